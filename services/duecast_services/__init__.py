@@ -1,0 +1,1 @@
+"""The services, the two runtimes that carry them, and the command line."""

@@ -1,0 +1,36 @@
+"""Gathers the commands, and turns a failure into one line on standard error."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+
+import typer
+
+from duecast.errors import DuecastError
+from duecast_services.cli import commands
+
+
+def build() -> typer.Typer:
+    app = typer.Typer(
+        help="Which delivery date a job shop can promise, and how sure that date is.",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main() -> None:
+    # Our matrices are small: idle BLAS threads would spin on the cores that the engine needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build()(prog_name="duecast")
+    except DuecastError as error:
+        sys.exit(f"duecast: {error}")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        sys.exit(f"duecast: {place}{error.strerror or error}")

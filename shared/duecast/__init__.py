@@ -1,0 +1,1 @@
+"""Duecast: the dates that a job shop can promise."""

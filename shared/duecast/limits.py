@@ -1,0 +1,19 @@
+"""Bounds on input, well above what real shops bring. `docs/operations.md` lists them."""
+
+REQUEST_BYTES = 8 * 2**20
+EVENT_BYTES = 900_000  # Fits a Kafka record at the broker's default limit.
+BATCH_EVENTS = 10_000
+NESTING = 32
+NAME_LENGTH = 200
+ROUTING_STEPS = 500
+STEP_HOURS = 10_000
+WORK_CENTERS = 1_000
+MACHINES = 10_000
+EVENTS_PER_ORDER = 5_000
+REQUESTS_PER_SECOND = 500
+UPLOAD_BYTES = 256 * 2**20
+DECOMPRESSED_BYTES = 2**30
+FUTURES = 5_000
+OPERATIONS_PER_QUOTE = 50_000_000  # Simulated operations, over all the futures of one quote.
+FIRST_YEAR = 1970
+LAST_YEAR = 2200

@@ -1,0 +1,1 @@
+"""The shop model and its rules. Nothing here does I/O."""

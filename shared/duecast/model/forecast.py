@@ -1,0 +1,44 @@
+"""What forecasting hands to negotiation. Every date is model time."""
+
+from msgspec import Struct
+
+
+class Endangered(Struct, frozen=True):
+    """An open order that the new one would put at risk, with its chance of being on time."""
+
+    order: str
+    chance_before: float
+    chance_after: float
+
+
+class Reason(Struct, frozen=True):
+    """Where the order is expected to wait, in clock hours."""
+
+    pool_wait: float
+    step_waits: tuple[float, ...]
+    bottleneck: str | None  # The work center that holds it up most, in the pool or in a queue.
+
+
+class Forecast(Struct, frozen=True, kw_only=True):
+    """When one order will be complete.
+
+    `mean`, `p50`, `p90` and `requested_chance` hold for the priority of the requested date.
+    `earliest` and `chances` hold for the priority that the order would have if that date were promised.
+    """
+
+    as_of: float
+    forecaster: str
+    model_version: str
+    note: str | None = None  # Why this is a fallback, or not yet checked against outcomes.
+    mean: float
+    p50: float
+    p90: float
+    service_level: float
+    earliest: float  # The first date that holds at the service level.
+    requested_chance: float | None
+    chances: tuple[tuple[float, float], ...]  # Rising pairs of a date and the chance of meeting it.
+    medians: dict[str, float]  # By forecaster.
+    challenger: str | None = None
+    losses: dict[str, float] = {}  # noqa: RUF012  (recent pinball loss by forecaster, in hours)
+    reason: Reason | None = None
+    endangered: tuple[Endangered, ...] = ()

@@ -1,0 +1,58 @@
+"""From a forecast and a requested date to a decision, and a simulated customer's answer to it."""
+
+from math import sqrt
+from typing import Literal, NamedTuple
+
+from duecast.model.demand import Demand
+from duecast.model.forecast import Forecast
+from duecast.model.policy import Negotiation
+from duecast.streams import draw
+
+Verdict = Literal["accept", "propose_later", "offer_earlier", "name_date"]
+
+# Where the most likely extension lies within the range that customers grant (section 4.4).
+_MODES = {"manufacturer": 0.75, "customer": 0.25}
+
+
+class Decision(NamedTuple):
+    verdict: Verdict
+    promised: float
+
+
+def decide(policy: Negotiation, forecast: Forecast, requested: float | None) -> Decision:
+    """Accept the requested date, propose a later one, or offer an earlier one (sections 4.4 and 5.2)."""
+    own = forecast.mean if policy.rule == "mean" else forecast.earliest
+    if requested is None:
+        return Decision("name_date", own)
+    if policy.rule not in ("mean", "service_level"):
+        return Decision("accept", requested)
+    if requested < own:
+        return Decision("propose_later", own)
+    if policy.alpha is not None:
+        earlier = forecast.as_of + (1 + policy.alpha) * (own - forecast.as_of)
+        if earlier < requested:
+            return Decision("offer_earlier", earlier)
+    return Decision("accept", requested)
+
+
+def picked(policy: Negotiation, demand: Demand, allowance: float, seed: int, order: str) -> bool:
+    """Whether blind or selective negotiation, which use no forecast, asks for a later date (section 5.1).
+
+    Selective negotiation picks half of the tightest requests, so that both rules pick the same share.
+    """
+    if policy.rule == "blind":
+        return draw(seed, "pick", order) < policy.share
+    if policy.rule == "selective":
+        least, most = demand.allowance
+        tightest = min(1.0, 2 * policy.share)
+        tight = allowance <= least + tightest * (most - least)
+        return tight and draw(seed, "pick", order) * tightest < policy.share
+    return False
+
+
+def granted(demand: Demand, arrival: float, requested: float, seed: int, order: str) -> float:
+    """The date that a simulated customer grants when asked for a later one."""
+    share = draw(seed, "answer", order)
+    if mode := _MODES.get(demand.market_power):
+        share = sqrt(share * mode) if share < mode else 1 - sqrt((1 - share) * (1 - mode))
+    return requested + share * demand.most_extension * (requested - arrival)
