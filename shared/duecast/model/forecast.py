@@ -39,6 +39,6 @@ class Forecast(Struct, frozen=True, kw_only=True):
     chances: tuple[tuple[float, float], ...]  # Rising pairs of a date and the chance of meeting it.
     medians: dict[str, float]  # By forecaster.
     challenger: str | None = None
-    losses: dict[str, float] = {}  # noqa: RUF012  (recent pinball loss by forecaster, in hours)
+    losses: dict[str, float] = {}
     reason: Reason | None = None
     endangered: tuple[Endangered, ...] = ()
