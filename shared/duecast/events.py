@@ -16,6 +16,7 @@ from duecast.model.shop import Shop
 
 # Safe in a path, a URL, a Redis key and a metric's label.
 SHOP_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
+TWIN_ID = "twin-"  # How the ids of the twin's own events begin.
 
 Moment = Annotated[datetime, Meta(tz=True)]
 Number = Annotated[int, Meta(ge=0, le=10**9)]
@@ -186,6 +187,14 @@ ShopEvent = (
     | OperationStarted
     | OperationFinished
 )
+Asking = OrderArrived | OfferRequested | EnquiryMade
+
+
+def wants_quote(event: Event) -> bool:
+    """A correction to an arrival is not a new arrival."""
+    if isinstance(event, OrderArrived):
+        return event.quote and event.replaces is None
+    return isinstance(event, OfferRequested | EnquiryMade)
 
 
 def content_id(*content: object) -> str:

@@ -1,0 +1,44 @@
+"""The road of an order in one process: workload, then forecasting, then negotiation."""
+
+from collections.abc import Callable
+
+import msgspec
+
+from duecast.messages import Message, stream_of
+from duecast.storage.sqlite_log import SqliteLog
+from duecast_services.follower import Follower
+from duecast_services.forecasting import Forecasting
+from duecast_services.negotiation import Negotiation
+from duecast_services.service import Service, deliver
+from duecast_services.workload import Workload
+
+
+class Pipeline(Service):
+    """What one stage says to the next is handed over in memory; the rest goes to the log."""
+
+    name = "pipeline"
+
+    def __init__(self, engine_ready: Callable[[], bool]) -> None:
+        self.workload = Workload()
+        self._readers = {
+            "events": self.workload,
+            "loads": Forecasting(engine_ready),
+            "forecasts": Negotiation(),
+        }
+
+    def handle(self, message: Message) -> list[Message]:
+        reader = self._readers.get(stream_of(message))
+        if reader is None:
+            return [message]
+        return [result for said in deliver(reader, message) for result in self.handle(said)]
+
+    def save(self) -> bytes:
+        return msgspec.msgpack.encode([stage.save() for stage in self._readers.values()])
+
+    def load(self, saved: bytes) -> None:
+        for stage, part in zip(self._readers.values(), msgspec.msgpack.decode(saved), strict=True):
+            stage.load(part)
+
+
+def pipeline(log: SqliteLog, engine_ready: Callable[[], bool] = lambda: True) -> Follower[Pipeline]:
+    return Follower(log, Pipeline.name, ["events"], lambda shop: Pipeline(engine_ready))

@@ -1,0 +1,36 @@
+"""Folds a shop's events into loads, and passes them on in order, each request with the loads that it met."""
+
+import msgspec
+
+from duecast import events as ev
+from duecast.messages import Message, Observed
+from duecast.quote import CenterLoad, center_loads
+from duecast.state import ShopState
+from duecast_services.service import Service
+
+
+class Workload(Service):
+    name = "workload"
+
+    def __init__(self) -> None:
+        self.state = ShopState()
+        self.position = 0
+
+    def handle(self, message: Message) -> list[Message]:
+        assert isinstance(message, ev.ShopEvent)
+        if self.state.is_repeat(message):
+            return []
+        met = self.loads(without=getattr(message, "order", None)) if ev.wants_quote(message) else None
+        self.state.apply(message)
+        self.position += 1
+        return [Observed(1, self.position, message, met)]
+
+    def loads(self, without: str | None = None) -> dict[str, CenterLoad]:
+        return center_loads(self.state.snapshot(without=without))
+
+    def save(self) -> bytes:
+        return msgspec.msgpack.encode((self.position, self.state.save()))
+
+    def load(self, saved: bytes) -> None:
+        self.position, state = msgspec.msgpack.decode(saved)
+        self.state.load(state)

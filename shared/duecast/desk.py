@@ -1,0 +1,77 @@
+"""From a shop's stream to forecasts: the code that quotes, both live and in a back-test."""
+
+from typing import NamedTuple
+
+import msgspec
+
+from duecast import events as ev
+from duecast.forecasting.models import Model
+from duecast.forecasting.quoter import Quoter
+from duecast.model.forecast import Forecast
+from duecast.state import Change, ShopState
+
+
+class Answer(NamedTuple):
+    forecast: Forecast
+    open_orders: int
+
+
+class Desk:
+    """Forecasts each request from exactly the events before it, and learns from the outcomes."""
+
+    def __init__(self, seed: int = 0) -> None:
+        self.state = ShopState()
+        self.quoter = Quoter(self.state.shop, seed)
+        self._published: dict[str, float] = {}
+
+    def handle(self, event: ev.ShopEvent, *, twin: bool = True) -> Answer | None:
+        """Take the next event. `twin` is false while the compiled engine is not ready."""
+        if self.state.is_repeat(event):
+            return None
+        self.state.check(event)
+        try:
+            return (
+                self._forecast(event, twin)
+                if isinstance(event, ev.Asking) and ev.wants_quote(event)
+                else None
+            )
+        finally:  # An order that cannot be forecast still loads the shop.
+            self._learn(event, self.state.apply(event) or Change())
+
+    def _forecast(self, event: ev.Asking, twin: bool) -> Answer:
+        request = self.state.request(event)
+        snapshot = self.state.snapshot(self.state.now(event), without=request.order)
+        forecast = self.quoter.forecast(
+            snapshot,
+            request,
+            track=not isinstance(event, ev.EnquiryMade),
+            explain=not isinstance(event, ev.OrderArrived),
+            service_level=getattr(event, "service_level", None),
+            twin=twin,
+        )
+        return Answer(forecast, len(snapshot.orders))
+
+    def _learn(self, event: ev.ShopEvent, change: Change) -> None:
+        if isinstance(event, ev.ModelPublished):
+            if event.time.timestamp() >= self._published.get(event.forecaster, 0):
+                self.quoter.adopt(Model.from_dict(event.model))
+                self._published[event.forecaster] = event.time.timestamp()
+            return
+        before, after = change
+        if after is None:
+            if before:
+                self.quoter.withdrawn(before.name)
+        elif after.completed is not None:
+            self.quoter.completed(after.name, after.completed)
+        elif not after.open:
+            self.quoter.withdrawn(after.name)
+        elif after.promised is not None and after.promised != (before.promised if before else None):
+            self.quoter.agreed(after.name, after.promised)
+
+    def save(self) -> bytes:
+        return msgspec.msgpack.encode((self.state.save(), self.quoter.save(), self._published))
+
+    def load(self, saved: bytes) -> None:
+        state, quoter, self._published = msgspec.msgpack.decode(saved)
+        self.state.load(state)
+        self.quoter.load(quoter)
