@@ -17,6 +17,8 @@ class Release(Settings, kw_only=True):
     load: Literal["corrected", "aggregate"] = "corrected"
     scope: Literal["each", "bottleneck", "total"] = "each"
     bottleneck: Name | None = None
+    # Release an order over the norms once its slack is down to this many hours per step.
+    rescue: Hours | None = None
 
 
 class Dispatch(Settings, kw_only=True):

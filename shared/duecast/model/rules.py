@@ -1,0 +1,193 @@
+"""Release and dispatch rules in plain Python. The twin plays by them, and the kernel mirrors them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from math import floor, inf
+from typing import NamedTuple
+
+from duecast.model.policy import Dispatch
+from duecast.model.shop import Shop
+from duecast.model.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
+
+# Simulated times are whole microseconds, as in events, so 0.1 + 0.2 hours and 0.3 hours are one instant.
+TICKS = 3_600_000_000
+ROUNDING = 1e-9  # Hours of load that count as none.
+
+
+def on_tick(hours: float) -> float:
+    return round(hours * TICKS) / TICKS
+
+
+def next_review(period: float, at: float) -> float:
+    """The first periodic review from `at` on. They are at T, 2T and so on: there is none at hour 0."""
+    count = floor(at / period)
+    while count == 0 or on_tick(count * period) < at:
+        count += 1
+    return on_tick(count * period)
+
+
+def operation_due(dispatch: Dispatch, priority: float, steps_after: int) -> float:
+    """Eq. 6: the order's date, less an allowance for each step after this one."""
+    return on_tick(priority - steps_after * dispatch.allowance)
+
+
+def urgency(
+    dispatch: Dispatch, priority: float, steps_after: int, hours: float, ready: float, now: float
+) -> float:
+    """An operation's place in its queue: the least goes first, and of equals the oldest order."""
+    match dispatch.rule:
+        case "edd":
+            return priority
+        case "odd":
+            return operation_due(dispatch, priority, steps_after)
+        case "modd":  # Baker and Kanet (1983): shortest first among those that are behind.
+            return max(operation_due(dispatch, priority, steps_after), on_tick(now + hours))
+        case "fcfs":
+            return ready
+        case "spt":
+            return hours
+
+
+def pool_urgency(dispatch: Dispatch, arrival: float, priority: float, planned: Sequence[float]) -> float:
+    """An order's place in the pool: that of its first operation, without the part that moves with time."""
+    if dispatch.rule in ("edd", "fcfs", "spt"):
+        return urgency(dispatch, priority, len(planned) - 1, planned[0], arrival, arrival)
+    return operation_due(dispatch, priority, len(planned) - 1)
+
+
+def gates(shop: Shop) -> tuple[list[int], list[float]]:
+    """The gate at which each center's load counts, and each gate's norm.
+
+    A center is its own gate. Under a norm for the total load they share one more, which comes last.
+    """
+    count, release = len(shop.names), shop.release
+    if release.scope != "total" or release.rule == "push":
+        return list(range(count)), [*shop.norms, inf]
+    inside = {
+        i: center.norm or release.norm * center.machines
+        for i, center in enumerate(shop.work_centers.values())
+        if center.machines != "unlimited"
+    }
+    return [count if i in inside else i for i in range(count)], [*[inf] * count, sum(inside.values())]
+
+
+class Claim(NamedTuple):
+    """What an order in the pool asks for."""
+
+    needs: dict[int, float]  # Load by gate.
+    rescue: float  # From then on it is released whatever the loads.
+
+
+class ReleasedLoad:
+    """The load that has left the pool, held against the norms."""
+
+    def __init__(self, shop: Shop) -> None:
+        self._release = shop.release
+        self._gate, self._norm = gates(shop)
+        self._load = [0.0] * len(self._norm)
+
+    def share(self, hours: float, step: int) -> float:
+        """Eq. 5: corrected load is planned time over the position in the whole routing."""
+        return hours / (step + 1) if self._release.load == "corrected" else hours
+
+    def claim(self, centers: Sequence[int], planned: Sequence[float], step: int, priority: float) -> Claim:
+        needs: dict[int, float] = defaultdict(float)
+        for i in range(step, len(centers)):
+            needs[self._gate[centers[i]]] += self.share(planned[i], i)
+        slack = self._release.rescue
+        if slack is None and any(need > self._norm[gate] + ROUNDING for gate, need in needs.items()):
+            slack = 0.0  # In a busy shop the centers of an oversized order may never be empty.
+        if slack is None:
+            return Claim(needs, inf)
+        return Claim(needs, on_tick(priority - sum(hours + slack for hours in planned[step:])))
+
+    def admits(self, claim: Claim, now: float) -> bool:
+        """Whether the order stays within every norm. An empty center takes an order of any size."""
+        if now >= claim.rescue:
+            return True
+        for gate, need in claim.needs.items():
+            if self._load[gate] > 0 and need > self._norm[gate] + ROUNDING - self._load[gate]:
+                return False
+        return True
+
+    def book(self, centers: Sequence[int], planned: Sequence[float], step: int) -> None:
+        for i in range(step, len(centers)):
+            self._load[self._gate[centers[i]]] += self.share(planned[i], i)
+
+    def remove(self, center: int, hours: float, step: int) -> None:
+        left = self._load[self._gate[center]] - self.share(hours, step)
+        self._load[self._gate[center]] = left if left > ROUNDING else 0.0
+
+
+class _Row(NamedTuple):
+    order: str
+    arrival: float
+    priority: float
+    stage: int
+    held: bool
+    since: float
+    step: int
+    centers: list[int]
+    planned: list[float]
+
+
+def _unfinished(snapshot: Snapshot) -> Iterator[_Row]:
+    columns = (snapshot.arrival, snapshot.priority, snapshot.stage, snapshot.held, snapshot.since)
+    for i, order in enumerate(snapshot.orders):
+        steps = slice(snapshot.first[i], snapshot.first[i + 1])
+        routing = snapshot.center[steps].tolist(), snapshot.planned[steps].tolist()
+        row = _Row._make([order, *(column[i].item() for column in (*columns, snapshot.step)), *routing])
+        if row.step < len(row.centers):
+            yield row
+
+
+def release_now(snapshot: Snapshot) -> list[str]:
+    """The orders that a review at this instant would release, most urgent first."""
+    shop, rows = snapshot.shop, list(_unfinished(snapshot))
+    load = ReleasedLoad(shop)
+    for row in rows:
+        if row.stage != IN_POOL:
+            load.book(row.centers, row.planned, row.step)
+    pool = [row for row in rows if row.stage == IN_POOL and not row.held]
+    pool.sort(key=lambda row: pool_urgency(shop.dispatch, row.arrival, row.priority, row.planned[row.step :]))
+    released = set()
+    for row in pool:
+        if load.admits(load.claim(row.centers, row.planned, row.step, row.priority), snapshot.now):
+            load.book(row.centers, row.planned, row.step)
+            released.add(row.order)
+    if shop.release.rule == "lums_cor":
+        released |= _pulled(snapshot, rows, pool, released)
+    return [row.order for row in pool if row.order in released]
+
+
+def _pulled(snapshot: Snapshot, rows: list[_Row], pool: list[_Row], released: set[str]) -> set[str]:
+    """LUMS COR's trigger: a machine with nothing to do takes the most urgent order that starts on it."""
+    shop, now = snapshot.shop, snapshot.now
+    idle = [
+        center.machines if center.machines != "unlimited" and timetable.next_open(now) <= now else 0
+        for center, timetable in zip(shop.work_centers.values(), shop.timetables, strict=True)
+    ]
+    for row in rows:
+        if not row.held and (row.stage in (WAITING, RUNNING) or row.order in released):
+            idle[row.centers[row.step]] -= 1
+    pulled = set()
+    for row in pool:
+        if row.order not in released and idle[row.centers[row.step]] > 0:
+            idle[row.centers[row.step]] -= 1
+            pulled.add(row.order)
+    return pulled
+
+
+def dispatch_order(snapshot: Snapshot) -> dict[str, list[str]]:
+    """Each work center's waiting orders, the one that a free machine would take first."""
+    shop = snapshot.shop
+
+    def place(row: _Row) -> float:
+        after = len(row.centers) - row.step - 1
+        return urgency(shop.dispatch, row.priority, after, row.planned[row.step], row.since, snapshot.now)
+
+    queues: dict[str, list[str]] = {name: [] for name in shop.names}
+    waiting = (row for row in _unfinished(snapshot) if row.stage == WAITING and not row.held)
+    for row in sorted(waiting, key=place):
+        queues[shop.names[row.centers[row.step]]].append(row.order)
+    return queues

@@ -1,0 +1,289 @@
+"""The shop in SimPy: the definition that the compiled engine must match."""
+
+from collections.abc import Callable, Generator, Sequence
+from copy import copy
+from math import inf
+from typing import Self
+
+import simpy
+from simpy.events import EventPriority
+
+from duecast.errors import DuecastError
+from duecast.model import rules
+from duecast.model.rules import TICKS, on_tick
+from duecast.model.shop import Shop
+from duecast.model.snapshot import Request, Snapshot
+from duecast.simulation import luck
+from duecast.simulation.arrivals import NewOrder, arrivals
+from duecast.simulation.jobs import Checkpoint, Job, Report
+from duecast.streams import stream_seed
+
+Listener = Callable[[Report], object]
+
+# Within one instant: completions, oldest order first, then arrivals, then release, then machines choose.
+_ORDERS, _ARRIVAL, _RELEASE, _CHOICE = 2, 2**60, 2**60 + 1, 2**60 + 2
+
+
+class _Moment(simpy.Event):
+    """Like a timeout, but at a given time and with a rank among the events of that instant."""
+
+    def __init__(self, env: simpy.Environment, time: float, rank: int) -> None:
+        super().__init__(env)
+        self._ok, self._value = True, None
+        env.schedule(self, EventPriority(rank), round(time * TICKS) - env.now)
+
+
+class Twin:
+    """A shop that plays until an arrival needs its date.
+
+    Orders come from `book`, in order of arrival, or else from the shop's demand.
+    """
+
+    def __init__(
+        self,
+        shop: Shop,
+        seed: int = 0,
+        *,
+        start: float = 0.0,
+        book: Sequence[NewOrder] | None = None,
+        listener: Listener | None = None,
+        _from: Checkpoint | None = None,
+    ) -> None:
+        self.shop, self.seed, self.now = shop, seed, on_tick(start)
+        self.pending: NewOrder | None = None  # The arrival that waits for `admit`.
+        self._env = simpy.Environment(round(start * TICKS))
+        self._tell = listener or (lambda report: None)
+        self._luck = stream_seed(seed, "luck")
+        self._centers = list(shop.work_centers.values())
+        self._free = [inf if center.machines == "unlimited" else center.machines for center in self._centers]
+        self._queues: list[list[Job]] = [[] for _ in self._centers]
+        self._started_hours = [0.0] * len(self._centers)
+        self._choosing: dict[float, set[int]] = {}  # The centers that are to choose, by time.
+        self._load = rules.ReleasedLoad(shop)
+        self._pool: list[tuple[float, int, rules.Claim, Job]] = []
+        self._jobs: dict[int, Job] = {}
+        self._calls: dict[int, simpy.Event] = {}  # Each waiting order's call to a machine.
+        self._review_at: float | None = None
+        self._arrived, self._last_arrival, self._admitted = 0, self.now, 0
+        if _from:
+            self._resume(_from)
+        drawn = arrivals(shop, seed, skip=self._arrived, after=self._last_arrival)
+        self._source = drawn if book is None else iter(book[self._arrived :])
+        self._expect_arrival()
+
+    def advance(self, until: float = inf) -> NewOrder | None:
+        """Play up to and including `until`, or stop at an arrival and return it: `admit` it to go on."""
+        env, last = self._env, until if until == inf else round(until * TICKS)
+        while self.pending is None and (tick := env.peek()) <= last and tick < inf:
+            self.now = tick / TICKS
+            env.step()
+        if self.pending is None and self.now < until < inf:
+            self.now = on_tick(until)
+            env.run(_Moment(env, until, _CHOICE))
+        return self.pending
+
+    def admit(self, promised: float | None = None) -> None:
+        """Take in the pending arrival with its agreed date, by default the requested one."""
+        if (new := self.pending) is None:
+            raise DuecastError("no arrival is waiting to be admitted")
+        self._open(new.request, promised, luck.subkey(self._luck, self._arrived))
+        self.pending, self._arrived, self._last_arrival = None, self._arrived + 1, self.now
+        self._expect_arrival()
+
+    def add(self, request: Request, promised: float | None = None) -> None:
+        """Take in an order from outside, now. The shop's own orders and their luck stay as they were."""
+        self._open(request, promised, stream_seed(self.seed, "luck", request.order))
+
+    def snapshot(self) -> Snapshot:
+        """The open orders, without the pending arrival."""
+        return Snapshot.of(self.shop, self.now, (job.row(self.shop, self.now) for job in self._jobs.values()))
+
+    def busy_hours(self) -> list[float]:
+        """Machine hours worked at each center since this twin was made."""
+        hours = self._started_hours.copy()
+        for job in self._jobs.values():
+            if job.phase == "running":
+                hours[job.center] -= self.shop.timetables[job.center].worked(self.now, job.until)
+        return hours
+
+    def checkpoint(self) -> Checkpoint:
+        """The state between two calls. A pending arrival comes again after `restore`."""
+        return Checkpoint(
+            format=1,
+            seed=self.seed,
+            now=self.now,
+            arrived=self._arrived,
+            last_arrival=self._last_arrival,
+            admitted=self._admitted,
+            review_at=self._review_at,
+            jobs=tuple(map(copy, self._jobs.values())),
+        )
+
+    @classmethod
+    def restore(
+        cls,
+        shop: Shop,
+        saved: Checkpoint,
+        *,
+        book: Sequence[NewOrder] | None = None,
+        listener: Listener | None = None,
+    ) -> Self:
+        return cls(shop, saved.seed, start=saved.now, book=book, listener=listener, _from=saved)
+
+    def _resume(self, saved: Checkpoint) -> None:
+        self._arrived, self._last_arrival, self._admitted = saved.arrived, saved.last_arrival, saved.admitted
+        if saved.review_at is not None:
+            self._plan_review(saved.review_at)
+        for job in map(copy, saved.jobs):
+            if job.phase not in ("entering", "pooled"):
+                self._load.book(job.centers, job.planned, job.step)
+            if job.phase == "running":
+                self._free[job.center] -= 1
+                self._started_hours[job.center] += self.shop.timetables[job.center].worked(
+                    self.now, job.until
+                )
+            self._jobs[job.number] = job
+            self._env.process(self._life(job))
+
+    def _at(self, time: float, rank: int, action: Callable[[], None]) -> None:
+        _Moment(self._env, time, rank).callbacks.append(lambda _: action())
+
+    def _expect_arrival(self) -> None:
+        if new := next(self._source, None):
+            self._at(max(new.arrival, self.now), _ARRIVAL, lambda: setattr(self, "pending", new))
+
+    def _open(self, request: Request, promised: float | None, key: int) -> None:
+        entry, now = self.shop.entry, self.now
+        promised = request.requested if promised is None else on_tick(promised)
+        job = Job(
+            name=request.order,
+            number=self._admitted,
+            luck=key,
+            arrival=now,
+            promised=promised,
+            priority=self.shop.priority(now, request.requested, promised),
+            centers=request.centers,
+            planned=request.planned,
+            phase="entering",
+            since=now,
+            until=on_tick(now + on_tick(luck.lognormal(entry.hours, entry.spread, key, luck.ENTRY))),
+        )
+        self._admitted += 1
+        self._jobs[job.number] = job
+        self._env.process(self._life(job))
+
+    def _life(self, job: Job) -> Generator[simpy.Event, None, None]:
+        """An order's way through the shop, from whichever phase it is in."""
+        env, rank = self._env, _ORDERS + job.number
+        while job.phase != "complete":
+            if job.phase in ("entering", "moving") and job.until > self.now:
+                yield _Moment(env, job.until, rank)
+            if job.phase != "running":
+                call = self._calls[job.number] = env.event()
+                (self._join_pool if job.phase in ("entering", "pooled") else self._join_queue)(job)
+                yield call
+            yield _Moment(env, job.until, rank)
+            self._finish(job)
+
+    def _join_pool(self, job: Job) -> None:
+        if self.shop.release.rule == "push":
+            self._release(job)
+            return
+        entered, job.phase = job.phase == "entering", "pooled"
+        place = rules.pool_urgency(self.shop.dispatch, job.arrival, job.priority, job.planned)
+        self._pool.append(
+            (place, job.number, self._load.claim(job.centers, job.planned, 0, job.priority), job)
+        )
+        if self.shop.release.rule != "continuous":
+            self._plan_review(rules.next_review(self.shop.release.period, self.now))
+        elif entered:
+            self._plan_review(self.now)
+        if self.shop.release.rule == "lums_cor":
+            self._plan_choice(job.center)
+
+    def _plan_review(self, time: float) -> None:
+        if self._review_at is None:
+            self._review_at = time
+            self._at(time, _RELEASE, self._review)
+
+    def _review(self) -> None:
+        """Walk the whole pool, most urgent first, and release each order that fits."""
+        waiting, self._pool, self._review_at = sorted(self._pool), [], None
+        for entry in waiting:
+            if self._load.admits(entry[2], self.now):
+                self._release(entry[3])
+            else:
+                self._pool.append(entry)
+        if self._pool and self.shop.release.rule != "continuous":
+            self._plan_review(rules.next_review(self.shop.release.period, self.now + 1 / TICKS))
+
+    def _release(self, job: Job) -> None:
+        job.since = job.until = self.now
+        self._load.book(job.centers, job.planned, 0)
+        self._tell(Report("released", job.name, self.now))
+        self._join_queue(job)
+
+    def _join_queue(self, job: Job) -> None:
+        job.phase = "queued"
+        self._queues[job.center].append(job)
+        self._plan_choice(job.center)
+
+    def _plan_choice(self, center: int) -> None:
+        if self._free[center] > 0:
+            opens = self.shop.timetables[center].next_open(self.now)
+            if opens not in self._choosing:
+                self._choosing[opens] = set()
+                self._at(opens, _CHOICE, self._choose)
+            self._choosing[opens].add(center)
+
+    def _choose(self) -> None:
+        """Free machines take the most urgent orders of their queues."""
+        for center in sorted(self._choosing.pop(self.now)):
+            queue = self._queues[center]
+            while self._free[center] > 0 and (queue or self._pull(center)):
+                job = min(queue, key=self._urgency)
+                queue.remove(job)
+                self._start(job)
+
+    def _urgency(self, job: Job) -> tuple[float, int]:
+        operation = job.steps_after, job.hours(self._centers), job.until
+        return rules.urgency(self.shop.dispatch, job.priority, *operation, self.now), job.number
+
+    def _pull(self, center: int) -> bool:
+        """LUMS COR's trigger: an idle machine takes the most urgent order that starts on it, norms or not."""
+        if self.shop.release.rule != "lums_cor" or self._free[center] == inf:
+            return False
+        if entry := min((entry for entry in self._pool if entry[3].center == center), default=None):
+            self._pool.remove(entry)
+            self._release(entry[3])
+        return entry is not None
+
+    def _start(self, job: Job) -> None:
+        hours = job.actual_hours(self._centers)
+        self._free[job.center] -= 1
+        self._started_hours[job.center] += hours
+        job.phase, job.until = "running", on_tick(self.shop.timetables[job.center].finish(self.now, hours))
+        if not job.redo:
+            job.since = self.now
+        self._tell(job.report("started", self.now))
+        self._calls.pop(job.number).succeed()
+
+    def _finish(self, job: Job) -> None:
+        center = job.center
+        self._tell(job.report("finished", self.now))
+        self._free[center] += 1
+        self._plan_choice(center)
+        if self.shop.release.rule == "continuous" and self._pool:
+            self._plan_review(self.now)
+        if job.redo:
+            job.redo -= 1
+        else:
+            self._load.remove(center, job.planned[job.step], job.step)
+            job.step, job.redo = job.step + 1, min(2, job.step + 1) * job.needs_rework(self._centers)
+        if job.step - job.redo < len(job.centers):
+            job.phase, job.since = "moving", self.now
+            job.until = on_tick(self.now + job.move_hours(self._centers))
+        else:
+            job.phase = "complete"
+            del self._jobs[job.number]
+            self._tell(Report("completed", job.name, self.now))
