@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 # Raise it when a service's checkpoint changes shape: older ones are then rebuilt from the log.
 CHECKPOINT_FORMAT = 1
 _CHECKPOINT_EVERY = 2_000
+_FAR_BEHIND = 5_000
 _BATCH = 200
 _BATCH_SECONDS = 0.02  # An answer does not wait for slow messages behind it.
 _TICK_SECONDS = 0.25
@@ -37,6 +38,7 @@ class Follower(Generic[S]):
         self._log, self._streams, self._make = log, streams, make
         self._services: dict[str, S] = {}
         self._cursor = self._saved_at = 0
+        self._saved: dict[str, bytes] = {}
         self._unsaved: set[str] = set()
         self._outbox: list[Message] = []
         self._moved = threading.Condition(threading.RLock())
@@ -106,13 +108,19 @@ class Follower(Generic[S]):
             self._moved.wait_for(lambda: self._cursor >= head or self.trouble, patience)
             yield self._services
 
+    def unready(self) -> str | None:
+        behind = self._log.head() - self._cursor
+        return self.trouble or (f"{self.name} is {behind:,} entries behind" if behind > _FAR_BEHIND else None)
+
     def checkpoint(self) -> None:
         self._flush()
         with self._moved:
-            slots = {f"{self.name}/{shop}": self._services[shop].save() for shop in self._unsaved}
-            slots[self.name] = msgspec.msgpack.encode((CHECKPOINT_FORMAT, self._cursor, list(self._services)))
-        self._log.store((), slots)
-        self._unsaved.clear()
+            self._saved |= {shop: self._services[shop].save() for shop in self._unsaved}
+            self._unsaved.clear()
+        # One value, so that it is whole even where two processes follow the log under one name.
+        self._log.store(
+            (), {self.name: msgspec.msgpack.encode((CHECKPOINT_FORMAT, self._cursor, self._saved))}
+        )
         self._saved_at = self._cursor
 
     def _restore(self) -> None:
@@ -124,11 +132,11 @@ class Follower(Generic[S]):
                 raise ValueError(f"it has format {found}")
             services = {shop: self._make(shop) for shop in shops}
             for shop, service in services.items():
-                service.load(self._log.slot(f"{self.name}/{shop}") or b"")
+                service.load(shops[shop])
         except Exception as error:
             logger.warning("%s cannot use its checkpoint (%s), so it rebuilds from the log", self.name, error)
             return
-        self._services, self._cursor, self._saved_at = services, cursor, cursor
+        self._services, self._saved, self._cursor, self._saved_at = services, shops, cursor, cursor
 
     def _flush(self) -> None:
         if self._outbox:

@@ -57,6 +57,7 @@ class ShopConfigured(Event, frozen=True, kw_only=True, tag="shop.configured"):
 
     definition: Shop
     source: Literal["user", "derived", "twin"] = "user"
+    seed: Annotated[int, Meta(ge=0, le=2**62)] | None = None  # Of the twin that plays this shop.
 
 
 class ModelPublished(Event, frozen=True, kw_only=True, tag="model.published"):

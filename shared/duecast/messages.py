@@ -53,7 +53,7 @@ class Decided(ev.Event, frozen=True, kw_only=True, tag="quote.decided"):
 
 
 class AtRisk(ev.Event, frozen=True, kw_only=True, tag="order.at_risk"):
-    """An open order's chance of being on time has fallen below the shop's service level."""
+    """An open order's chance of being on time has fallen clearly below the shop's service level."""
 
     order: str
     due: datetime

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from duecast.model.demand import Demand
 from duecast.model.forecast import Forecast
 from duecast.model.policy import Negotiation
+from duecast.model.shop import Shop
 from duecast.streams import draw
 
 Verdict = Literal["accept", "propose_later", "offer_earlier", "name_date"]
@@ -33,6 +34,20 @@ def decide(policy: Negotiation, forecast: Forecast, requested: float | None) -> 
         if earlier < requested:
             return Decision("offer_earlier", earlier)
     return Decision("accept", requested)
+
+
+def agreed_date(
+    shop: Shop, decision: Decision | None, order: str, arrival: float, requested: float | None, seed: int
+) -> float | None:
+    """What a simulated customer agrees to; None where the requested date stands."""
+    if decision and decision.verdict in ("offer_earlier", "name_date"):
+        return decision.promised
+    if requested is None:
+        return None
+    asked = decision is not None and decision.verdict == "propose_later"
+    if asked or picked(shop.negotiation, shop.demand, requested - arrival, seed, order):
+        return granted(shop.demand, arrival, requested, seed, order)
+    return None
 
 
 def picked(policy: Negotiation, demand: Demand, allowance: float, seed: int, order: str) -> bool:

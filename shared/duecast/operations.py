@@ -132,7 +132,7 @@ class _Routing:
             return visit
         if visit is not self.latest:
             return planned
-        # More work where the order just was goes on with that operation, unless the plan's next step is there too.
+        # More work where the order just was is the same operation, unless the next step is there too.
         begin = to_hours(getattr(report, "start", None) or report.time)
         again = planned is not None and self._place(planned) == self._place(visit) + 1
         known = any(begin == (spell.end if spell.start is None else spell.start) for spell in visit.spells)

@@ -115,7 +115,7 @@ class ShopState:
 
     def request(self, event: ev.Asking) -> Request:
         """The order that an event asks a date for."""
-        self._admit(ev.centers_named(event))
+        self.admit(ev.centers_named(event))
         return Request(
             order=event.id if isinstance(event, ev.EnquiryMade) else event.order,
             centers=tuple(self.shop.index[step.work_center] for step in event.steps),
@@ -123,12 +123,14 @@ class ShopState:
             requested=to_hours(event.requested) if event.requested else None,
         )
 
-    def snapshot(self, now: float | None = None, without: str | None = None) -> Snapshot:
+    def snapshot(
+        self, now: float | None = None, without: str | None = None, *, offers: bool = True
+    ) -> Snapshot:
         """The open orders as forecasters see them, by default at `clock`."""
         now = (self.clock or 0.0) if now is None else now
         rows = []
         for name, order in self.open.items():
-            if name == without:
+            if name == without or (order.status == "offered" and not offers):
                 continue
             row = self._rows.get(name) or self._rows.setdefault(name, self._row(order))
             if row.since > now:
@@ -159,7 +161,7 @@ class ShopState:
         after = derive_order(self._facts(name))
         self._rows.pop(name, None)
         memory.closed.pop(name, None)
-        self._admit(op.work_center for op in (after.operations if after else ()))
+        self.admit(op.work_center for op in (after.operations if after else ()))
         if after and after.open:
             self.open[name] = after
         else:
@@ -190,7 +192,8 @@ class ShopState:
             memory.forgotten_until = max(memory.forgotten_until, oldest_first[cut - 1][1])
             memory.faded = dict(oldest_first[cut:])
 
-    def _admit(self, centers: Iterable[str]) -> None:
+    def admit(self, centers: Iterable[str]) -> None:
+        """Add the work centers that the shop lacks, each with one machine that is always open."""
         if new := set(centers) - self.shop.index.keys():
             self._memory.added_centers |= new
             self._define()

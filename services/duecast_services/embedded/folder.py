@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from filelock import FileLock, Timeout
 
@@ -35,6 +36,26 @@ def deciding(log: SqliteLog, patience: float = 0) -> Iterator[bool]:
         yield True
     finally:
         lock.release()
+
+
+def back_up(log: SqliteLog, target: Path, *, with_files: bool) -> None:
+    """Copy the log, and the mappings and shop files beside it. `target` appears whole or not at all."""
+    if target.exists() and (target.is_file() or any(target.iterdir())):
+        raise DuecastError(f"{target} already exists: name a new folder")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    folder = log.path.parent
+    files = [path for path in folder.rglob("*.toml") if with_files]
+    with TemporaryDirectory(dir=target.parent, prefix=".backup-") as scratch:
+        draft = Path(scratch, "data")
+        draft.mkdir()
+        log.backup(draft / LOG_FILE)
+        for path in files:
+            copy = draft / path.relative_to(folder)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(path.read_bytes())
+        if target.exists():
+            target.rmdir()
+        draft.rename(target)
 
 
 def work_off(log: SqliteLog, report: Callable[[float, float], None]) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from duecast import events as ev
 from duecast.errors import DuecastError
-from duecast.messages import Message, Outlook, Stream, decode, encode, stream_of
+from duecast.messages import Message, Observed, Outlook, Scored, Stream, decode, encode, stream_of
 
 _FORMAT = 1
 _SCHEMA = f"""
@@ -80,7 +80,8 @@ class SqliteLog:
                     latest[f"outlook/{message.shop}"] = encode(message)
                     continue
                 kind, order = message.__struct_config__.tag, getattr(message, "order", None)
-                yield message.shop, stream_of(message), message.id, kind, order, encode(message)  # type: ignore[union-attr]
+                assert not isinstance(message, Observed | Scored)
+                yield message.shop, stream_of(message), message.id, kind, order, encode(message)
 
         with self._writing, self._connection() as db:
             db.execute("BEGIN IMMEDIATE")
@@ -116,6 +117,12 @@ class SqliteLog:
         while page := self.read(["events"], shop=shop, after=after):
             yield from (entry.message for entry in page)  # type: ignore[misc]
             after = page[-1].seq
+
+    def before_latest(self, shop: str, count: int) -> int:
+        """The `after` from which `events` gives the shop's last `count`."""
+        query = "SELECT seq FROM log NOT INDEXED WHERE shop = ? AND stream = 'events' ORDER BY seq DESC"
+        found = self._rows(f"{query} LIMIT 1 OFFSET ?", (shop, count))
+        return int(found[0][0]) if found else 0
 
     def of_type(
         self, shop: str, kind: str, *, after: int = 0, limit: int = _PAGE, newest: bool = False

@@ -1,0 +1,67 @@
+"""Quotes in words, for a terminal."""
+
+from datetime import datetime
+
+from duecast.quote import Quote
+
+_VERDICTS = {
+    "accept": "accept",
+    "propose_later": "propose later",
+    "offer_earlier": "offer earlier",
+    "name_date": "promise",
+}
+
+
+def decision_line(quote: Quote) -> str:
+    return (
+        f"{quote.as_of:%d %b %H:%M}  {_printable(quote.order or 'enquiry'):<10} "
+        f"{_VERDICTS[quote.decision]:<13} "
+        f"{quote.promised:%a %d %b %H:%M}  {_percent(quote.promised_probability):>4} sure  "
+        f"({quote.basis.forecaster})"
+    )
+
+
+def quote_text(quote: Quote) -> str:
+    def when(date: datetime) -> str:
+        hours = (date.timestamp() - quote.as_of.timestamp()) / 3600
+        return f"{date:%a %Y-%m-%d %H:%M}  " + (
+            f"(in {hours / 24:.1f} days)" if abs(hours) > 72 else f"(in {hours:.1f} h)"
+        )
+
+    basis = quote.basis
+    rows = [
+        (
+            _VERDICTS[quote.decision].capitalize(),
+            f"{when(quote.promised)}, {_percent(quote.promised_probability)} sure",
+        )
+    ]
+    if quote.requested:
+        rows.append(("Requested", f"{when(quote.requested)}, {_percent(quote.on_time_probability)} chance"))
+    rows += [("Median", when(quote.p50)), ("90% date", when(quote.p90))]
+    if reason := quote.reason:
+        waits = [
+            ("pool", reason.pool_wait_hours),
+            *((step.work_center, step.wait_hours) for step in reason.steps),
+        ]
+        rows.append(("Waits", "; ".join(f"{place} {hours:.1f} h" for place, hours in waits)))
+        rows += [("Held up by", reason.bottleneck)] if reason.bottleneck else []
+    if quote.endangered:
+        stakes = (
+            f"{o.order} ({o.probability_before:.0%} to {o.probability_after:.0%})" for o in quote.endangered
+        )
+        rows.append(("Endangers", ", ".join(stakes)))
+    rows += [
+        ("As of", f"{quote.as_of:%a %Y-%m-%d %H:%M %z}, with {basis.open_orders} open orders"),
+        ("Basis", f"{basis.forecaster} {basis.model_version}" + (f". {basis.note}" if basis.note else "")),
+    ]
+    return "\n".join(f"{label:<14}{_printable(text)}" for label, text in rows)
+
+
+def _percent(chance: float) -> str:
+    """Nothing about a shop is certain."""
+    return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{chance:.0%}"
+
+
+def _printable(text: str) -> str:
+    """A name from a MES must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)

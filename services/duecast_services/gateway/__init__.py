@@ -1,0 +1,1 @@
+"""HTTP in and out: events, quotes, and the planner's page."""

@@ -1,0 +1,54 @@
+"""What a route is given: the log, the shops' boards, and a shop that the caller may see."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import fastapi
+from fastapi import Depends, HTTPException, Request
+
+from duecast.events import SHOP_NAME, check_shop_name
+from duecast.storage.sqlite_log import SqliteLog
+from duecast_services.follower import Follower
+from duecast_services.gateway.board import Board
+
+
+@dataclass(frozen=True)
+class Context:
+    log: SqliteLog
+    boards: Follower[Board]
+    data: Path | None  # The data folder; None on Kafka.
+
+    @contextmanager
+    def board(self, shop: str) -> Iterator[Board]:
+        with self.boards.current() as boards:
+            if shop not in boards or not boards[shop].tally.events:
+                raise HTTPException(404, f"there is no shop {shop!r}: import its history, or send it events")
+            yield boards[shop]
+
+
+async def _context(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+async def _readable(
+    request: Request,
+    shop: Annotated[str, fastapi.Path(json_schema_extra={"pattern": SHOP_NAME}, examples=["demo"])],
+) -> str:
+    if request.state.grant.shop not in (None, shop):
+        raise HTTPException(403, f"this token is limited to the shop {request.state.grant.shop!r}")
+    return check_shop_name(shop)
+
+
+async def _writable(request: Request, shop: Annotated[str, Depends(_readable)]) -> str:
+    if request.state.grant.read_only:
+        raise HTTPException(403, "this token is read-only")
+    return shop
+
+
+Gateway = Annotated[Context, Depends(_context)]
+ShopToRead = Annotated[str, Depends(_readable)]
+ShopToWrite = Annotated[str, Depends(_writable)]

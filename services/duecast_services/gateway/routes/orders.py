@@ -1,0 +1,177 @@
+"""Open orders by risk, and each order's history."""
+
+import csv
+import io
+from datetime import datetime
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from fastapi import APIRouter, HTTPException, Query, Response
+from msgspec import Struct, structs
+
+from duecast import events as ev
+from duecast.messages import Decided, Decision, OrderOutlook
+from duecast.model.clock import to_moment
+from duecast.orders import Order, Status, derive_order
+from duecast.quote import Quote
+from duecast_services.gateway.context import Context, Gateway, ShopToRead
+from duecast_services.gateway.wire import describe, reply
+
+router = APIRouter(prefix="/v1/shops/{shop}", tags=["orders"])
+
+Search = Annotated[
+    str, Query(max_length=200, description="Part of an order's, a part's or a work center's name")
+]
+
+
+class OrderSummary(Struct, kw_only=True):
+    """`due` is the agreed date, else the requested one. The last four are the twin's latest view."""
+
+    order: str
+    part: str | None
+    status: Status
+    held: bool
+    work_center: str | None
+    steps_done: int
+    steps: int
+    arrived: datetime
+    requested: datetime | None
+    due: datetime | None
+    expires: datetime | None
+    completed: datetime | None
+    p50: datetime | None
+    p90: datetime | None
+    on_time_probability: float | None
+    at_risk: bool
+
+
+class Orders(Struct):
+    total: int
+    at_risk: int
+    orders: list[OrderSummary]
+
+
+class OperationView(Struct):
+    work_center: str
+    planned_hours: float | None
+    start: datetime | None
+    end: datetime | None
+    done: bool
+    rework: bool
+
+
+class OrderDetail(Struct):
+    order: OrderSummary
+    operations: list[OperationView]
+    quote: Quote | None
+    history: list[ev.ShopEvent | Decision]
+
+
+@router.get("/orders", **describe(Orders))
+def orders(
+    gateway: Gateway,
+    shop: ShopToRead,
+    search: Search = "",
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    limit: Annotated[int, Query(ge=1, le=5_000)] = 100,
+) -> Response:
+    """Open orders and offers, the least likely to be on time first."""
+    found = _by_risk(gateway, shop, search)
+    return reply(Orders(len(found), sum(order.at_risk for order in found), found[offset : offset + limit]))
+
+
+@router.get("/orders.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}, "4XX": {}})
+def orders_csv(gateway: Gateway, shop: ShopToRead, search: Search = "") -> Response:
+    """The same list for a spreadsheet."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(OrderSummary.__struct_fields__)
+    writer.writerows(map(_cell, structs.astuple(order)) for order in _by_risk(gateway, shop, search))
+    download = {"Content-Disposition": f'attachment; filename="{shop}-orders.csv"'}
+    return Response(text.getvalue().encode("utf-8-sig"), media_type="text/csv", headers=download)
+
+
+@router.get("/orders/{order:path}", **describe(OrderDetail))
+def order(gateway: Gateway, shop: ShopToRead, order: str) -> Response:
+    """Any order, open or not: its operations, its quote with the basis, and all that was said about it."""
+    return reply(order_detail(gateway, shop, order))
+
+
+def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
+    with gateway.board(shop) as board:
+        zone = board.state.shop.zone
+    history = [said for said in gateway.log.about(shop, name) if isinstance(said, ev.ShopEvent | Decision)]
+    order = derive_order([event for event in history if isinstance(event, ev.OrderEvent)])
+    if order is None:
+        raise HTTPException(404, f"there is no order {name!r}")
+    outlook = gateway.log.outlook(shop)
+    return OrderDetail(
+        order=_summary(order, outlook.orders.get(name) if outlook and order.open else None, zone),
+        operations=[
+            OperationView(
+                op.work_center, op.planned, local(op.start, zone), local(op.end, zone), op.done, op.rework
+            )
+            for op in order.operations
+        ],
+        quote=next((said.quote for said in reversed(history) if isinstance(said, Decided)), None),
+        history=sorted(history, key=lambda said: said.time),
+    )
+
+
+def local(hours: float | None, zone: ZoneInfo) -> datetime | None:
+    return None if hours is None else to_moment(hours, zone)
+
+
+def _by_risk(gateway: Context, shop: str, search: str) -> list[OrderSummary]:
+    with gateway.board(shop) as board:
+        zone, open_orders = board.state.shop.zone, list(board.state.open.values())
+    outlook = gateway.log.outlook(shop)
+    views = outlook.orders if outlook else {}
+    wanted = search.strip().casefold()
+    found = [
+        summary
+        for summary in (_summary(order, views.get(order.name), zone) for order in open_orders)
+        if wanted in f"{summary.order}\n{summary.part or ''}\n{summary.work_center or ''}".casefold()
+    ]
+    unknown = 2.0  # After every probability.
+    return sorted(
+        found,
+        key=lambda o: (
+            unknown if o.on_time_probability is None else o.on_time_probability,
+            o.due or o.arrived,
+            o.order,
+        ),
+    )
+
+
+def _summary(order: Order, view: OrderOutlook | None, zone: ZoneInfo) -> OrderSummary:
+    ahead = [op for op in order.operations if not op.done]
+    return OrderSummary(
+        order=order.name,
+        part=order.part,
+        status=order.status,
+        held=order.held,
+        work_center=ahead[0].work_center if ahead and order.status == "released" else None,
+        steps_done=len(order.operations) - len(ahead),
+        steps=len(order.operations),
+        arrived=to_moment(order.arrival, zone),
+        requested=local(order.requested, zone),
+        due=local(order.due, zone),
+        expires=local(order.expires, zone),
+        completed=local(order.completed, zone),
+        p50=view.p50 if view else None,
+        p90=view.p90 if view else None,
+        on_time_probability=view.on_time_probability if view else None,
+        at_risk=bool(view and view.at_risk),
+    )
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    if isinstance(value, datetime):
+        return value.isoformat(timespec="seconds")
+    if isinstance(value, str) and (
+        value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r\n"))
+    ):
+        return f"'{value}"
+    return value

@@ -1,0 +1,137 @@
+"""Enquiries and offers, and the customer's answer."""
+
+import threading
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException, Response
+from msgspec import Meta, Struct
+
+from duecast import events as ev
+from duecast.enquiries import answer, new_id, shop_time
+from duecast.messages import Decided
+from duecast.model.clock import parse_moment, to_hours
+from duecast.model.settings import Name, ServiceLevel
+from duecast.orders import Order
+from duecast.quote import Quote
+from duecast_services import metrics
+from duecast_services.gateway.board import Board
+from duecast_services.gateway.context import Context, Gateway, ShopToRead, ShopToWrite
+from duecast_services.gateway.routes.orders import OrderDetail, order_detail
+from duecast_services.gateway.wire import Body, describe, read, reply
+
+router = APIRouter(prefix="/v1/shops/{shop}", tags=["quotes"])
+
+_PATIENCE = 30
+_answering = threading.Lock()  # Of a confirmation and a refusal that cross, the second sees the first.
+
+Date = Annotated[
+    str,
+    Meta(
+        max_length=64,
+        description="ISO 8601. Without an offset: in the shop's time zone. A bare date: that day's end.",
+        examples=["2030-07-01", "2030-07-01T14:00:00+02:00"],
+    ),
+]
+
+
+class Enquiry(Struct, kw_only=True, forbid_unknown_fields=True):
+    steps: ev.Steps
+    requested: Date | None = None
+    service_level: ServiceLevel | None = None
+
+
+class Offer(Enquiry, kw_only=True):
+    """Give `order` the number that the MES will use, so that its arrival takes the offer's place."""
+
+    order: Name | None = None
+    part: Name | None = None
+
+
+class Confirmation(Struct, forbid_unknown_fields=True):
+    """`promised` defaults to the date of the order's quote."""
+
+    promised: Date | None = None
+
+
+@router.post("/quotes", **describe(Quote, Enquiry))
+def quote(gateway: Gateway, shop: ShopToRead, body: Body) -> Response:
+    """When could you deliver? This reserves nothing."""
+    enquiry = read(body, Enquiry)
+    with metrics.QUOTING.time():
+        with gateway.board(shop) as board:
+            event = ev.EnquiryMade(**_asking(board, enquiry))
+        return reply(answer(gateway.log, event, _PATIENCE))
+
+
+@router.post("/offers", **describe(Quote, Offer))
+def offer(gateway: Gateway, shop: ShopToWrite, body: Body) -> Response:
+    """A quote that holds its load until it is confirmed, is declined, or lapses."""
+    asked = read(body, Offer)
+    name = asked.order or f"Q-{new_id()[:8].upper()}"
+    with _answering:
+        if gateway.log.about(shop, name):
+            raise HTTPException(409, f"there already is an order or offer {name!r}")
+        with gateway.board(shop) as board:
+            expires = datetime.now(UTC) + timedelta(hours=board.state.shop.negotiation.offer_hours)
+            event = ev.OfferRequested(**_asking(board, asked), order=name, part=asked.part, expires=expires)
+        gateway.log.append([event])
+    return reply(answer(gateway.log, event, _PATIENCE))
+
+
+@router.post("/orders/{order:path}/confirm", **describe(OrderDetail, Confirmation))
+def confirm(gateway: Gateway, shop: ShopToWrite, order: str, body: Body) -> Response:
+    """The customer agrees to a date, for an offer or for an open order."""
+    given = read(body, Confirmation).promised
+    with _answering:
+        with gateway.board(shop) as board:
+            _open_order(gateway, board, order)
+            zone, now = board.state.shop.zone, _next_moment(gateway, board, order)
+        quotes = [said.quote for said in gateway.log.about(shop, order) if isinstance(said, Decided)]
+        if given is None and not quotes:
+            raise HTTPException(409, f"order {order!r} has no quote, so give the `promised` date")
+        promised = quotes[-1].promised if given is None else parse_moment(given, zone, "`promised`")
+        gateway.log.append(
+            [ev.OrderAgreed(v=1, id=new_id(), shop=shop, time=now, order=order, promised=promised)]
+        )
+    return reply(order_detail(gateway, shop, order))
+
+
+@router.post("/orders/{order:path}/decline", **describe(OrderDetail))
+def decline(gateway: Gateway, shop: ShopToWrite, order: str) -> Response:
+    """The customer turns the date down, which frees the load."""
+    with _answering:
+        with gateway.board(shop) as board:
+            if _open_order(gateway, board, order).status == "released":
+                raise HTTPException(
+                    409, f"order {order!r} is on the shop floor: send order.cancelled to stop it"
+                )
+            now = _next_moment(gateway, board, order)
+        gateway.log.append([ev.OfferDeclined(v=1, id=new_id(), shop=shop, time=now, order=order)])
+    return reply(order_detail(gateway, shop, order))
+
+
+def _asking(board: Board, enquiry: Enquiry) -> dict[str, Any]:
+    shop = board.state.shop
+    shop.check_centers(step.work_center for step in enquiry.steps)
+    requested = (
+        None if enquiry.requested is None else parse_moment(enquiry.requested, shop.zone, "`requested`")
+    )
+    envelope = {"v": 1, "id": new_id(), "shop": board.shop, "time": shop_time(board.state)}
+    return envelope | {"steps": enquiry.steps, "requested": requested, "service_level": enquiry.service_level}
+
+
+def _open_order(gateway: Context, board: Board, name: str) -> Order:
+    order = board.state.open.get(name)
+    if order is None:
+        status = order_detail(gateway, board.shop, name).order.status
+        raise HTTPException(409, f"order {name!r} is {status}, so it needs a new quote")
+    if order.expires is not None and order.expires < to_hours(datetime.now(UTC)):
+        raise HTTPException(409, f"offer {name!r} is lapsed, so it needs a new quote")
+    return order
+
+
+def _next_moment(gateway: Context, board: Board, order: str) -> datetime:
+    """The shop's time, which may stand still, but after the order's other events: the latest holds."""
+    earlier = (said.time for said in gateway.log.about(board.shop, order) if isinstance(said, ev.OrderEvent))
+    return max([shop_time(board.state), *(time + timedelta(milliseconds=1) for time in earlier)])

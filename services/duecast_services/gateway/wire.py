@@ -1,0 +1,97 @@
+"""Joins FastAPI's routes to the library's msgspec types: bodies in, answers out, and their schemas."""
+
+from collections.abc import AsyncIterator
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
+from fastapi.openapi.utils import get_openapi
+from msgspec import Struct
+from starlette.requests import ClientDisconnect
+
+from duecast import limits
+from duecast.events import ShopEvent, parse_json
+from duecast.messages import encode
+from duecast.model.settings import convert
+
+T = TypeVar("T")
+
+_REFERENCE = "#/components/schemas/{name}"
+_described: list[Any] = []
+
+
+class Problem(Struct):
+    """What is wrong, and where."""
+
+    detail: str
+
+
+def reply(value: object, status: int = 200) -> Response:
+    return Response(encode(value), status, media_type="application/json")
+
+
+async def chunks(request: Request, most: int) -> AsyncIterator[bytes]:
+    """The body, refused as soon as it is known to be too large."""
+    too_large = HTTPException(413, f"the request is larger than {most // 2**20} MiB")
+    if int(request.headers.get("content-length", 0)) > most:
+        raise too_large
+    try:
+        async for chunk in request.stream():
+            most -= len(chunk)
+            if most < 0:
+                raise too_large
+            yield chunk
+    except ClientDisconnect:
+        raise HTTPException(400, "the request was cut off") from None
+
+
+async def _body(request: Request) -> bytes:
+    return b"".join([chunk async for chunk in chunks(request, limits.REQUEST_BYTES)])
+
+
+Body = Annotated[bytes, Depends(_body)]
+
+
+def read(body: bytes, kind: type[T]) -> T:
+    return convert(parse_json(body or b"{}"), kind, "the request")
+
+
+def describe(returns: Any, takes: Any = None) -> dict[str, Any]:
+    """A route's keyword arguments that put these types into the OpenAPI schema."""
+    _described.extend([returns, takes] if takes else [returns])
+    problem = {"description": "What is wrong, and where", "content": _content(Problem)}
+    return {
+        "responses": {200: {"content": _content(returns)}, "4XX": problem, 503: problem},
+        "openapi_extra": {"requestBody": {"required": True, "content": _content(takes)}} if takes else None,
+    }
+
+
+def _content(kind: Any) -> dict[str, Any]:
+    (schema,), _ = msgspec.json.schema_components([kind], ref_template=_REFERENCE)
+    return {"application/json": {"schema": schema}}
+
+
+def _relax(schemas: dict[str, Any]) -> dict[str, Any]:
+    """A sender may leave out what the gateway fills in."""
+    for kind in ShopEvent.__args__:
+        schema = schemas[kind.__name__]
+        schema["required"] = [field for field in schema["required"] if field not in ("v", "id", "shop")]
+    return schemas
+
+
+def event_schema() -> dict[str, Any]:
+    schema = msgspec.json.schema(ShopEvent)
+    _relax(schema["$defs"])
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "A Duecast event"} | schema
+
+
+def openapi(app: FastAPI) -> dict[str, Any]:
+    document = get_openapi(title=app.title, version=app.version, summary=app.summary, routes=app.routes)
+    _, schemas = msgspec.json.schema_components([*_described, Problem, ShopEvent], ref_template=_REFERENCE)
+    return document | {
+        "components": {
+            "schemas": _relax(schemas),
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+        "security": [{}, {"token": []}],
+    }

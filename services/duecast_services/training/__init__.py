@@ -1,0 +1,54 @@
+"""Refits each shop's models on a schedule, in a process of its own, and publishes the better ones."""
+
+import logging
+import threading
+from time import time
+
+from duecast.events import ModelPublished
+from duecast.messages import decode
+from duecast.storage.sqlite_log import SqliteLog, StorageError
+from duecast_services import metrics
+from duecast_services.children import child
+
+logger = logging.getLogger(__name__)
+
+
+def train_on_schedule(log: SqliteLog, every_seconds: float, stop: threading.Event) -> None:
+    """A shop is trained once it is defined, and again when that time has passed and work was done."""
+    while not stop.wait(1):
+        try:
+            for shop in log.shops():
+                if not stop.is_set() and _is_due(log, shop, every_seconds):
+                    _train(log, shop, stop)
+            metrics.READY.labels("training").set(1)
+        except StorageError as error:
+            metrics.READY.labels("training").set(0)
+            logger.error("training is waiting: %s", error)
+            stop.wait(30)
+
+
+def _is_due(log: SqliteLog, shop: str, every_seconds: float) -> bool:
+    last = log.slot(f"training/{shop}")
+    if last is None:
+        return bool(log.configured(shop) or log.of_type(shop, "operation.finished", limit=1))
+    when, head = last.split()
+    return time() - float(when) >= every_seconds and bool(
+        log.of_type(shop, "operation.finished", after=int(head), limit=1)
+    )
+
+
+def _train(log: SqliteLog, shop: str, stop: threading.Event) -> None:
+    head = log.head()
+    with child("duecast_services.training.refit", str(log.path), shop, stop=stop) as process:
+        assert process.stdout
+        for line in process.stdout:
+            if line.endswith(b"\n") and isinstance(published := decode(line), ModelPublished):
+                log.append([published])
+                logger.info("shop %s: published %s model %s", shop, published.forecaster, published.version)
+        failed = process.wait()
+    if stop.is_set():
+        return
+    metrics.TRAININGS.labels("failed" if failed else "ok").inc()
+    if failed:
+        logger.error("shop %s: training failed with status %s; the models in force stay", shop, failed)
+    log.store((), {f"training/{shop}": f"{time()} {head}".encode()})

@@ -1,0 +1,1 @@
+"""The twin: it plays a shop in a real one's place, or shadows a real one."""
