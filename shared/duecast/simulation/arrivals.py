@@ -3,10 +3,11 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import accumulate, count
-from math import log
+from math import inf, log
 from typing import NamedTuple
 
 from duecast import limits
+from duecast.errors import DuecastError
 from duecast.model.demand import Demand, RandomRoutings, Routing
 from duecast.model.rules import on_tick
 from duecast.model.shop import Shop
@@ -30,6 +31,15 @@ class NewOrder(NamedTuple):
     @property
     def request(self) -> Request:
         return Request(self.order, self.centers, self.planned, self.requested)
+
+
+def check_routing(shop: Shop, order: str, centers: tuple[int, ...], planned: tuple[float, ...]) -> None:
+    if not centers or len(centers) != len(planned):
+        raise DuecastError(f"order {order!r} needs at least one step, each with a work center and hours")
+    if min(centers) < 0 or max(centers) >= len(shop.names):
+        raise DuecastError(f"order {order!r} names a work center that the shop does not have")
+    if not all(0 <= hours < inf for hours in planned):
+        raise DuecastError(f"order {order!r} has planned hours that are negative or not finite")
 
 
 def order_name(number: int) -> str:

@@ -150,7 +150,8 @@ class Twin:
 
     def _expect_arrival(self) -> None:
         if new := next(self._source, None):
-            self._at(max(new.arrival, self.now), _ARRIVAL, lambda: setattr(self, "pending", new))
+            arrival = max(on_tick(new.arrival), self.now)
+            self._at(arrival, _ARRIVAL, lambda: setattr(self, "pending", new._replace(arrival=arrival)))
 
     def _open(self, request: Request, promised: float | None, key: int) -> None:
         entry, now = self.shop.entry, self.now

@@ -1,0 +1,60 @@
+"""The sales desk of an offline run: it forecasts each arrival, and agrees a date with the customer."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Protocol
+
+from duecast import negotiation
+from duecast.model.forecast import Forecast
+from duecast.model.rules import on_tick
+from duecast.model.shop import Shop
+from duecast.model.snapshot import Request, Snapshot
+from duecast.simulation.arrivals import NewOrder
+
+if TYPE_CHECKING:
+    from duecast.simulation.fast import FastTwin
+    from duecast.simulation.recording import RecordingTwin
+
+
+class Quoter(Protocol):
+    def forecast(self, snapshot: Snapshot, request: Request, *, track: bool) -> Forecast: ...
+    def agreed(self, order: str, promised: float) -> object: ...
+    def completed(self, order: str, time: float) -> object: ...
+
+
+Quoters = Callable[[int], Quoter]  # A fresh quoter for the run with this seed.
+
+
+class Desk:
+    """Without a quoter, only blind and selective negotiation change a date."""
+
+    def __init__(self, shop: Shop, seed: int, quoter: Quoter | None) -> None:
+        self._shop, self._seed, self._quoter = shop, seed, quoter
+        self.negotiated: list[bool] = []  # By order, as is `forecasts`: the mean and the 90% date.
+        self.forecasts: list[tuple[float, float]] = []
+
+    @property
+    def idle(self) -> bool:
+        """Whether every order simply keeps its requested date."""
+        return self._quoter is None and self._shop.negotiation.rule not in ("blind", "selective")
+
+    def serve(self, twin: "FastTwin | RecordingTwin", until: float) -> None:
+        while new := twin.advance(until):
+            twin.admit(None if self.idle else self._agree(twin, new))
+
+    def _agree(self, twin: "FastTwin | RecordingTwin", new: NewOrder) -> float | None:
+        decision = None
+        if self._quoter:
+            for order, time in twin.completions():
+                self._quoter.completed(order, time)
+            forecast = self._quoter.forecast(twin.snapshot(), new.request, track=True)
+            self.forecasts.append((forecast.mean, forecast.p90))
+            decision = negotiation.decide(self._shop.negotiation, forecast, new.requested)
+        agreed = negotiation.agreed_date(
+            self._shop, decision, new.order, new.arrival, new.requested, self._seed
+        )
+        offered = decision is not None and decision.verdict in ("offer_earlier", "name_date")
+        self.negotiated.append(agreed is not None and not offered)
+        promised = new.requested if agreed is None else on_tick(agreed)
+        if self._quoter and promised is not None:
+            self._quoter.agreed(new.order, promised)
+        return agreed

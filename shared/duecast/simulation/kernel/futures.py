@@ -1,0 +1,177 @@
+"""Many futures from one snapshot, whose orders are the first `run.given` rows."""
+
+from math import inf
+
+from duecast.model.snapshot import IN_POOL, RUNNING, WAITING
+from duecast.simulation.kernel.calendars import on_tick, spell_from, work_end
+from duecast.simulation.kernel.draws import lognormal_above, operation_slot, subkey
+from duecast.simulation.kernel.floor import advance
+from duecast.simulation.kernel.lines import push
+from duecast.simulation.kernel.pool import book, measure, note_blocker
+from duecast.simulation.kernel.queues import join_queue, urgency
+from duecast.simulation.kernel.state import (
+    AGENDA,
+    COMING,
+    COMPLETE,
+    COMPLETION,
+    CUT,
+    EFFORT,
+    ENDED,
+    ENTERING,
+    FIRST_GATE,
+    FULL,
+    MOVING,
+    PRIORITY,
+    PUSH,
+    RELEASED,
+    TESTS_PER_OPERATION,
+    WORKING,
+    Records,
+    State,
+    compiled,
+    inlined,
+)
+from duecast.simulation.luck import ACTUAL, ENTRY, MOVE
+
+
+@inlined
+def play_futures(s: State) -> int:
+    """Play this thread's share of the rows of `out`, each of which holds the request's priority."""
+    run = s.run[0]
+    for o in range(run.given):
+        measure(run, s.steps, s.orders[o])
+    while run.future < len(s.out) and _effort_before(s.out, run.future) <= run.total_effort:
+        _set_out(s)
+        stop = advance(s)
+        if stop == FULL and run.may_grow:
+            return FULL
+        _record(s, stop != ENDED)
+        run.future += run.future_stride
+    return ENDED
+
+
+@inlined
+def _effort_before(out: Records, future: int) -> float:
+    """Other threads may not have written theirs yet, so no future that counts is ever skipped."""
+    total = 0.0
+    for earlier in range(future):
+        total += out[earlier, EFFORT]
+    return total
+
+
+@compiled
+def _set_out(s: State) -> None:
+    run = s.run[0]
+    world = subkey(run.future_stream, run.future)
+    run.order_stream, run.luck_stream = subkey(world, -1), subkey(world, -2)
+    run.now = run.last_arrival = run.origin
+    run.known = run.arrived = run.given
+    run.steps_used = s.orders[run.given - 1].end
+    run.completed = run.pooled = run.stirred = run.awaited = run.effort = run.tests = 0
+    run.review_at, run.blocker = inf, -1
+    for i in range(len(s.lines)):
+        s.lines[i].size = 0
+    for c in range(len(s.centers)):
+        center = s.centers[c]
+        center.free, center.booked, center.last_start = center.machines, 0.0, -inf
+        center.stirred = center.wakes = False
+        s.out[run.future, FIRST_GATE + c] = 0.0
+    if run.watched >= 0:
+        s.orders[run.watched].priority = s.out[run.future, PRIORITY]
+    for o in range(run.given):
+        order = s.orders[o]
+        order.luck, order.at, order.redo = subkey(world, o), order.first + order.step, 0
+        order.phase, order.released, order.completed = COMING, inf, inf
+        if order.at >= order.end:
+            order.phase, order.completed = COMPLETE, run.now
+        else:
+            _place(s, o)
+    for o in range(run.given):  # Once it is known which machines are busy.
+        order = s.orders[o]
+        if order.phase == MOVING:
+            _place_waiting(s, o)
+
+
+@inlined
+def _place(s: State, o: int) -> None:
+    run, order = s.run[0], s.orders[o]
+    if order.stage != IN_POOL:
+        book(s.centers, s.steps, order)
+    if order.held:
+        return
+    run.awaited += o >= run.first_awaited
+    if order.stage == WAITING:
+        order.phase = MOVING
+        return
+    if order.stage == RUNNING:
+        step = s.steps[order.at]
+        center, slot = s.centers[step.center], operation_slot(order) + ACTUAL
+        hours = lognormal_above(
+            order.worked, step.planned * center.actual_ratio, center.actual_sigma, order.luck, slot
+        )
+        left = on_tick(hours - order.worked)
+        order.phase = WORKING
+        order.until = work_end(s.spells, center.first_spell, center.last_spell, run.now, left)
+        center.free -= 1
+        if order.given_since > center.last_start:
+            center.last_start, center.last_urgency = (
+                order.given_since,
+                urgency(run, order, step.planned, -inf),
+            )
+    else:
+        # Only without norms does an order's being in the pool show that it has not got there yet.
+        waited = run.now - order.arrival if run.release == PUSH else 0.0
+        delay = lognormal_above(waited, run.entry_hours, run.entry_sigma, order.luck, ENTRY)
+        order.phase, order.until = ENTERING, max(run.now, on_tick(order.arrival + on_tick(delay)))
+    push(s, AGENDA, order.until, o)
+
+
+@inlined
+def _place_waiting(s: State, o: int) -> None:
+    """A waiting order is in its queue, or still on its way there."""
+    run, order = s.run[0], s.orders[o]
+    center, move = s.centers[s.steps[order.at].center], 0.0
+    if order.step and center.move_hours:
+        waited = _last_passed_over(s, order, center) - order.given_since if center.move_sigma else 0.0
+        slot = operation_slot(order) + MOVE
+        move = lognormal_above(waited, center.move_hours, center.move_sigma, order.luck, slot)
+    order.until = on_tick(order.given_since + on_tick(move))
+    if order.until > run.now:
+        push(s, AGENDA, order.until, o)
+    else:
+        join_queue(s, o)
+
+
+@inlined
+def _last_passed_over(s: State, order: Records, center: Records) -> float:
+    """The last time that a machine would have taken this order, had it been in the queue."""
+    run = s.run[0]
+    if center.free <= 0:
+        outranks = urgency(run, order, s.steps[order.at].planned, order.given_since) < center.last_urgency
+        return center.last_start if outranks else -inf
+    if center.first_spell == center.last_spell:
+        return run.now
+    i = spell_from(s.spells, center.first_spell, center.last_spell, run.now)
+    if s.spells[i].start < run.now:
+        return run.now
+    return s.spells[i - 1].end if i > center.first_spell else -inf
+
+
+@compiled
+def _record(s: State, cut: bool) -> None:
+    """What is not over when a future is cut gets the time of the cut."""
+    run, out = s.run[0], s.out
+    row, column = run.future, FIRST_GATE + len(s.centers)
+    if run.watched >= 0:
+        order = s.orders[run.watched]
+        note_blocker(run, out, -1)
+        out[row, COMPLETION], out[row, RELEASED] = min(order.completed, run.now), min(order.released, run.now)
+        started = order.at - order.first + (order.phase == WORKING and not order.redo)
+        for i in range(3 * (order.end - order.first)):
+            out[row, column] = min(out[row, column], run.now) if i < 3 * started else run.now
+            column += 1
+    for o in range(out.shape[1] - column):
+        order = s.orders[o]
+        out[row, column + o] = inf if order.phase == COMING else min(order.completed, run.now)
+    out[row, CUT] = cut
+    out[row, EFFORT] = 1 + run.given + run.effort + run.tests // TESTS_PER_OPERATION

@@ -1,0 +1,222 @@
+"""Whole runs of a shop, offline: from its demand, or from an order book."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from math import inf, nan, sqrt
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+import numpy as np
+
+from duecast.errors import DuecastError
+from duecast.model.shop import Shop
+from duecast.simulation import capacity
+from duecast.simulation.arrivals import NewOrder
+from duecast.simulation.cores import cores, one_core
+from duecast.simulation.desk import Desk, Quoters
+from duecast.simulation.recording import RecordingTwin
+from duecast.simulation.records import Figures, Results, Run, measure
+from duecast.streams import stream_seed
+
+if TYPE_CHECKING:
+    from duecast.simulation.fast import FastTwin
+
+T = TypeVar("T")
+Engine = Literal["fast", "simpy"]
+Progress = Callable[[float, float], object]
+
+WARM_UP, HOURS = 1200.0, 3650.0
+MOST_STEPS = 20_000_000  # In one run, all of which is held in memory.
+_YEAR = 365 * 24.0
+
+
+def run_seed(seed: int, run: int) -> int:
+    """Run 0 has the seed itself, so it is what a live twin with that seed plays."""
+    return stream_seed(seed, "run", run) if run else seed
+
+
+def simulate(
+    shop: Shop,
+    runs: int,
+    seed: int,
+    *,
+    engine: Engine = "fast",
+    quoter: Quoters | None = None,
+    warm_up: float = WARM_UP,
+    hours: float = HOURS,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """The figures of each run. Runs with the same seed meet the same orders, whatever the policy."""
+    play = partial(_figures, _player(shop, runs, engine, quoter, False, warm_up, hours))
+    figures = []
+    for run in _spread(play, runs, seed, workers, in_python=_in_python(shop, engine, quoter)):
+        figures.append(run)
+        if progress:
+            progress(len(figures), runs)
+    return Results(tuple(figures))
+
+
+def play_runs(
+    shop: Shop,
+    runs: int,
+    seed: int,
+    *,
+    engine: Engine = "fast",
+    quoter: Quoters | None = None,
+    loads: bool = False,
+    warm_up: float = WARM_UP,
+    hours: float = HOURS,
+    workers: int | None = None,
+) -> Iterator[Run]:
+    """The runs of `simulate` one by one, each with the record of its measured orders."""
+    play = _player(shop, runs, engine, quoter, loads, warm_up, hours)
+    return _spread(play, runs, seed, workers, in_python=_in_python(shop, engine, quoter))
+
+
+def play_book(
+    shop: Shop,
+    book: Sequence[NewOrder],
+    seed: int = 0,
+    *,
+    engine: Engine = "fast",
+    quoter: Quoters | None = None,
+    loads: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Play these orders, which are in order of arrival, from an empty shop until all are complete."""
+    if not book:
+        raise DuecastError("the order book has no orders")
+    desk = Desk(shop, seed, quoter(seed) if quoter else None)
+    twin = _twin(shop, seed, engine, desk, loads, book, years=30.0)
+    for done in range(0, len(book), 100):
+        desk.serve(twin, book[done].arrival)
+        if progress:
+            progress(done, len(book))
+    desk.serve(twin, inf)
+    if twin.oldest_open() < inf:
+        raise capacity.OverloadedError("the book's work does not fit the shop's calendars within 30 years")
+    window = book[0].arrival, float(twin.records().completed.max())
+    return _run(twin, desk, slice(0, len(book)), window, np.array(twin.busy_hours()))
+
+
+def _player(
+    shop: Shop, runs: int, engine: Engine, quoter: Quoters | None, loads: bool, warm_up: float, hours: float
+) -> Callable[[int], Run]:
+    if runs < 1 or not (0 <= warm_up < inf and 0 < hours < inf):
+        raise DuecastError("a simulation needs at least one run, a warm-up of 0 or more, and hours above 0")
+    capacity.check_capacity(shop)
+    steps = capacity.orders_per_hour(shop) * (warm_up + hours) * capacity.mean_steps(shop.demand)
+    if steps > MOST_STEPS or warm_up + hours > 50 * _YEAR:
+        raise DuecastError(f"a run may last 50 years and have {MOST_STEPS:,} operations: make it shorter")
+    return partial(_play, shop, engine, quoter, loads, warm_up, warm_up + hours)
+
+
+def _figures(play: Callable[[int], Run], seed: int) -> Figures:
+    return play(seed).figures
+
+
+def _play(
+    shop: Shop, engine: Engine, quoter: Quoters | None, loads: bool, since: float, until: float, seed: int
+) -> Run:
+    desk = Desk(shop, seed, quoter(seed) if quoter else None)
+    patience = max(2 * until, 40 * shop.demand.median_allowance)
+    expected = capacity.orders_per_hour(shop) * (until + 4 * shop.demand.median_allowance)
+    room = min(int(expected + 4 * sqrt(expected)) + 10, MOST_STEPS)
+    years = min(200.0, max(10.0, (until + 2 * patience) / _YEAR))
+    twin = _twin(shop, seed, engine, desk, loads, None, years=years, expected=room)
+    desk.serve(twin, since)
+    before = twin.busy_hours()
+    desk.serve(twin, until)
+    busy = np.subtract(twin.busy_hours(), before)
+    extra = until / 100
+    while twin.oldest_open() <= until:  # Follow every measured order to its end, with arrivals going on.
+        if twin.now > until + patience:
+            raise capacity.OverloadedError(
+                f"the shop is overloaded: an order of hour {twin.oldest_open():,.0f} is still open at hour "
+                f"{twin.now:,.0f}. The norms are too tight for this demand, or the rules starve some orders"
+            )
+        desk.serve(twin, twin.now + extra)
+        extra *= 1.3
+    first, stop = twin.records().arrival.searchsorted([since, until], "right")
+    if first == stop:
+        raise DuecastError(f"no order arrived in the {until - since:g} measured hours: measure for longer")
+    return _run(twin, desk, slice(first, stop), (since, until), busy)
+
+
+def _twin(
+    shop: Shop,
+    seed: int,
+    engine: Engine,
+    desk: Desk,
+    loads: bool,
+    book: Sequence[NewOrder] | None,
+    **room: Any,
+) -> "FastTwin | RecordingTwin":
+    if engine == "simpy":
+        return RecordingTwin(shop, seed, book=book, loads=loads)
+    if engine != "fast":
+        raise DuecastError(f"unknown engine {engine!r}: use 'fast' or 'simpy'")
+    from duecast.simulation.fast import FastTwin  # Numba takes a second to load.
+
+    return FastTwin(shop, seed, book=book, pauses=not desk.idle, loads=loads, **room)
+
+
+def _run(
+    twin: "FastTwin | RecordingTwin", desk: Desk, rows: slice, window: tuple[float, float], busy: np.ndarray
+) -> Run:
+    shop, orders = twin.shop, twin.records()
+    available = {
+        i: center.machines * shop.timetables[i].worked(*window)
+        for i, center in enumerate(shop.work_centers.values())
+        if center.machines != "unlimited"
+    }
+    overall = sum(busy[i] for i in available) / (sum(available.values()) or nan)
+    forecasts = np.array(desk.forecasts[rows]).T if desk.forecasts else (None, None)
+    return Run(
+        **orders.between(rows.start, rows.stop),
+        seed=twin.seed,
+        figures=measure(orders, rows, *window, sum(desk.negotiated[rows]), overall),
+        utilisation={shop.names[i]: float(busy[i] / (hours or nan)) for i, hours in available.items()},
+        mean=forecasts[0],
+        p90=forecasts[1],
+    )
+
+
+def _in_python(shop: Shop, engine: Engine, quoter: Quoters | None) -> bool:
+    """Whether a run holds the interpreter's lock, so that only processes can share the runs."""
+    return engine == "simpy" or quoter is not None or not Desk(shop, 0, None).idle
+
+
+def _spread(
+    play: Callable[[int], T], runs: int, seed: int, workers: int | None, *, in_python: bool
+) -> Iterator[T]:
+    seeds = (run_seed(seed, run) for run in range(runs))
+    count = min(workers or cores(), runs)
+    if count == 1:
+        yield from map(play if workers is None else partial(_on_one_core, play), seeds)
+    elif in_python:
+        from joblib import Parallel, delayed
+
+        yield from Parallel(count, return_as="generator")(delayed(_on_one_core)(play, seed) for seed in seeds)
+    else:
+        yield from _in_threads(play, seeds, count)
+
+
+def _on_one_core(play: Callable[[int], T], seed: int) -> T:
+    with one_core():
+        return play(seed)
+
+
+def _in_threads(play: Callable[[int], T], seeds: Iterator[int], threads: int) -> Iterator[T]:
+    """In order, and only a few runs ahead of the reader: that bounds memory, and the wait after Ctrl-C."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        begun = deque(pool.submit(play, seed) for _, seed in zip(range(4 * threads), seeds, strict=False))
+        while begun:
+            yield begun.popleft().result()
+            if (seed := next(seeds, None)) is not None:
+                begun.append(pool.submit(play, seed))
+    finally:
+        pool.shutdown(cancel_futures=True)
