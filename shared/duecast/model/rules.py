@@ -1,6 +1,5 @@
 """Release and dispatch rules in plain Python. The twin plays by them, and the kernel mirrors them."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from math import floor, inf
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from duecast.model.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
 # Simulated times are whole microseconds, as in events, so 0.1 + 0.2 hours and 0.3 hours are one instant.
 TICKS = 3_600_000_000
 ROUNDING = 1e-9  # Hours of load that count as none.
+MOVE_WITH_TIME = ("modd",)  # Dispatch rules under which waiting orders can change places.
 
 
 def on_tick(hours: float) -> float:
@@ -83,40 +83,39 @@ class ReleasedLoad:
 
     def __init__(self, shop: Shop) -> None:
         self._release = shop.release
-        self._gate, self._norm = gates(shop)
-        self._load = [0.0] * len(self._norm)
-
-    def share(self, hours: float, step: int) -> float:
-        """Eq. 5: corrected load is planned time over the position in the whole routing."""
-        return hours / (step + 1) if self._release.load == "corrected" else hours
+        self._gate, norms = gates(shop)
+        self._norm = [norm + ROUNDING for norm in norms]
+        self._load = [0.0] * len(norms)
+        # Eq. 5: corrected load is planned time over the position in the whole routing.
+        self._divide = shop.release.load == "corrected"
 
     def claim(self, centers: Sequence[int], planned: Sequence[float], step: int, priority: float) -> Claim:
-        needs: dict[int, float] = defaultdict(float)
-        for i in range(step, len(centers)):
-            needs[self._gate[centers[i]]] += self.share(planned[i], i)
+        needs: dict[int, float] = {}
         slack = self._release.rescue
-        if slack is None and any(need > self._norm[gate] + ROUNDING for gate, need in needs.items()):
-            slack = 0.0  # In a busy shop the centers of an oversized order may never be empty.
+        for i in range(step, len(centers)):
+            gate = self._gate[centers[i]]
+            needs[gate] = needs.get(gate, 0.0) + (planned[i] / (i + 1) if self._divide else planned[i])
+            if slack is None and needs[gate] > self._norm[gate]:
+                slack = 0.0  # In a busy shop the centers of an oversized order may never be empty.
         if slack is None:
             return Claim(needs, inf)
-        return Claim(needs, on_tick(priority - sum(hours + slack for hours in planned[step:])))
+        return Claim(needs, on_tick(priority - sum([hours + slack for hours in planned[step:]])))
 
     def admits(self, claim: Claim, now: float) -> bool:
         """Whether the order stays within every norm. An empty center takes an order of any size."""
-        if now >= claim.rescue:
-            return True
         for gate, need in claim.needs.items():
-            if self._load[gate] > 0 and need > self._norm[gate] + ROUNDING - self._load[gate]:
-                return False
+            if need > self._norm[gate] - self._load[gate] and self._load[gate] > 0:
+                return now >= claim.rescue
         return True
 
     def book(self, centers: Sequence[int], planned: Sequence[float], step: int) -> None:
         for i in range(step, len(centers)):
-            self._load[self._gate[centers[i]]] += self.share(planned[i], i)
+            self._load[self._gate[centers[i]]] += planned[i] / (i + 1) if self._divide else planned[i]
 
     def remove(self, center: int, hours: float, step: int) -> None:
-        left = self._load[self._gate[center]] - self.share(hours, step)
-        self._load[self._gate[center]] = left if left > ROUNDING else 0.0
+        gate = self._gate[center]
+        left = self._load[gate] - (hours / (step + 1) if self._divide else hours)
+        self._load[gate] = left if left > ROUNDING else 0.0
 
 
 class _Row(NamedTuple):

@@ -3,8 +3,10 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import accumulate, count
-from math import inf, log
+from math import inf, log, prod
 from typing import NamedTuple
+
+import numpy as np
 
 from duecast import limits
 from duecast.errors import DuecastError
@@ -12,7 +14,7 @@ from duecast.model.demand import Demand, RandomRoutings, Routing
 from duecast.model.rules import on_tick
 from duecast.model.shop import Shop
 from duecast.model.snapshot import Request
-from duecast.simulation.luck import lognormal, subkey, uniform
+from duecast.simulation.luck import lognormal, subkey, uniform, uniforms
 from duecast.streams import stream_seed
 
 # Slots of the draws that make an order.
@@ -58,20 +60,31 @@ def arrivals(shop: Shop, seed: int, *, skip: int = 0, after: float = 0.0) -> Ite
     demand = shop.demand
     if not demand.rate:
         return
-    stream, bounds = stream_seed(seed, "orders"), routing_bounds(demand)
-    timetable = shop.timetable(demand.calendar)
-    for number in count(skip):
-        key = subkey(stream, number)
-        after = on_tick(timetable.finish(after, on_tick(-log(uniform(key, GAP)) / demand.rate)))
+    bounds, timetable, random = (
+        routing_bounds(demand),
+        shop.timetable(demand.calendar),
+        demand.random_routings,
+    )
+    slots = STEPS + (random.steps[1] * (1 + random.phases) if random else 0)
+    for number, key, draws in _draws(stream_seed(seed, "orders"), skip, slots):
+        after = on_tick(timetable.finish(after, on_tick(-log(draws[GAP]) / demand.rate)))
         least, most = demand.allowance
-        if demand.random_routings:
-            centers, planned = _random_steps(demand.random_routings, len(shop.names), key)
+        if random:
+            centers, planned = _random_steps(random, len(shop.names), key, draws)
         else:
-            routing = demand.routings[bisect_left(bounds, uniform(key, KIND))]
+            routing = demand.routings[bisect_left(bounds, draws[KIND])]
             centers, planned = [shop.index[name] for name in routing.work_centers], _hours(routing, key)
             least, most = routing.allowance or demand.allowance
-        requested = on_tick(after + on_tick(least + (most - least) * uniform(key, ALLOWANCE)))
+        requested = on_tick(after + on_tick(least + (most - least) * draws[ALLOWANCE]))
         yield NewOrder(order_name(number), after, requested, tuple(centers), tuple(planned))
+
+
+def _draws(stream: int, skip: int, slots: int) -> Iterator[tuple[int, int, list[float]]]:
+    """Each order's number, its key and its first draws. Making them in blocks is ten times as fast."""
+    block = 1 + 4096 // slots
+    for first in count(skip, block):
+        keys = subkey(np.full(block, stream, np.uint64), np.arange(first, first + block, dtype=np.uint64))
+        yield from zip(count(first), keys.tolist(), uniforms(keys, slots), strict=False)
 
 
 def _hours(routing: Routing, key: int) -> list[float]:
@@ -82,20 +95,22 @@ def _hours(routing: Routing, key: int) -> list[float]:
     ]
 
 
-def _random_steps(random: RandomRoutings, choices: int, key: int) -> tuple[list[int], list[float]]:
+def _random_steps(
+    random: RandomRoutings, choices: int, key: int, draws: list[float]
+) -> tuple[list[int], list[float]]:
     least, most = random.steps
-    length = least + int(uniform(key, KIND) * (most - least + 1))
+    length = least + int(draws[KIND] * (most - least + 1))
     deck = list(range(choices))
     for i in range(length):
-        j = i + int(uniform(key, STEPS + i) * (choices - i))
+        j = i + int(draws[STEPS + i] * (choices - i))
         deck[i], deck[j] = deck[j], deck[i]
     planned: list[float] = []
     slot = STEPS + length
     while len(planned) < length:
-        product = 1.0
-        for phase in range(random.phases):
-            product *= uniform(key, slot + phase)
+        while len(draws) < slot + random.phases:
+            draws.append(uniform(key, len(draws)))
+        hours = -random.phase_hours * log(prod(draws[slot : slot + random.phases]))
         slot += random.phases
-        if (hours := -random.phase_hours * log(product)) <= random.longest:
+        if hours <= random.longest:
             planned.append(hours)
     return deck[:length], planned

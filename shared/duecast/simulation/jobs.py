@@ -35,12 +35,9 @@ class Job(Struct, array_like=True):
     phase: Literal["entering", "pooled", "moving", "queued", "running", "complete"]
     since: float  # As in a snapshot.
     until: float  # The end of its entry, move or operation. In a queue, when it got there.
+    center: int  # Of its next operation.
     step: int = 0  # The first unfinished one.
     redo: int = 0  # How many of the steps before that one must first be done again.
-
-    @property
-    def center(self) -> int:
-        return self.centers[self.step - self.redo]
 
     @property
     def steps_after(self) -> int:
@@ -54,18 +51,26 @@ class Job(Struct, array_like=True):
 
     def actual_hours(self, centers: list[WorkCenter]) -> float:
         center = centers[self.center]
-        mean = self.hours(centers) * center.actual_ratio
-        return on_tick(luck.lognormal(mean, center.actual_spread, self.luck, self._slot(luck.ACTUAL)))
+        return self._draw(self.hours(centers) * center.actual_ratio, center.actual_spread, luck.ACTUAL)
 
-    def move_hours(self, centers: list[WorkCenter]) -> float:
-        move = centers[self.center].move
-        return move.hours and on_tick(
-            luck.lognormal(move.hours, move.spread, self.luck, self._slot(luck.MOVE))
-        )
+    def move_on(self, centers: list[WorkCenter], now: float) -> None:
+        """After an operation: to rework, to the next step, or out of the shop."""
+        if self.redo:
+            self.redo -= 1
+        else:
+            chance = centers[self.center].rework_chance
+            if chance and luck.uniform(self.luck, self._slot(luck.REWORK)) < chance:
+                self.redo = min(2, self.step + 1)
+            self.step += 1
+        if self.step - self.redo == len(self.centers):
+            self.phase = "complete"
+            return
+        self.phase, self.since, self.center = "moving", now, self.centers[self.step - self.redo]
+        if (move := centers[self.center].move).hours:
+            self.until = on_tick(now + self._draw(move.hours, move.spread, luck.MOVE))
 
-    def needs_rework(self, centers: list[WorkCenter]) -> bool:
-        chance = centers[self.center].rework_chance
-        return chance > 0 and luck.uniform(self.luck, self._slot(luck.REWORK)) < chance
+    def _draw(self, mean: float, spread: float, draw: int) -> float:
+        return on_tick(luck.lognormal(mean, spread, self.luck, self._slot(draw)) if spread else mean)
 
     def _slot(self, draw: int) -> int:
         return luck.operation_slot(self.step - self.redo, self.redo) + draw

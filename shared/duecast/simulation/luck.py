@@ -5,6 +5,12 @@ The generator is SplitMix64 (Steele, Lea and Flood, 2014).
 """
 
 from math import cos, exp, log, log1p, sqrt, tau
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bits = TypeVar("Bits", int, NDArray[np.uint64])
 
 GOLDEN, MIX_1, MIX_2 = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _MASK = 2**64 - 1
@@ -15,7 +21,7 @@ ACTUAL, MOVE, REWORK = 2, 4, 6
 SLOTS_PER_OPERATION = 8
 
 
-def subkey(key: int, slot: int) -> int:
+def subkey(key: Bits, slot: Bits) -> Bits:
     bits = (key + (slot + 1) * GOLDEN) & _MASK
     bits = (bits ^ bits >> 30) * MIX_1 & _MASK
     bits = (bits ^ bits >> 27) * MIX_2 & _MASK
@@ -25,6 +31,12 @@ def subkey(key: int, slot: int) -> int:
 def uniform(key: int, slot: int) -> float:
     """Strictly between 0 and 1."""
     return ((subkey(key, slot) >> 12) + 0.5) * 2.0**-52
+
+
+def uniforms(keys: NDArray[np.uint64], slots: int) -> list[list[float]]:
+    """`uniform` for the first slots of many keys at once."""
+    bits = subkey(keys[:, None], np.arange(slots, dtype=np.uint64))
+    return (((bits >> 12) + 0.5) * 2.0**-52).tolist()
 
 
 def sigma_of(spread: float) -> float:

@@ -21,6 +21,7 @@ class RecordingTwin(Twin):
         self, shop: Shop, seed: int = 0, *, book: Sequence[NewOrder] | None = None, loads: bool = False
     ) -> None:
         super().__init__(shop, seed, book=book, listener=self._note)
+        self._tells_operations = False
         self._orders: list[NewOrder] = []
         self._promised: list[float | None] = []
         self._loads: list[np.ndarray] | None = [] if loads else None
@@ -28,10 +29,9 @@ class RecordingTwin(Twin):
         self._unreported: list[tuple[str, float]] = []
 
     def _note(self, report: Report) -> None:
-        if report.kind in self._times:
-            self._times[report.kind][report.order] = report.time
-            if report.kind == "completed":
-                self._unreported.append((report.order, report.time))
+        self._times[report.kind][report.order] = report.time
+        if report.kind == "completed":
+            self._unreported.append((report.order, report.time))
 
     def admit(self, promised: float | None = None) -> None:
         if new := self.pending:

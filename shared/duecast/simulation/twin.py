@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Generator, Sequence
 from copy import copy
+from heapq import heapify, heappop, heappush
 from math import inf
 from typing import Self
 
 import simpy
-from simpy.events import EventPriority
 
 from duecast.errors import DuecastError
 from duecast.model import rules
@@ -24,13 +24,13 @@ Listener = Callable[[Report], object]
 _ORDERS, _ARRIVAL, _RELEASE, _CHOICE = 2, 2**60, 2**60 + 1, 2**60 + 2
 
 
-class _Moment(simpy.Event):
-    """Like a timeout, but at a given time and with a rank among the events of that instant."""
+class _Alarm(simpy.Event):
+    """Like a timeout, but it can be set later, and has a rank among the events of its instant."""
 
-    def __init__(self, env: simpy.Environment, time: float, rank: int) -> None:
-        super().__init__(env)
-        self._ok, self._value = True, None
-        env.schedule(self, EventPriority(rank), round(time * TICKS) - env.now)
+    def set(self, time: float, rank: int) -> Self:
+        env, self._ok, self._value = self.env, True, None
+        env.schedule(self, rank, round(time * TICKS) - env.now)  # type: ignore[arg-type]
+        return self
 
 
 class Twin:
@@ -53,16 +53,18 @@ class Twin:
         self.pending: NewOrder | None = None  # The arrival that waits for `admit`.
         self._env = simpy.Environment(round(start * TICKS))
         self._tell = listener or (lambda report: None)
+        self._tells_operations = listener is not None
         self._luck = stream_seed(seed, "luck")
         self._centers = list(shop.work_centers.values())
         self._free = [inf if center.machines == "unlimited" else center.machines for center in self._centers]
-        self._queues: list[list[Job]] = [[] for _ in self._centers]
+        self._queues: list[list[tuple[float, int, Job]]] = [[] for _ in self._centers]  # Heaps.
         self._started_hours = [0.0] * len(self._centers)
         self._choosing: dict[float, set[int]] = {}  # The centers that are to choose, by time.
+        self._pulls = shop.release.rule == "lums_cor"
         self._load = rules.ReleasedLoad(shop)
         self._pool: list[tuple[float, int, rules.Claim, Job]] = []
         self._jobs: dict[int, Job] = {}
-        self._calls: dict[int, simpy.Event] = {}  # Each waiting order's call to a machine.
+        self._ends: dict[int, _Alarm] = {}  # Of each waiting order's next operation: set when it starts.
         self._review_at: float | None = None
         self._arrived, self._last_arrival, self._admitted = 0, self.now, 0
         if _from:
@@ -79,7 +81,7 @@ class Twin:
             env.step()
         if self.pending is None and self.now < until < inf:
             self.now = on_tick(until)
-            env.run(_Moment(env, until, _CHOICE))
+            env.run(_Alarm(env).set(until, _CHOICE))
         return self.pending
 
     def admit(self, promised: float | None = None) -> None:
@@ -145,17 +147,19 @@ class Twin:
             self._jobs[job.number] = job
             self._env.process(self._life(job))
 
-    def _at(self, time: float, rank: int, action: Callable[[], None]) -> None:
-        _Moment(self._env, time, rank).callbacks.append(lambda _: action())
+    def _at(self, time: float, rank: int, action: Callable[[simpy.Event], None]) -> None:
+        _Alarm(self._env).set(time, rank).callbacks.append(action)
 
     def _expect_arrival(self) -> None:
         if new := next(self._source, None):
-            arrival = max(on_tick(new.arrival), self.now)
-            self._at(arrival, _ARRIVAL, lambda: setattr(self, "pending", new._replace(arrival=arrival)))
+            if new.arrival != (arrival := max(on_tick(new.arrival), self.now)):
+                new = new._replace(arrival=arrival)
+            self._at(arrival, _ARRIVAL, lambda _: setattr(self, "pending", new))
 
     def _open(self, request: Request, promised: float | None, key: int) -> None:
         entry, now = self.shop.entry, self.now
         promised = request.requested if promised is None else on_tick(promised)
+        delay = luck.lognormal(entry.hours, entry.spread, key, luck.ENTRY)
         job = Job(
             name=request.order,
             number=self._admitted,
@@ -163,11 +167,12 @@ class Twin:
             arrival=now,
             promised=promised,
             priority=self.shop.priority(now, request.requested, promised),
+            center=request.centers[0],
             centers=request.centers,
             planned=request.planned,
             phase="entering",
             since=now,
-            until=on_tick(now + on_tick(luck.lognormal(entry.hours, entry.spread, key, luck.ENTRY))),
+            until=on_tick(now + on_tick(delay)) if delay else now,
         )
         self._admitted += 1
         self._jobs[job.number] = job
@@ -176,14 +181,15 @@ class Twin:
     def _life(self, job: Job) -> Generator[simpy.Event, None, None]:
         """An order's way through the shop, from whichever phase it is in."""
         env, rank = self._env, _ORDERS + job.number
+        if job.phase == "running":
+            yield _Alarm(env).set(job.until, rank)
+            self._finish(job)
         while job.phase != "complete":
-            if job.phase in ("entering", "moving") and job.until > self.now:
-                yield _Moment(env, job.until, rank)
-            if job.phase != "running":
-                call = self._calls[job.number] = env.event()
-                (self._join_pool if job.phase in ("entering", "pooled") else self._join_queue)(job)
-                yield call
-            yield _Moment(env, job.until, rank)
+            if job.until > self.now:  # Paperwork, or the way to the next center.
+                yield _Alarm(env).set(job.until, rank)
+            end = self._ends[job.number] = _Alarm(env)
+            (self._join_pool if job.phase in ("entering", "pooled") else self._join_queue)(job)
+            yield end
             self._finish(job)
 
     def _join_pool(self, job: Job) -> None:
@@ -199,7 +205,7 @@ class Twin:
             self._plan_review(rules.next_review(self.shop.release.period, self.now))
         elif entered:
             self._plan_review(self.now)
-        if self.shop.release.rule == "lums_cor":
+        if self._pulls:
             self._plan_choice(job.center)
 
     def _plan_review(self, time: float) -> None:
@@ -207,7 +213,7 @@ class Twin:
             self._review_at = time
             self._at(time, _RELEASE, self._review)
 
-    def _review(self) -> None:
+    def _review(self, _: simpy.Event) -> None:
         """Walk the whole pool, most urgent first, and release each order that fits."""
         waiting, self._pool, self._review_at = sorted(self._pool), [], None
         for entry in waiting:
@@ -226,33 +232,38 @@ class Twin:
 
     def _join_queue(self, job: Job) -> None:
         job.phase = "queued"
-        self._queues[job.center].append(job)
+        heappush(self._queues[job.center], self._ranked(job))
         self._plan_choice(job.center)
 
+    def _ranked(self, job: Job) -> tuple[float, int, Job]:
+        dispatch, hours = self.shop.dispatch, job.hours(self._centers)
+        return (
+            rules.urgency(dispatch, job.priority, job.steps_after, hours, job.until, self.now),
+            job.number,
+            job,
+        )
+
     def _plan_choice(self, center: int) -> None:
-        if self._free[center] > 0:
+        if self._free[center] > 0 and (self._queues[center] or self._pulls):
             opens = self.shop.timetables[center].next_open(self.now)
             if opens not in self._choosing:
                 self._choosing[opens] = set()
                 self._at(opens, _CHOICE, self._choose)
             self._choosing[opens].add(center)
 
-    def _choose(self) -> None:
+    def _choose(self, _: simpy.Event) -> None:
         """Free machines take the most urgent orders of their queues."""
         for center in sorted(self._choosing.pop(self.now)):
             queue = self._queues[center]
+            if self.shop.dispatch.rule in rules.MOVE_WITH_TIME:
+                queue[:] = [self._ranked(job) for _, _, job in queue]
+                heapify(queue)
             while self._free[center] > 0 and (queue or self._pull(center)):
-                job = min(queue, key=self._urgency)
-                queue.remove(job)
-                self._start(job)
-
-    def _urgency(self, job: Job) -> tuple[float, int]:
-        operation = job.steps_after, job.hours(self._centers), job.until
-        return rules.urgency(self.shop.dispatch, job.priority, *operation, self.now), job.number
+                self._start(heappop(queue)[2])
 
     def _pull(self, center: int) -> bool:
         """LUMS COR's trigger: an idle machine takes the most urgent order that starts on it, norms or not."""
-        if self.shop.release.rule != "lums_cor" or self._free[center] == inf:
+        if not self._pulls or self._free[center] == inf:
             return False
         if entry := min((entry for entry in self._pool if entry[3].center == center), default=None):
             self._pool.remove(entry)
@@ -260,31 +271,26 @@ class Twin:
         return entry is not None
 
     def _start(self, job: Job) -> None:
-        hours = job.actual_hours(self._centers)
-        self._free[job.center] -= 1
-        self._started_hours[job.center] += hours
-        job.phase, job.until = "running", on_tick(self.shop.timetables[job.center].finish(self.now, hours))
+        center, hours = job.center, job.actual_hours(self._centers)
+        self._free[center] -= 1
+        self._started_hours[center] += hours
+        job.phase, job.until = "running", on_tick(self.shop.timetables[center].finish(self.now, hours))
         if not job.redo:
             job.since = self.now
-        self._tell(job.report("started", self.now))
-        self._calls.pop(job.number).succeed()
+        if self._tells_operations:
+            self._tell(job.report("started", self.now))
+        self._ends.pop(job.number).set(job.until, _ORDERS + job.number)
 
     def _finish(self, job: Job) -> None:
-        center = job.center
-        self._tell(job.report("finished", self.now))
-        self._free[center] += 1
-        self._plan_choice(center)
-        if self.shop.release.rule == "continuous" and self._pool:
+        if self._tells_operations:
+            self._tell(job.report("finished", self.now))
+        self._free[job.center] += 1
+        self._plan_choice(job.center)
+        if self._pool and self.shop.release.rule == "continuous":
             self._plan_review(self.now)
-        if job.redo:
-            job.redo -= 1
-        else:
-            self._load.remove(center, job.planned[job.step], job.step)
-            job.step, job.redo = job.step + 1, min(2, job.step + 1) * job.needs_rework(self._centers)
-        if job.step - job.redo < len(job.centers):
-            job.phase, job.since = "moving", self.now
-            job.until = on_tick(self.now + job.move_hours(self._centers))
-        else:
-            job.phase = "complete"
+        if not job.redo:
+            self._load.remove(job.center, job.planned[job.step], job.step)
+        job.move_on(self._centers, self.now)
+        if job.phase == "complete":
             del self._jobs[job.number]
             self._tell(Report("completed", job.name, self.now))
