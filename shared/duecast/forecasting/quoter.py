@@ -1,20 +1,37 @@
 """The one piece of code that quotes: live, offline and in back-tests."""
 
-import msgspec
+from math import expm1, isfinite, log, log1p
+
 import numpy as np
 
+from duecast.errors import DuecastError
+from duecast.forecasting import explanation, quantiles
+from duecast.forecasting.calibration import CHECKED
+from duecast.forecasting.case import Case
+from duecast.forecasting.experience import Experience
+from duecast.forecasting.forecasters import TwinFutures
 from duecast.forecasting.models import Model
+from duecast.forecasting.panel import Panel
+from duecast.forecasting.promising import Promises
+from duecast.forecasting.quantiles import LEVELS, P50, P90, SCORES
+from duecast.forecasting.standings import RANKS
 from duecast.model.forecast import Forecast
 from duecast.model.shop import Shop
-from duecast.model.snapshot import Request, Snapshot
+from duecast.model.snapshot import Floats, Request, Snapshot
+from duecast.streams import stream_seed
 
-_LEVELS = np.linspace(0.01, 0.99, 50)
+_REHEARSAL_FUTURES = 40
+_CURVE_LEVELS = np.array([1, 2, *range(5, 90, 5), 90, 92, 94, 95, 96, 97, 98, 99, 99.5]) / 100
+_SUREST = 0.999
 
 
 class Quoter:
+    """Forecasts orders, and learns from what becomes of them. The same calls always give the same answers."""
+
     def __init__(self, shop: Shop, seed: int = 0) -> None:
-        self._open: dict[str, tuple[float, float]] = {}
-        self._ratios: list[float] = np.exp(0.3 * np.log(_LEVELS / (1 - _LEVELS))).tolist()
+        self._seed = seed
+        self._experience = Experience(shop)
+        self._models: dict[str, Model] = {}
 
     def forecast(
         self,
@@ -26,46 +43,174 @@ class Quoter:
         service_level: float | None = None,
         twin: bool = True,
     ) -> Forecast:
-        shop, now = snapshot.shop, snapshot.now
-        pool, released = snapshot.loads
-        wait = max(0.0, *(pool[c] + released[c] - shop.norms[c] for c in request.centers))
-        lead = max(float(wait) + len(request.centers) * (shop.forecasting.step_hours or 24.0), 0.01)
+        """When the order would be complete, if it arrived at the snapshot's instant.
+
+        `track` says that its outcome will be told; without it the quoter stays as it was. `explain` adds
+        the reason, the endangered orders and the curve of chances. `twin` is false while the engine compiles.
+        """
+        level = snapshot.shop.negotiation.service_level if service_level is None else service_level
+        if not LEVELS[0] <= level <= LEVELS[-1]:
+            raise DuecastError(f"the service level must be from {LEVELS[0]} to {LEVELS[-1]}, not {level}")
+        panel = self._panel(snapshot, request, snapshot.shop.forecasting.futures if twin else 0)
+        forecast = self._answer(panel, level, explain, twin)
         if track:
-            self._open[request.order] = now, lead
-        leads = np.maximum(lead * np.quantile(self._ratios, _LEVELS), sum(request.planned))
-        dates = np.array([shop.timetables[request.centers[-1]].next_open(now + h) for h in leads.tolist()])
-        level = service_level or shop.negotiation.service_level
-        p50, p90, earliest = np.interp([0.5, 0.9, level], _LEVELS, dates).tolist()
-        asked = request.requested
-        return Forecast(
-            as_of=now,
-            forecaster="land",
-            model_version="rule",
-            mean=float(dates.mean()),
-            p50=p50,
-            p90=p90,
-            service_level=level,
-            earliest=earliest,
-            requested_chance=None if asked is None else float(np.interp(asked, dates, _LEVELS)),
-            chances=tuple(zip(dates.tolist(), _LEVELS.tolist(), strict=True)),
-            medians={"land": p50},
-        )
+            self._track(panel)
+        return forecast
+
+    def rehearse(self, snapshot: Snapshot, request: Request, *, twin: bool = True) -> None:
+        """Learn from an order that needs no quote, such as one of an imported history, at less cost."""
+        futures = min(snapshot.shop.forecasting.futures, _REHEARSAL_FUTURES)
+        self._track(self._panel(snapshot, request, futures if twin else 0))
 
     def agreed(self, order: str, promised: float) -> None:
-        pass
+        self._experience.agree(order, promised)
 
     def completed(self, order: str, time: float) -> None:
-        if known := self._open.pop(order, None):
-            self._ratios = [*self._ratios[-499:], (time - known[0]) / known[1]]
+        """Told again, it corrects the time."""
+        self._experience.complete(order, time)
+        self._experience.learn()
 
     def withdrawn(self, order: str) -> None:
-        self._open.pop(order, None)
+        self._experience.forget(order)
 
     def adopt(self, model: Model) -> None:
-        pass
+        name, experience = model.forecaster, self._experience
+        if name in experience.calibrations and self._models[name].version != model.version:
+            experience.calibrations[name].fade()
+        self._models[name], experience.models[name] = model, model.to_dict()
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self._open, self._ratios))
+        return self._experience.save()
 
     def load(self, saved: bytes) -> None:
-        self._open, self._ratios = msgspec.msgpack.decode(saved)
+        experience = Experience.load(saved)
+        self._models = {name: Model.from_dict(stored) for name, stored in experience.models.items()}
+        self._experience = experience
+
+    def _panel(self, snapshot: Snapshot, request: Request, futures: int) -> Panel:
+        _check(snapshot, request)
+        case = Case(snapshot, request)
+        return Panel(case, self._experience, self._models, self._twin(case, futures) if futures else None)
+
+    def _twin(self, case: Case, futures: int) -> TwinFutures:
+        """Enquiries between two orders meet the same futures, so their answers differ only for a reason."""
+        return TwinFutures(case, futures, stream_seed(self._seed, "quote", self._experience.tracked))
+
+    def _track(self, panel: Panel) -> None:
+        self._experience.track(panel.case, panel.by_priority)
+        self._experience.learn()
+
+    def _answer(self, panel: Panel, level: float, explain: bool, twin: bool) -> Forecast:
+        case, outlooks, standings = panel.case, panel.first, self._experience.standings
+        champion = standings.pick(outlooks) or "land"
+        outlook, requested = outlooks[champion], case.request.requested
+        leads = _promised_leads(panel, champion, level, explain)
+        earliest = case.date(_lead_at(leads, level))
+        chance = None
+        if requested is not None:
+            holds = case.date(_lead_at(np.expm1(outlook.quantiles), level)) <= requested
+            chance = _chance(case, outlook.quantiles, requested)
+            # Between two levels the curves are straight on different scales; the verdict must not show it.
+            chance = max(chance, level) if holds else min(chance, level - 1e-4)
+            if holds != (earliest <= requested):
+                earliest = case.date(_lead_at(np.expm1(outlook.quantiles), level))
+        # The twin's own median is kept as it was played: beside the outcome, it shows the twin's drift.
+        medians = {name: o.raw_median if name == "twin" else o.quantiles[P50] for name, o in outlooks.items()}
+        played = self._played(panel) if explain and twin else None
+        return Forecast(
+            as_of=case.now,
+            forecaster=champion,
+            model_version=panel.version(champion),
+            note=self._note(panel, champion),
+            mean=case.date(outlook.mean),
+            p50=case.date(expm1(outlook.quantiles[P50])),
+            p90=case.date(expm1(outlook.quantiles[P90])),
+            service_level=level,
+            earliest=earliest,
+            requested_chance=chance,
+            chances=_curve(case, leads, level, earliest, explain),
+            medians={name: case.date(expm1(median)) for name, median in medians.items()},
+            challenger=standings.pick(outlooks.keys() - {champion}),
+            losses=standings.losses(champion, outlooks),
+            reason=explanation.reason(case, played.played) if played and played.played else None,
+            endangered=explanation.endangered(case, played.seed) if played else (),
+        )
+
+    def _played(self, panel: Panel) -> TwinFutures | None:
+        """The twin explains an order even where it is not one of the shop's forecasters."""
+        if isinstance(seated := panel.members.get("twin"), TwinFutures):
+            return seated
+        twin = self._twin(panel.case, _REHEARSAL_FUTURES)
+        try:
+            twin.estimate(panel.case.priority)
+        except DuecastError:
+            return None
+        return twin
+
+    def _note(self, panel: Panel, champion: str) -> str | None:
+        notes = [why for name, why in panel.absent.items() if RANKS.index(name) < RANKS.index(champion)]
+        if notes:
+            notes = [f"quoted by {champion}, since {' and '.join(notes)}"]
+        twin = panel.members.get("twin")
+        if isinstance(twin, TwinFutures) and twin.played and twin.played.cut.mean() > 0.05:
+            notes.append("some futures were stopped before the order was complete, so it may well be later")
+        known = self._experience.calibrations.get(champion)
+        if (outcomes := known.outcomes if known else 0) < CHECKED:
+            notes.append(f"the chances have been checked against only {outcomes} completed orders")
+        return "; ".join(notes) or None
+
+
+def _check(snapshot: Snapshot, request: Request) -> None:
+    centers, planned = request.centers, request.planned
+    if not centers or len(centers) != len(planned):
+        raise DuecastError(f"order {request.order!r} needs at least one step, each with its planned hours")
+    if min(centers) < 0 or max(centers) >= len(snapshot.shop.names):
+        raise DuecastError(f"order {request.order!r} visits a work center that the shop does not have")
+    if not (isfinite(sum(planned) + (request.requested or 0)) and min(planned) >= 0):
+        raise DuecastError(f"order {request.order!r} has a time that is negative or not finite")
+
+
+def _promised_leads(panel: Panel, champion: str, level: float, explain: bool) -> Floats:
+    """For each level, the lead time that holds if it is promised."""
+    case, policy = panel.case, panel.case.shop.negotiation
+    leads = np.expm1(panel.first[champion].quantiles)
+    moves = policy.priority == "promised" and policy.rule != "none" and case.request.requested is not None
+    if not moves or not any(member.sees_priority for member in panel.members.values()):
+        return leads
+    column = int(np.searchsorted(LEVELS, level - 1e-9))
+    promises = Promises(case, lambda priority: np.expm1(panel.at(priority)[champion].quantiles))
+    own = panel.first[champion].mean if policy.rule == "mean" else _lead_at(leads, level)
+    late = case.date(own) > case.priority
+    if (
+        late
+        or policy.rule in ("blind", "selective")
+        or (explain and case.date(leads[column]) > case.priority)
+    ):
+        promises.try_later(column)
+    if not late and (explain or policy.alpha is not None):
+        promises.try_sooner(column)
+    return promises.leads()
+
+
+def _lead_at(leads: Floats, level: float) -> float:
+    return float(np.interp(log(level / (1 - level)), SCORES, leads))
+
+
+def _chance(case: Case, found: Floats, date: float) -> float:
+    if date < case.date(0.0):
+        return 0.0
+    score = quantiles.scores_of(found[None], np.array([log1p(case.lead(date)) + 1e-12]))
+    return min(float(quantiles.level_of(score[0])), _SUREST)
+
+
+def _curve(
+    case: Case, leads: Floats, level: float, earliest: float, full: bool
+) -> tuple[tuple[float, float], ...]:
+    levels = _CURVE_LEVELS if full else LEVELS[[quantiles.P10, P50, P90, -2]]
+    dates = map(case.date, np.interp(np.log(levels / (1 - levels)), SCORES, leads).tolist())
+    points = [
+        (min(date, earliest) if chance < level else max(date, earliest), chance)
+        for date, chance in zip(dates, levels.tolist(), strict=True)
+        if abs(chance - level) > 1e-9
+    ]
+    return tuple(dict(sorted([*points, (earliest, level)])).items())

@@ -7,5 +7,7 @@ from duecast.forecasting.models import Model
 from duecast.model.shop import Shop
 
 
-def retrain(shop: Shop, events: Sequence[ShopEvent], incumbents: dict[str, Model], seed: int = 0) -> Iterator[Model]:
+def retrain(
+    shop: Shop, events: Sequence[ShopEvent], incumbents: dict[str, Model], seed: int = 0
+) -> Iterator[Model]:
     yield from ()

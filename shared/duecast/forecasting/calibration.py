@@ -1,0 +1,122 @@
+"""Turns one forecaster's estimates into quantiles that hold, from the outcomes of its earlier ones."""
+
+from dataclasses import dataclass
+from math import log1p
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duecast.forecasting import quantiles
+from duecast.forecasting.correction import Correction
+from duecast.forecasting.forecasters import Estimate
+from duecast.forecasting.outcomes import ROWS, Known
+from duecast.forecasting.quantiles import LEVELS, SCORES
+from duecast.model.snapshot import Floats
+
+CHECKED = 30  # Outcomes, before a forecaster counts as checked.
+_REPAID_OVER = 600  # Orders: fewer hold the level more tightly, and make the quotes noisier.
+_MOST_SHIFT = 1.2  # In scores: 90% is read between 73% and 97%.
+_PER_MISS = 1 / (_REPAID_OVER * LEVELS * (1 - LEVELS))
+_JUDGED = np.searchsorted(LEVELS, [0.1, 0.3, 0.5, 0.7, 0.9, 0.95])
+# An outcome can equal several quantiles exactly, as in an idle shop. Each row breaks ties its own way.
+_TIE = 1e-4
+_TIE_BREAKS = _TIE * np.log(1 / ((np.arange(1, ROWS + 1) * 0.6180339887) % 1) - 1)
+
+
+class Outlook(NamedTuple):
+    """One forecaster's calibrated view of an order at one priority."""
+
+    quantiles: Floats
+    mean: float
+    traits: Floats
+    raw_median: float
+
+    @property
+    def record(self) -> Floats:
+        return np.concatenate([self.quantiles, self.traits])
+
+
+@dataclass
+class Calibration:
+    """Two stages: a model of the error, where it has one, and then feedback on each level.
+
+    The feedback is adaptive conformal inference (Gibbs and Candès, 2021): each miss beyond a level's share
+    moves that level up until it is made good, so that it holds in the long run whatever the shop does.
+    """
+
+    correction: Correction | None
+    records: NDArray[np.float32]  # By row of the outcomes: the quantiles as quoted, and then the traits.
+    trust: Floats  # By row: 0 if it was not scored, and less than 1 if by an earlier model.
+    binding: NDArray[np.bool_]  # By row: whether its misses count. Those of a first guess do not.
+    misses: NDArray[np.float32]  # By row and level: the shift that it called for at the last update.
+    settled: Floats  # The shift that is owed to orders which have left the rows.
+    shift: Floats
+    outcomes: int = 0
+
+    @classmethod
+    def fresh(cls, traits: int) -> "Calibration":
+        return cls(
+            correction=Correction.of_width(traits) if traits else None,
+            records=np.zeros((ROWS, len(LEVELS) + traits), np.float32),
+            trust=np.zeros(ROWS),
+            binding=np.zeros(ROWS, np.bool_),
+            misses=np.zeros((ROWS, len(LEVELS)), np.float32),
+            settled=np.zeros(len(LEVELS)),
+            shift=np.zeros(len(LEVELS)),
+        )
+
+    def outlook(self, estimate: Estimate, traits: Floats, least: float) -> Outlook:
+        raw, mean, floor = estimate.quantiles, estimate.mean, log1p(least)
+        corrected = self.correction.apply(raw, traits) if self.correction else raw
+        if corrected is not raw and not estimate.plain:
+            mean = float(quantiles.mean_lead(_bounded(corrected, floor)))
+        quoted = _bounded(quantiles.at_scores(corrected, SCORES + self.shift), floor)
+        return Outlook(quoted, mean, traits, float(raw[quantiles.P50]))
+
+    def enter(self, row: int, outlook: Outlook | None) -> None:
+        """Give a row to a new order, which this forecaster may not have scored."""
+        self.settled += self.misses[row]
+        self.misses[row] = 0
+        self.trust[row] = outlook is not None
+        self.binding[row] = self.correction is None or self.outcomes >= CHECKED
+        if outlook:
+            self.records[row] = outlook.record
+
+    def fade(self) -> None:
+        """The forecaster has a new model, of which its record so far says little."""
+        self.trust *= 0.3
+        self.settled *= 0.3
+        self.misses *= 0.3
+
+    def update(self, known: Known) -> None:
+        rows = np.flatnonzero(known.weight * self.trust > 1e-4)
+        lead, done, records = known.lead[rows], known.done[rows], self.records[rows].astype(np.float64)
+        self.outcomes = int(np.count_nonzero(done))
+        quoted, traits = np.hsplit(records, [len(LEVELS)])
+        if self.correction and len(rows):
+            self.correction.fit(traits, lead, done, (known.weight * self.trust)[rows], known.age[rows])
+        scores = quantiles.scores_of(quoted + _TIE * SCORES, lead + _TIE_BREAKS[rows])
+        # An open order counts with the chance that it will miss, given how long it has been open.
+        missed = (scores[:, None] > SCORES).astype(np.float64)
+        missed[~done] = np.minimum(1, (1 - LEVELS) * (1 + np.exp(scores[~done, None].clip(-30, 30))))
+        self.misses[:] = 0
+        self.misses[rows] = (missed - (1 - LEVELS)) * _PER_MISS * (self.trust * self.binding)[rows, None]
+        owed = self.settled + self.misses.sum(axis=0, dtype=np.float64)
+        # What a level can never make good is written off, or it would outlast its cause.
+        self.settled = np.clip(self.settled, -_MOST_SHIFT, _MOST_SHIFT)
+        self.shift = np.maximum.accumulate(SCORES + owed.clip(-_MOST_SHIFT, _MOST_SHIFT)) - SCORES
+
+    def losses(self, known: Known) -> Floats:
+        """Each row's mean pinball loss in hours.
+
+        Quote and outcome are both cut off at the present. The loss then still favours true quantiles,
+        whereas on complete orders alone it would favour short ones.
+        """
+        quoted = np.minimum(self.records[:, _JUDGED], known.elapsed[:, None])
+        error = np.expm1(known.lead)[:, None] - np.expm1(quoted)
+        return (error * (LEVELS[_JUDGED] - (error < 0))).mean(axis=1)
+
+
+def _bounded(values: Floats, floor: float) -> Floats:
+    return np.minimum(np.maximum(values, floor), quantiles.LONGEST)

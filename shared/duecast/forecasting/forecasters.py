@@ -1,0 +1,139 @@
+"""Each forecaster's own view of an order, before any calibration."""
+
+from math import isfinite, log1p
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+
+from duecast.forecasting import features, quantiles
+from duecast.forecasting.case import Case
+from duecast.forecasting.models import Model
+from duecast.model.snapshot import Floats
+
+if TYPE_CHECKING:
+    from duecast.simulation.futures import Futures
+
+# Before outcomes say otherwise, a single number's 90% date is about twice as far off as its median.
+_POINT_SPREAD = 0.3 * quantiles.SCORES
+_STEP_WAIT = 3.0  # In typical operations, where the shop gives no time per step: the paper's ratio.
+
+
+class Estimate(NamedTuple):
+    quantiles: Floats
+    mean: float  # Lead time.
+    plain: bool = False  # The mean is the paper's own number, which calibration leaves alone.
+
+
+class Forecaster(Protocol):
+    """Made anew for each order."""
+
+    version: str
+    sees_priority: bool
+
+    def estimate(self, priority: float) -> Estimate | None:
+        """None where it cannot forecast this order."""
+
+
+def _around(lead: float, *, plain: bool = True) -> Estimate | None:
+    return Estimate(log1p(lead) + _POINT_SPREAD, lead, plain) if isfinite(lead) else None
+
+
+class Land:
+    """Land's rule: the wait in the pool (Eq. 11, floored at 0), plus a fixed time per step (Eq. 10)."""
+
+    version, sees_priority = "rule", False
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+
+    def estimate(self, priority: float) -> Estimate | None:
+        shop, centers = self._case.shop, list(self._case.request.centers)
+        pool, released = self._case.snapshot.loads
+        over = (pool + released - shop.norms) / features.capacities(shop)
+        wait = max(0.0, float(over[centers].max()))
+        if (step := shop.forecasting.step_hours) is not None:
+            return _around(wait + step * len(centers))
+        typical = sum(shop.work_centers[shop.names[center]].typical_hours for center in centers)
+        return _around(wait + self._case.own + _STEP_WAIT * typical, plain=False)
+
+
+class LoadModel:
+    """The order's own work, plus its waiting time from the loads: a regression, or the paper's MLP."""
+
+    sees_priority = False
+
+    def __init__(self, case: Case, model: Model) -> None:
+        self._case, self._model, self.version = case, model, model.version
+
+    def estimate(self, priority: float) -> Estimate | None:
+        case, model, shop = self._case, self._model, self._case.shop
+        loads, visited = np.array(case.snapshot.loads), np.zeros(len(shop.names), np.bool_)
+        visited[list(case.request.centers)] = True
+        if model.centers != shop.names:
+            if sorted(model.centers) != sorted(shop.names):
+                return None
+            columns = [shop.index[name] for name in model.centers]
+            loads, visited = loads[:, columns], visited[columns]
+        inputs = load_terms(model, loads.ravel(), visited)
+        if len(inputs) != len(model.layers[0][0]):
+            return None
+        return _around(max(float(model.predict(inputs)[0]), 0.0) + case.own)
+
+
+def load_terms(model: Model, loads: np.ndarray, visited: np.ndarray) -> np.ndarray:
+    inputs = features.load_inputs(loads, visited, masked=model.masked)
+    return features.quadratic_terms(inputs) if model.forecaster in ("quadratic", "lasso") else inputs
+
+
+class RichNetwork:
+    """A network that also sees the order's routing, hours and date, and gives quantiles."""
+
+    sees_priority = True
+
+    def __init__(self, case: Case, model: Model) -> None:
+        self._case, self._model, self.version = case, model, model.version
+
+    def estimate(self, priority: float) -> Estimate | None:
+        if not is_rich(self._model):
+            return None
+        found = rich_quantiles(self._model, features.rich_inputs(self._case, priority))
+        return Estimate(found, float(quantiles.mean_lead(found))) if np.isfinite(found).all() else None
+
+
+def is_rich(model: Model) -> bool:
+    return (len(model.layers[0][0]), len(model.layers[-1][1])) == (
+        features.RICH_INPUTS,
+        len(quantiles.LEVELS),
+    )
+
+
+def rich_quantiles(model: Model, inputs: np.ndarray) -> Floats:
+    return np.sort(model.predict(inputs)).clip(0, quantiles.LONGEST)
+
+
+class TwinFutures:
+    """The shop played forward many times from its state, with new arrivals drawn from its own demand."""
+
+    version, sees_priority = "futures", True
+
+    # Each further priority gets half the futures, or fewer where they would take more operations than this.
+    _FURTHER_EFFORT, _FEWEST = 1_000_000, 30
+
+    def __init__(self, case: Case, futures: int, seed: int) -> None:
+        self._case, self._futures, self.seed = case, futures, seed
+        self.played: Futures | None = None  # At the first priority.
+
+    def estimate(self, priority: float) -> Estimate | None:
+        from duecast.simulation.futures import play_futures  # Numba takes a second to load.
+
+        case, count = self._case, self._futures
+        if first := self.played:
+            affordable = self._FURTHER_EFFORT * first.count // max(first.operations, 1)
+            count = min(first.count, max(self._FEWEST, min(first.count // 2, affordable)))
+        played = play_futures(case.snapshot, case.request, futures=count, seed=self.seed, priority=priority)
+        self.played = first or played
+        if case.timetable.calendar is None:
+            leads = played.completion - case.now
+        else:
+            leads = np.array([case.lead(end) for end in played.completion.tolist()])
+        return Estimate(quantiles.of_samples(np.log1p(leads)), float(leads.mean()))
