@@ -95,6 +95,11 @@ class Host:
 
         self.add("training", lambda stop: train_on_schedule(self.log, every_minutes * 60, stop))
 
+    def has_engine(self, wait: bool) -> bool:
+        while wait and not self.stop.is_set() and not self.engine_ready.wait(0.1):
+            pass
+        return self.engine_ready.is_set()
+
     def trouble(self) -> str | None:
         return next((why for check in self.checks if (why := check())), None)
 

@@ -224,6 +224,11 @@ def parse_json(raw: bytes) -> Any:
             raise DuecastError(f"JSON is nested more than {limits.NESTING} deep")
     try:
         return msgspec.json.decode(raw.removeprefix(b"\xef\xbb\xbf"))
+    except msgspec.ValidationError:
+        huge = re.search(rb"-?[\d.]{1,30}[eE]\+?\d{3,9}|\d{30}", raw)
+        raise DuecastError(
+            f"the number {huge[0].decode() if huge else ''} is not finite, or too large"
+        ) from None
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         position = re.search(r"byte (\d+)", str(error))
         at = int(position[1]) if position else 0

@@ -1,13 +1,11 @@
 """The road of an order in one process: workload, then forecasting, then negotiation."""
 
-from collections.abc import Callable
-
 import msgspec
 
 from duecast.messages import Message, stream_of
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.follower import Follower
-from duecast_services.forecasting import Forecasting
+from duecast_services.forecasting import EngineReady, Forecasting
 from duecast_services.negotiation import Negotiation
 from duecast_services.service import Service, deliver
 from duecast_services.workload import Workload
@@ -18,7 +16,7 @@ class Pipeline(Service):
 
     name = "pipeline"
 
-    def __init__(self, engine_ready: Callable[[], bool]) -> None:
+    def __init__(self, engine_ready: EngineReady) -> None:
         self.workload = Workload()
         self._readers = {
             "events": self.workload,
@@ -40,5 +38,5 @@ class Pipeline(Service):
             stage.load(part)
 
 
-def pipeline(log: SqliteLog, engine_ready: Callable[[], bool] = lambda: True) -> Follower[Pipeline]:
+def pipeline(log: SqliteLog, engine_ready: EngineReady = lambda wait: True) -> Follower[Pipeline]:
     return Follower(log, Pipeline.name, ["events"], lambda shop: Pipeline(engine_ready))

@@ -32,7 +32,7 @@ def embedded(
             raise DuecastError(f"another Duecast process is already at work on {data}")
         runtime = Host(log)
         address = runtime.add_gateway(access, port, data)
-        runtime.follow(pipeline(log, runtime.engine_ready.is_set))
+        runtime.follow(pipeline(log, runtime.has_engine))
         runtime.add_shadow()
         if train_every:
             runtime.add_training(train_every)

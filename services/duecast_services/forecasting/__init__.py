@@ -5,15 +5,17 @@ from collections.abc import Callable
 import msgspec
 
 from duecast.desk import Desk
-from duecast.events import Asking
+from duecast.events import Asking, OrderArrived, ShopEvent, wants_quote
 from duecast.messages import Message, Observed, Scored
 from duecast_services.service import Service
+
+EngineReady = Callable[[bool], bool]  # Whether the engine is compiled; given true, it waits until it is.
 
 
 class Forecasting(Service):
     name = "forecasting"
 
-    def __init__(self, engine_ready: Callable[[], bool] = lambda: True) -> None:
+    def __init__(self, engine_ready: EngineReady = lambda wait: True) -> None:
         self._engine_ready = engine_ready
         self._desk = Desk()
         self.position = 0
@@ -23,7 +25,7 @@ class Forecasting(Service):
         if message.position <= self.position:
             return []
         self.position, event = message.position, message.event
-        answer = self._desk.handle(event, twin=self._engine_ready())
+        answer = self._desk.handle(event, twin=self._engine_ready(self._worth_waiting(event)))
         if answer is None:
             return []
         assert isinstance(event, Asking)
@@ -39,6 +41,12 @@ class Forecasting(Service):
             timezone=shop.timezone,
         )
         return [scored]
+
+    def _worth_waiting(self, event: ShopEvent) -> bool:
+        """A real shop's arrivals are what the twin is calibrated on, and an import brings hundreds at once."""
+        state = self._desk.state
+        real_arrival = isinstance(event, OrderArrived) and wants_quote(event) and state.source != "twin"
+        return real_arrival and "twin" in state.shop.forecasting.forecasters
 
     def save(self) -> bytes:
         return msgspec.msgpack.encode((self.position, self._desk.save()))

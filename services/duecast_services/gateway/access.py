@@ -17,7 +17,7 @@ from duecast.shopfile import read_toml
 _SHORTEST_TOKEN = 16
 
 
-class Grant(Settings, kw_only=True):
+class Grant(Settings, frozen=True, kw_only=True):
     """What the token with this digest may do. An enquiry reserves nothing, so it counts as reading."""
 
     sha256: str = ""
@@ -25,7 +25,7 @@ class Grant(Settings, kw_only=True):
     shop: str | None = None
 
 
-class _TokenFile(Settings):
+class _TokenFile(Settings, frozen=True):
     format: Literal[1]
     tokens: tuple[Grant, ...] = ()
 

@@ -1,5 +1,6 @@
 """The gateway's application: routes, probes, the page, and how errors are told."""
 
+import mimetypes
 from collections.abc import Callable
 from functools import cache, partial
 from importlib.metadata import version
@@ -20,6 +21,8 @@ from duecast_services.gateway.context import Context
 from duecast_services.gateway.guard import Guard
 from duecast_services.gateway.routes import events, imports, orders, quotes, shops, trust
 from duecast_services.gateway.shop_metrics import ShopMetrics
+
+mimetypes.add_type("text/javascript", ".js")  # Windows may call it plain text, which no browser would run.
 
 _PAGE = Path(__file__).parent / "page"
 
@@ -53,7 +56,7 @@ def build_app(context: Context, access: Access, trouble: Callable[[], str | None
     @app.get("/healthz", tags=["operations"])
     async def healthz() -> Response:
         """The process is alive."""
-        return wire.reply({"alive": True})
+        return wire.reply({"alive": True, "needs_token": access.grant("") is None})
 
     @app.get("/readyz", tags=["operations"], responses={503: {"description": "Not ready, and why"}})
     def readyz() -> Response:

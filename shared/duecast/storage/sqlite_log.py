@@ -128,10 +128,8 @@ class SqliteLog:
         self, shop: str, kind: str, *, after: int = 0, limit: int = _PAGE, newest: bool = False
     ) -> list[Entry]:
         """Entries of one type, such as "model.published", from the oldest or from the newest."""
-        return self._entries(
-            f"INDEXED BY by_type WHERE shop = ? AND type = ? AND seq > ? ORDER BY seq {'DESC' * newest} LIMIT ?",
-            (shop, kind, after, limit),
-        )
+        clause = "INDEXED BY by_type WHERE shop = ? AND type = ? AND seq > ? ORDER BY seq"
+        return self._entries(f"{clause} {'DESC' if newest else 'ASC'} LIMIT ?", (shop, kind, after, limit))
 
     def configured(self, shop: str) -> ev.ShopConfigured | None:
         """The shop's latest definition."""

@@ -39,6 +39,7 @@ async def upload(
     dates: Literal["dmy", "mdy", "ymd"] | None = None,
     sheet: Text = None,
     encoding: Text = None,
+    dry_run: Annotated[bool, Query(description="Read the file, but store nothing")] = False,
     column: Annotated[
         list[str] | None, Query(max_length=50, description="FIELD=HEADER, to override the mapping")
     ] = None,
@@ -52,7 +53,7 @@ async def upload(
         ("sheet", sheet),
     ]
     options += [("encoding", encoding), *(("column", override) for override in column or ())]
-    flags = [f"--{name}={value}" for name, value in options if value is not None]
+    flags = [f"--{name}={value}" for name, value in options if value is not None] + ["--dry-run"] * dry_run
     if any("\0" in flag or len(flag) > 5_000 for flag in flags):
         raise DuecastError("`column` must be FIELD=HEADER")
     if _importing.locked():
@@ -87,7 +88,7 @@ def _import(path: Path, flags: list[str]) -> bytes:
         raise DuecastError(
             f"{path.name} took more than {_PATIENCE} s to read: use `duecast import`"
         ) from None
-    if done.returncode:
+    if done.returncode and not ("--dry-run" in flags and done.stdout):
         said = done.stderr.decode(errors="replace").replace(str(path), path.name)
         _, known, reason = f"\n{said}".partition("\nduecast: ")
         raise DuecastError(

@@ -72,11 +72,12 @@ def orders(
     gateway: Gateway,
     shop: ShopToRead,
     search: Search = "",
+    status: Status | None = None,
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
     limit: Annotated[int, Query(ge=1, le=5_000)] = 100,
 ) -> Response:
     """Open orders and offers, the least likely to be on time first."""
-    found = _by_risk(gateway, shop, search)
+    found = [order for order in _by_risk(gateway, shop, search) if status in (None, order.status)]
     return reply(Orders(len(found), sum(order.at_risk for order in found), found[offset : offset + limit]))
 
 

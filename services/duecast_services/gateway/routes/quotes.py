@@ -22,7 +22,7 @@ from duecast_services.gateway.wire import Body, describe, read, reply
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["quotes"])
 
-_PATIENCE = 30
+_PATIENCE = 60
 _answering = threading.Lock()  # Of a confirmation and a refusal that cross, the second sees the first.
 
 Date = Annotated[

@@ -3,6 +3,7 @@
 from datetime import datetime
 from itertools import islice
 from math import isinf, isnan
+from statistics import median
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -43,6 +44,7 @@ class ShopStatus(Struct, kw_only=True):
     dead_letters: int
     open_orders: int
     work_centers: tuple[str, ...]
+    typical_lead_hours: float
     service_level: float
     release: str
     dispatch: str
@@ -101,6 +103,7 @@ def status(gateway: Gateway, shop: ShopToRead) -> Response:
     """The shop's time, its settings, and how fresh its feed is."""
     with gateway.board(shop) as board:
         state, definition = board.state, board.state.shop
+        leads = [done.throughput_hours for done in board.tally.completions]
         return reply(
             ShopStatus(
                 shop=shop,
@@ -113,6 +116,7 @@ def status(gateway: Gateway, shop: ShopToRead) -> Response:
                 dead_letters=sum(board.tally.dead_letters.values()),
                 open_orders=len(state.open),
                 work_centers=definition.names,
+                typical_lead_hours=median(leads or [definition.demand.median_allowance]),
                 service_level=definition.negotiation.service_level,
                 release=definition.release.rule,
                 dispatch=definition.dispatch.rule,
