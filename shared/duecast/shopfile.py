@@ -1,7 +1,10 @@
 """A shop as a TOML file."""
 
 import codecs
+import re
+import textwrap
 import tomllib
+from collections.abc import Iterator, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -13,6 +16,9 @@ from duecast.errors import DuecastError
 from duecast.model.calendar import Calendar
 from duecast.model.settings import convert
 from duecast.model.shop import Shop, WorkCenter
+
+Comments = Mapping[tuple[str, ...], str]  # By the path of a table or key; the empty path heads the file.
+_WIDTH = 110
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -41,6 +47,68 @@ def load_shop(path: str | Path) -> Shop:
     return convert(data, Shop, str(path))
 
 
-def shop_text(shop: Shop) -> str:
-    """The shop as TOML, without the settings that are at their defaults."""
-    return tomli_w.dumps(msgspec.to_builtins(shop, builtin_types=[date]))
+def shop_text(shop: Shop, comments: Comments | None = None) -> str:
+    """The shop as TOML. A setting at its default is left out, unless it has a comment."""
+    comments = comments or {}
+    data = msgspec.to_builtins(shop, builtin_types=[date])
+    for path in comments:
+        table, value = data, shop
+        for key in path:
+            value = value[key] if isinstance(value, dict) else getattr(value, key)
+            if value is not None:
+                table = table.setdefault(key, msgspec.to_builtins(value, builtin_types=[date]))
+    return "\n".join([*_comment(comments.get((), "")), *_table(data, (), comments)]) + "\n"
+
+
+def _table(table: dict[str, Any], path: tuple[str, ...], comments: Comments) -> Iterator[str]:
+    nested = {key: value for key, value in table.items() if _has_header(path, value)}
+    for key, value in table.items():
+        if key not in nested:
+            yield from _comment(comments.get((*path, key), ""))
+            yield _setting(key, value)
+    for key, value in nested.items():
+        inner = (*path, key)
+        header = ".".join(map(_key, inner))
+        if comment := _comment(comments.get(inner, "")):
+            yield from ["", *comment]
+        for i, entry in enumerate([value] if isinstance(value, dict) else value):
+            if not (entry and all(_has_header(inner, item) for item in entry.values())):
+                yield from [] if comment and not i else [""]
+                yield f"[{header}]" if entry is value else f"[[{header}]]"
+            yield from _table(entry, inner, comments)
+
+
+def _has_header(path: tuple[str, ...], value: object) -> bool:
+    if isinstance(value, dict):
+        return len(path) < 2
+    return isinstance(value, list | tuple) and any(isinstance(item, dict) for item in value)
+
+
+def _setting(key: str, value: Any) -> str:
+    line = f"{_key(key)} = {_value(value)}"
+    if len(line) <= _WIDTH or not isinstance(value, list | tuple):
+        return line
+    rows = ["   "]
+    for item in map(_value, value):
+        if len(rows[-1]) + len(item) + 2 > _WIDTH:
+            rows.append("   ")
+        rows[-1] += f" {item},"
+    return "\n".join([f"{_key(key)} = [", *rows, "]"])
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
+
+
+def _comment(text: str) -> list[str]:
+    """Names from a MES end up here, so no character may end the comment."""
+    paragraphs = ("".join(c if c.isprintable() else "?" for c in part) for part in text.split("\n") if text)
+    return [f"# {line}".rstrip() for part in paragraphs for line in textwrap.wrap(part, _WIDTH - 2) or [""]]

@@ -26,7 +26,7 @@ class Calendars(NamedTuple):
 
 
 def find_calendars(history: History, orders: Sequence[Order], zone: tzinfo) -> Calendars:
-    spells = [history.spells_of(history.recent(center)) for center in range(len(history.centers))]
+    spells = [history.spells_of(history.recent(center)[0]) for center in range(len(history.centers))]
     times = [local(stamps(own), zone) for own in spells]
     timed = [local(stamps(own[~_dated(own, zone)]), zone) for own in spells]
     arrivals = local(history.orders["arrival"][history.orders["arrival"] >= history.since][-2000:], zone)

@@ -20,8 +20,13 @@ class CenterRecord:
 
     def __init__(self, history: History, center: int, clock: WorkClock) -> None:
         self.clock, self.now = clock, history.now
-        self.rows = history.recent(center)
+        self.rows, since = history.recent(center)
         self.visits = visits = history.visits[self.rows]
+        # What the machines did before the span is not known, so a wait that began then tells nothing.
+        visits["ready"][visits["ready"] < since] = np.nan
+        self.since = max(
+            since, float(np.nanmin(np.concatenate([visits["start"], visits["end"], [self.now]])))
+        )
         self.orders = history.orders[visits["order"]]
         self.done = ~np.isnan(visits["end"])
         self.finish = clock(visits["end"])
@@ -54,10 +59,6 @@ class CenterRecord:
         return np.inf if self.machines == "unlimited" else self.machines
 
     @cached_property
-    def since(self) -> float:
-        return float(np.nanmin(np.concatenate([self.visits["start"], self.visits["end"], [self.now]])))
-
-    @cached_property
     def open_hours(self) -> float:
         return max(float(self.clock(self.now) - self.clock(self.since)), 1.0)
 
@@ -66,9 +67,13 @@ class CenterRecord:
         """Hours worked. Orders that overlap on a machine share it."""
         return float(np.minimum(self.busy.values, self.limit) @ self.busy.lengths)
 
-    @property
-    def utilisation(self) -> float:
-        return self.machine_hours / self.open_hours / self.limit
+    def utilisation(self, since: float) -> float | None:
+        """The share of its machines' open hours that was worked from then on."""
+        first, last = float(self.clock(since)), float(self.clock(self.now))
+        if self.machines == "unlimited" or last <= first:
+            return None
+        lengths = np.diff(np.clip(self.busy.times, first, last), append=last)
+        return float(np.minimum(self.busy.values, self.limit) @ lengths) / (last - first) / self.limit
 
     def _reported(self, spells: np.ndarray) -> tuple[Floats, Level]:
         """Each visit's working hours, counting its overlapping reports once."""

@@ -32,12 +32,14 @@ class CenterFindings(NamedTuple):
     timed: bool  # Its reports have starts as well as ends.
     stretch: float  # The part of `actual_ratio` that is lost time or shared time.
     queued: bool  # Its queue explains the waits before it.
+    utilisation: float | None  # Since `Findings.since`.
 
 
 class Findings(NamedTuple):
     """A calibrated shop, and what it rests on."""
 
     shop: Shop
+    since: float  # Most settings rest on the time from then on.
     as_of: float
     orders: int
     centers: dict[str, CenterFindings]
@@ -98,7 +100,15 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
     )
     holidays = calendars.seen, calendars.expected
     return Findings(
-        shop, now, len(history.orders), evidence, why, agreement, *holidays, _notes(history, evidence)
+        shop,
+        history.lately,
+        now,
+        len(history.orders),
+        evidence,
+        why,
+        agreement,
+        *holidays,
+        _notes(history, evidence),
     )
 
 
@@ -107,7 +117,12 @@ def _entry_waits(history: History, records: Sequence[CenterRecord]) -> Waits:
     orders = history.orders
     present = Level(orders["arrival"], np.fmin(orders["completed"], history.now + 1))
     return delays.joined(
-        [r.waits._replace(crowd=present(r.orders["arrival"])).where(r.visits["first"]) for r in records]
+        [
+            r.waits._replace(crowd=present(r.orders["arrival"])).where(
+                r.visits["first"] & ~np.isnan(r.visits["ready"])
+            )
+            for r in records
+        ]
     )
 
 
@@ -168,7 +183,12 @@ def _centers(
             rework_ratio=figure(redo, 0.01, 20) if round(chance, 3) else 0.5,
         )
         evidence[name] = CenterFindings(
-            int(record.done.sum()), record.evidence, record.timed, round(stretch, 3), queued[i]
+            int(record.done.sum()),
+            record.evidence,
+            record.timed,
+            round(stretch, 3),
+            queued[i],
+            record.utilisation(history.lately),
         )
     return centers, evidence
 
@@ -176,7 +196,7 @@ def _centers(
 def _step_hours(history: History, pooled: bool) -> float | None:
     """Clock hours per step, over the steps finished lately: those of open orders count too."""
     visits = history.visits
-    recent = visits[(visits["end"] >= history.now - 26 * WEEK) & ~np.isnan(visits["ready"])]
+    recent = visits[(visits["end"] >= history.lately) & ~np.isnan(visits["ready"])]
     begun = np.where(pooled & recent["first"], history.orders["released"][recent["order"]], recent["ready"])
     steps = int((~recent["extra"]).sum())
     return figure(np.maximum(recent["end"] - begun, 0).sum() / steps) if steps else None

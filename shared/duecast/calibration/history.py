@@ -40,14 +40,18 @@ class History:
     visits: np.ndarray
     spells: np.ndarray
 
-    def recent(self, center: int) -> Ints:
-        """A center's visits of the last 26 weeks, or its last 300, and those that still wait for it."""
+    @property
+    def lately(self) -> float:
+        return max(self.since, self.now - 26 * WEEK)
+
+    def recent(self, center: int) -> tuple[Ints, float]:
+        """A center's visits that reach into the last 26 weeks, or its last 300, and when that span begins."""
         at = np.flatnonzero(self.visits["center"] == center)
         visits = self.visits[at]
-        time = np.fmin(visits["start"], visits["end"])
-        time = np.where(np.isnan(time) & ~np.isnan(visits["ready"]), self.now, time)
-        known = np.sort(time[~np.isnan(time)])
-        return at[time >= max(self.since, min([self.now - 26 * WEEK, *known[-300:][:1]]))]
+        ends = np.sort(visits["end"][~np.isnan(visits["end"])])
+        since = max(self.since, min(self.lately, ends[-300] if len(ends) > 300 else -inf))
+        unfinished = np.isnan(visits["end"]) & ~np.isnan(np.fmin(visits["ready"], visits["start"]))
+        return at[unfinished | (visits["end"] >= since)], float(since)
 
     def spells_of(self, visits: Ints) -> np.ndarray:
         return self.spells[np.isin(self.spells["visit"], visits)]

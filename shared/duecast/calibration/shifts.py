@@ -44,12 +44,24 @@ class Stamps:
             return np.ones(SLOTS, bool), np.inf
         seen, passed = self.seen.reshape(7, DAY), self.passed.reshape(7, DAY)
         day = _segment(seen.sum(0), passed.sum(0), _EDGE)
-        prices = np.tile(np.where(_edges(day), _DAILY_EDGE, _EDGE + 2), 7)
+        prices, bunching = _prices(day), 1.0
         if self.passed.min() == 0:  # Under a week of history: the days not seen are like the others.
             week = np.outer((seen.sum(1) > 0) | (np.arange(7) < 5) | day.all(), day).ravel()
         else:
             week = _segment(self.seen, self.passed, prices)
-        return week, float(_EDGE[_edges(day)].sum() + prices[_edges(week) & (prices > _DAILY_EDGE)].sum())
+            # Real stamps bunch, at changes of shift for one, and bunched stamps are weaker evidence.
+            expected = self.passed[week] * self.seen[week].sum() / self.passed[week].sum()
+            bunching = max(float(np.mean((self.seen[week] - expected) ** 2 / expected)), 1.0)
+            day = _segment(seen.sum(0), passed.sum(0), _EDGE * bunching)
+            prices = _prices(day)
+            week = _segment(self.seen, self.passed, prices * bunching)
+        return week, bunching * float(
+            _EDGE[_edges(day)].sum() + prices[_edges(week) & (prices > _DAILY_EDGE)].sum()
+        )
+
+
+def _prices(day: Week) -> Floats:
+    return np.tile(np.where(_edges(day), _DAILY_EDGE, _EDGE + 2), 7)
 
 
 def _edges(open_slots: Week) -> Week:
@@ -98,9 +110,8 @@ def share_weeks(centers: Sequence[Stamps], whole_shop: Stamps) -> list[Week]:
     for i in sorted(range(len(centers)), key=lambda i: -centers[i].count):
         stamps = centers[i]
         own, price = stamps.best()
-        options = [(stamps.fit(week), week) for week in known] + [(stamps.fit(fallback) - 3, fallback)]
-        fit, week = max(options, key=lambda option: option[0])
-        if price < np.inf and (not known or stamps.fit(own) - price > fit):
+        week = max(known or [fallback], key=stamps.fit)
+        if price < np.inf and (not known or stamps.fit(own) - price > stamps.fit(week)):
             week = own
         if not any(week is other for other in known):
             known.append(week)

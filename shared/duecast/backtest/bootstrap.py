@@ -1,0 +1,53 @@
+"""Intervals for means over orders. Orders of one busy spell are late together, so blocks of time are drawn."""
+
+import numpy as np
+from msgspec import Struct
+from scipy.special import stdtrit
+
+from duecast.model.snapshot import Floats
+
+_DRAWS = 1_000
+_SLICES = 8  # Per block: the places at which one may begin.
+
+
+class Figure(Struct, frozen=True):
+    """A mean with its 95% interval. Either is None where the history cannot give it."""
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+
+    def text(self, form: str = ".2f") -> str:
+        if self.value is None:
+            return "–"
+        return f"{self.value:{form}}" + (
+            "" if self.low is None else f" ({self.low:{form}} to {self.high:{form}})"
+        )
+
+
+class Blocks:
+    """The circular block bootstrap (Politis and Romano, 1992). Every figure gets the same draws."""
+
+    def __init__(self, times: Floats, hours: float) -> None:
+        self._slice = ((times - times.min()) // (hours / _SLICES)).astype(np.int64)
+        slices = int(self._slice.max()) + 1
+        self.count = min(slices / _SLICES, len(np.unique(self._slice // _SLICES)))
+        starts = np.random.default_rng(0).integers(slices, size=(_DRAWS, slices // _SLICES + 1, 1))
+        self._drawn = ((starts + np.arange(_SLICES)) % slices).reshape(_DRAWS, -1)[:, :slices]
+
+    def mean(self, values: Floats, least: float = -np.inf, most: float = np.inf) -> Figure:
+        """Of the values that are not NaN."""
+        known = ~np.isnan(values)
+        if not known.any():
+            return Figure(None)
+        mean = float(values[known].mean())
+        if self.count < 3:
+            return Figure(round(mean, 4))
+        sums, counts = (
+            np.bincount(self._slice, w)[self._drawn].sum(1) for w in (np.nan_to_num(values), known)
+        )
+        ends = np.quantile(sums[counts > 0] / counts[counts > 0], [0.025, 0.975])
+        # With few blocks the bootstrap is too sure of itself: widen it as Student's t widens the normal.
+        widening = stdtrit(self.count - 1, 0.975) / 1.96 * np.sqrt(self.count / (self.count - 1))
+        low, high = np.clip(mean + (ends - mean) * widening, least, most).tolist()
+        return Figure(round(mean, 4), round(low, 4), round(high, 4))
