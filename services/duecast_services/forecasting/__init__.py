@@ -43,7 +43,7 @@ class Forecasting(Service):
         return [scored]
 
     def _worth_waiting(self, event: ShopEvent) -> bool:
-        """A real shop's arrivals are what the twin is calibrated on, and an import brings hundreds at once."""
+        """The twin is calibrated on a real shop's arrivals, and an import brings hundreds at once."""
         state = self._desk.state
         real_arrival = isinstance(event, OrderArrived) and wants_quote(event) and state.source != "twin"
         return real_arrival and "twin" in state.shop.forecasting.forecasters

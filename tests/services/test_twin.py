@@ -1,0 +1,56 @@
+import threading
+
+import pytest
+
+from duecast import events as ev
+from duecast.errors import DuecastError
+from duecast.messages import AtRisk, Outlook, ReleaseAdvised
+from duecast.orders import derive_orders
+from duecast.storage.sqlite_log import SqliteLog
+from duecast_services.twin.player import Player
+from duecast_services.twin.shadow import Shadow
+from tests.stories import arrived, configured, event, play, quick_shop, said, started
+
+
+def test_the_twin_makes_an_order_from_outside_and_a_confirmed_offer_but_not_an_open_one(tmp_path):
+    log = play(tmp_path, quick_shop(), 10, name="s")
+    offers = [
+        event(ev.OfferRequested, 10, order=name, steps=[("M2", 1)], expires=1e6) for name in ("Yes", "Open")
+    ]
+    log.append([arrived("Sent", 10, ("M1", 1)), *offers, event(ev.OrderAgreed, 10, order="Yes", promised=60)])
+    orders = derive_orders(said(play(tmp_path, quick_shop(), 120, name="s"), "events"))
+    outside = {order.name: order.status for order in orders if not order.name.startswith("J")}
+    assert outside == {"Sent": "completed", "Yes": "completed", "Open": "offered"}
+
+
+def test_the_twin_waits_for_each_decision(tmp_path):
+    log, stop = SqliteLog(tmp_path / "log.sqlite"), threading.Event()
+    threading.Timer(0.5, stop.set).start()
+    Player(log, "demo", quick_shop(), 0).play(stop, speed=0)
+    assert [event.type for event in said(log, "events")] == ["shop.configured", "order.arrived"]
+
+
+def test_the_twin_will_not_play_into_a_real_shop(tmp_path):
+    log = SqliteLog(tmp_path / "log.sqlite")
+    log.append([configured(quick_shop())])
+    with pytest.raises(DuecastError, match="real one"):
+        Player(log, "s", quick_shop(), 0)
+
+
+def test_the_shadow_says_once_that_an_order_turned_at_risk_and_once_what_it_would_release():
+    shadow = Shadow("s", lambda: True)
+
+    def after(*events):
+        for one in events:
+            shadow.handle(one)
+        said = shadow.assess()
+        (outlook,) = (message for message in said if isinstance(message, Outlook))
+        news = [(type(message), message.order) for message in said if message is not outlook]
+        return outlook.orders["A"].on_time_probability, news
+
+    assert after(configured(quick_shop()), arrived("A", 0, ("M1", 2), requested=12)) == (
+        1,
+        [(ReleaseAdvised, "A")],
+    )
+    assert after(arrived("Long", 0.1, ("M1", 30)), started("Long", 0.1, "M1")) == (0, [(AtRisk, "A")])
+    assert after(event(ev.OrderHeld, 1, order="Long"), event(ev.OrderResumed, 2, order="Long")) == (0, [])
