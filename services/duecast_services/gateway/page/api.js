@@ -1,0 +1,81 @@
+// The gateway's public API. The token lasts as long as the tab, and travels in a header only.
+
+const TOKEN = "duecast.token";
+
+/** The gateway said no. Status 0 means that it said nothing. */
+export class Refusal extends Error {
+  constructor(status, message = "Duecast is not answering.") {
+    super(message);
+    this.status = status;
+  }
+}
+
+export const token = {
+  get: () => sessionStorage.getItem(TOKEN),
+  set: (value) => sessionStorage.setItem(TOKEN, value),
+  forget: () => sessionStorage.removeItem(TOKEN),
+};
+
+export const get = (path, options) => send(path, options);
+export const post = (path, json, options) => send(path, { method: "POST", body: JSON.stringify(json), ...options });
+export const upload = (path, file, options) => send(path, { method: "POST", body: file, ...options });
+
+/** A plain link could not carry the token. */
+export async function download(path, filename, options) {
+  const href = URL.createObjectURL(await send(path, { as: "blob", ...options }));
+  Object.assign(document.createElement("a"), { href, download: filename }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+async function send(path, { query = {}, as = "json", signal, ...request } = {}) {
+  const pairs = Object.entries(query).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+  const search = new URLSearchParams(pairs.filter(([, value]) => value)).toString();
+  const headers = token.get() ? { Authorization: `Bearer ${token.get()}` } : {};
+  try {
+    const response = await fetch(search ? `${path}?${search}` : path, { headers, signal, ...request });
+    if (!response.ok) throw await refusal(response);
+    const answer = await response[as]();
+    signal?.throwIfAborted();
+    return answer;
+  } catch (error) {
+    signal?.throwIfAborted();
+    throw error instanceof Refusal ? error : new Refusal(0);
+  }
+}
+
+async function refusal(response) {
+  const { detail } = await response.json().catch(() => ({}));
+  if (typeof detail === "string") return new Refusal(response.status, sentence(detail));
+  const fromProxy = [502, 503, 504].includes(response.status);
+  return fromProxy ? new Refusal(0) : new Refusal(response.status, `Duecast failed with status ${response.status}.`);
+}
+
+function sentence(text) {
+  const capital = text.replace(/^[a-z](?=[a-z]* )/, (letter) => letter.toUpperCase());
+  return /[.?]$/.test(capital) ? capital : `${capital}.`;
+}
+
+/** What to tell the planner of a failed request. A fault in the page itself goes on to the console. */
+export function explain(error) {
+  if (error instanceof Refusal) return error.message;
+  throw error;
+}
+
+/** Runs tasks so that each cancels the one before: a late answer can never replace a newer one. */
+export class Latest {
+  #current;
+
+  cancel(reason) {
+    this.#current?.abort(reason);
+  }
+
+  async run(task) {
+    this.cancel();
+    this.#current = new AbortController();
+    try {
+      await task(this.#current.signal);
+    } catch (error) {
+      if (error.name !== "AbortError") throw error;
+    }
+  }
+}

@@ -1,0 +1,141 @@
+// Puts the page together: who is looking, at which shop, through which view. The address is #/shop/view/order.
+
+import { get, token } from "./api.js";
+import { ShopDates } from "./dates.js";
+import { patch } from "./dom.js";
+import { banner, masthead } from "./masthead.js";
+import { loading } from "./parts.js";
+import { poll } from "./poll.js";
+import { floorView } from "./views/floor.js";
+import { orderView } from "./views/order.js";
+import { ordersView } from "./views/orders.js";
+import { quoteView } from "./views/quote.js";
+import { signInView } from "./views/sign_in.js";
+import { trustView } from "./views/trust.js";
+import { uploadView } from "./views/upload.js";
+
+// Each makes {element, title} and, if it needs them, open(order) and refresh(signal).
+const VIEWS = { quote: quoteView, shop: floorView, orders: ordersView, order: orderView, trust: trustView };
+
+/** A shop as the views know it. They are kept, so that what was typed into one is still there later. */
+class Shop {
+  views = {};
+
+  constructor(name) {
+    this.name = name;
+    this.path = `v1/shops/${name}`;
+  }
+
+  get readOnly() {
+    return session.access.read_only;
+  }
+
+  link(view, order) {
+    return `#/${this.name}/${view}${order ? `/${encodeURIComponent(order)}` : ""}`;
+  }
+
+  orderPath(order) {
+    return `${this.path}/orders/${encodeURIComponent(order)}`;
+  }
+
+  refresh() {
+    lookNow();
+  }
+}
+
+const session = { access: null, shop: null, locked: false, trouble: null };
+const shops = new Map();
+const main = document.querySelector("main");
+const waiting = { element: loading(), title: "Loading" };
+const signIn = signInView(() => {
+  session.locked = false;
+  lookNow();
+});
+let importing, current, opened;
+
+const lookNow = poll(look, fail);
+
+async function look(signal) {
+  if (!session.access && !token.get()) session.locked = (await get("healthz", { signal })).needs_token;
+  if (!session.locked) {
+    session.access = await get("v1/shops", { signal });
+    const { shop } = route();
+    if (shop) {
+      shop.status = await get(shop.path, { signal });
+      shop.dates = new ShopDates(shop.status);
+    }
+  }
+  show();
+  await current.refresh?.(signal);
+  session.trouble = null;
+  showFrame();
+}
+
+function fail(refusal) {
+  if (refusal.status === 401) {
+    if (token.get()) signIn.refuse();
+    token.forget();
+    Object.assign(session, { access: null, locked: true, trouble: null });
+    show();
+  } else {
+    session.trouble = refusal;
+    showFrame();
+  }
+}
+
+/** What the address asks for, as far as there is such a thing. */
+function route() {
+  const [, asked, view, ...rest] = location.hash.split("/");
+  const names = session.access?.shops ?? [];
+  const name = names.includes(asked) ? asked : names.includes(session.shop?.name) ? session.shop.name : names[0];
+  if (name && !shops.has(name)) shops.set(name, new Shop(name));
+  const known = view !== "order" && Object.hasOwn(VIEWS, view);
+  const tab = !name || view === "import" ? "import" : known ? view : "quote";
+  return { shop: shops.get(name), tab, order: name === asked ? decoded(rest.join("/")) : "" };
+}
+
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function choose({ shop, tab, order }) {
+  if (session.locked) return signIn;
+  if (!session.access || (shop && !shop.status)) return waiting;
+  // The shop will appear in the middle of its first import, which must not turn the page.
+  if (!shop) history.replaceState(null, "", "#/-/import");
+  if (tab === "import") return (importing ??= uploadView(session));
+  const kind = tab === "orders" && order ? "order" : tab;
+  return (shop.views[kind] ??= VIEWS[kind](shop));
+}
+
+function show() {
+  const place = route();
+  const view = choose(place);
+  session.shop = place.shop;
+  if (view !== current || place.order !== opened) {
+    if (view !== current) {
+      main.replaceChildren(view.element);
+      scrollTo(0, 0);
+      main.focus({ preventScroll: true });
+    }
+    [current, opened] = [view, place.order];
+    document.title = `${view.title} · Duecast`;
+    view.open?.(place.order);
+  }
+  showFrame();
+}
+
+function showFrame() {
+  patch(document.getElementById("masthead"), masthead(session, route().tab));
+  patch(document.getElementById("banner"), banner(session));
+}
+
+addEventListener("hashchange", () => {
+  show();
+  lookNow();
+});
+lookNow();

@@ -1,0 +1,111 @@
+// A quote, laid out to be read down the phone.
+
+import { DAY, HOUR, dayStart } from "../dates.js";
+import { h } from "../dom.js";
+import { card, chanceTag, facts, hint, meter, orderLink, table, tag, tone } from "../parts.js";
+import { chance, count, forecaster, hours, share, span } from "../words.js";
+import { chanceChart, dateWith, promise } from "./chances.js";
+
+const ENDANGERED_SHOWN = 8;
+
+export function headline(lead, date, verdict) {
+  return h("p.headline", h("span.lead", lead), " ", h("strong", date), " ", verdict);
+}
+
+export function verdict(quote, dates, lead) {
+  const { wall, sure } = promise(quote, dates);
+  const sureness = tag(tone(sure, quote.service_level), `${chance(sure)} sure`);
+  return [headline(lead, dates.due(wall, { long: true }), sureness), h("p.advice", advice(quote, dates, wall))];
+}
+
+function advice(quote, dates, wall) {
+  const now = dates.wall(quote.as_of);
+  const days = (dayStart(wall) - dayStart(now)) / DAY;
+  const away = dates.byHour ? `${span(Math.max(0, wall - now) / HOUR)} from now` : `${count(days, "day")} from today`;
+  const typical = `There is an even chance that it is ready by ${dates.due(dateWith(quote, 0.5))}.`;
+  if (!quote.requested) return `That is ${days || dates.byHour ? away : "today"}. ${typical}`;
+  const odds = h("strong", `${chance(quote.on_time_probability)} chance`);
+  const wanted = `The customer’s date, ${dates.due(quote.requested)},`;
+  if (quote.decision === "propose_later") return [`${wanted} is too tight: `, odds, ". Propose this one instead."];
+  if (quote.decision === "offer_earlier") return [`${wanted} is safe (`, odds, "), and you can do better."];
+  const earliest = `${dates.due(quote.earliest)} and still be ${share(quote.service_level)} sure`;
+  const margin = dates.deadline(quote.earliest) - wall;
+  const safer = `To be ${share(quote.service_level)} sure, ask for ${dates.due(quote.earliest)}.`;
+  if (margin > 0) return `The shop’s rule accepts the customer’s date, but it is tight. ${safer}`;
+  return `The customer’s date works. ${margin < 0 ? `You could promise ${earliest}.` : typical}`;
+}
+
+/** Everything that stands behind the date. */
+export function evidence(quote, shop) {
+  const chart = chanceChart(quote, shop.dates);
+  return [
+    chart && card("Chance of finishing by each date", chart),
+    h("div.pair", card("Where it will wait", waits(quote)), card("Orders it would endanger", endangered(quote, shop))),
+    hint(basisLine(quote, shop.dates)),
+  ];
+}
+
+function waits({ reason, basis }) {
+  if (!reason) {
+    const load = ([name, { pool_load, shop_load }]) => ({ cells: [name, hours(shop_load), hours(pool_load)] });
+    return [
+      hint("The simulation gave no waits for this quote. This is the load on its route."),
+      table("Load on the route", ["Work center", ">On the floor", ">In the pool"], Object.entries(basis.loads).map(load)),
+    ];
+  }
+  const places = [["Before release", reason.pool_wait_hours], ...reason.steps.map((s) => [s.work_center, s.wait_hours])];
+  const longest = Math.max(...places.map(([, wait]) => wait), 0.01);
+  const row = ([name, wait], index) =>
+    h("li", h("span", name), meter(wait / longest, index && name === reason.bottleneck ? "warn" : "soft"), h("span", span(wait)));
+  return [
+    h("ul.bars", places.map(row)),
+    reason.bottleneck && hint(h("strong", reason.bottleneck), " holds it up most."),
+  ];
+}
+
+function endangered(quote, shop) {
+  if (!quote.endangered.length) {
+    return hint(quote.reason ? "None. No open order becomes clearly less likely to be on time." : "Not simulated.");
+  }
+  const row = ({ order, probability_before: before, probability_after: after }) => ({
+    cells: [orderLink(shop, order), chance(before), chanceTag(after, shop.status.service_level)],
+  });
+  const more = quote.endangered.length - ENDANGERED_SHOWN;
+  const rows = quote.endangered.map(row);
+  const columns = ["Order", ">On time now", ">With this one"];
+  return [
+    table("Endangered orders", columns, rows.slice(0, ENDANGERED_SHOWN)),
+    more > 0 && h("details", h("summary", `${more} more`), table("More", columns, rows.slice(ENDANGERED_SHOWN))),
+  ];
+}
+
+function basisLine({ basis, as_of }, dates) {
+  const saw = `as of ${dates.exact(as_of)}, with ${count(basis.open_orders, "open order")}`;
+  return `Basis: ${forecaster(basis.forecaster).toLowerCase()}, ${saw}. ${basis.note ?? ""}`;
+}
+
+/** What a past quote said, who made it, and what it saw. */
+export function basis(quote, dates) {
+  const { wall, sure } = promise(quote, dates);
+  const medians = Object.entries(quote.forecasts).map(([name, at]) => ({ cells: [forecaster(name), dates.due(at)] }));
+  const loads = Object.entries(quote.basis.loads).map(([name, load]) => ({
+    cells: [name, hours(load.shop_load), hours(load.pool_load)],
+  }));
+  return [
+    facts(".listed", [
+      ["Date to promise", `${dates.due(wall)}, ${chance(sure)} sure`],
+      quote.requested && ["Customer’s date", `${dates.due(quote.requested)}, ${chance(quote.on_time_probability)} chance`],
+      ["Service level", share(quote.service_level)],
+      ["Made", dates.exact(quote.as_of)],
+      ["Forecaster", `${forecaster(quote.basis.forecaster)} (${quote.basis.model_version})`],
+      ["It saw", `${count(quote.basis.open_orders, "open order")}, ${count(quote.basis.position, "event")}`],
+    ]),
+    quote.basis.note && hint(quote.basis.note),
+    h(
+      "details",
+      h("summary", "The loads that it met, and each forecaster’s view"),
+      table("Loads", ["Work center", ">On the floor", ">In the pool"], loads),
+      table("Forecasts", ["Forecaster", ">Even odds by"], medians),
+    ),
+  ];
+}

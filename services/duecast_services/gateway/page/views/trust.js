@@ -1,0 +1,131 @@
+// How past promises have held, who makes the forecasts, and how fresh the news is.
+
+import { get } from "../api.js";
+import { Chart, roundNumbers } from "../chart.js";
+import { HOUR } from "../dates.js";
+import { h, patch } from "../dom.js";
+import { FEEDS } from "../masthead.js";
+import { card, empty, facts, heading, hint, loading, orderLink, table, tag } from "../parts.js";
+import { age, count, forecaster, number, share, span } from "../words.js";
+
+const ROWS_SHOWN = 25;
+
+export function trustView(shop) {
+  const content = h("div.stack", loading());
+
+  async function refresh(signal) {
+    const trust = await get(`${shop.path}/trust`, { signal });
+    patch(
+      content,
+      h("div.card", figures(trust, shop)),
+      h(
+        "div.pair",
+        card("Promised against delivered", deliveries(trust, shop)),
+        card("How often the 90% date held", coverage(trust, shop.dates)),
+      ),
+      h("div.pair", card("Forecasters", forecasters(trust)), card("News from the shop", feed(shop))),
+    );
+  }
+
+  return { title: "Trust", element: h("div.stack", heading("Can the dates be trusted?"), content), refresh };
+}
+
+function figures(trust, { status }) {
+  const figure = (term, value, format, more) => (value === null ? [term, "–", "Nothing yet"] : [term, format(value), more]);
+  const lastEvent = (seconds) => (status.feed === "stale" ? h("span.late", age(seconds)) : age(seconds));
+  return facts(".figures.large", [
+    figure("Promises kept", trust.promises_kept, share, `of ${number(trust.promises_judged)} that have fallen due`),
+    figure("90% dates that held", trust.coverage, share, `of ${count(trust.quotes_judged, "quote")}; the aim is 90%`),
+    figure("Average miss", trust.mean_absolute_error_hours, span, "of the expected date, either way"),
+    figure("Last event", status.last_event_age_seconds, lastEvent, FEEDS[status.feed][1]),
+  ]);
+}
+
+function deliveries(trust, shop) {
+  const { dates } = shop;
+  if (!trust.deliveries.length) {
+    return empty("No promise has fallen due yet", "Orders that Duecast quotes appear here as they are delivered.");
+  }
+  const orders = trust.deliveries.map(({ order, promised, completed }) => {
+    const late = (Date.parse(completed ?? shop.status.as_of) - Date.parse(promised)) / HOUR;
+    const outcome = `${span(Math.abs(late))} ${late > 0 ? "late" : "early"}${completed ? "" : ", still open"}`;
+    return { order, due: dates.wall(promised), completed, late, outcome };
+  });
+  const [unit, letter] = dates.byHour ? [1, "h"] : [24, "d"];
+  const [dues, lates] = [orders.map((one) => one.due), orders.map((one) => one.late / unit)];
+  const levels = roundNumbers(Math.min(-1, ...lates), Math.max(1, ...lates), 5);
+  const name = (value) => (value ? `${value > 0 ? "+" : "−"}${number(Math.abs(value))} ${letter}` : "Due");
+  const chart = new Chart([Math.min(...dues), Math.max(...dues)], levels, name);
+  const missed = orders.filter((one) => one.late > 0).sort((a, b) => b.late - a.late);
+  const kind = ({ late, completed }) => (completed ? (late > 0 ? "bad" : "accent") : "open");
+  const row = ({ order, due, outcome }) => ({ key: order, cells: [orderLink(shop, order), dates.due(due), outcome] });
+  return [
+    hint("Each dot is an order: late above the line, and hollow while it is still open."),
+    chart.draw(
+      `Of the last ${count(orders.length, "order")}, ${missed.length} missed the promised date.`,
+      chart.rule(0, "zero"),
+      orders.map((one) => chart.dot(one.due, one.late / unit, kind(one), `${one.order}: ${one.outcome}`)),
+    ),
+    missed.length > 0 &&
+      h(
+        "details",
+        h("summary", missed.length > ROWS_SHOWN ? `The ${ROWS_SHOWN} worst misses` : "The promises that were missed"),
+        table("Missed promises", ["Order", "Promised", ">Delivered"], missed.slice(0, ROWS_SHOWN).map(row)),
+      ),
+  ];
+}
+
+function coverage({ coverage_over_time: spells }, dates) {
+  if (spells.length < 2) return empty("Too few quotes so far", "This needs about 50 quotes whose date has passed.");
+  const points = spells.map((spell) => [dates.wall(spell.until), spell.coverage]);
+  const shares = spells.map((spell) => spell.coverage);
+  const levels = roundNumbers(Math.min(0.6, ...shares), 1, 5);
+  const times = points.map(([time]) => time);
+  const chart = new Chart([Math.min(...times), Math.max(...times)], levels, share);
+  const rows = spells.map((spell) => ({ cells: [dates.due(spell.until), spell.quotes, share(spell.coverage)] }));
+  return [
+    hint(`Each dot is about ${spells[0].quotes} quotes. They should swing around the dashed line.`),
+    chart.draw(
+      `The share that held ranged from ${share(Math.min(...shares))} to ${share(Math.max(...shares))}.`,
+      chart.rule(0.9, "target"),
+      chart.curve(points),
+      points.map(([time, held]) => chart.dot(time, held, "accent", `${dates.due(time)}: ${share(held)}`)),
+    ),
+    h("details", h("summary", "Show as a table"), table("Coverage", ["Quoted up to", ">Quotes", ">Held"], rows)),
+  ];
+}
+
+function forecasters(trust) {
+  if (!trust.forecaster) return empty("No quote has been made yet", "The forecaster is named with the first one.");
+  const losses = trust.pinball_loss_hours;
+  const names = [...new Set([trust.forecaster, trust.challenger, ...Object.keys(losses)])].filter(Boolean);
+  const role = (name) =>
+    name === trust.forecaster ? tag("good", "In use") : name === trust.challenger && tag("plain", "Challenger");
+  const version = (name) => (name === trust.forecaster ? trust.model_version : trust.models[name]);
+  const title = (name) => [forecaster(name), h("span.hint.part", version(name))];
+  const row = (name) => ({ key: name, cells: [title(name), role(name), name in losses ? span(losses[name]) : "–"] });
+  return [
+    table("Forecasters", ["Forecaster", "Role", ">Error score"], names.map(row)),
+    hint(
+      trust.challenger ? "The challenger takes over if it does clearly better. " : "There is no challenger yet. ",
+      "A lower score is better: being late counts nine times as much as being early.",
+    ),
+    trust.drift_ratio !== null && hint(drift(trust.drift_ratio)),
+  ];
+}
+
+function drift(ratio) {
+  if (Math.abs(ratio - 1) < 0.05) return "Recent orders took as long as the simulation of the shop expected.";
+  return `Recent orders took ${share(Math.abs(ratio - 1))} ${ratio > 1 ? "more" : "less"} time than simulated.`;
+}
+
+function feed({ status, dates }) {
+  const refused = status.dead_letters;
+  return facts(".listed", [
+    ["Feed", tag(...FEEDS[status.feed])],
+    ["Last event", status.last_event ? dates.exact(status.last_event) : "None"],
+    ["Events taken", number(status.events)],
+    ["Events refused", refused ? tag("warn", number(refused)) : "None"],
+    ["Time zone", status.timezone],
+  ]);
+}

@@ -1,0 +1,52 @@
+// Figures and names in the planner's words.
+
+const FORECASTERS = {
+  land: "Workload rule",
+  linear: "Linear model",
+  quadratic: "Quadratic model",
+  lasso: "Lasso model",
+  mlp: "Neural network",
+  rich_mlp: "Extended neural network",
+  twin: "Shop simulation",
+  twin_corrected: "Corrected shop simulation",
+};
+
+export const STATUSES = {
+  offered: "Offered",
+  in_pool: "Awaiting release",
+  released: "On the floor",
+  completed: "Completed",
+  cancelled: "Cancelled",
+  declined: "Declined",
+  lapsed: "Offer lapsed",
+};
+
+const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
+const TENTHS = new Intl.NumberFormat("en-US", { maximumFractionDigits: 1 });
+
+export const forecaster = (name) => FORECASTERS[name] ?? name;
+export const number = (value) => (Math.abs(value) < 10 ? TENTHS : WHOLE).format(value);
+export const share = (value) => `${Math.round(100 * value)}%`;
+
+/** Hours of work, which never turn into days. */
+export const hours = (value) => `${(value < 100 ? TENTHS : WHOLE).format(value)}\u00a0h`;
+
+export function count(value, noun, plural = `${noun}s`) {
+  return `${number(value)}\u00a0${number(value) === "1" ? noun : plural}`;
+}
+
+/** Nothing about a shop is certain. */
+export function chance(value) {
+  if (value > 0.99) return ">99%";
+  return value < 0.01 ? "<1%" : share(value);
+}
+
+/** Hours on the clock. */
+export function span(value) {
+  if (value >= 48) return count(value < 240 ? value / 24 : Math.round(value / 24), "day");
+  return value >= 0.995 ? `${number(value)}\u00a0h` : `${Math.round(value * 60)}\u00a0min`;
+}
+
+export function age(seconds) {
+  return seconds < 60 ? "just now" : `${span(seconds / 3600)} ago`;
+}
