@@ -62,7 +62,8 @@ class Desk:
             if before:
                 self.quoter.withdrawn(before.name)
         elif after.completed is not None:
-            self.quoter.completed(after.name, after.completed)
+            if before is None or before.completed != after.completed:
+                self.quoter.completed(after.name, after.completed)
         elif not after.open:
             self.quoter.withdrawn(after.name)
         elif after.promised is not None and after.promised != (before.promised if before else None):
