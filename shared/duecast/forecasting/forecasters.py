@@ -1,10 +1,12 @@
 """Each forecaster's own view of an order, before any calibration."""
 
+from collections.abc import Iterable
 from math import isfinite, log1p
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from duecast.errors import DuecastError
 from duecast.forecasting import features, quantiles
 from duecast.forecasting.case import Case
 from duecast.forecasting.models import Model
@@ -12,6 +14,8 @@ from duecast.model.snapshot import Floats
 
 if TYPE_CHECKING:
     from duecast.simulation.futures import Futures
+
+FORECASTERS = ("land", "linear", "quadratic", "lasso", "mlp", "rich_mlp", "twin")
 
 # Before outcomes say otherwise, a single number's 90% date is about twice as far off as its median.
 _POINT_SPREAD = 0.3 * quantiles.SCORES
@@ -32,6 +36,12 @@ class Forecaster(Protocol):
 
     def estimate(self, priority: float) -> Estimate | None:
         """None where it cannot forecast this order."""
+
+
+def check_forecasters(names: Iterable[str]) -> None:
+    for name in names:
+        if name not in FORECASTERS:
+            raise DuecastError(f"unknown forecaster {name!r}: choose from {', '.join(FORECASTERS)}")
 
 
 def _around(lead: float, *, plain: bool = True) -> Estimate | None:

@@ -16,13 +16,18 @@ class Panel:
     """`twin` is None while the engine is not ready. `absent` says why a forecaster takes no part."""
 
     def __init__(
-        self, case: Case, experience: Experience, models: dict[str, Model], twin: TwinFutures | None
+        self,
+        case: Case,
+        names: tuple[str, ...],
+        experience: Experience,
+        models: dict[str, Model],
+        twin: TwinFutures | None,
     ) -> None:
         self.case, self._experience = case, experience
         self.members: dict[str, Forecaster] = {}
         self.absent: dict[str, str] = {}
         self._first: dict[str, Estimate] = {}
-        for name in case.shop.forecasting.forecasters:
+        for name in names:
             if name == "land":
                 self._seat(name, Land(case))
             elif name == "twin" and twin:

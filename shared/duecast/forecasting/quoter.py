@@ -9,7 +9,7 @@ from duecast.forecasting import explanation, quantiles
 from duecast.forecasting.calibration import CHECKED
 from duecast.forecasting.case import Case
 from duecast.forecasting.experience import Experience
-from duecast.forecasting.forecasters import TwinFutures
+from duecast.forecasting.forecasters import TwinFutures, check_forecasters
 from duecast.forecasting.models import Model
 from duecast.forecasting.panel import Panel
 from duecast.forecasting.promising import Promises
@@ -28,8 +28,10 @@ _SUREST = 0.999
 class Quoter:
     """Forecasts orders, and learns from what becomes of them. The same calls always give the same answers."""
 
-    def __init__(self, shop: Shop, seed: int = 0) -> None:
-        self._seed = seed
+    def __init__(self, shop: Shop, seed: int = 0, *, forecasters: tuple[str, ...] | None = None) -> None:
+        """`forecasters` take the place of those that the shop has switched on."""
+        check_forecasters(forecasters or ())
+        self._seed, self._forecasters = seed, forecasters
         self._experience = Experience(shop)
         self._models: dict[str, Model] = {}
 
@@ -90,7 +92,9 @@ class Quoter:
     def _panel(self, snapshot: Snapshot, request: Request, futures: int) -> Panel:
         _check(snapshot, request)
         case = Case(snapshot, request)
-        return Panel(case, self._experience, self._models, self._twin(case, futures) if futures else None)
+        names = self._forecasters or case.shop.forecasting.forecasters
+        twin = self._twin(case, futures) if futures and "twin" in names else None
+        return Panel(case, names, self._experience, self._models, twin)
 
     def _twin(self, case: Case, futures: int) -> TwinFutures:
         """Enquiries between two orders meet the same futures, so their answers differ only for a reason."""
