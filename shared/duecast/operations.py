@@ -47,7 +47,7 @@ class Operation(Struct, kw_only=True):
                 self.partial &= report.partial
         else:
             start, end = at, None
-        spell = next((s for s in reversed(self.spells) if _same(s, start, end, report.machine)), None)
+        spell = self._spell(start, end, report.machine)
         if spell is None:
             self.spells.append(Spell(start, end, report.machine))
         else:
@@ -60,6 +60,12 @@ class Operation(Struct, kw_only=True):
         self.done = self.end is not None and not self.partial and self.running_since is None
         if self.planned is None:
             self.planned = report.planned
+
+    def _spell(self, start: float | None, end: float | None, machine: str | None) -> Spell | None:
+        for spell in reversed(self.spells):
+            if _same(spell, start, end, machine):
+                return spell
+        return None
 
 
 def _same(spell: Spell, start: float | None, end: float | None, machine: str | None) -> bool:

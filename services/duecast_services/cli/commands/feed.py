@@ -1,0 +1,114 @@
+"""`duecast feed folder` and `duecast feed sql`."""
+
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from duecast.errors import DuecastError
+from duecast_services.cli import export_options as reading
+from duecast_services.cli.options import Data, notice
+
+if TYPE_CHECKING:
+    from duecast_services.feeds.polling import Feed
+
+app = typer.Typer()
+feeds = typer.Typer(help="Keep a shop in step with its MES, beside `duecast serve`.", no_args_is_help=True)
+app.add_typer(feeds, name="feed")
+
+Every = Annotated[
+    float, typer.Option(min=0.05, max=86_400, metavar="SECONDS", help="The pause between polls.")
+]
+Once = Annotated[bool, typer.Option("--once", help="Poll once and exit, as for a scheduler.")]
+
+
+@feeds.command()
+def folder(
+    watched: Annotated[Path, typer.Argument(metavar="DIR", help="Where the MES puts its exports.")],
+    data: Data = None,
+    shop: reading.ShopToFill = None,
+    every: Every = 10,
+    once: Once = False,
+    timezone: reading.Timezone = None,
+    mapping: reading.MappingFile = None,
+    column: reading.Columns = None,
+    unit: reading.Units = None,
+    dates: reading.Dates = None,
+    decimal: reading.Decimal = None,
+    sheet: reading.Sheet = None,
+    encoding: reading.Encoding = None,
+) -> None:
+    """Import each export that appears in a folder, or changes there."""
+    from duecast_services import logs
+    from duecast_services.feeds.folder import FolderFeed
+
+    given = reading.given_mapping(
+        mapping, column, unit, dates=dates, decimal=decimal, sheet=sheet, encoding=encoding
+    )
+    if not watched.is_dir():
+        raise DuecastError(f"{watched} is not a folder")
+    with logs.open_log(data, create=True) as log:
+        feed = FolderFeed(log, logs.choose_shop(log, shop, create=True), timezone, given, watched)
+        if once:
+            feed.look()
+            time.sleep(min(every, 2))
+        _follow(feed, str(watched), every, once)
+    if feed.refused and once:
+        raise DuecastError(f"refused: {', '.join(feed.refused)}")
+
+
+@feeds.command()
+def sql(
+    url: Annotated[
+        str,
+        typer.Argument(
+            envvar="DUECAST_SQL_URL",
+            help="Such as postgresql://user:password@host/mes. The variable hides it.",
+        ),
+    ],
+    query: Annotated[
+        str,
+        typer.Option(envvar="DUECAST_SQL_QUERY", metavar="SELECT", help="It gives the rows of an export."),
+    ],
+    changed: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="It grows when its row changes, so less is fetched.")
+    ] = None,
+    data: Data = None,
+    shop: reading.ShopToFill = None,
+    every: Every = 60,
+    once: Once = False,
+    timezone: reading.Timezone = None,
+    mapping: reading.MappingFile = None,
+    column: reading.Columns = None,
+    unit: reading.Units = None,
+    dates: reading.Dates = None,
+    decimal: reading.Decimal = None,
+) -> None:
+    """Poll a read-only query, and import the orders whose rows have changed."""
+    from duecast_services import logs
+    from duecast_services.feeds.database import Database
+    from duecast_services.feeds.sql import SqlFeed
+
+    given = reading.given_mapping(mapping, column, unit, dates=dates, decimal=decimal)
+    database = Database(url, query)
+    with logs.open_log(data, create=True) as log:
+        feed = SqlFeed(log, logs.choose_shop(log, shop, create=True), timezone, given, database, changed)
+        _follow(feed, database.name, every, once)
+
+
+def _follow(feed: "Feed", source: str, every: float, once: bool) -> None:
+    from duecast_services.hosting import log_to_stderr
+
+    log_to_stderr()
+    if feed.target.assumes_utc:
+        notice(reading.UTC_NOTICE)
+    if once:
+        feed.poll()
+        return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    notice(f"Following {source} for the shop {feed.target.shop}. Ctrl-C stops it.")
+    with suppress(KeyboardInterrupt):  # A batch that is cut off is rolled back, and read again next time.
+        feed.run(every)

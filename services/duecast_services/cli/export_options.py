@@ -1,0 +1,64 @@
+"""The options of every command that reads an MES's records."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from duecast.errors import DuecastError
+
+if TYPE_CHECKING:
+    from duecast.mes import Mapping
+
+UTC_NOTICE = "No --timezone was given, so times without an offset are taken to be UTC."
+
+ShopToFill = Annotated[
+    str | None, typer.Option("--shop", metavar="NAME", help="The shop, new or not. Default: 'default'.")
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TZ", help="Of times without an offset, such as Europe/Rome. Default: the shop's, else UTC."
+    ),
+]
+MappingFile = Annotated[
+    Path | None, typer.Option("--mapping", metavar="FILE", help="A mapping, in place of the saved one.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", metavar="FIELD=HEADER", help="Read a field from this column; FIELD= reads none."
+    ),
+]
+Units = Annotated[
+    list[str] | None,
+    typer.Option("--unit", metavar="FIELD=UNIT", help="What a duration counts, such as planned=minutes."),
+]
+Dates = Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="The order of day, month and year.")]
+Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Of a file that is not Unicode, such as cp1250.")
+]
+
+
+def parse_columns(pairs: list[str] | None, option: str = "--column") -> dict[str, str]:
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise DuecastError(f"{option} {pair!r} needs a field, an = and its value")
+    return {field.strip(): value.strip() for field, _, value in (pair.partition("=") for pair in pairs or ())}
+
+
+def given_mapping(
+    file: Path | None, columns: list[str] | None, units: list[str] | None = None, **settings: str | None
+) -> "Mapping":
+    """What the user has said: the options, over the mapping file."""
+    from duecast.mes.mapping import load_mapping, make_mapping
+
+    options = make_mapping(
+        "the options",
+        columns=parse_columns(columns),
+        units=parse_columns(units, "--unit"),
+        **{name: value or None for name, value in settings.items()},
+    )
+    return load_mapping(file).under(options) if file else options

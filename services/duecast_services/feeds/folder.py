@@ -1,0 +1,88 @@
+"""Imports each export that appears in a folder, or changes there. It only reads the folder."""
+
+import logging
+import re
+from pathlib import Path
+
+from duecast.errors import DuecastError
+from duecast.mes import Mapping
+from duecast.messages import dead_letter, encode
+from duecast.storage.sqlite_log import SqliteLog
+from duecast_services.feeds.polling import Feed, SettingError
+
+logger = logging.getLogger(__name__)
+
+_NOT_YET = re.compile(
+    r"(?i)^[.~]|\.(tmp|temp|part|partial|filepart|crdownload|lock)$|^(thumbs\.db|desktop\.ini)$"
+)
+
+Stamp = list[int]  # The time of a file's last change, and its size.
+
+
+class FolderFeed(Feed):
+    """A file is read once it has stayed the same from one look to the next."""
+
+    def __init__(self, log: SqliteLog, shop: str, timezone: str | None, given: Mapping, folder: Path) -> None:
+        if folder.resolve() == log.path.parent.resolve():
+            raise SettingError(f"{folder} is the data folder: watch another")
+        super().__init__(log, shop, timezone, given, str(folder.resolve()).encode(errors="replace"))
+        self.folder = folder
+        self.refused: dict[str, Stamp] = {}
+        self._done: dict[str, Stamp] = self.recall() or {}
+        self._seen: dict[str, Stamp] = {}
+        self._settings: object = None
+
+    def look(self) -> list[Path]:
+        """The files that are ready, oldest first."""
+        paths = {_name(path): path for path in self.folder.iterdir() if not _NOT_YET.search(path.name)}
+        before, self._seen = self._seen, {name: s for name, path in paths.items() if (s := _stamp(path))}
+        self._done = {name: stamp for name, stamp in self._done.items() if name in self._seen}
+        return [
+            paths[name]
+            for name, stamp in sorted(self._seen.items(), key=lambda item: item[::-1])
+            if stamp == before.get(name) and stamp not in (self._done.get(name), self.refused.get(name))
+        ]
+
+    def poll(self) -> None:
+        settings = self.target.saved_mappings(), self.log.configured(self.target.shop)
+        if settings != self._settings:  # What was refused may be readable now.
+            self._settings, self.refused = settings, {}
+        locked = None
+        for path in self.look():
+            try:
+                self._take(path)
+            except OSError as error:  # On Windows, a file is locked while it is written.
+                locked = error
+        if locked:
+            raise locked
+
+    def _take(self, path: Path) -> None:
+        name = _name(path)
+        stamp, importer = self._seen[name], self.target.importer(self.given)
+        try:
+            importer.add_file(path)
+            export = importer.finish()
+        except DuecastError as error:
+            if _stamp(path) == stamp:
+                letter = encode({"file": name, "changed_ns": stamp[0], "bytes": stamp[1]})
+                self.log.append([dead_letter(self.target.shop, "feed", str(error), letter)])
+                self.refused[name] = stamp
+                logger.error("refused: %s", error)
+            return
+        if _stamp(path) == stamp:
+            self.store(name, export, self._done | {name: stamp})
+            self._done[name] = stamp
+            for note in export.report.notes:
+                logger.info("%s: %s", name, note)
+
+
+def _name(path: Path) -> str:
+    return path.name.encode(errors="backslashreplace").decode()
+
+
+def _stamp(path: Path) -> Stamp | None:
+    try:
+        found = path.stat()
+    except FileNotFoundError:
+        return None
+    return [found.st_mtime_ns, found.st_size] if path.is_file() else None
