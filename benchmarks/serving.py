@@ -104,8 +104,8 @@ def quotes(folder: Path) -> None:
         eventually(lambda: has_twin(http, "s"))
         took = latencies(http, "s", 100, dice)
         print(
-            f"50 centers, 2,000 open orders: median {median(took):.0f} ms, p99 {np.percentile(took, 99):.0f} ms,"
-            f" {megabytes(process):.0f} MB"
+            f"50 centers, 2,000 open orders: median {median(took):.0f} ms,"
+            f" p99 {np.percentile(took, 99):.0f} ms, {megabytes(process):.0f} MB"
         )
 
 
@@ -122,7 +122,8 @@ def soak(folder: Path, events: int = 1_000_000) -> None:
                 took += latencies(http, "demo", 1, dice)
                 time.sleep(0.25)
             print(
-                f"{events * tenth // 10:>9,} events, {time.perf_counter() - began:4.0f} s: {megabytes(process):.0f} MB,"
+                f"{events * tenth // 10:>9,} events, {time.perf_counter() - began:4.0f} s:"
+                f" {megabytes(process):.0f} MB,"
                 f" quote median {median(took):.0f} ms, p95 {np.percentile(took, 95):.0f} ms",
                 flush=True,
             )

@@ -169,7 +169,9 @@ class ShopState:
             memory.closed[name] = None
             if len(memory.closed) > _CLOSED_ORDERS:
                 self._fade(next(iter(memory.closed)))
-        if event.replaces:  # It may take back the very event that set the clock.
+        set_clock = before.last if before and before.last == memory.clock else None
+        if set_clock is not None and (after is None or after.last is None or after.last < set_clock):
+            # A correction took back the very event that had set the clock.
             orders = map(self.order, memory.facts)
             memory.clock = max((o.last for o in orders if o and o.last is not None), default=None)
         elif after and after.last is not None and not self._outruns_twin(event):

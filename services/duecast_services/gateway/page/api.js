@@ -1,5 +1,7 @@
 // The gateway's public API. The token lasts as long as the tab, and travels in a header only.
 
+import { sentence } from "./words.js";
+
 const TOKEN = "duecast.token";
 
 /** The gateway said no. Status 0 means that it said nothing. */
@@ -48,11 +50,6 @@ async function refusal(response) {
   if (typeof detail === "string") return new Refusal(response.status, sentence(detail));
   const fromProxy = [502, 503, 504].includes(response.status);
   return fromProxy ? new Refusal(0) : new Refusal(response.status, `Duecast failed with status ${response.status}.`);
-}
-
-function sentence(text) {
-  const capital = text.replace(/^[a-z](?=[a-z]* )/, (letter) => letter.toUpperCase());
-  return /[.?]$/.test(capital) ? capital : `${capital}.`;
 }
 
 /** What to tell the planner of a failed request. A fault in the page itself goes on to the console. */

@@ -35,7 +35,7 @@ function shopChoice(names, shop, tab) {
   const onchange = (event) => (location.hash = `#/${event.target.value}/${tab}`);
   // An option that the planner has touched no longer follows its attribute, so the chosen one is made anew.
   const option = (name) => h("option", { key: `${name} ${name === shop.name}`, selected: name === shop.name }, name);
-  return h("select", { "aria-label": "Shop", onchange }, names.map(option));
+  return h("select", { "aria-label": "Shop", autocomplete: "off", onchange }, names.map(option));
 }
 
 function feed({ status, dates }, trouble) {

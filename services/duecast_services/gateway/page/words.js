@@ -47,6 +47,18 @@ export function span(value) {
   return value >= 0.995 ? `${number(value)}\u00a0h` : `${Math.round(value * 60)}\u00a0min`;
 }
 
+/** The API words its reasons as clauses. One that starts with a file's name keeps its case. */
+export function sentence(clause) {
+  const capital = clause.replace(/^[a-z](?=[a-z]* )/, (letter) => letter.toUpperCase());
+  return /[.?]$/.test(capital) ? capital : `${capital}.`;
+}
+
+/** A quote's caveat, with each forecaster under the name that it has on the page. */
+export function caveat(note) {
+  const named = new RegExp(`(?:the )?\\b(${Object.keys(FORECASTERS).join("|")})\\b`, "g");
+  return sentence(note.replace(named, (_, name) => `the ${forecaster(name).toLowerCase()}`));
+}
+
 export function age(seconds) {
   return seconds < 60 ? "just now" : `${span(seconds / 3600)} ago`;
 }

@@ -39,6 +39,10 @@ async def upload(
     dates: Literal["dmy", "mdy", "ymd"] | None = None,
     sheet: Text = None,
     encoding: Text = None,
+    decimal: Literal[".", ","] | None = None,
+    unit: Annotated[
+        list[str] | None, Query(max_length=50, description="FIELD=UNIT, such as planned=minutes")
+    ] = None,
     dry_run: Annotated[bool, Query(description="Read the file, but store nothing")] = False,
     column: Annotated[
         list[str] | None, Query(max_length=50, description="FIELD=HEADER, to override the mapping")
@@ -52,10 +56,11 @@ async def upload(
         ("dates", dates),
         ("sheet", sheet),
     ]
-    options += [("encoding", encoding), *(("column", override) for override in column or ())]
+    options += [("encoding", encoding), ("decimal", decimal), *(("unit", given) for given in unit or ())]
+    options += [*(("column", override) for override in column or ())]
     flags = [f"--{name}={value}" for name, value in options if value is not None] + ["--dry-run"] * dry_run
     if any("\0" in flag or len(flag) > 5_000 for flag in flags):
-        raise DuecastError("`column` must be FIELD=HEADER")
+        raise DuecastError("`column` must be FIELD=HEADER, and `unit` FIELD=UNIT")
     if _importing.locked():
         raise HTTPException(
             429, "another file is being imported: try again when it is done", {"Retry-After": "5"}

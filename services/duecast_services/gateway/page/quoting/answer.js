@@ -3,7 +3,7 @@
 import { DAY, HOUR, dayStart } from "../dates.js";
 import { h } from "../dom.js";
 import { card, chanceTag, facts, hint, meter, orderLink, table, tag, tone } from "../parts.js";
-import { chance, count, forecaster, hours, share, span } from "../words.js";
+import { caveat, chance, count, forecaster, hours, share, span } from "../words.js";
 import { chanceChart, dateWith, promise } from "./chances.js";
 
 const ENDANGERED_SHOWN = 8;
@@ -81,7 +81,7 @@ function endangered(quote, shop) {
 
 function basisLine({ basis, as_of }, dates) {
   const saw = `as of ${dates.exact(as_of)}, with ${count(basis.open_orders, "open order")}`;
-  return `Basis: ${forecaster(basis.forecaster).toLowerCase()}, ${saw}. ${basis.note ?? ""}`;
+  return `Basis: ${forecaster(basis.forecaster).toLowerCase()}, ${saw}. ${basis.note ? caveat(basis.note) : ""}`;
 }
 
 /** What a past quote said, who made it, and what it saw. */
@@ -100,7 +100,7 @@ export function basis(quote, dates) {
       ["Forecaster", `${forecaster(quote.basis.forecaster)} (${quote.basis.model_version})`],
       ["It saw", `${count(quote.basis.open_orders, "open order")}, ${count(quote.basis.position, "event")}`],
     ]),
-    quote.basis.note && hint(quote.basis.note),
+    quote.basis.note && hint(caveat(quote.basis.note)),
     h(
       "details",
       h("summary", "The loads that it met, and each forecaster’s view"),
