@@ -24,6 +24,12 @@ test: install ## Every test; it says which it skipped for want of Java, Maven, C
 test-integration: install ## Only the tests on real Kafka and Redis
 	$(BIN)/pytest -m integration $(ARGS)
 
+test-compose: install ## The end-to-end tests against `docker compose up`
+	DUECAST_TEST_STACK=docker $(BIN)/pytest tests/integration/test_compose.py
+
+cluster: install ## Kafka, Redis and one process per service, without Docker
+	$(BIN)/python -m deploy.local.cluster $(ARGS)
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

@@ -43,9 +43,9 @@ class Gateway:
 
 
 @contextmanager
-def running(*args, **options):
+def running(*args, port=None, **options):
     """`duecast serve` or `duecast demo`, killed at the end. Yields the process and a client."""
-    port = free_port()
+    port = port or free_port()
     command = [*DUECAST, *map(str, args), "--port", str(port)]
     with (
         subprocess.Popen(command, **{"stdout": subprocess.DEVNULL} | options) as process,

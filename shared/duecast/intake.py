@@ -39,7 +39,7 @@ def take(log: SqliteLog, shop: str, items: Sequence[object], service: str) -> Re
             event = ev.read_event(item, shop)
             known = new.get(event.id) or log.find(shop, "events", event.id)
             if known is None:
-                _check(event, definition)
+                check(event, definition)
                 new[event.id] = event
                 definition = event.definition if isinstance(event, ev.ShopConfigured) else definition
             elif known != event:
@@ -70,7 +70,7 @@ def replay_letter(log: SqliteLog, letter: DeadLetter) -> bool:
     configured = log.configured(letter.shop)
     try:
         event = ev.read_event(ev.parse_json(letter.payload.encode()), letter.shop)
-        _check(event, configured.definition if configured else None)
+        check(event, configured.definition if configured else None)
     except DuecastError:
         return False
     if log.find(letter.shop, "events", event.id) not in (None, event):
@@ -83,11 +83,13 @@ def _second_id(letter: DeadLetter) -> str:
     return "replay-" + ev.content_id(letter.id)
 
 
-def _check(event: ev.ShopEvent, definition: Shop | None) -> None:
+def check(event: ev.ShopEvent, definition: Shop | None, now: datetime | None = None) -> None:
+    """What `read_event` cannot tell from the form alone. `now` is when the event came in."""
     if definition and definition.new_work_centers == "refuse":
         definition.check_centers(ev.centers_named(event))
     if isinstance(event, ev.ModelPublished):
         Model.from_dict(event.model)
     # The latest of these holds, so one from the future could never be replaced.
-    if isinstance(event, ev.ShopConfigured | ev.ModelPublished) and (event.time - datetime.now(UTC)).days > 0:
+    ahead = event.time - (now or datetime.now(UTC))
+    if isinstance(event, ev.ShopConfigured | ev.ModelPublished) and ahead.days > 0:
         raise DuecastError(f"`time` of {event.type} is when it was made, and cannot be in the future")

@@ -2,7 +2,7 @@
 
 import { token } from "./api.js";
 import { h } from "./dom.js";
-import { button, tag } from "./parts.js";
+import { button, options, tag } from "./parts.js";
 import { age } from "./words.js";
 
 const TABS = { quote: "Quote", shop: "Shop", orders: "Orders", trust: "Trust", import: "Import" };
@@ -33,9 +33,7 @@ export function masthead({ access, shop, trouble }, current) {
 
 function shopChoice(names, shop, tab) {
   const onchange = (event) => (location.hash = `#/${event.target.value}/${tab}`);
-  // An option that the planner has touched no longer follows its attribute, so the chosen one is made anew.
-  const option = (name) => h("option", { key: `${name} ${name === shop.name}`, selected: name === shop.name }, name);
-  return h("select", { "aria-label": "Shop", autocomplete: "off", onchange }, names.map(option));
+  return h("select", { "aria-label": "Shop", autocomplete: "off", onchange }, options(names, shop.name));
 }
 
 function feed({ status, dates }, trouble) {

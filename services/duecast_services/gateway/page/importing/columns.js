@@ -1,7 +1,7 @@
 // Which column of an export is which field.
 
 import { h } from "../dom.js";
-import { card, field, hint } from "../parts.js";
+import { card, field, hint, options } from "../parts.js";
 
 const USUAL = {
   order: "Order",
@@ -34,34 +34,34 @@ const RARER = {
   worker: "Worker",
 };
 
-/** `chosen` are the planner's own choices, which go before what was found. */
-export function columnsCard({ headers, columns }, chosen, choose) {
-  const used = { ...columns, ...chosen };
+const DURATIONS = ["planned", "duration", "setup", "planned_setup"];
+const UNITS = ["hours", "minutes", "seconds", "days"];
 
-  function choice([name, label]) {
-    const current = used[name] ?? "";
-    // An option that the planner has touched no longer follows its attribute, so the chosen one is made anew.
-    const option = (value, text = value) =>
-      h("option", { key: `${value} ${value === current}`, value, selected: value === current }, text);
-    const select = h(
-      current ? "select" : "select.unset",
-      { onchange: (event) => choose(name, event.target.value) },
-      option("", "Not used"),
-      [...new Set(headers)].filter(Boolean).map((header) => option(header)),
-    );
-    return field(label, select);
+/** `chosen` holds the planner's own `columns` and `units`, which go before those that were found. */
+export function columnsCard(mapping, chosen, choose) {
+  const headers = [...new Set(mapping.headers)].filter(Boolean);
+  const used = { columns: { ...mapping.columns, ...chosen.columns }, units: { ...mapping.units, ...chosen.units } };
+
+  function choice(kind, name, label, values) {
+    const current = used[kind][name] ?? "";
+    const properties = { onchange: (event) => choose(kind, name, event.target.value), class: !current && "unset" };
+    const select = h("select", properties, options(values, current, "Not used"));
+    return Object.assign(field(label, select), { key: label });
   }
 
-  const rarer = Object.keys(RARER).filter((name) => used[name]).length;
+  const choices = ([name, label]) => [
+    choice("columns", name, label, ["", ...headers]),
+    DURATIONS.includes(name) && used.units[name] ? choice("units", name, `${label} is in`, UNITS) : [],
+  ];
   return card(
     "Columns",
-    hint("The column of your file that each field is read from. Change any that is wrong."),
-    h("div.settings", Object.entries(USUAL).map(choice)),
+    hint("The column of your file that each field is read from."),
+    h("div.settings", Object.entries(USUAL).map(choices)),
     h(
       "details",
-      { open: rarer > 0 },
+      { open: Object.keys(RARER).some((name) => used.columns[name]) },
       h("summary", "More fields"),
-      h("div.settings", Object.entries(RARER).map(choice)),
+      h("div.settings", Object.entries(RARER).map(choices)),
     ),
   );
 }

@@ -7,17 +7,23 @@ import { number } from "../words.js";
 const OUTCOMES = { skipped: ["warn", "Skipped"], merged: ["plain", "Merged"], noted: ["plain", "Used"] };
 const PLACES_SHOWN = 3;
 
-// The importer names options of the command line. On the page they are fields.
-const OPTIONS = [
-  [/--column(?: "?\w+=[\w.]*\w"?)?/g, "the “Columns” below"],
-  [/--dates(?: \w{3}(?:(?:\|| or (?:--dates )?)\w{3})*(?= |$|[.,)]))?/g, "“Order of dates” above"],
-  [/--timezone/g, "“Time zone” above"],
-  [/--sheet/g, "“Sheet” above"],
-  [/--encoding/g, "“Encoding” above"],
-];
+const FIELDS = {
+  column: "“Columns” below",
+  unit: "“Columns” below",
+  dates: "“Order of dates” above",
+  decimal: "“Decimal mark” above",
+  timezone: "“Time zone” above",
+  sheet: "“Sheet” above",
+  encoding: "“Encoding” above",
+};
+const VALUE = String.raw`(?: (?:\w+=\w+|dmy|mdy|ymd|[.,])(?: \(\w+ first\))?)?`;
+const OPTION = new RegExp(String.raw`(give )?--(${Object.keys(FIELDS).join("|")})${VALUE}(?: or --\2${VALUE})?`, "g");
 
+/** The importer names options of the command line. On the page they are fields. */
 export function inPageTerms(text) {
-  return OPTIONS.reduce((said, [option, field]) => said.replace(option, field), text);
+  return text
+    .replace("leave out --timezone", "keep that zone")
+    .replace(OPTION, (_, give, option) => `${give ? "set " : ""}${FIELDS[option]}`);
 }
 
 export function reportCard({ rows, used, merged, skipped, findings, notes }) {

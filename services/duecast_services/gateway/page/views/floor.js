@@ -14,6 +14,7 @@ const DISPATCH = {
   modd: "modified operation due date first",
   fcfs: "first come, first served",
   spt: "shortest step first",
+  slack_spt: "short steps with little slack first",
 };
 
 export function floorView(shop) {
@@ -91,11 +92,12 @@ export function floorView(shop) {
     const perMachine = ([, one]) => Math.max(one.shop_load, one.pool_load, 1.15 * one.norm) / one.machines || 0;
     const scale = Math.max(0.01, ...all.map(perMachine));
     const norms = all.some(([, one]) => one.norm !== null) ? " The tick on a bar is its norm." : "";
+    const rule = DISPATCH[shop.status.dispatch] ?? shop.status.dispatch;
     filter.hidden = all.length < FILTER_FROM && !wanted;
     patch(
       content,
       releases(),
-      hint(`Loads are hours of work.${norms} Queues are in dispatch order: ${DISPATCH[shop.status.dispatch]}.`),
+      hint(`Loads are hours of work.${norms} Queues are in dispatch order: ${rule}.`),
       h("div.centers", shown.map((one) => center(one, scale))),
       !shown.length && empty(wanted ? "No work center has that name" : "This shop has no work centers yet"),
     );

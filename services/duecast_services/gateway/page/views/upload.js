@@ -4,11 +4,11 @@ import { explain, upload } from "../api.js";
 import { h, patch } from "../dom.js";
 import { columnsCard } from "../importing/columns.js";
 import { inPageTerms, reportCard } from "../importing/report.js";
-import { button, empty, field, hint, problem } from "../parts.js";
+import { settingsForm } from "../importing/settings.js";
+import { button, empty, hint, problem } from "../parts.js";
 import { count, number } from "../words.js";
 
 const UPLOAD_BYTES = 256 * 2 ** 20;
-const DATE_ORDERS = { "": "Find out", dmy: "Day, month, year", mdy: "Month, day, year", ymd: "Year, month, day" };
 
 export function uploadView(session) {
   const picker = h("input", { type: "file", "aria-label": "Export file", onchange: pick });
@@ -17,7 +17,7 @@ export function uploadView(session) {
   const settings = settingsForm(session, check);
   const sheet = h("div.card.stack", h("label.drop", picker, chosenFile), settings.element, outcome);
   // `result` is the gateway's latest word on `file`, and `stored` tells that it was no dry run.
-  const state = { file: null, columns: {}, result: null, stored: false, doing: null, error: null };
+  const state = { file: null, chosen: null, result: null, stored: false, doing: null, locked: false, error: null };
   let again = false;
 
   function set(changes) {
@@ -29,16 +29,16 @@ export function uploadView(session) {
     const [file] = picker.files;
     if (!file) return;
     picker.value = ""; // So that the same file can be chosen again, once it has been put right.
-    set({ file, columns: {}, result: null, stored: false });
+    set({ file, chosen: { columns: {}, units: {} }, result: null, stored: false, locked: false });
     await check();
   }
 
   async function send(dry_run) {
-    const { file, columns } = state;
-    if (file.size > UPLOAD_BYTES) return { error: "The file is larger than 256 MB: use `duecast import` for it." };
+    const { file, chosen } = state;
+    if (file.size > UPLOAD_BYTES) return { error: "The file is over 256 MB: import it on the command line." };
     const { shop, ...options } = settings.values();
-    const column = Object.entries(columns).map(([name, header]) => `${name}=${header}`);
-    const query = { ...options, filename: file.name.slice(-200), column, dry_run };
+    const [column, unit] = [chosen.columns, chosen.units].map((one) => Object.entries(one).map((pair) => pair.join("=")));
+    const query = { ...options, filename: file.name.slice(-200), column, unit, dry_run };
     try {
       const result = await upload(`v1/shops/${shop}/imports`, file, { query });
       return { result, error: result.problem ?? null, stored: !dry_run };
@@ -62,19 +62,15 @@ export function uploadView(session) {
   }
 
   async function store() {
-    const controls = [picker, ...settings.element.elements];
-    for (const control of controls) control.disabled = true;
-    set({ doing: `Importing ${state.file.name}, and learning how the shop works…` });
-    details.inert = true;
+    set({ doing: `Importing ${state.file.name}, and learning how the shop works…`, locked: true });
     const answer = await send(false);
-    details.inert = false;
-    for (const control of controls) control.disabled = false;
-    set({ ...answer, doing: null });
+    set({ ...answer, doing: null, locked: answer.stored === true });
     (outcome.querySelector("a") ?? outcome).focus();
   }
 
-  function choose(name, header) {
-    state.columns[name] = header;
+  function choose(kind, name, value) {
+    state.chosen[kind][name] = value;
+    if (kind === "columns") delete state.chosen.units[name];
     check();
   }
 
@@ -83,25 +79,27 @@ export function uploadView(session) {
     if (doing) return [h("p", doing), h("progress", { "aria-label": doing })];
     if (error) return [problem(inPageTerms(error)), h("div", button("", "Check again", { onclick: check }))];
     if (!result) return null;
-    const totals = `${count(result.orders, "order")} (${number(result.open_orders)} open) and ${count(result.work_centers, "work center")}`;
-    if (!stored) {
-      const go = button(".primary", "Import", { onclick: store });
-      return h("div.verdict", h("p", h("strong", `Found ${totals}.`), " Nothing is stored yet: check the columns below."), go);
-    }
-    const news = result.new_events ? "Imported." : "Nothing in this file was new.";
-    const go = h("a.button", { href: `#/${result.shop}/quote` }, "Make a quote");
-    return h("div.verdict.notice.good", h("p", h("strong", news), ` The shop now has ${totals}.`), go);
+    const orders = `${count(result.orders, "order")} (${number(result.open_orders)} open)`;
+    const totals = `${orders} and ${count(result.work_centers, "work center")}`;
+    const say = (tone, title, text, next) => h(`div.verdict.notice.${tone}`, h("p", h("strong", title), text), next);
+    const quote = h("a.button", { href: `#/${result.shop}/quote` }, "Make a quote");
+    if (stored) return say("good", "Imported", `The shop now has ${totals}.`, quote);
+    if (!result.new_events) return say("plain", "Nothing in this file is new", `The shop has ${totals}.`, quote);
+    const advice = `The shop would have ${totals}. Check the columns below first: an import cannot be undone.`;
+    return say("accent", "Ready to import", advice, button(".primary", "Import", { onclick: store }));
   }
 
   function draw() {
-    const { file, result, stored, columns } = state;
+    const { file, result, stored, locked, chosen } = state;
+    picker.disabled = locked && !stored;
+    settings.show(state);
     const mapping = result?.mappings?.[0];
     const prompt = file ? [file.name, "Choose or drop another file"] : ["Choose a file, or drop it here", "CSV, Excel or XES"];
     patch(chosenFile, empty(...prompt));
     patch(outcome, said());
     patch(
       details,
-      mapping?.headers?.length > 0 && h("fieldset", { disabled: stored }, columnsCard(mapping, columns, choose)),
+      mapping?.headers?.length > 0 && h("fieldset", { disabled: locked }, columnsCard(mapping, chosen, choose)),
       result?.report && !result.problem ? reportCard(result.report) : null,
     );
   }
@@ -111,7 +109,7 @@ export function uploadView(session) {
     sheet.hidden = access.read_only;
     if (!state.doing && (state.stored || !state.file)) {
       settings.reset();
-      set({ file: null, result: null, stored: false, error: null });
+      set({ file: null, result: null, stored: false, locked: false, error: null });
     }
     const first = "One row per operation is enough: its order, its work center, and when it started and ended.";
     const later = "A newer export brings the shop up to date. Rows that Duecast already has change nothing.";
@@ -124,33 +122,4 @@ export function uploadView(session) {
   }
 
   return { title: "Import", element: h("div.stack.upload", intro, sheet, details), open };
-}
-
-function settingsForm(session, changed) {
-  const text = (name, properties) => h("input", { name, maxlength: 200, autocomplete: "off", ...properties });
-  const naming = { pattern: "[A-Za-z0-9][A-Za-z0-9_\\-]{0,63}", title: "Letters, digits, - and _", required: true };
-  const option = ([value, label]) => h("option", { value }, label);
-  const element = h(
-    "form.settings.compact",
-    { onchange: changed },
-    field("Shop", text("shop", naming)),
-    field("Time zone", text("timezone", { required: true, list: "zones" }), "of the shop"),
-    field("Order of dates", h("select", { name: "dates" }, Object.entries(DATE_ORDERS).map(option))),
-    field("Sheet", text("sheet", { placeholder: "Find out" })),
-    field("Encoding", text("encoding", { placeholder: "Find out" })),
-    h("datalist", { id: "zones" }, Intl.supportedValuesOf("timeZone").map((zone) => h("option", zone))),
-  );
-  return {
-    element,
-    values: () => Object.fromEntries([...element.elements].map(({ name, value }) => [name, value.trim()])),
-    /** A real shop's export does not belong in a simulated one. */
-    reset() {
-      const { access, shop } = session;
-      const real = shop && shop.status.feed !== "simulated" ? shop : null;
-      element.reset();
-      element.elements.shop.value = access.limited_to ?? real?.name ?? "default";
-      element.elements.shop.readOnly = access.limited_to !== null;
-      element.elements.timezone.value = real?.status.timezone ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
-    },
-  };
 }
