@@ -24,8 +24,10 @@ class Release(Settings, kw_only=True):
 class Dispatch(Settings, kw_only=True):
     """Which waiting order a free machine takes. It also orders the pool."""
 
-    rule: Literal["edd", "odd", "modd", "fcfs", "spt"] = "edd"
-    allowance: Hours = 4.0  # Per remaining step, in an operation's due date: c in Eq. 6.
+    rule: Literal["edd", "odd", "modd", "fcfs", "spt", "slack_spt"] = "edd"
+    # Per remaining step, in an operation's due date: c in Eq. 6. Under `slack_spt`, the least slack.
+    allowance: Hours = 4.0
+    stretch: Hours = 2.5  # Under `slack_spt`: the clock hours that one planned hour is expected to take.
 
 
 class Forecasting(Settings, kw_only=True):

@@ -11,7 +11,7 @@ from duecast.model.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
 # Simulated times are whole microseconds, as in events, so 0.1 + 0.2 hours and 0.3 hours are one instant.
 TICKS = 3_600_000_000
 ROUNDING = 1e-9  # Hours of load that count as none.
-MOVE_WITH_TIME = ("modd",)  # Dispatch rules under which waiting orders can change places.
+MOVE_WITH_TIME = ("modd", "slack_spt")  # Dispatch rules under which waiting orders can change places.
 
 
 def on_tick(hours: float) -> float:
@@ -26,33 +26,36 @@ def next_review(period: float, at: float) -> float:
     return on_tick(count * period)
 
 
-def operation_due(dispatch: Dispatch, priority: float, steps_after: int) -> float:
-    """Eq. 6: the order's date, less an allowance for each step after this one."""
-    return on_tick(priority - steps_after * dispatch.allowance)
-
-
-def urgency(
-    dispatch: Dispatch, priority: float, steps_after: int, hours: float, ready: float, now: float
+def standing(
+    dispatch: Dispatch, priority: float, hours: float, later: Sequence[float], ready: float
 ) -> float:
-    """An operation's place in its queue: the least goes first, and of equals the oldest order."""
+    """The part of an operation's urgency that does not move with time. It also orders the pool.
+
+    `hours` are its own planned ones, `later` those of the later steps, and `ready` is when it began to wait.
+    """
     match dispatch.rule:
         case "edd":
             return priority
-        case "odd":
-            return operation_due(dispatch, priority, steps_after)
-        case "modd":  # Baker and Kanet (1983): shortest first among those that are behind.
-            return max(operation_due(dispatch, priority, steps_after), on_tick(now + hours))
+        case "odd" | "modd":  # Eq. 6: the order's date, less an allowance for each later step.
+            return on_tick(priority - len(later) * dispatch.allowance)
         case "fcfs":
             return ready
         case "spt":
             return hours
+        case "slack_spt":  # The latest start that is still on time.
+            return on_tick(priority - dispatch.stretch * sum(later, hours))
 
 
-def pool_urgency(dispatch: Dispatch, arrival: float, priority: float, planned: Sequence[float]) -> float:
-    """An order's place in the pool: that of its first operation, without the part that moves with time."""
-    if dispatch.rule in ("edd", "fcfs", "spt"):
-        return urgency(dispatch, priority, len(planned) - 1, planned[0], arrival, arrival)
-    return operation_due(dispatch, priority, len(planned) - 1)
+def urgency(
+    dispatch: Dispatch, priority: float, hours: float, later: Sequence[float], ready: float, now: float
+) -> float:
+    """An operation's place in its queue: the least goes first, and of equals the oldest order."""
+    place = standing(dispatch, priority, hours, later, ready)
+    if dispatch.rule == "modd":  # By due date, but shortest first among those that are behind.
+        return max(place, on_tick(now + hours))
+    if dispatch.rule == "slack_spt":  # Shortest first, where half the slack is worth half the length.
+        return hours * max(dispatch.allowance, on_tick(place - now))
+    return place
 
 
 def gates(shop: Shop) -> tuple[list[int], list[float]]:
@@ -129,6 +132,10 @@ class _Row(NamedTuple):
     centers: list[int]
     planned: list[float]
 
+    @property
+    def work(self) -> tuple[float, list[float]]:
+        return self.planned[self.step], self.planned[self.step + 1 :]
+
 
 def _unfinished(snapshot: Snapshot) -> Iterator[_Row]:
     columns = (snapshot.arrival, snapshot.priority, snapshot.stage, snapshot.held, snapshot.since)
@@ -148,7 +155,7 @@ def release_now(snapshot: Snapshot) -> list[str]:
         if row.stage != IN_POOL:
             load.book(row.centers, row.planned, row.step)
     pool = [row for row in rows if row.stage == IN_POOL and not row.held]
-    pool.sort(key=lambda row: pool_urgency(shop.dispatch, row.arrival, row.priority, row.planned[row.step :]))
+    pool.sort(key=lambda row: standing(shop.dispatch, row.priority, *row.work, row.arrival))
     released = set()
     for row in pool:
         if load.admits(load.claim(row.centers, row.planned, row.step, row.priority), snapshot.now):
@@ -182,8 +189,7 @@ def dispatch_order(snapshot: Snapshot) -> dict[str, list[str]]:
     shop = snapshot.shop
 
     def place(row: _Row) -> float:
-        after = len(row.centers) - row.step - 1
-        return urgency(shop.dispatch, row.priority, after, row.planned[row.step], row.since, snapshot.now)
+        return urgency(shop.dispatch, row.priority, *row.work, row.since, snapshot.now)
 
     queues: dict[str, list[str]] = {name: [] for name in shop.names}
     waiting = (row for row in _unfinished(snapshot) if row.stage == WAITING and not row.held)

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Quoter(Protocol):
+    """One that needs only the loads may have a quicker `glance(now, request, loads) -> Forecast` as well."""
+
     def forecast(self, snapshot: Snapshot, request: Request, *, track: bool) -> Forecast: ...
     def agreed(self, order: str, promised: float) -> object: ...
     def completed(self, order: str, time: float) -> object: ...
@@ -44,9 +46,7 @@ class Desk:
     def _agree(self, twin: "FastTwin | RecordingTwin", new: NewOrder) -> float | None:
         decision = None
         if self._quoter:
-            for order, time in twin.completions():
-                self._quoter.completed(order, time)
-            forecast = self._quoter.forecast(twin.snapshot(), new.request, track=True)
+            forecast = _forecast(self._quoter, twin, new.request)
             self.forecasts.append((forecast.mean, forecast.p90))
             decision = negotiation.decide(self._shop.negotiation, forecast, new.requested)
         agreed = negotiation.agreed_date(
@@ -58,3 +58,11 @@ class Desk:
         if self._quoter and promised is not None:
             self._quoter.agreed(new.order, promised)
         return agreed
+
+
+def _forecast(quoter: Quoter, twin: "FastTwin | RecordingTwin", request: Request) -> Forecast:
+    if glance := getattr(quoter, "glance", None):
+        return glance(twin.now, request, twin.loads())
+    for order, time in twin.completions():
+        quoter.completed(order, time)
+    return quoter.forecast(twin.snapshot(), request, track=True)

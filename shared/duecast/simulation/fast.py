@@ -8,7 +8,7 @@ import numpy as np
 from duecast.errors import DuecastError
 from duecast.model.rules import on_tick
 from duecast.model.shop import Shop
-from duecast.model.snapshot import IN_POOL, RUNNING, WAITING, Floats, Ints, Snapshot
+from duecast.model.snapshot import IN_POOL, RUNNING, WAITING, Floats, Ints, Loads, Snapshot
 from duecast.simulation.arrivals import NewOrder, check_routing, order_name
 from duecast.simulation.capacity import mean_steps
 from duecast.simulation.kernel import memory, state
@@ -120,6 +120,11 @@ class FastTwin:
                 timetable = self.shop.timetables[self._s.steps["center"][rows["at"][i]]]
                 worked[i] = timetable.worked(float(rows["since"][i]), self.now)
         return worked
+
+    def loads(self) -> Loads:
+        """What `snapshot().loads` gives, at a tenth of the cost."""
+        centers = self._s.centers[:-1]
+        return Loads(np.maximum(centers["pool_load"], 0.0), np.maximum(centers["shop_load"], 0.0))
 
     def busy_hours(self) -> list[float]:
         """Machine hours worked at each center so far."""

@@ -1,6 +1,7 @@
 """Play a shop forward from a snapshot, many times over, in the compiled engine."""
 
 from dataclasses import dataclass
+from math import isfinite
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -61,18 +62,20 @@ def play_futures(
     """
     if not 1 <= futures <= limits.FUTURES:
         raise DuecastError(f"the number of futures must be from 1 to {limits.FUTURES:,}, not {futures}")
+    _check(snapshot)
     open_orders = open_orders or request is None
     first_step = state.FIRST_GATE + len(snapshot.shop.names) + 1
     first_other = first_step + (3 * len(request.centers) if request else 0)
     out = np.zeros((futures, first_other + open_orders * len(snapshot.arrival)))
     if request:
-        out[:, state.PRIORITY] = _checked(snapshot, request, priority)
+        check_routing(snapshot.shop, request.order, request.centers, request.planned)
+        out[:, state.PRIORITY] = _priority(snapshot, request, priority)
     else:
         out[:, state.COMPLETION] = out[:, state.RELEASED] = np.nan
     if request or len(snapshot.arrival):
         _Forecast(snapshot, request, seed, open_orders, horizon, out).play(threads)
     spent = out[:, state.EFFORT].cumsum()
-    count = min(futures, int(spent.searchsorted(limits.OPERATIONS_PER_QUOTE, "right")) + 1)
+    count = min(futures, int(spent.searchsorted(limits.OPERATIONS_PER_QUOTE)) + 1)
     out = out[:count]
     return Futures(
         completion=out[:, state.COMPLETION],
@@ -92,9 +95,18 @@ def warm_up() -> None:
     play_futures(Snapshot.of(paper_shop(), 0.0, []), Request("first", (0,), (1.0,)), futures=1, seed=0)
 
 
-def _checked(snapshot: Snapshot, request: Request, priority: ArrayLike | None) -> ArrayLike:
-    """The request's priority. The kernel checks no index, so a wrong routing must stop here."""
-    check_routing(snapshot.shop, request.order, request.centers, request.planned)
+def _check(snapshot: Snapshot) -> None:
+    """The kernel checks no index and no number, so a wrong one must stop here."""
+    times = snapshot.arrival, snapshot.priority, snapshot.since, snapshot.worked, snapshot.planned
+    if not isfinite(snapshot.now + np.concatenate(times).sum()):
+        raise DuecastError("the snapshot has a time that is not finite")
+    if len(snapshot.center) and not 0 <= snapshot.center.min() <= snapshot.center.max() < len(
+        snapshot.shop.names
+    ):
+        raise DuecastError("the snapshot names a work center that its shop does not have")
+
+
+def _priority(snapshot: Snapshot, request: Request, priority: ArrayLike | None) -> ArrayLike:
     if priority is None:
         priority = snapshot.shop.priority(snapshot.now, request.requested, None)
     if not np.isfinite(priority).all():

@@ -40,8 +40,9 @@ class Job(Struct, array_like=True):
     redo: int = 0  # How many of the steps before that one must first be done again.
 
     @property
-    def steps_after(self) -> int:
-        return len(self.centers) - 1 - (self.step - self.redo)
+    def later(self) -> tuple[float, ...]:
+        """The planned times of the steps after its next operation."""
+        return self.planned[self.step - self.redo + 1 :]
 
     def hours(self, centers: list[WorkCenter]) -> float:
         """The planned time of its next operation."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from duecast.model.rules import on_tick
 from duecast.model.shop import Shop
+from duecast.model.snapshot import Loads
 from duecast.simulation.arrivals import NewOrder
 from duecast.simulation.jobs import Report
 from duecast.simulation.records import Orders
@@ -15,7 +16,7 @@ from duecast.simulation.twin import Twin
 
 
 class RecordingTwin(Twin):
-    """Has the same `completions`, `oldest_open` and `records` as `fast.FastTwin`."""
+    """Has the same `loads`, `completions`, `oldest_open` and `records` as `fast.FastTwin`."""
 
     def __init__(
         self, shop: Shop, seed: int = 0, *, book: Sequence[NewOrder] | None = None, loads: bool = False
@@ -38,8 +39,11 @@ class RecordingTwin(Twin):
             self._orders.append(new)
             self._promised.append(new.requested if promised is None else on_tick(promised))
             if self._loads is not None:
-                self._loads.append(np.concatenate(self.snapshot().loads))
+                self._loads.append(np.concatenate(self.loads()))
         super().admit(promised)
+
+    def loads(self) -> Loads:
+        return self.snapshot().loads
 
     def completions(self) -> list[tuple[str, float]]:
         done, self._unreported = self._unreported, []

@@ -1,7 +1,9 @@
 """What a run leaves behind: a record of each order, and the figures drawn from them."""
 
+import csv
 from dataclasses import dataclass
-from math import nan, sqrt
+from math import isnan, nan, sqrt
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +60,8 @@ class Figures(NamedTuple):
     wip: float  # Released orders that are not complete.
     pool: float  # Orders that are not yet released.
     utilisation: float  # Of all machines' open hours.
+    forecast_rmse: float = nan  # Of the mean that was forecast on arrival.
+    p90_held_percent: float = nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +104,11 @@ def measure(
     return Figures._make(map(float, figures))
 
 
+def scored(figures: Figures, completed: Floats, mean: Floats, p90: Floats) -> Figures:
+    rmse, held = sqrt(np.mean((completed - mean) ** 2)), 100 * float(np.mean(completed <= p90))
+    return figures._replace(forecast_rmse=rmse, p90_held_percent=held)
+
+
 @dataclass(frozen=True)
 class Results:
     """The figures of several runs. `results["gtt"]` has one value per run."""
@@ -119,3 +128,10 @@ class Results:
         if len(self.runs) < 2:
             return Figures._make([nan] * len(Figures._fields))
         return Figures._make((np.std(self.runs, axis=0, ddof=1) / sqrt(len(self.runs))).tolist())
+
+    def write_csv(self, path: str | Path) -> None:
+        with Path(path).open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(["run", *Figures._fields])
+            for run, figures in enumerate(self.runs):
+                writer.writerow([run, *("" if isnan(value) else f"{value:.8g}" for value in figures)])

@@ -16,7 +16,7 @@ from duecast.simulation.arrivals import NewOrder
 from duecast.simulation.cores import cores, one_core
 from duecast.simulation.desk import Desk, Quoters
 from duecast.simulation.recording import RecordingTwin
-from duecast.simulation.records import Figures, Results, Run, measure
+from duecast.simulation.records import Figures, Results, Run, measure, scored
 from duecast.streams import stream_seed
 
 if TYPE_CHECKING:
@@ -101,15 +101,19 @@ def play_book(
     return _run(twin, desk, slice(0, len(book)), window, np.array(twin.busy_hours()))
 
 
-def _player(
-    shop: Shop, runs: int, engine: Engine, quoter: Quoters | None, loads: bool, warm_up: float, hours: float
-) -> Callable[[int], Run]:
+def check_runs(shop: Shop, runs: int, warm_up: float, hours: float) -> None:
     if runs < 1 or not (0 <= warm_up < inf and 0 < hours < inf):
         raise DuecastError("a simulation needs at least one run, a warm-up of 0 or more, and hours above 0")
     capacity.check_capacity(shop)
     steps = capacity.orders_per_hour(shop) * (warm_up + hours) * capacity.mean_steps(shop.demand)
     if steps > MOST_STEPS or warm_up + hours > 50 * _YEAR:
         raise DuecastError(f"a run may last 50 years and have {MOST_STEPS:,} operations: make it shorter")
+
+
+def _player(
+    shop: Shop, runs: int, engine: Engine, quoter: Quoters | None, loads: bool, warm_up: float, hours: float
+) -> Callable[[int], Run]:
+    check_runs(shop, runs, warm_up, hours)
     return partial(_play, shop, engine, quoter, loads, warm_up, warm_up + hours)
 
 
@@ -173,14 +177,18 @@ def _run(
         if center.machines != "unlimited"
     }
     overall = sum(busy[i] for i in available) / (sum(available.values()) or nan)
-    forecasts = np.array(desk.forecasts[rows]).T if desk.forecasts else (None, None)
+    figures = measure(orders, rows, *window, sum(desk.negotiated[rows]), overall)
+    mean = p90 = None
+    if desk.forecasts:
+        mean, p90 = np.array(desk.forecasts[rows]).T
+        figures = scored(figures, orders.completed[rows], mean, p90)
     return Run(
         **orders.between(rows.start, rows.stop),
         seed=twin.seed,
-        figures=measure(orders, rows, *window, sum(desk.negotiated[rows]), overall),
+        figures=figures,
         utilisation={shop.names[i]: float(busy[i] / (hours or nan)) for i, hours in available.items()},
-        mean=forecasts[0],
-        p90=forecasts[1],
+        mean=mean,
+        p90=p90,
     )
 
 

@@ -197,7 +197,7 @@ class Twin:
             self._release(job)
             return
         entered, job.phase = job.phase == "entering", "pooled"
-        place = rules.pool_urgency(self.shop.dispatch, job.arrival, job.priority, job.planned)
+        place = rules.standing(self.shop.dispatch, job.priority, job.planned[0], job.later, job.arrival)
         self._pool.append(
             (place, job.number, self._load.claim(job.centers, job.planned, 0, job.priority), job)
         )
@@ -236,12 +236,9 @@ class Twin:
         self._plan_choice(job.center)
 
     def _ranked(self, job: Job) -> tuple[float, int, Job]:
-        dispatch, hours = self.shop.dispatch, job.hours(self._centers)
-        return (
-            rules.urgency(dispatch, job.priority, job.steps_after, hours, job.until, self.now),
-            job.number,
-            job,
-        )
+        hours = job.hours(self._centers)
+        place = rules.urgency(self.shop.dispatch, job.priority, hours, job.later, job.until, self.now)
+        return place, job.number, job
 
     def _plan_choice(self, center: int) -> None:
         if self._free[center] > 0 and (self._queues[center] or self._pulls):

@@ -8,7 +8,7 @@ from duecast.simulation.kernel.draws import lognormal_above, operation_slot, sub
 from duecast.simulation.kernel.floor import advance
 from duecast.simulation.kernel.lines import push
 from duecast.simulation.kernel.pool import book, measure, note_blocker
-from duecast.simulation.kernel.queues import join_queue, urgency
+from duecast.simulation.kernel.queues import join_queue, moves_with_time, standing
 from duecast.simulation.kernel.state import (
     AGENDA,
     COMING,
@@ -40,7 +40,7 @@ def play_futures(s: State) -> int:
     run = s.run[0]
     for o in range(run.given):
         measure(run, s.steps, s.orders[o])
-    while run.future < len(s.out) and _effort_before(s.out, run.future) <= run.total_effort:
+    while run.future < len(s.out) and _effort_before(s.out, run.future) < run.total_effort:
         _set_out(s)
         stop = advance(s)
         if stop == FULL and run.may_grow:
@@ -114,9 +114,9 @@ def _place(s: State, o: int) -> None:
         order.until = work_end(s.spells, center.first_spell, center.last_spell, run.now, left)
         center.free -= 1
         if order.given_since > center.last_start:
-            center.last_start, center.last_urgency = (
+            center.last_start, center.last_standing = (
                 order.given_since,
-                urgency(run, order, step.planned, -inf),
+                standing(run, s.steps, order, step.planned, -inf),
             )
     else:
         # Only without norms does an order's being in the pool show that it has not got there yet.
@@ -147,8 +147,10 @@ def _last_passed_over(s: State, order: Records, center: Records) -> float:
     """The last time that a machine would have taken this order, had it been in the queue."""
     run = s.run[0]
     if center.free <= 0:
-        outranks = urgency(run, order, s.steps[order.at].planned, order.given_since) < center.last_urgency
-        return center.last_start if outranks else -inf
+        outranks = (
+            standing(run, s.steps, order, s.steps[order.at].planned, order.given_since) < center.last_standing
+        )
+        return center.last_start if outranks and not moves_with_time(run) else -inf
     if center.first_spell == center.last_spell:
         return run.now
     i = spell_from(s.spells, center.first_spell, center.last_spell, run.now)
@@ -174,4 +176,6 @@ def _record(s: State, cut: bool) -> None:
         order = s.orders[o]
         out[row, column + o] = inf if order.phase == COMING else min(order.completed, run.now)
     out[row, CUT] = cut
-    out[row, EFFORT] = 1 + run.given + run.effort + run.tests // TESTS_PER_OPERATION
+    # A cut future counts as the longest possible, so that few are played where none can end.
+    effort = 1 + run.given + run.effort + run.tests // TESTS_PER_OPERATION
+    out[row, EFFORT] = run.most_effort if cut else effort

@@ -95,6 +95,7 @@ def _run(shop: Shop) -> Records:
         corrected=release.load == "corrected",
         dispatch=state.DISPATCH_RULES.index(shop.dispatch.rule),
         allowance=shop.dispatch.allowance,
+        stretch=shop.dispatch.stretch,
         entry_hours=shop.entry.hours,
         entry_sigma=sigma_of(shop.entry.spread),
         center_count=len(shop.names),

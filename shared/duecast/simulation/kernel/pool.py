@@ -9,7 +9,7 @@ from math import inf
 from duecast.model.rules import ROUNDING, TICKS
 from duecast.simulation.kernel.calendars import next_review, on_tick
 from duecast.simulation.kernel.lines import least, line_of, pop, push
-from duecast.simulation.kernel.queues import join_queue, stir, urgency
+from duecast.simulation.kernel.queues import join_queue, standing, stir
 from duecast.simulation.kernel.state import (
     BLOCKED,
     CANDIDATES,
@@ -55,7 +55,7 @@ def join_pool(s: State, o: int) -> None:
 def _wait_in_pool(s: State, o: int) -> None:
     run, order = s.run[0], s.orders[o]
     first = s.steps[order.at]
-    order.phase, order.place = POOLED, urgency(run, order, first.planned, order.arrival)
+    order.phase, order.place = POOLED, standing(run, s.steps, order, first.planned, order.arrival)
     order.rescue = _claim(run, s.centers, s.steps, order)
     run.pooled += 1
     push(s, CANDIDATES, order.place, o)

@@ -1,5 +1,7 @@
 """The dispatch rules of `model.rules`, over each center's queue."""
 
+from math import inf
+
 from duecast.simulation.kernel.calendars import on_tick
 from duecast.simulation.kernel.lines import line_of, precedes, push, remove
 from duecast.simulation.kernel.state import (
@@ -8,6 +10,7 @@ from duecast.simulation.kernel.state import (
     MODD,
     QUEUE,
     QUEUED,
+    SLACK_SPT,
     SPT,
     Records,
     State,
@@ -23,15 +26,31 @@ def planned_hours(centers: Records, steps: Records, order: Records) -> float:
 
 
 @inlined
-def urgency(run: Records, order: Records, hours: float, ready: float) -> float:
-    """The part of an operation's place in line that does not move with time."""
+def standing(run: Records, steps: Records, order: Records, hours: float, ready: float) -> float:
     if run.dispatch == EDD:
         return order.priority
     if run.dispatch == FCFS:
         return ready
     if run.dispatch == SPT:
         return hours
-    return on_tick(order.priority - (order.end - 1 - order.at + order.redo) * run.allowance)
+    later = order.at - order.redo + 1
+    if run.dispatch == SLACK_SPT:
+        for i in range(later, order.end):
+            hours += steps[i].planned
+        return on_tick(order.priority - run.stretch * hours)
+    return on_tick(order.priority - (order.end - later) * run.allowance)
+
+
+@inlined
+def moves_with_time(run: Records) -> bool:
+    return run.dispatch == MODD or run.dispatch == SLACK_SPT
+
+
+@inlined
+def _urgency(run: Records, place: float, hours: float) -> float:
+    if run.dispatch == MODD:
+        return max(place, on_tick(run.now + hours))
+    return hours * max(run.allowance, on_tick(place - run.now))
 
 
 @inlined
@@ -47,7 +66,7 @@ def stir(s: State, c: int) -> None:
 def join_queue(s: State, o: int) -> None:
     order = s.orders[o]
     c, order.phase = s.steps[order.at - order.redo].center, QUEUED
-    place = urgency(s.run[0], order, planned_hours(s.centers, s.steps, order), order.until)
+    place = standing(s.run[0], s.steps, order, planned_hours(s.centers, s.steps, order), order.until)
     push(s, line_of(QUEUE, c), place, o)
     stir(s, c)
 
@@ -55,7 +74,7 @@ def join_queue(s: State, o: int) -> None:
 @inlined
 def take_most_urgent(s: State, c: int) -> int:
     run, queue, place = s.run[0], s.lines[line_of(QUEUE, c)], 0
-    if run.dispatch == MODD and queue.size > 1 and not s.centers[c].outside:
+    if moves_with_time(run) and queue.size > 1 and not s.centers[c].outside:
         place = _most_urgent_now(run, queue, s.entries, s.centers, s.orders, s.steps)
     return remove(queue, s.entries, place)
 
@@ -64,12 +83,11 @@ def take_most_urgent(s: State, c: int) -> int:
 def _most_urgent_now(
     run: Records, queue: Records, entries: Records, centers: Records, orders: Records, steps: Records
 ) -> int:
-    best, best_key, best_order = -1, 0.0, 0
+    best, best_key, best_order = 0, inf, 0
     for i in range(queue.size):
         entry = entries[queue.start + i]
-        if best < 0 or entry.key <= best_key:
-            key = max(entry.key, on_tick(run.now + planned_hours(centers, steps, orders[entry.order])))
-            if best < 0 or precedes(key, entry.order, best_key, best_order):
-                best, best_key, best_order = i, key, entry.order
-    run.effort += queue.size >> 4
+        key = _urgency(run, entry.key, planned_hours(centers, steps, orders[entry.order]))
+        if precedes(key, entry.order, best_key, best_order):
+            best, best_key, best_order = i, key, entry.order
+    run.effort += queue.size >> 5
     return best

@@ -34,8 +34,8 @@ def _record(floats: str = "", ints: str = "", keys: str = "", flags: str = "") -
 
 RELEASE_RULES = ("push", "periodic", "continuous", "lums_cor")
 PUSH, PERIODIC, CONTINUOUS, LUMS_COR = range(len(RELEASE_RULES))
-DISPATCH_RULES = ("edd", "odd", "modd", "fcfs", "spt")
-EDD, ODD, MODD, FCFS, SPT = range(len(DISPATCH_RULES))
+DISPATCH_RULES = ("edd", "odd", "modd", "fcfs", "spt", "slack_spt")
+EDD, ODD, MODD, FCFS, SPT, SLACK_SPT = range(len(DISPATCH_RULES))
 
 # An order's phase.
 COMING, ENTERING, POOLED, MOVING, QUEUED, WORKING, COMPLETE = range(7)
@@ -56,7 +56,7 @@ TESTS_PER_OPERATION = 2  # In effort, which counts operations.
 RUN = _record(
     floats=(
         # The shop's settings.
-        "period rescue allowance entry_hours entry_sigma rate least_allowance most_allowance "
+        "period rescue allowance stretch entry_hours entry_sigma rate least_allowance most_allowance "
         "phase_hours longest "
         # The clock. `origin` is a snapshot's time.
         "now until review_at last_arrival origin blocked_since"
@@ -76,7 +76,7 @@ CENTER = _record(
     floats=(
         "actual_ratio actual_sigma move_hours move_sigma rework_chance rework_ratio "
         "norm booked "  # As a gate.
-        "pool_load shop_load started_hours need last_start last_urgency"
+        "pool_load shop_load started_hours need last_start last_standing"
     ),
     # `deck` is for shuffling routings, and `stack` lists the centers that are to choose.
     ints="machines free gate first_spell last_spell deck stack",
