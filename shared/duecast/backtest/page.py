@@ -1,5 +1,6 @@
 """The back-test's HTML report."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from duecast.model.clock import to_moment
 from duecast.report import COLOURS, Report
 
 
-def backtest_page(played: Replay, scores: Scores, source: str) -> str:
+def backtest_page(played: Replay, scores: Scores, source: str, reading: Iterable[str] = ()) -> str:
+    """`reading` tells how the export was read."""
     report, outcomes = Report(f"Back-test of {source}"), Outcomes(played)
     report.paragraph(
         f"{scores.orders:,} orders arrived from {scores.since:%Y-%m-%d} to {scores.until:%Y-%m-%d}. Each was "
@@ -24,6 +26,9 @@ def backtest_page(played: Replay, scores: Scores, source: str) -> str:
     _plots(report, outcomes)
     _due_dates(report, scores)
     _method(report, scores)
+    if lines := [line.strip() for line in reading if line.strip()]:
+        report.heading("How the export was read")
+        report.bullets(lines)
     return report.html()
 
 

@@ -2,7 +2,7 @@
 
 import csv
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, time, tzinfo
 from io import StringIO
 from math import inf
@@ -18,9 +18,9 @@ from duecast.desk import Desk
 from duecast.errors import DuecastError
 from duecast.model.clock import to_hours, to_moment
 from duecast.model.shop import time_zone
-from duecast.orders import Order, derive_order
+from duecast.orders import Order, derive_order, derive_orders
 
-WARM_UP = 600  # Orders before the start that are quoted unseen, so that the desk has outcomes to learn from.
+WARM_UP = 300  # Orders before the start that are quoted unseen, so that the desk has outcomes to learn from.
 _MOST_BY_DEFAULT = 1_000
 
 
@@ -89,9 +89,7 @@ def replay(
     asked = {arrival.id: i for i, arrival in enumerate(arrivals[max(earlier - WARM_UP, 0) :])}
     desk, past, quotes = Desk(), _Past(), []
     due, rules = -inf, SimpleRules([], 0.0)
-    for event in events:
-        if not isinstance(event, ev.OrderEvent):
-            continue
+    for event in _as_known(events):
         if isinstance(event, ev.OrderArrived) and event.id in asked:
             if (now := to_hours(event.time)) >= due:
                 rules = _recalibrate(desk, past.orders(), event, timezone)
@@ -105,9 +103,22 @@ def replay(
                 replace(event, quote=False) if isinstance(event, ev.OrderArrived) else event, twin=False
             )
         past.add(event)
-    orders = past.orders()
+    orders = derive_orders(events)
     outcomes = {order.name: order for order in orders}
     return Replay(timezone, to_hours(since), last_news(orders), min(earlier, WARM_UP), quotes, outcomes)
+
+
+def _as_known(events: Sequence[ev.ShopEvent]) -> Iterator[ev.OrderEvent]:
+    """That more of an operation will follow, an export shows only by its later rows.
+
+    A routing in hindsight is made of those same rows, so it keeps what they tell.
+    """
+    planned = {arrival.order for arrival in _arrivals(events) if not arrival.hindsight}
+    for event in events:
+        if isinstance(event, ev.OperationFinished) and event.partial and event.order in planned:
+            yield replace(event, partial=False)
+        elif isinstance(event, ev.OrderEvent):
+            yield event
 
 
 def _next_calibration(now: float, began: float) -> float:
