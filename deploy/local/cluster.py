@@ -1,0 +1,85 @@
+"""`make cluster`: the whole distributed system on this machine, without Docker."""
+
+import shlex
+import shutil
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from filelock import FileLock, Timeout
+
+from deploy.local import servers
+from deploy.local.servers import Process
+from duecast.errors import DuecastError
+from duecast_services.cli.commands.service import Name
+
+
+def cluster(
+    data: Annotated[Path, typer.Option(help="Kafka's data, the mirrors and the logs.")] = Path(
+        ".cache/cluster"
+    ),
+    port: Annotated[int, typer.Option(help="The gateway's.")] = 8000,
+    play: Annotated[str, typer.Option(help="Shops for the twin to simulate; may be empty.")] = "demo",
+    speed: Annotated[float, typer.Option(help="Their shop hours per second.")] = 1.0,
+    train_every: Annotated[float, typer.Option(help="Minutes; 0 turns training off.")] = 15,
+) -> None:
+    """Run Kafka, Valkey, the six services, and Prometheus if it is installed, until Ctrl-C."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    data = data.resolve()
+    data.mkdir(parents=True, exist_ok=True)
+    if servers.is_listening(port):
+        raise DuecastError(f'port {port} is in use: choose another, as in make cluster ARGS="--port 8080"')
+    with FileLock(data / "lock", timeout=0), suppress(KeyboardInterrupt), ExitStack() as running:
+        print("Starting Kafka and Valkey", flush=True)
+        stores = servers.kafka(data, _usual(9092)), servers.valkey(data, _usual(6379))
+        for store in stores:
+            running.enter_context(store).listening()
+        settings = servers.environment(*stores, data)
+        options = "--play", play, "--speed", str(speed), "--train-every", str(train_every)
+        ports = dict(zip(Name, [port, *servers.free_ports(len(Name) - 1)], strict=True))
+        env = servers.inherited() | settings
+        services = [running.enter_context(servers.service(n, ports[n], data, env, *options)) for n in Name]
+        others = list(stores)
+        if shutil.which("prometheus"):
+            addresses = {f"{name}:8000": at for name, at in ports.items()}
+            others.append(running.enter_context(servers.prometheus(data, _usual(9090), addresses, None)))
+            print(f"Prometheus is at http://127.0.0.1:{others[-1].port}")
+        print(f"Starting the services. Their logs are in {data}", flush=True)
+        for service in services:
+            service.ready()
+        exports = " ".join(f"{name}={shlex.quote(value)}" for name, value in settings.items())
+        print(f"For commands such as `duecast quote`:\n  export {exports}")
+        print(f"Duecast is at http://127.0.0.1:{port}. Ctrl-C stops it.", flush=True)
+        _keep_running([*others, *services])
+
+
+def _usual(port: int) -> int:
+    return servers.free_ports(1)[0] if servers.is_listening(port) else port
+
+
+def _keep_running(processes: Sequence[Process]) -> None:
+    while True:
+        time.sleep(2)
+        for process in processes:
+            if not process.running:
+                print(
+                    f"Starting {process.output.stem} again: see {process.output} for why it stopped",
+                    flush=True,
+                )
+                process.start()
+
+
+if __name__ == "__main__":
+    try:
+        if why := servers.lacking():
+            raise DuecastError(why)
+        typer.run(cluster)
+    except Timeout:
+        sys.exit("cluster: another one is running on the same data")
+    except DuecastError as error:
+        sys.exit(f"cluster: {error}")

@@ -1,0 +1,125 @@
+"""A Faust app that loses nothing. All that depends on the inside of Faust is in this file.
+
+Faust commits past events that failed, and past some that it drops in a rebalance. So its acknowledgements
+are off, and the worker commits what it knows to be done.
+"""
+
+import logging
+from collections.abc import Awaitable, Mapping
+from typing import Any, cast
+
+import aiokafka
+import faust
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from aiokafka.errors import KafkaError, KafkaTimeoutError
+from faust.exceptions import ProducerSendError
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP
+
+from duecast.storage.kafka_records import RECORD_BYTES, Headers
+from duecast.storage.kafka_settings import KafkaSettings
+
+logger = logging.getLogger("faust")  # Its classes would otherwise chatter under this module's name.
+
+_SESSION_MS = 10_000  # A worker that is killed holds its partitions for this long.
+
+
+class App(faust.App):
+    logger = logger
+
+    def __init__(self, group: str, settings: KafkaSettings, scratch: str) -> None:
+        super().__init__(
+            group,
+            datadir=scratch,
+            key_serializer="raw",
+            value_serializer="raw",
+            web_enabled=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            stream_buffer_maxsize=1_000,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+        )
+        self.kafka = settings
+        self.transport = self.producer_transport = _Transport(self.conf.broker, self)
+
+    async def enqueue(
+        self, topic: str, partition: int, key: bytes, value: bytes, headers: Headers
+    ) -> Awaitable[object]:
+        """What it returns is done once Kafka has acknowledged the record."""
+        while True:
+            try:
+                return await self.producer.send(topic, key, value, partition, None, list(headers))
+            except ProducerSendError as error:
+                if not isinstance(
+                    error.__cause__, KafkaTimeoutError
+                ):  # A full buffer, while the broker is away.
+                    raise
+
+    async def commit_offsets(self, topic: str, offsets: Mapping[int, int], note: str) -> bool:
+        """False if the group was changing just then. The next owner then says a few things again."""
+        thread = cast(_Consumer, self.consumer)._thread
+        places = {aiokafka.TopicPartition(topic, n): (offset, note) for n, offset in offsets.items()}
+        committed: bool = await thread.call_thread(_commit, thread._ensure_consumer(), places)
+        return committed
+
+
+async def _commit(consumer: aiokafka.AIOKafkaConsumer, places: Mapping[Any, tuple[int, str]]) -> bool:
+    try:
+        await consumer.commit(places)
+    except KafkaError as error:
+        logger.debug("offsets not committed: %r", error)
+        return False
+    return True
+
+
+class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    logger = logger
+
+    def _create_worker_consumer(self, transport: driver.Transport) -> aiokafka.AIOKafkaConsumer:
+        app: Any = self.app
+        return aiokafka.AIOKafkaConsumer(
+            **app.kafka.client(),
+            group_id=app.conf.id,
+            partition_assignment_strategy=[RoundRobinPartitionAssignor],
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",  # Faust would also read what a producer has taken back.
+            max_partition_fetch_bytes=2**17,  # So that one shop's backlog does not starve the others.
+            max_poll_interval_ms=2**31 - 1,  # A long rebuild is not a dead worker.
+            session_timeout_ms=_SESSION_MS,
+            heartbeat_interval_ms=1_000,
+            rebalance_timeout_ms=3 * _SESSION_MS,
+        )
+
+
+class _Consumer(driver.Consumer):
+    logger = logger
+
+    def _new_consumer_thread(self) -> _ConsumerThread:
+        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """A full buffer holds the fetcher up anyway. Faust would also pause, then sleep for a second."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust would report that it never commits."""
+
+    async def _add_gap(self, tp: TP, offset_from: int, offset_to: int) -> None:
+        """Faust would keep each gap in the offsets until its own commit, which never comes."""
+
+
+class _Producer(driver.Producer):
+    logger = logger
+
+    def _new_producer(self, transactional_id: str | None = None) -> aiokafka.AIOKafkaProducer:
+        app: Any = self.app
+        # An idempotent producer keeps the order, and tries for as long as the broker is away.
+        return aiokafka.AIOKafkaProducer(
+            **app.kafka.client(), enable_idempotence=True, max_batch_size=2**17, max_request_size=RECORD_BYTES
+        )
+
+
+class _Transport(driver.Transport):
+    Consumer = _Consumer
+    Producer = _Producer

@@ -1,0 +1,93 @@
+"""`/healthz`, `/readyz` and `/metrics` of a service, and what it is waiting for."""
+
+import json
+import logging
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import TCPServer
+
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+
+from duecast.errors import DuecastError
+
+logger = logging.getLogger(__name__)
+
+
+class Troubles:
+    """Why a service is not ready, by cause. Each is logged when it begins and when it ends."""
+
+    def __init__(self, service: str) -> None:
+        self._service = service
+        self._open = {"start": "it is starting"}
+
+    def note(self, cause: str, why: str | None) -> None:
+        if why and cause not in self._open:
+            level = logging.INFO if cause == "start" else logging.WARNING
+            logger.log(level, "%s is not ready: %s", self._service, why)
+        if why:
+            self._open[cause] = why
+        elif self._open.pop(cause, None) and not self._open:
+            logger.info("%s is ready", self._service)
+
+    def __call__(self) -> str | None:
+        return "; ".join(dict.fromkeys(self._open.copy().values())) or None
+
+
+@contextmanager
+def serving(host: str, port: int, trouble: Callable[[], str | None]) -> Iterator[None]:
+    """They answer from threads of their own, however busy the service is. They tell nothing of any shop."""
+
+    class Probes(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            status, kind, body = _answer(self.path.partition("?")[0], trouble)
+            self.send_response(status)
+            self.send_header("Content-Type", kind)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_: object) -> None:
+            pass
+
+    class Server(ThreadingHTTPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        server_bind = TCPServer.server_bind  # Without a reverse look-up, which can take seconds.
+
+        def handle_error(self, *_: object) -> None:
+            logger.debug("a probe failed", exc_info=True)
+
+    try:
+        server = Server((host, port), Probes)
+    except OSError as error:
+        raise DuecastError(
+            f"cannot listen on {host}:{port}: {error.strerror}; choose another --port or --host"
+        ) from None
+    logger.info("/healthz, /readyz and /metrics are on %s, port %d", host, server.server_address[1])
+    with server:
+        threading.Thread(target=server.serve_forever, args=[0.2], name="probes", daemon=True).start()
+        try:
+            yield
+        finally:
+            server.shutdown()
+
+
+def _answer(path: str, trouble: Callable[[], str | None]) -> tuple[int, str, bytes]:
+    if path == "/metrics":
+        return 200, CONTENT_TYPE_PLAIN_0_0_4, generate_latest()
+    body: dict[str, object]
+    if path == "/healthz":
+        status, body = 200, {"alive": True}
+    elif path == "/readyz" and not (why := trouble()):
+        status, body = 200, {"ready": True}
+    elif path == "/readyz":
+        status, body = 503, {"ready": False, "detail": why}
+    else:
+        status, body = 503, {"detail": trouble()}
+        if not body["detail"]:
+            status, body = 404, {"detail": "this service has only /healthz, /readyz and /metrics"}
+    return status, "application/json", json.dumps(body).encode()
