@@ -17,7 +17,7 @@ def _check_range(name: str, bounds: tuple[float, float] | None) -> None:
         raise DuecastError(f"{name} {list(bounds)} must go from least to most")
 
 
-class Routing(Settings, kw_only=True):
+class Routing(Settings, frozen=True, kw_only=True):
     """One kind of order. Each step's planned hours are its mean, times the order's size, times noise."""
 
     name: Name | None = None
@@ -34,7 +34,7 @@ class Routing(Settings, kw_only=True):
         _check_range("allowance", self.allowance)
 
 
-class RandomRoutings(Settings, kw_only=True):
+class RandomRoutings(Settings, frozen=True, kw_only=True):
     """A pure job shop: distinct work centers in random order, and Erlang times redrawn above `longest`."""
 
     steps: tuple[_Steps, _Steps]
@@ -48,7 +48,7 @@ class RandomRoutings(Settings, kw_only=True):
             raise DuecastError("`longest` is below the mean time, `phases` times `phase_hours`")
 
 
-class Demand(Settings, kw_only=True):
+class Demand(Settings, frozen=True, kw_only=True):
     """Poisson arrivals, each with a routing and a requested date."""
 
     rate: Annotated[float, Meta(ge=0, le=10_000)] = 0.0  # Orders per open hour of `calendar`.

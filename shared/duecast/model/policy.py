@@ -8,7 +8,7 @@ from duecast import limits
 from duecast.model.settings import Chance, Hours, Name, Positive, ServiceLevel, Settings
 
 
-class Release(Settings, kw_only=True):
+class Release(Settings, frozen=True, kw_only=True):
     """When an order leaves the pre-shop pool."""
 
     rule: Literal["push", "periodic", "continuous", "lums_cor"] = "push"
@@ -21,7 +21,7 @@ class Release(Settings, kw_only=True):
     rescue: Hours | None = None
 
 
-class Dispatch(Settings, kw_only=True):
+class Dispatch(Settings, frozen=True, kw_only=True):
     """Which waiting order a free machine takes. It also orders the pool."""
 
     rule: Literal["edd", "odd", "modd", "fcfs", "spt", "slack_spt"] = "edd"
@@ -30,7 +30,7 @@ class Dispatch(Settings, kw_only=True):
     stretch: Hours = 2.5  # Under `slack_spt`: the clock hours that one planned hour is expected to take.
 
 
-class Forecasting(Settings, kw_only=True):
+class Forecasting(Settings, frozen=True, kw_only=True):
     """Which forecasters score each arrival. One that needs a model joins in once it has one."""
 
     forecasters: tuple[Literal["land", "linear", "quadratic", "lasso", "mlp", "rich_mlp", "twin"], ...] = (
@@ -44,7 +44,7 @@ class Forecasting(Settings, kw_only=True):
     step_hours: Hours | None = None  # Mean time per step, waiting included, in Land's rule.
 
 
-class Negotiation(Settings, kw_only=True):
+class Negotiation(Settings, frozen=True, kw_only=True):
     """When to ask for a later date.
 
     `service_level`: when the chance of meeting the requested one is below that level.

@@ -133,8 +133,12 @@ class _Row(NamedTuple):
     planned: list[float]
 
     @property
-    def work(self) -> tuple[float, list[float]]:
-        return self.planned[self.step], self.planned[self.step + 1 :]
+    def hours(self) -> float:
+        return self.planned[self.step]
+
+    @property
+    def later(self) -> list[float]:
+        return self.planned[self.step + 1 :]
 
 
 def _unfinished(snapshot: Snapshot) -> Iterator[_Row]:
@@ -155,7 +159,7 @@ def release_now(snapshot: Snapshot) -> list[str]:
         if row.stage != IN_POOL:
             load.book(row.centers, row.planned, row.step)
     pool = [row for row in rows if row.stage == IN_POOL and not row.held]
-    pool.sort(key=lambda row: standing(shop.dispatch, row.priority, *row.work, row.arrival))
+    pool.sort(key=lambda row: standing(shop.dispatch, row.priority, row.hours, row.later, row.arrival))
     released = set()
     for row in pool:
         if load.admits(load.claim(row.centers, row.planned, row.step, row.priority), snapshot.now):
@@ -189,7 +193,7 @@ def dispatch_order(snapshot: Snapshot) -> dict[str, list[str]]:
     shop = snapshot.shop
 
     def place(row: _Row) -> float:
-        return urgency(shop.dispatch, row.priority, *row.work, row.since, snapshot.now)
+        return urgency(shop.dispatch, row.priority, row.hours, row.later, row.since, snapshot.now)
 
     queues: dict[str, list[str]] = {name: [] for name in shop.names}
     waiting = (row for row in _unfinished(snapshot) if row.stage == WAITING and not row.held)

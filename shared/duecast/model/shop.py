@@ -17,14 +17,14 @@ from duecast.model.policy import Dispatch, Forecasting, Negotiation, Release
 from duecast.model.settings import Chance, Hours, Name, Positive, Settings, Spread, convert
 
 
-class Delay(Settings, kw_only=True):
+class Delay(Settings, frozen=True, kw_only=True):
     """A lognormal wait in clock hours that needs no machine."""
 
     hours: Hours = 0.0
     spread: Spread = 0.0
 
 
-class WorkCenter(Settings, kw_only=True):
+class WorkCenter(Settings, frozen=True, kw_only=True):
     """Identical machines that share one queue. `"unlimited"` makes it an outside process, with no norm."""
 
     machines: Annotated[int, Meta(ge=1, le=limits.MACHINES)] | Literal["unlimited"] = 1
@@ -38,7 +38,7 @@ class WorkCenter(Settings, kw_only=True):
     rework_ratio: Positive = 0.5  # Rework's time over the planned time.
 
 
-class Shop(Settings, kw_only=True, dict=True):
+class Shop(Settings, frozen=True, kw_only=True, dict=True):
     """Everything in a shop file. Arrays over work centers follow the order of `work_centers`."""
 
     format: Literal[1]

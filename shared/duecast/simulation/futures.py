@@ -158,7 +158,14 @@ class _Forecast:
         memory.fill(s.steps[:used], center=snapshot.center, planned=snapshot.planned)
         if request:
             memory.fill(
-                s.orders[count], arrival=now, stage=IN_POOL, held=False, step=0, first=used, end=steps
+                s.orders[count],
+                arrival=now,
+                given_since=now,
+                stage=IN_POOL,
+                held=False,
+                step=0,
+                first=used,
+                end=steps,
             )
             memory.fill(s.steps[used:steps], center=request.centers, planned=request.planned)
         memory.fill(

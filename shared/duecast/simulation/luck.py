@@ -5,12 +5,12 @@ The generator is SplitMix64 (Steele, Lea and Flood, 2014).
 """
 
 from math import cos, exp, log, log1p, sqrt, tau
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Bits = TypeVar("Bits", int, NDArray[np.uint64])
+Bits = Any  # An integer of 64 bits, or an array of `np.uint64`.
 
 GOLDEN, MIX_1, MIX_2 = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _MASK = 2**64 - 1

@@ -17,7 +17,7 @@ app = typer.Typer()
 
 Engine = Literal["fast", "simpy"]
 Bargaining = Literal["none", "balanced", "manufacturer", "customer", "blind", "selective", "reverse"]
-_ALPHA = 0.2
+_ALPHA = 0.3
 _LABELS = {
     "tardy_percent": "Tardy, %",
     "negotiated_percent": "Negotiated, %",
@@ -124,6 +124,11 @@ def simulate(
         else:
             run = play_book(model, book, seed, engine=engine, quoter=quoter, progress=tell)
             results = Results((run.figures,))
+    if book is None and results.mean.throughput * hours < 0.95 * results.mean.orders:
+        notice(
+            f"The shop did not keep up: it completed {results.mean.throughput * hours:,.0f} orders while "
+            f"{results.mean.orders:,.0f} arrived. The norms are too tight, or the run is too short to settle."
+        )
     if out and book:
         write_completions(out, book, run)
     elif out:

@@ -4,14 +4,14 @@ from math import cos, exp, log, sqrt, tau
 
 import numpy as np
 
-from duecast import limits
-from duecast.simulation import luck
+from duecast.limits import STEP_HOURS
 from duecast.simulation.arrivals import ALLOWANCE, GAP, KIND, SIZE, STEPS
 from duecast.simulation.kernel.calendars import on_tick, work_end
 from duecast.simulation.kernel.state import COMING, Records, State, compiled, inlined
+from duecast.simulation.luck import GOLDEN, MIX_1, MIX_2, SLOTS_PER_OPERATION
 
 Key = np.uint64
-_GOLDEN, _MIX_1, _MIX_2 = Key(luck.GOLDEN), Key(luck.MIX_1), Key(luck.MIX_2)
+_GOLDEN, _MIX_1, _MIX_2 = Key(GOLDEN), Key(MIX_1), Key(MIX_2)
 
 
 @compiled
@@ -57,7 +57,7 @@ def lognormal_above(bound: float, mean: float, sigma: float, key: Key, slot: int
 
 @inlined
 def operation_slot(order: Records) -> int:
-    return luck.SLOTS_PER_OPERATION * (3 * (order.at - order.redo - order.first) + order.redo)
+    return SLOTS_PER_OPERATION * (3 * (order.at - order.redo - order.first) + order.redo)
 
 
 @compiled
@@ -104,7 +104,7 @@ def _routing_steps(routing: Records, means: Records, steps: Records, first: int,
     for i in range(routing.end - routing.first):
         mean, step = means[routing.first + i], steps[first + i]
         hours = lognormal(mean.planned * size, routing.step_sigma, key, STEPS + 2 * i)
-        step.center, step.planned = mean.center, min(hours, float(limits.STEP_HOURS))
+        step.center, step.planned = mean.center, min(hours, float(STEP_HOURS))
     return routing.end - routing.first
 
 

@@ -2,22 +2,23 @@
 
 from collections.abc import Callable
 from hashlib import blake2b
-from pathlib import Path
+from inspect import getsource
 
 from numba import njit
 
+from duecast.simulation.kernel import calendars, draws, floor, futures, lines, pool, queues, state
 from duecast.simulation.kernel.floor import advance
 from duecast.simulation.kernel.futures import play_futures
 from duecast.simulation.kernel.state import OPTIONS, PLAY, State
 
 
 def _fingerprint() -> str:
-    """Of every file whose code or constants are compiled in. Numba itself only watches this one."""
-    kernel = Path(__file__).parent
-    library = kernel.parent.parent
-    others = "limits", "model/rules", "model/snapshot", "simulation/arrivals", "simulation/luck"
-    files = [*sorted(kernel.glob("*.py")), *(library / f"{name}.py" for name in others)]
-    return blake2b(b"".join(path.read_bytes() for path in files), digest_size=8).hexdigest()
+    """Of all the code and constants that are compiled in. Numba itself watches only this file."""
+    digest = blake2b(digest_size=8)
+    for module in (calendars, draws, floor, futures, lines, pool, queues, state):
+        constants = {name: value for name, value in vars(module).items() if isinstance(value, int | float)}
+        digest.update(f"{getsource(module)}{constants}".encode())
+    return digest.hexdigest()
 
 
 def _build(fingerprint: str) -> Callable[[State, int], int]:

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from duecast.model.snapshot import IN_POOL, RUNNING, WAITING
+from duecast.model.snapshot import IN_POOL, RUNNING
 from duecast.simulation.kernel.calendars import on_tick, spell_from, work_end
 from duecast.simulation.kernel.draws import lognormal_above, operation_slot, subkey
 from duecast.simulation.kernel.floor import advance
@@ -67,10 +67,10 @@ def _set_out(s: State) -> None:
     run.now = run.last_arrival = run.origin
     run.known = run.arrived = run.given
     run.steps_used = s.orders[run.given - 1].end
-    run.completed = run.pooled = run.stirred = run.awaited = run.effort = run.tests = 0
+    run.completed = run.pooled = run.stirred = run.awaited = run.effort = run.tests = run.entries_used = 0
     run.review_at, run.blocker = inf, -1
     for i in range(len(s.lines)):
-        s.lines[i].size = 0
+        s.lines[i].size = s.lines[i].room = 0
     for c in range(len(s.centers)):
         center = s.centers[c]
         center.free, center.booked, center.last_start = center.machines, 0.0, -inf
@@ -87,8 +87,7 @@ def _set_out(s: State) -> None:
         else:
             _place(s, o)
     for o in range(run.given):  # Once it is known which machines are busy.
-        order = s.orders[o]
-        if order.phase == MOVING:
+        if s.orders[o].phase == MOVING or s.orders[o].phase == ENTERING:
             _place_waiting(s, o)
 
 
@@ -100,46 +99,47 @@ def _place(s: State, o: int) -> None:
     if order.held:
         return
     run.awaited += o >= run.first_awaited
-    if order.stage == WAITING:
-        order.phase = MOVING
+    if order.stage != RUNNING:
+        order.phase = ENTERING if order.stage == IN_POOL else MOVING
         return
-    if order.stage == RUNNING:
-        step = s.steps[order.at]
-        center, slot = s.centers[step.center], operation_slot(order) + ACTUAL
-        hours = lognormal_above(
-            order.worked, step.planned * center.actual_ratio, center.actual_sigma, order.luck, slot
-        )
-        left = on_tick(hours - order.worked)
-        order.phase = WORKING
-        order.until = work_end(s.spells, center.first_spell, center.last_spell, run.now, left)
-        center.free -= 1
-        if order.given_since > center.last_start:
-            center.last_start, center.last_standing = (
-                order.given_since,
-                standing(run, s.steps, order, step.planned, -inf),
-            )
-    else:
-        # Only without norms does an order's being in the pool show that it has not got there yet.
-        waited = run.now - order.arrival if run.release == PUSH else 0.0
-        delay = lognormal_above(waited, run.entry_hours, run.entry_sigma, order.luck, ENTRY)
-        order.phase, order.until = ENTERING, max(run.now, on_tick(order.arrival + on_tick(delay)))
+    step = s.steps[order.at]
+    center, slot = s.centers[step.center], operation_slot(order) + ACTUAL
+    hours = lognormal_above(
+        order.worked, step.planned * center.actual_ratio, center.actual_sigma, order.luck, slot
+    )
+    left = on_tick(hours - order.worked)
+    order.phase, order.until = (
+        WORKING,
+        work_end(s.spells, center.first_spell, center.last_spell, run.now, left),
+    )
     push(s, AGENDA, order.until, o)
+    center.free -= 1
+    if order.given_since > center.last_start:
+        center.last_start = order.given_since
+        center.last_standing = standing(run, s.steps, order, step.planned, -inf)
 
 
 @inlined
 def _place_waiting(s: State, o: int) -> None:
-    """A waiting order is in its queue, or still on its way there."""
+    """A snapshot does not tell an order that is in its queue, or in the pool, from one on its way there.
+
+    Its delay is drawn to last at least until a machine last passed it over.
+    """
     run, order = s.run[0], s.orders[o]
-    center, move = s.centers[s.steps[order.at].center], 0.0
-    if order.step and center.move_hours:
-        waited = _last_passed_over(s, order, center) - order.given_since if center.move_sigma else 0.0
-        slot = operation_slot(order) + MOVE
-        move = lognormal_above(waited, center.move_hours, center.move_sigma, order.luck, slot)
-    order.until = on_tick(order.given_since + on_tick(move))
-    if order.until > run.now:
-        push(s, AGENDA, order.until, o)
+    center = s.centers[s.steps[order.at].center]
+    if order.phase == ENTERING:
+        since, mean, sigma, slot = order.arrival, run.entry_hours, run.entry_sigma, ENTRY
     else:
+        since, mean, sigma = order.given_since, center.move_hours * (order.step > 0), center.move_sigma
+        slot = operation_slot(order) + MOVE
+    waited = 0.0
+    if mean and sigma and (order.phase == MOVING or run.release == PUSH):  # Else a norm may be the reason.
+        waited = _last_passed_over(s, order, center) - since
+    order.until = on_tick(since + on_tick(lognormal_above(waited, mean, sigma, order.luck, slot)))
+    if order.phase == MOVING and order.until <= run.now:
         join_queue(s, o)
+    else:
+        push(s, AGENDA, max(order.until, run.now), o)
 
 
 @inlined

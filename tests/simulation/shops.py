@@ -1,0 +1,114 @@
+"""Shops and order books for the tests, small and random."""
+
+from datetime import date
+
+from hypothesis import strategies as st
+
+from duecast.model.settings import convert
+from duecast.model.shop import Shop
+from duecast.simulation.arrivals import NewOrder
+from duecast.simulation.kernel.state import DISPATCH_RULES, RELEASE_RULES
+from duecast.simulation.runs import play_book
+
+ENGINES = ("simpy", "fast")
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri")
+CALENDARS = {
+    "days": {day: ["08:00-12:00", "13:00-17:00"] for day in WEEKDAYS} | {"holidays": [date(2024, 1, 3)]},
+    "nights": {day: ["22:00-06:00"] for day in (*WEEKDAYS, "sat")},
+    "late": {"mon": ["16:00-24:00"], "tue": ["00:00-03:00"], "sun": ["01:00-20:00"]},
+}
+
+
+def shop_of(centers="AB", **tables):
+    if isinstance(centers, str):
+        centers = {name: {} for name in centers}
+    return convert({"format": 1, "work_centers": centers, "calendars": CALENDARS} | tables, Shop, "test")
+
+
+def order(name, arrival, due, steps):
+    """`steps` is like "A2 B0.5": work centers A, B and so on, with their hours."""
+    centers = tuple(ord(step[0]) - ord("A") for step in steps.split())
+    return NewOrder(name, float(arrival), due, centers, tuple(float(step[1:]) for step in steps.split()))
+
+
+def completions(shop, book, engine):
+    return play_book(shop, book, engine=engine).completed.tolist()
+
+
+def pick(*values):
+    return st.sampled_from(values)
+
+
+@st.composite
+def shops(draw, chance=True):
+    """Every setting takes part. Without `chance`, nothing in the shop is random and it has no demand."""
+    spread = pick(0.0, 0.6) if chance else pick(0.0)
+    delay = st.fixed_dictionaries({"hours": pick(0.0, 0.0, 0.5, 3.0), "spread": spread})
+    center = st.fixed_dictionaries(
+        {
+            "machines": pick(1, 1, 2, 3, "unlimited"),
+            "calendar": pick(None, None, *CALENDARS),
+            "norm": pick(None, None, 2.0),
+            "actual_ratio": pick(1.0, 1.25),
+            "actual_spread": spread,
+            "move": delay,
+            "rework_chance": pick(0.0, 0.3) if chance else pick(0.0),
+        }
+    )
+    names = "ABCD"[: draw(pick(3, 4, 2, 1))]
+    release = {
+        "rule": pick(*reversed(RELEASE_RULES)),
+        "period": pick(0.1, 1.0, 4.0),
+        "norm": pick(1.0, 3.0, 8.0),
+        "load": pick("corrected", "aggregate"),
+        "scope": pick("each", "each", "bottleneck", "total"),
+        "bottleneck": pick(*names),
+        "rescue": pick(None, None, 0.0, 2.0),
+    }
+    return shop_of(
+        {name: draw(center) for name in names},
+        timezone=draw(pick("UTC", "Europe/Rome", "Asia/Kolkata")),
+        entry=draw(delay),
+        release=draw(st.fixed_dictionaries(release)),
+        dispatch={"rule": draw(pick(*DISPATCH_RULES)), "allowance": draw(pick(4.0, 0.0, 1.5))},
+        negotiation={"rule": "none", "priority": draw(pick("requested", "promised"))},
+        demand=draw(_demands(names)) if chance else {},
+    )
+
+
+@st.composite
+def _demands(draw, names):
+    demand = {"rate": draw(pick(0.2, 1.0)), "calendar": draw(pick(None, "days")), "allowance": [5, 60]}
+    if draw(st.booleans()):
+        return demand | {"random_routings": {"steps": [1, len(names)], "phase_hours": 0.5, "longest": 2.0}}
+    visits = draw(st.lists(st.lists(pick(*names), min_size=1, max_size=5), min_size=1, max_size=3))
+    routings = [
+        {
+            "work_centers": centers,
+            "hours": [draw(pick(1.0, 0.5, 0.0, 3.0)) for _ in centers],
+            "share": draw(pick(1.0, 3.0)),
+            "size_spread": draw(pick(0.0, 0.5)),
+            "step_spread": draw(pick(0.0, 0.3)),
+            "allowance": draw(pick(None, [10, 10])),
+        }
+        for centers in visits
+    ]
+    return demand | {"routings": routings}
+
+
+def crowded_book(shop, rng, count=40):
+    """Round numbers, so that many things happen at one instant and many orders tie."""
+    book, arrival = [], 0.0
+    for number in range(count):
+        arrival += rng.choice([0, 0, 0.1, 0.5, 1, 2])
+        length = rng.randint(1, 5)
+        book.append(
+            NewOrder(
+                f"W{number:03}",
+                round(arrival, 1),
+                rng.choice([None, 30.0, round(arrival) + 10.0, round(arrival) + 60.0]),
+                tuple(rng.randrange(len(shop.names)) for _ in range(length)),
+                tuple(rng.choice([0.0, 0.1, 0.2, 0.3, 1 / 3, 1.0, 1.0, 2.0, 9.0]) for _ in range(length)),
+            )
+        )
+    return book
