@@ -63,6 +63,9 @@ async function look(signal) {
     if (shop) {
       shop.status = await get(shop.path, { signal });
       shop.dates = new ShopDates(shop.status);
+    } else {
+      // A shop will appear in the middle of its first import, which must not turn the page.
+      history.replaceState(null, "", "#/-/import");
     }
   }
   show();
@@ -105,9 +108,7 @@ function decoded(text) {
 function choose({ shop, tab, order }) {
   if (session.locked) return signIn;
   if (!session.access || (shop && !shop.status)) return waiting;
-  // The shop will appear in the middle of its first import, which must not turn the page.
-  if (!shop) history.replaceState(null, "", "#/-/import");
-  if (tab === "import") return (importing ??= uploadView(session));
+  if (tab === "import") return (importing ??= uploadView(session, lookNow));
   const kind = tab === "orders" && order ? "order" : tab;
   return (shop.views[kind] ??= VIEWS[kind](shop));
 }
@@ -116,17 +117,21 @@ function show() {
   const place = route();
   const view = choose(place);
   session.shop = place.shop;
-  if (view !== current || place.order !== opened) {
-    if (view !== current) {
-      main.replaceChildren(view.element);
-      scrollTo(0, 0);
-      main.focus({ preventScroll: true });
-    }
-    [current, opened] = [view, place.order];
-    document.title = `${view.title} · Duecast`;
-    view.open?.(place.order);
-  }
+  if (view !== current || place.order !== opened) turnTo(view, place.order);
   showFrame();
+}
+
+function turnTo(view, order) {
+  const shopChoice = document.querySelector("header select:focus"); // Arrow keys pass through several shops.
+  if (view !== current) {
+    main.replaceChildren(view.element);
+    scrollTo(0, 0);
+    main.focus({ preventScroll: true });
+  }
+  [current, opened] = [view, order];
+  document.title = `${view.title} · Duecast`;
+  view.open?.(order);
+  shopChoice?.focus();
 }
 
 function showFrame() {

@@ -3,7 +3,7 @@
 import { token } from "./api.js";
 import { h } from "./dom.js";
 import { button, options, tag } from "./parts.js";
-import { age } from "./words.js";
+import { span } from "./words.js";
 
 const TABS = { quote: "Quote", shop: "Shop", orders: "Orders", trust: "Trust", import: "Import" };
 
@@ -23,7 +23,7 @@ export function masthead({ access, shop, trouble }, current) {
     h("nav", { "aria-label": "Views" }, tabs.map(link)),
     h(
       "div.whereabouts",
-      access.shops.length > 1 && shopChoice(access.shops, shop, current),
+      access.shops.length > 1 ? shopChoice(access.shops, shop, current) : access.limited_to && tag("plain", access.limited_to),
       shop?.status ? feed(shop, trouble) : null,
       access.read_only && tag("plain", "Read-only"),
       token.get() && button(".quiet", "Sign out", { onclick: signOut }),
@@ -57,7 +57,7 @@ export function banner({ access, shop, trouble }) {
   const { status, dates } = shop;
   const last = dates.exact(status.last_event);
   if (status.feed === "stale") {
-    const since = `The last event came ${age(status.last_event_age_seconds)}, on ${last}.`;
+    const since = `The last event came ${span(status.last_event_age_seconds / 3600)} ago, on ${last}.`;
     return say("bad", "The shop has stopped reporting.", `${since} Quotes do not know what has happened since.`);
   }
   const advice = "Quotes are made as if it were then. Import a newer export to quote for today.";

@@ -58,7 +58,3 @@ export function caveat(note) {
   const named = new RegExp(`(?:the )?\\b(${Object.keys(FORECASTERS).join("|")})\\b`, "g");
   return sentence(note.replace(named, (_, name) => `the ${forecaster(name).toLowerCase()}`));
 }
-
-export function age(seconds) {
-  return seconds < 60 ? "just now" : `${span(seconds / 3600)} ago`;
-}

@@ -23,6 +23,7 @@ const OPTION = new RegExp(String.raw`(give )?--(${Object.keys(FIELDS).join("|")}
 export function inPageTerms(text) {
   return text
     .replace("leave out --timezone", "keep that zone")
+    .replace(/(for|or) work_center\b/, "$1 work center")
     .replace(OPTION, (_, give, option) => `${give ? "set " : ""}${FIELDS[option]}`);
 }
 

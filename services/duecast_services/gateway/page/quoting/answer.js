@@ -26,7 +26,7 @@ function advice(quote, dates, wall) {
   if (!quote.requested) return `That is ${days || dates.byHour ? away : "today"}. ${typical}`;
   const odds = h("strong", `${chance(quote.on_time_probability)} chance`);
   const wanted = `The customer’s date, ${dates.due(quote.requested)},`;
-  if (quote.decision === "propose_later") return [`${wanted} is too tight: `, odds, ". Propose this one instead."];
+  if (quote.decision === "propose_later") return [`${wanted} is too tight: `, odds, ". Propose the date above."];
   if (quote.decision === "offer_earlier") return [`${wanted} is safe (`, odds, "), and you can do better."];
   const earliest = `${dates.due(quote.earliest)} and still be ${share(quote.service_level)} sure`;
   const margin = dates.deadline(quote.earliest) - wall;

@@ -33,6 +33,11 @@ export class Offer {
     if (before === this.#answers) this.detail = detail; // Else it was read before the customer's answer.
   }
 
+  /** The offer's quote, for as long as the customer can take it. */
+  standing() {
+    return this.detail?.order.status === "offered" ? this.detail.quote : null;
+  }
+
   summary() {
     const { order, quote } = this.detail;
     const { dates } = this.shop;
@@ -58,7 +63,7 @@ export class Offer {
 
   actions() {
     const { order, quote } = this.detail;
-    if (order.status !== "offered" || !quote) return problem(this.#error);
+    if (!this.standing()) return problem(this.#error);
     const { dates, readOnly } = this.shop;
     const held = hint(`It holds its place in the shop, and ${lapses(order, this.shop)}.`);
     if (readOnly) return held;

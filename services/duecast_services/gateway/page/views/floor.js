@@ -42,8 +42,10 @@ export function floorView(shop) {
     const chip = ({ order, due }) =>
       h("li", { key: order }, orderLink(shop, order), due && h("span.hint", `due ${shop.dates.due(due)}`));
     const pool = `${count(floor.pool, "order")} in the pool`;
-    const none = floor.pool ? `Nothing for now. With ${pool}, none fits under the norms.` : "The pool is empty.";
-    const some = [hint(`Release ${floor.release_now.length} of the ${pool}, in this order.`), h("ol.chips", shown.map(chip))];
+    const none = floor.pool ? `Nothing for now. With ${pool}, none is due for release.` : "The pool is empty.";
+    const taken = floor.release_now.length;
+    const advice = taken < floor.pool ? `${taken} of the ${pool}, in this order.` : `Everything: ${pool}.`;
+    const some = [hint(advice), h("ol.chips", shown.map(chip))];
     return card("Release now", h("div.stack.tight.releases", shown.length ? some : hint(none), more));
   }
 
@@ -61,7 +63,7 @@ export function floorView(shop) {
 
   function center([name, { machines, norm, shop_load, pool_load, running, queue }], scale) {
     const outside = machines === "unlimited";
-    const full = outside ? Math.max(shop_load, pool_load, 1) : scale * machines;
+    const bar = (load, tone, tick = null) => (outside ? h("span") : meter(load / machines / scale, tone, tick));
     const [active, moreActive] = fold(`running ${name}`, running, QUEUE_SHOWN);
     const [waiting, more] = fold(`queue ${name}`, queue, QUEUE_SHOWN);
     const over = norm !== null && shop_load > norm + 0.05;
@@ -69,11 +71,11 @@ export function floorView(shop) {
     return h(
       "section.card.center",
       { key: name, "aria-label": name },
-      h("div.heading", h("h2", name), over && tag("warn", "Over its norm"), hint(outside ? "Outside" : count(machines, "machine"))),
+      h("div.heading", h("h2", name), over && tag("warn", "Over its norm"), hint(outside ? "Outside process" : count(machines, "machine"))),
       h(
         "ul.bars",
-        h("li", "On the floor", meter(shop_load / full, over ? "warn" : "accent", norm && norm / full), h("span", floorLoad)),
-        h("li", "In the pool", meter(pool_load / full, "soft"), h("span", hours(pool_load))),
+        h("li", "On the floor", bar(shop_load, over ? "warn" : "accent", norm && norm / machines / scale), h("span", floorLoad)),
+        h("li", "In the pool", bar(pool_load, "soft"), h("span", hours(pool_load))),
       ),
       h("ul.tickets.running", { "aria-label": "Running" }, active.map((one) => ticket(one, "Now"))),
       moreActive,
@@ -91,7 +93,7 @@ export function floorView(shop) {
     // One scale per machine for all, so that the busiest work center has the longest bar.
     const perMachine = ([, one]) => Math.max(one.shop_load, one.pool_load, 1.15 * one.norm) / one.machines || 0;
     const scale = Math.max(0.01, ...all.map(perMachine));
-    const norms = all.some(([, one]) => one.norm !== null) ? " The tick on a bar is its norm." : "";
+    const norms = all.some(([, one]) => one.norm !== null) ? " The tick on a bar is its norm." : " This shop sets no norms.";
     const rule = DISPATCH[shop.status.dispatch] ?? shop.status.dispatch;
     filter.hidden = all.length < FILTER_FROM && !wanted;
     patch(

@@ -8,6 +8,8 @@ import { enquiryForm } from "../quoting/enquiry.js";
 import { Offer, lapses } from "../quoting/offer.js";
 
 const TYPING_PAUSE_MS = 400;
+const TRIES = 4;
+const CATCHING_UP = "After an import or a restart, Duecast first goes through recent orders. That can take a minute.";
 
 export function quoteView(shop) {
   const latest = new Latest();
@@ -37,7 +39,7 @@ export function quoteView(shop) {
   function changed() {
     if (!state.quote && !state.offer && !state.working) return;
     const complete = asking.element.checkValidity();
-    leave({ quote: state.offer?.detail?.quote ?? state.quote, outdated: true, working: complete });
+    leave({ quote: state.offer?.standing() ?? state.quote, outdated: true, working: complete });
     if (complete) timer = setTimeout(ask, TYPING_PAUSE_MS, false);
   }
 
@@ -47,7 +49,7 @@ export function quoteView(shop) {
     leave({ outdated: true, working: true });
     latest.run(async (signal) => {
       try {
-        const quote = await post(`${shop.path}/quotes`, enquiry, { signal });
+        const quote = await patiently(() => post(`${shop.path}/quotes`, enquiry, { signal }));
         set({ enquiry, quote, outdated: false, working: false });
       } catch (error) {
         set({ error: explain(error), quote: null, working: false });
@@ -83,13 +85,13 @@ export function quoteView(shop) {
     answer.setAttribute("aria-busy", String(working));
     patch(summary, offer ? (offer.detail ? offer.summary() : loading()) : said());
     patch(actions, offer ? offer.detail && offer.actions() : [quote && offering(), problem(error)]);
-    const shown = offer ? offer.detail?.quote : quote;
+    const shown = offer ? offer.standing() : quote;
     patch(behind, shown && evidence(shown, shop));
   }
 
   function said() {
     if (state.quote) return verdict(state.quote, shop.dates, "Promise");
-    if (state.working) return empty("Working out a date…");
+    if (state.working) return empty("Working out a date…", h("span.slow", CATCHING_UP));
     if (state.error) return empty("No date");
     if (!shop.status.work_centers.length) return empty("This shop has no work centers yet", "Import an export first.");
     return empty("The date to promise appears here", "Pick a past part, or enter the steps. Asking reserves nothing.");
@@ -113,7 +115,7 @@ export function quoteView(shop) {
       leave({ offer: new Offer(shop, name, redraw), quote: null, working: false });
     } else if (!name && state.offer) set({ offer: null });
     if (name) answer.focus();
-    else if (!state.quote && matchMedia("(pointer: fine)").matches) asking.focus();
+    else if (!state.quote && !state.working && matchMedia("(pointer: fine)").matches) asking.focus();
   }
 
   async function refresh(signal) {
@@ -137,6 +139,16 @@ export function quoteView(shop) {
 
   draw();
   return { title: "Quote", element: h("div.quote", asking.element, results, openOffers), open, refresh };
+}
+
+/** The gateway gives up on services that are catching up. An enquiry is harmless to repeat. */
+async function patiently(request, tries = TRIES) {
+  try {
+    return await request();
+  } catch (error) {
+    if (error.status !== 503 || tries === 1) throw error;
+    return patiently(request, tries - 1);
+  }
 }
 
 function offerList(shop, offers, current) {

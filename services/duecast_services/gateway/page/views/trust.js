@@ -6,7 +6,7 @@ import { HOUR } from "../dates.js";
 import { h, patch } from "../dom.js";
 import { FEEDS } from "../masthead.js";
 import { card, empty, facts, heading, hint, loading, orderLink, table, tag } from "../parts.js";
-import { age, count, forecaster, number, share, span } from "../words.js";
+import { count, forecaster, number, share, span } from "../words.js";
 
 const ROWS_SHOWN = 25;
 
@@ -32,12 +32,13 @@ export function trustView(shop) {
 
 function figures(trust, { status }) {
   const figure = (term, value, format, more) => (value === null ? [term, "–", "Nothing yet"] : [term, format(value), more]);
-  const lastEvent = (seconds) => (status.feed === "stale" ? h("span.late", age(seconds)) : age(seconds));
+  const silence = (seconds) =>
+    h(status.feed === "stale" ? "span.late" : "span", seconds < 60 ? `${Math.round(seconds)} s` : span(seconds / 3600));
   return facts(".figures.large", [
     figure("Promises kept", trust.promises_kept, share, `of ${number(trust.promises_judged)} that have fallen due`),
     figure("90% dates that held", trust.coverage, share, `of ${count(trust.quotes_judged, "quote")}; the aim is 90%`),
     figure("Average miss", trust.mean_absolute_error_hours, span, "of the expected date, either way"),
-    figure("Last event", status.last_event_age_seconds, lastEvent, FEEDS[status.feed][1]),
+    figure("Since the last event", status.last_event_age_seconds, silence, FEEDS[status.feed][1]),
   ]);
 }
 
@@ -66,6 +67,7 @@ function deliveries(trust, shop) {
       chart.rule(0, "zero"),
       orders.map((one) => chart.dot(one.due, one.late / unit, kind(one), `${one.order}: ${one.outcome}`)),
     ),
+    hint("A promise is the date that was agreed, or else the one that Duecast named."),
     missed.length > 0 &&
       h(
         "details",
@@ -101,8 +103,7 @@ function forecasters(trust) {
   const names = [...new Set([trust.forecaster, trust.challenger, ...Object.keys(losses)])].filter(Boolean);
   const role = (name) =>
     name === trust.forecaster ? tag("good", "In use") : name === trust.challenger && tag("plain", "Challenger");
-  const version = (name) => (name === trust.forecaster ? trust.model_version : trust.models[name]);
-  const title = (name) => [forecaster(name), h("span.hint.part", version(name))];
+  const title = (name) => [forecaster(name), h("span.hint.part", trust.models[name])];
   const row = (name) => ({ key: name, cells: [title(name), role(name), name in losses ? span(losses[name]) : "–"] });
   return [
     table("Forecasters", ["Forecaster", "Role", ">Error score"], names.map(row)),

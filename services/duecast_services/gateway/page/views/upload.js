@@ -10,7 +10,7 @@ import { count, number } from "../words.js";
 
 const UPLOAD_BYTES = 256 * 2 ** 20;
 
-export function uploadView(session) {
+export function uploadView(session, imported) {
   const picker = h("input", { type: "file", "aria-label": "Export file", onchange: pick });
   const [intro, chosenFile, details] = [h("div.stack.tight"), h("div"), h("div.stack")];
   const outcome = h("div.stack.tight", { role: "status", tabindex: -1 });
@@ -65,6 +65,7 @@ export function uploadView(session) {
     set({ doing: `Importing ${state.file.name}, and learning how the shop works…`, locked: true });
     const answer = await send(false);
     set({ ...answer, doing: null, locked: answer.stored === true });
+    imported();
     (outcome.querySelector("a") ?? outcome).focus();
   }
 
