@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, time, tzinfo
 from io import StringIO
-from math import inf
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -86,26 +85,29 @@ def replay(
     if earlier == len(arrivals):
         last = arrivals[-1].time.astimezone(time_zone(timezone))
         raise DuecastError(f"no order arrived from {since:%Y-%m-%d} on: the last came on {last:%Y-%m-%d}")
-    asked = {arrival.id: i for i, arrival in enumerate(arrivals[max(earlier - WARM_UP, 0) :])}
+    warm_up = min(earlier, WARM_UP)
+    asked = {arrival.id for arrival in arrivals[earlier - warm_up :]}
+    known = list(_as_known(events))
     desk, past, quotes = Desk(), _Past(), []
-    due, rules = -inf, SimpleRules([], 0.0)
-    for event in _as_known(events):
-        if isinstance(event, ev.OrderArrived) and event.id in asked:
-            if (now := to_hours(event.time)) >= due:
-                rules = _recalibrate(desk, past.orders(), event, timezone)
-                due = _next_calibration(now, to_hours(arrivals[0].time))
-            quoted = _quote(desk, event, rules)
-            quotes += [quoted] if event.time >= since else []
-            if progress:
-                progress(asked[event.id] + 1, len(asked))
+    # The warm-up is what an import on the first day would do: calibrate, then learn from the latest orders.
+    due = to_hours(since)
+    rules = _recalibrate(desk, derive_orders(e for e in known if e.time < since), known[0], due, timezone)
+    for event in known:
+        if not isinstance(event, ev.OrderArrived):
+            desk.handle(event)
+        elif event.id not in asked:
+            desk.handle(replace(event, quote=False))
         else:
-            desk.handle(
-                replace(event, quote=False) if isinstance(event, ev.OrderArrived) else event, twin=False
-            )
+            if (now := to_hours(event.time)) >= due:
+                rules = _recalibrate(desk, past.orders(), event, now, timezone)
+                due = _next_calibration(now, to_hours(arrivals[0].time))
+            quotes.append(_quote(desk, event, rules))
+            if progress:
+                progress(len(quotes), len(asked))
         past.add(event)
     orders = derive_orders(events)
     outcomes = {order.name: order for order in orders}
-    return Replay(timezone, to_hours(since), last_news(orders), min(earlier, WARM_UP), quotes, outcomes)
+    return Replay(timezone, to_hours(since), last_news(orders), warm_up, quotes[warm_up:], outcomes)
 
 
 def _as_known(events: Sequence[ev.ShopEvent]) -> Iterator[ev.OrderEvent]:
@@ -127,12 +129,11 @@ def _next_calibration(now: float, began: float) -> float:
     return (now // period + 1) * period
 
 
-def _recalibrate(desk: Desk, orders: list[Order], before: ev.Event, timezone: str) -> SimpleRules:
-    now = to_hours(before.time)
+def _recalibrate(desk: Desk, orders: list[Order], before: ev.Event, now: float, timezone: str) -> SimpleRules:
     shop = calibrate(orders, timezone, now)
     desk.handle(
         ev.ShopConfigured(
-            v=1, id=f"calibrated-{now}", shop=before.shop, time=before.time, definition=shop, source="derived"
+            v=1, id=f"calibrated-{before.id}-{now}", shop=before.shop, time=before.time, definition=shop, source="derived"
         )
     )
     return SimpleRules(orders, now)
