@@ -74,12 +74,14 @@ def decimal_mark(table: Table, columns: dict[str, str], usual: str | None, repor
         return usual
     hours = decimal_marks(set(_values(table, columns, DURATIONS)))[1]
     mark = (hours or doubtful)[-4]
-    if hours and mark != (table.decimal or "."):
+    date = next(filter(None, _values(table, columns, DATES)), "")
+    continental = re.match(r"\d\d?\.\d\d?\.\d\d", date) and (mark == "," or not table.decimal)
+    decimal = "," if continental else table.decimal or "."
+    if hours and mark != decimal:
         raise DuecastError(
             f"{_where(table, hours)}: {mark!r} in {hours!r} may mark decimals or thousands:"
             " give --decimal . or --decimal ,"
         )
-    decimal = table.decimal or "."
     if mark != "." or decimal != ".":
         report.note(f"{doubtful!r} was read as {read_number(doubtful, decimal):g}. --decimal changes that.")
     return decimal

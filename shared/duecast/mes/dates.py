@@ -169,7 +169,7 @@ def possible_orders(texts: Iterable[str]) -> tuple[dict[DateOrder, str], str | N
     return {order: min(texts) for order, texts in votes.items() if len(texts) > most / 20}, doubtful
 
 
-Counting = Literal["days", "hours", "hhmm", "hhmmss"]
+Counting = Literal["days", "hours", "hh.mm", "hhmm", "hhmmss"]
 
 
 def counting_of(header: str, texts: Collection[str]) -> Counting:
@@ -177,7 +177,10 @@ def counting_of(header: str, texts: Collection[str]) -> Counting:
     numbers = [text.replace(",", ".") for text in texts if _NUMBER.fullmatch(text.lower())]
     if all(text.isdecimal() for text in numbers) and (longest := max(map(len, numbers), default=0)) > 2:
         return "hhmmss" if longest > 4 else "hhmm"
-    return "days" if all(float(n) <= 1 for n in numbers) and "clock" not in letters(header) else "hours"
+    clock = "clock" in letters(header)
+    if numbers and not clock and all(re.fullmatch(r"\d\d?\.[0-5]\d", text) for text in numbers):
+        return "hh.mm"
+    return "days" if all(float(n) <= 1 for n in numbers) and not clock else "hours"
 
 
 def read_time(text: str, counting: Counting) -> timedelta | None:
@@ -185,7 +188,7 @@ def read_time(text: str, counting: Counting) -> timedelta | None:
     text = _plain(text)
     if text in BLANKS:
         return None
-    if _NUMBER.fullmatch(text):
+    if _NUMBER.fullmatch(text) and counting != "hh.mm":
         if counting in ("days", "hours"):
             unit, text = 86_400 if counting == "days" else 3600, text.replace(",", ".")
             if float(text) * unit > 86_400:

@@ -79,10 +79,12 @@ _PATTERNS = {
     ],
     "worker": [f"(worker|employee|emp|operator|user|mitarbeiter|personal){_NAME}"],
     "start": [
+        f"fromtimetimelogs|(actual|act|real|ist){_AROUND}start{_AROUND}",
         f"{_AROUND}(start(s|ed|ing)?|beginn?|began|anfang|inizio|inicio|debut|clock(ed)?in|punchin){_AROUND}",
         f"from{_WHEN}*|{_WHEN}+(from|in)|in{_WHEN}+|von|isdd|isdz|начало|开始时间|開始日時",
     ],
     "end": [
+        f"totimetimelogs|(actual|act|real|ist){_AROUND}(ende?|finish){_AROUND}",
         f"{_AROUND}(end(e|ed|ing)?|finish(ed)?|complet(e|ed|ion)|stop(ped)?|fine?|fim|einde?|clock(ed)?out"
         f"|punchout){_AROUND}",
         f"(to|until|done){_WHEN}*|{_WHEN}+(to|out|done)|out{_WHEN}+|bis|iedd|iedz|окончание|结束时间|終了日時",
@@ -151,7 +153,7 @@ def roles(header: str) -> dict[str, tuple[int, int]]:
     whole = unicodedata.normalize("NFKC", header).strip()
     bare = re.sub(r"[(\[].*?[)\]]", "", whole)
     # Such as LaborDtl_JobNum, case:due and Time Logs/Start. Any other prefix could be "planned".
-    table = r"(?i)^(labordtl|jobhead|joboper)_|^case:(?!concept)|^(?!.*(plan|sched))[\w ]+[/.](?=\w{3})"
+    table = r"(?i)^(labor.?dtl|job.?head|job.?oper)[\W_]?(?!$)|^case:(?!concept)|^(?!.*(plan|sched))[\w ]+/(?=\w{3})"
     forms = dict.fromkeys(map(letters, (whole, re.sub(table, "", bare))))
     if re.search(r"(?i)[(\[].*(plan|sched|soll|est\b)", whole):
         forms = dict.fromkeys([letters(whole), "planned" + letters(bare)])

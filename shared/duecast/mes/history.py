@@ -131,7 +131,7 @@ class History:
                     new = merge(known.pop(name), new, standing, self.stored(name).superseded())
                 else:
                     new.state = new.state or new.told_state()
-                new.rows = [row for row in new.rows if not row.void]
+                new.settle()
                 travelers[name] = new
             horizon = max(horizon or never, batch.horizon or never)
         return travelers

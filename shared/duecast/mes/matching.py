@@ -21,6 +21,7 @@ LIFECYCLE = {
     ),
     **dict.fromkeys(["suspend", "suspended", "pause", "paused"], "pause"),
 }
+MARKER_NAME = re.compile(r"(artificial|process|case)?(start|end)(event)?")
 _PERSON = re.compile(r"(?i)(id|emp|employee|user|worker|operator|person)[\W_]*\d+|.+@.+")
 _EQUIPMENT = re.compile(r"(?i)^(m|mc|wc|ws)[\W_]*\d|machine|station|cell|line|cnc|lathe|mill|press|saw")
 
@@ -98,13 +99,16 @@ class _Matcher:
         self.take_moment("start")
         self.take_moment("end")
         if not (self.found.get("start") and self.found.get("end")):
-            self.take("date")
+            for field in ("date", "duration", "setup"):
+                self.take(field)
         if not self.found.get("start") and not self.found.get("start_time"):
             for role in ("lifecycle", "status"):
                 self.take("lifecycle", role, fits=partial(self.tells_lifecycle, strictly=role == "status"))
         self.take("order_date", fits=self.dates_orders)
-        for field in ("due", "planned", "planned_setup", "duration", "setup", "unit", "part", "quantity"):
+        for field in ("due", "planned", "planned_setup", "unit", "part"):
             self.take(field)
+        # Business Central's "Quantity" is time.
+        self.take("quantity", fits=lambda _: "outputquantity" not in map(letters, self.table.headers))
         for field in ("order_status", "status", "rework", "reversed", "activity"):
             self.take(field)
         if not self.found.get("lifecycle"):
@@ -159,9 +163,15 @@ class _Matcher:
         timed = {h for h in self.candidates(field) if h not in dated and self.share(h, self.is_time) >= 0.5}
         timed |= {h for h in dated if _says_time(h) and (rival or (not self.filled(h) and self.has_day()))}
         self.take(field, fits=(dated - timed).__contains__)
-        self.take(clock, field, fits=timed.__contains__)
+        self.take(clock, field, fits=lambda header: header in timed and self.is_clock(header, field))
         if not self.found.get(clock):  # Unreadable, which the reader will say.
             self.take(field, fits=lambda header: self.share(header, lambda text: len(text) > 5) > 0.5)
+
+    def is_clock(self, header: str, field: str) -> bool:
+        """Plain numbers under "Completed" are pieces, and under "Time" hours worked."""
+        if self.share(header, lambda text: ":" in text) > 0.5:
+            return True
+        return letters(header) != "time" and (_says_time(header) or not self.found.get(field))
 
     def has_day(self) -> bool:
         return bool(self.candidates("date") or self.found.get("start_time"))
@@ -186,7 +196,10 @@ class _Matcher:
 
     def names_people(self, header: str, activity: str | None = None) -> bool:
         columns = self.table.columns
-        if self.share(header, _PERSON.fullmatch) > 0.5:
+        if (
+            self.share(header, lambda name: _PERSON.fullmatch(name) or MARKER_NAME.fullmatch(letters(name)))
+            > 0.7
+        ):
             return True
         if worker := self.found.get("worker"):
             return columns[worker] == columns[header]

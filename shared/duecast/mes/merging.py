@@ -24,8 +24,7 @@ def merge(known: Traveler, new: Traveler, standing: Standing, superseded: Collec
     reports, added = _reports(known, new, standing, superseded, stale)
     waiting = _plan_for(added, known)
     ahead = _ahead(known, new, waiting, standing, stale)
-    begun = {row.number for row in reports if not row.rework and not row.void} - {None}
-    rows = reports + [row for row in ahead if row.number not in begun]
+    rows = reports + ahead
     first, second = (known, new) if stale else (new, known)
     merged = Traveler(
         known.name,

@@ -12,7 +12,9 @@ _BLANKS = {"", "-", "null", "nan", "n/a", "#n/a", "\\n", "(null)", "(blank)"}
 
 
 def name_key(name: str) -> str:
-    key = unicodedata.normalize("NFKC", name).casefold()
+    key = unicodedata.normalize("NFKC", name).casefold().rstrip(". ") or name
+    if re.fullmatch(r"\d{1,3}([., ]\d{3})+", key):
+        key = re.sub(r"\D", "", key)
     key = re.sub(r"(?<!\d)\s+|\s+(?!\d)", "", key)  # "100 11" is not "1001 1".
     return key.lstrip("0") or key[:1] if key.isdecimal() else key
 

@@ -15,14 +15,13 @@ from duecast.mes import amounts, conventions
 from duecast.mes.cells import Cells
 from duecast.mes.fields import letters, unit_named
 from duecast.mes.mapping import Mapping
-from duecast.mes.matching import LIFECYCLE
+from duecast.mes.matching import LIFECYCLE, MARKER_NAME
 from duecast.mes.names import Spellings, read_name
 from duecast.mes.quality import MARKER, NO_TRANSITION, TAKEN_BACK, Report
 from duecast.mes.table import Memo, Table
 from duecast.mes.timing import Timing
 from duecast.mes.travelers import Batch, Row, Traveler, pair_up
 
-_MARKER_NAME = re.compile(r"(artificial|process|case)?(start|end)(event)?")
 _ROWS_PER_ORDER = limits.EVENTS_PER_ORDER // 2 - 100  # Each may become a start and an end.
 
 
@@ -40,9 +39,7 @@ class Reader:
         self.cells = cells = Cells(table, mapping.columns, report, lenient=live)
         self._skip_non_operations()
         self.timing = timing = Timing(cells, mapping.dates, zone, mapping.times_of_day)
-        if {"start", "end"} <= mapping.columns.keys() and timing.times_of_day:
-            cells.columns = {f: h for f, h in mapping.columns.items() if f not in ("duration", "setup")}
-        mapping = replace(mapping, columns=cells.columns, times_of_day=timing.times_of_day)
+        mapping = replace(mapping, times_of_day=timing.times_of_day)
         self.mapping = replace(mapping, units=conventions.units(table, mapping, timing.usual_hours(), report))
 
     def batch(self) -> Batch:
@@ -68,7 +65,7 @@ class Reader:
     def _skip_non_operations(self) -> None:
         cells = self.cells
         self._fill_down()
-        markers = {name for name in set(cells.text("work_center")) if _MARKER_NAME.fullmatch(letters(name))}
+        markers = {name for name in set(cells.text("work_center")) if MARKER_NAME.fullmatch(letters(name))}
         for index, (order, center) in enumerate(
             zip(cells.text("order"), cells.text("work_center"), strict=True)
         ):
@@ -94,7 +91,7 @@ class Reader:
         own = ("start", "start_time", "end", "end_time", "date", "duration", "setup")
         times = [cells.text(field) for field in own[:5] if field in cells.columns]
         children = [index for index in blank if not centers[index] and any(column[index] for column in times)]
-        marked = any(re.search(r"\(.*logs\)|\w/\w", cells.columns.get(field, "").lower()) for field in own)
+        marked = any(re.search(r"time.?logs|\w/\w", cells.columns.get(field, "").lower()) for field in own)
         parents = [field for field in cells.columns if field not in own]
         of_order = [
             f for f in parents if f in ("order", "order_date", "due", "part", "quantity", "order_status")
@@ -142,18 +139,13 @@ class Reader:
         void = cells.read("reversed", amounts.read_flag, "yes or no")
         for index in (index for index, taken_back in enumerate(void) if taken_back):
             for column in filter(None, (cells.text("duration"), cells.text("setup"))):
-                column[index] = column[index].strip("-")
+                column[index] = column[index].strip("-−()")
         states = cells.read("status", amounts.read_state, "a known status", strict=False)
         starts, ends = self.timing.spans(self._hours("duration", "setup", vital=True))
         for index, kind in enumerate(self.kinds):
             if kind == "start":
                 starts[index], ends[index] = ends[index], None
-        if letters(cells.columns.get("planned", "")) == "expectedduration":
-            self.report.note(
-                "Odoo's work orders bear planned dates until they are done: a status must tell which."
-            )
-            for index in (index for index, state in enumerate(states) if state not in (None, "done")):
-                starts[index], ends[index] = starts[index] if states[index] == "open" else None, None
+        self._drop_scheduled(starts, ends, states)
         self._drop_future(starts, ends)
         self._has_exceptions = any(void) or "cancelled" in states or bool(self.timing.by_day)
         columns = (
@@ -169,6 +161,18 @@ class Reader:
             range(cells.count),
         )
         return list(map(Row, *columns))
+
+    def _drop_scheduled(self, starts: list[Any], ends: list[Any], states: list[Any]) -> None:
+        """Odoo's work orders, unlike its productivity records, bear planned dates until they are done."""
+        headers = set(map(letters, self.table.headers))
+        if "expectedduration" not in headers or headers & {"duration", "lossreason", "productivity"}:
+            return
+        if not any(states):
+            self.report.note(
+                "If these are Odoo's work orders, export their status too: only it tells plans apart."
+            )
+        for index in (index for index, state in enumerate(states) if state not in (None, "done")):
+            starts[index], ends[index] = starts[index] if states[index] == "open" else None, None
 
     def _drop_future(self, starts: list[Any], ends: list[Any]) -> None:
         """One mistyped year would move the shop's clock for good."""

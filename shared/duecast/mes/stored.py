@@ -59,41 +59,47 @@ class Stored:
         return {self._row(fact).key for fact in gone if isinstance(fact, ev.OperationEvent)}
 
     def traveler(self, with_status: bool = False) -> Traveler:
+        """`with_status` gives rows the status that an export with a status column would show."""
         entry = self.entry
-        known = entry is not None and not getattr(entry, "hindsight", False)
-        steps = {
-            (position if step.operation is None else step.operation, step.work_center): step
-            for position, step in enumerate(self.steps, 1)
-        }
-        reports = self.of(ev.OperationEvent)
-        whole = {(report.work_center, getattr(report, "start", None)) for report in reports}
-        last = {(report.operation, report.work_center): report for report in reports}
-        rows = []
-        for report in reports:
-            if isinstance(report, ev.OperationStarted) and (report.work_center, report.time) in whole:
-                continue
-            rows.append(row := self._row(report))
-            step = steps.get((report.operation, report.work_center))
-            row.planned = step.hours if step and known and not report.rework else None
-            if with_status:
-                latest = last[report.operation, report.work_center]
-                row.state = "open" if getattr(latest, "partial", True) else "done"
-        pair_up(rows)
-        begun = {report.operation for report in reports if not report.rework}
-        rows += [
-            Row(
-                step.work_center,
-                step.operation,
-                planned=step.hours if known else None,
-                state="waiting" if with_status else None,
-            )
-            for (number, _), step in steps.items()
-            if number not in begun
-        ]
         dated = entry and not entry.id.startswith(imported_id(None, name_key(self.name)))
         state = next((state for state, kind in MARKS.items() if self.of(kind)), None)
         part, quantity = getattr(entry, "part", None), getattr(entry, "quantity", None)
-        return Traveler(self.name, rows, entry.time if dated else None, self.due, part, quantity, state)
+        traveler = Traveler(self.name, [], entry.time if dated else None, self.due, part, quantity, state)
+        operations = self._add_reports(traveler, with_status)
+        planned = entry is not None and not getattr(entry, "hindsight", False)
+        unnumbered = [visit for visit in traveler.visits() if visit[0].number is None and not visit[0].rework]
+        for position, step in enumerate(self.steps, 1):
+            center = step.work_center
+            rows = operations.get((position if self._positions else step.operation, center), [])
+            if step.operation is None and not (rows and self._positions):
+                rows = next((visit for visit in unnumbered if visit[0].center == center), [])
+            unnumbered = [visit for visit in unnumbered if not any(visit[0] is row for row in rows)]
+            if not rows:
+                rows = [Row(center, step.operation, state="waiting" if with_status else None)]
+                traveler.rows += rows
+            for row in rows:
+                row.planned = step.hours if planned else None
+        return traveler
+
+    def _add_reports(self, traveler: Traveler, with_status: bool) -> dict[tuple[int | None, str], list[Row]]:
+        """Returns the rows, rework aside, by the operation that their events name."""
+        reports = self.of(ev.OperationEvent)
+        ended = {
+            (r.work_center, r.operation, r.start) for r in reports if isinstance(r, ev.OperationFinished)
+        }
+        latest = {(report.operation, report.work_center): report for report in reports}
+        operations: dict[tuple[int | None, str], list[Row]] = {}
+        for report in reports:
+            key = report.operation, report.work_center
+            if isinstance(report, ev.OperationStarted) and (key[1], key[0], report.time) in ended:
+                continue
+            traveler.rows.append(row := self._row(report))
+            if with_status:
+                row.state = "open" if getattr(latest[key], "partial", True) else "done"
+            if not report.rework:
+                operations.setdefault(key, []).append(row)
+        pair_up(traveler.rows)
+        return operations
 
     def _row(self, report: ev.OperationEvent) -> Row:
         number = None if self._positions and not report.rework else report.operation

@@ -38,6 +38,9 @@ class Timing:
     def _clock(self, field: str) -> list[Any]:
         header = self.cells.columns.get(field, "")
         counting = counting_of(header, set(self.cells.text(field)))
+        if counting in ("hours", "hh.mm") and "clock" not in header.lower():
+            example = "07:30" if counting == "hh.mm" else "07:18"
+            self.cells.report.note(f"{header!r} holds times of day as numbers: 7.30 was read as {example}.")
         times = self.cells.read(field, partial(read_time, counting=counting), "a time of day", vital=True)
         if field == "end_time" and counting == "hours":  # Epicor: 0 is still clocked in, 24 is midnight.
             return [
@@ -65,7 +68,8 @@ class Timing:
         local = map(self._local, range(self.cells.count), *self._columns, durations)
         for row, ((first, last), hours) in enumerate(zip(local, durations, strict=True)):
             start, end = first and self.instant(first, row), last and self.instant(last, row)
-            if hours is not None and start and not end and (not told or row in self.by_day):
+            booked = row in self.by_day or (not told and (hours or "end_time" not in self.cells.columns))
+            if hours is not None and start and not end and booked:
                 end = start + timedelta(seconds=round(hours * 3600))
             elif hours and end and not start:
                 start = end - timedelta(seconds=round(hours * 3600))

@@ -93,6 +93,15 @@ class Traveler(Struct, gc=False):
             visit.append(row)
         return visits
 
+    def settle(self) -> None:
+        """Drop what is void. A plan's row for an operation that has begun only gives it its hours."""
+        rows = [row for row in self.rows if not row.void]
+        steps = {(r.number, r.center): r for r in rows if r.number is not None and not (r.start or r.end)}
+        for row in rows if steps else ():
+            if row.began and not row.rework and (step := steps.get((row.number, row.center))):
+                row.planned, step.void = step.planned if row.planned is None else row.planned, True
+        self.rows = [row for row in rows if not row.void]
+
     def told_state(self) -> State | None:
         """The order's status, as far as its rows' statuses give it."""
         states = {row.state for row in self.rows}
