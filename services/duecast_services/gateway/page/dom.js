@@ -72,6 +72,9 @@ function update(node, model) {
     if (node.getAttribute(name) !== value) node.setAttribute(name, value);
   }
   for (const name of HANDLERS) if (node[name] !== model[name]) node[name] = model[name];
+  // A list that has been touched no longer follows its options' attributes.
+  const chosen = model instanceof HTMLSelectElement ? model.value : null;
   reconcile(node, [...model.childNodes]);
+  if (chosen !== null && node.value !== chosen) node.value = chosen;
   return node;
 }

@@ -33,7 +33,7 @@ export function masthead({ access, shop, trouble }, current) {
 
 function shopChoice(names, shop, tab) {
   const onchange = (event) => (location.hash = `#/${event.target.value}/${tab}`);
-  return h("select", { "aria-label": "Shop", autocomplete: "off", onchange }, options(names, shop.name));
+  return h("select", { "aria-label": "Shop", onchange }, options(names, shop.name));
 }
 
 function feed({ status, dates }, trouble) {

@@ -19,12 +19,9 @@ export function field(label, control, help) {
   return h("label.field", h("span", label, help && h("small", ` ${help}`)), control);
 }
 
-/** For a live list. An option that has been touched ignores its attribute, so the chosen one is made anew. */
+/** `blank` is the label of the empty value. */
 export function options(values, chosen, blank) {
-  return values.map((value) => {
-    const selected = value === chosen;
-    return h("option", { key: `${value} ${selected}`, value, selected }, value || blank);
-  });
+  return values.map((value) => h("option", { key: value, value, selected: value === chosen }, value || blank));
 }
 
 /** A form that never loads a page: `submit` gets its fields by name. */

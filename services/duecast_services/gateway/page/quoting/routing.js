@@ -1,24 +1,19 @@
 // The editor for an order's steps.
 
 import { h, patch } from "../dom.js";
-import { button } from "../parts.js";
+import { button, options } from "../parts.js";
 
 export function routingEditor(shop, changed) {
   const list = h("ol.routing");
   const add = button(".quiet", "+ Add a step", { onclick: addStep });
-  const options = () => [
-    h("option", { value: "" }, "Choose…"),
-    shop.status.work_centers.map((name) => h("option", { key: name, value: name }, name)),
-  ];
+  const choices = (chosen) => options(["", ...shop.status.work_centers], chosen, "Choose…");
   let centers = String(shop.status.work_centers);
 
   function row({ work_center = "", hours = "" } = {}) {
-    const center = h("select", { required: true }, options());
-    center.value = work_center;
     const value = hours === "" ? "" : Number(hours.toFixed(2));
     const item = h(
       "li",
-      center,
+      h("select", { required: true }, choices(work_center)),
       h("input", { type: "number", required: true, min: 0, max: 10_000, step: "any", inputmode: "decimal", value }),
       button(".quiet.remove", "×", { onclick: () => removeStep(item) }),
     );
@@ -67,7 +62,7 @@ export function routingEditor(shop, changed) {
     refresh() {
       if (centers === String(shop.status.work_centers)) return;
       centers = String(shop.status.work_centers);
-      for (const center of list.querySelectorAll("select")) patch(center, options());
+      for (const center of list.querySelectorAll("select")) patch(center, choices(center.value));
     },
   };
 }

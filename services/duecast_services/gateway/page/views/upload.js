@@ -14,11 +14,12 @@ export function uploadView(session, imported) {
   const picker = h("input", { type: "file", "aria-label": "Export file", onchange: pick });
   const [intro, chosenFile, details] = [h("div.stack.tight"), h("div"), h("div.stack")];
   const outcome = h("div.stack.tight", { role: "status", tabindex: -1 });
-  const settings = settingsForm(session, check);
+  const settings = settingsForm(session, () => sent !== JSON.stringify(settings.values()) && check());
   const sheet = h("div.card.stack", h("label.drop", picker, chosenFile), settings.element, outcome);
   // `result` is the gateway's latest word on `file`, and `stored` tells that it was no dry run.
   const state = { file: null, chosen: null, result: null, stored: false, doing: null, locked: false, error: null };
   let again = false;
+  let sent; // A field tells of a change only when it is left, which may be after its value was checked.
 
   function set(changes) {
     Object.assign(state, changes);
@@ -37,6 +38,7 @@ export function uploadView(session, imported) {
     const { file, chosen } = state;
     if (file.size > UPLOAD_BYTES) return { error: "The file is over 256 MB: import it on the command line." };
     const { shop, ...options } = settings.values();
+    sent = JSON.stringify(settings.values());
     const [column, unit] = [chosen.columns, chosen.units].map((one) => Object.entries(one).map((pair) => pair.join("=")));
     const query = { ...options, filename: file.name.slice(-200), column, unit, dry_run };
     try {
@@ -56,6 +58,7 @@ export function uploadView(session, imported) {
     set({ doing: `Checking ${state.file.name}…`, error: null });
     while (again) {
       again = false;
+      sent = null;
       answer = settings.element.reportValidity() ? await send(true) : { error: "Complete the fields above." };
     }
     set({ ...answer, doing: null });
