@@ -1,1 +1,1 @@
-"""The study."""
+"""The paper's experiments on any shop: `tuning.tune` finds a norm, and `plan.run_study` runs them all."""

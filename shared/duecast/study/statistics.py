@@ -33,7 +33,8 @@ class Interval(NamedTuple):
         return (self.low > 0) - (self.high < 0)
 
     def scaled(self, factor: float) -> "Interval":
-        return Interval(self.value * factor, self.low * factor, self.high * factor, self.runs)
+        low, high = sorted([self.low * factor, self.high * factor])
+        return Interval(self.value * factor, low, high, self.runs)
 
 
 def mean_of(values: ArrayLike) -> Interval:

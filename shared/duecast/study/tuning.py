@@ -17,7 +17,7 @@ from duecast.study.statistics import LEVEL, p_above_zero, p_unpaired
 
 Goal = Literal["tardiness", "wip"]
 
-TOLERANCE = 0.001  # The share of push's throughput that a norm may lose.
+TOLERANCE = 0.001  # The share of push's throughput that a norm may lose; at least one order a run.
 _MOST_TRIALS = 2_000
 
 
@@ -192,6 +192,5 @@ def _try(shop: Shop, push: Results, seed: int, warm_up: float, hours: float) -> 
     except capacity.OverloadedError:
         return Trial(shop.release.norm, None)
     ours, base = results["throughput"], push["throughput"]
-    return Trial(
-        shop.release.norm, results, p_above_zero((1 - TOLERANCE) * base - ours), p_unpaired(base, ours)
-    )
+    tolerated = max(TOLERANCE * base.mean(), 1 / hours)
+    return Trial(shop.release.norm, results, p_above_zero(base - ours - tolerated), p_unpaired(base, ours))

@@ -1,0 +1,99 @@
+"""The whole study, from the first search to the files."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from duecast.errors import DuecastError
+from duecast.model.paper import paper_shop
+from duecast.model.shop import Shop
+from duecast.study import forecasts, negotiating, norms, page, printed, recommended
+from duecast.study.lab import Lab
+from duecast.study.meter import Meter, Progress
+from duecast.study.recommended import Weights
+from duecast.study.scales import SCALES, Scale
+from duecast.study.tables import Table
+
+_NORMS, _FORECASTS, _NEGOTIATION, _FURTHER, _PRESET, _PAPER = _CHAPTERS = (
+    "Norms and rules",
+    "Forecasts",
+    "Negotiation",
+    "Further experiments",
+    "The recommended preset",
+    "Beside the paper",
+)
+
+
+@dataclass(frozen=True)
+class Study:
+    """`tables` are by the name of their CSV file."""
+
+    html: str
+    tables: dict[str, Table]
+    headlines: list[str]
+    left_out: list[str]
+
+    def write(self, folder: str | Path) -> Path:
+        """The report, whose path it returns, and a CSV file for each table."""
+        folder = Path(folder)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            for name in {"paper_results", "paper_settings"} - self.tables.keys():
+                (folder / f"{name}.csv").unlink(missing_ok=True)  # An earlier study's would pass for ours.
+            for name, table in self.tables.items():
+                table.write_csv(folder / f"{name}.csv")
+            (folder / "report.html").write_text(self.html, encoding="utf-8")
+        except OSError as error:
+            raise DuecastError(f"cannot write {error.filename or folder}: {error.strerror}") from None
+        return folder / "report.html"
+
+
+def run_study(
+    shop: Shop | None = None,
+    scale: Scale | str = "default",
+    seed: int = 0,
+    *,
+    weights: Weights | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """The paper's experiments and ours, by default on the paper's shop. Only that shop has a paper column."""
+    if isinstance(scale, str) and scale not in SCALES:
+        raise DuecastError(f"unknown scale {scale!r}: use {', '.join(SCALES)}")
+    weights = weights or Weights()
+    weights.check()
+    lab = Lab(shop or paper_shop(), SCALES[scale] if isinstance(scale, str) else scale, seed, Meter(progress))
+    stages = _stages(weights)
+    chapters: dict[str, list[Table]] = {title: [] for title in _CHAPTERS}
+    for title, _, chapter, experiment in lab.meter.over(stages, [stage[1] for stage in stages]):
+        lab.meter.stage = title
+        lab.meter(0, 1)
+        chapters[chapter] += experiment(lab)
+    chapters = {title: sorted(found, key=_place) for title, found in chapters.items() if found}
+    tables = {table.name: table for found in chapters.values() for table in found}
+    headlines = list(page.headlines(lab, tables))
+    return Study(page.page(lab, chapters, headlines), tables, [text for text, _ in headlines], lab.left_out)
+
+
+def _stages(weights: Weights) -> list[tuple[str, float, str, Callable[[Lab], Iterator[Table]]]]:
+    """Each with its rough share of the time. The ANOVA comes first of its kind: the others reuse its runs."""
+    return [
+        ("Searching for the norms", 8, _NORMS, norms.searches),
+        ("Training the models", 25, _FORECASTS, forecasts.training),
+        ("Testing the models", 5, _FORECASTS, forecasts.accuracy),
+        ("Playing the tuned norms", 1, _NORMS, norms.tuned_norms),
+        ("Playing the field's rules", 5, _NORMS, norms.field_rules),
+        ("Playing runs for the ANOVA", 6, _NEGOTIATION, negotiating.significance),
+        ("Negotiating under each market power", 20, _NEGOTIATION, negotiating.market_powers),
+        ("Negotiating with Duecast's forecasters", 12, _NEGOTIATION, negotiating.own_forecasters),
+        ("Negotiating without forecasts", 3, _FURTHER, negotiating.without_forecasts),
+        ("Offering earlier dates", 5, _FURTHER, negotiating.reverse),
+        ("Playing the stress test", 6, _FURTHER, negotiating.stress),
+        ("Playing the recommended preset", 8, _PRESET, partial(recommended.recommended, weights=weights)),
+        ("Writing the report", 1, _PAPER, printed.beside_the_paper),
+    ]
+
+
+def _place(table: Table) -> bool:
+    """The ANOVA is played before the tables that it follows."""
+    return table.name in ("table_7", "table_8", "table_9")
