@@ -58,10 +58,10 @@ def accuracy(lab: Lab) -> Iterator[Table]:
     yield Table(
         "forecast_errors",
         "Forecast errors",
-        f"With EDD, on {len(main.gtt):,} orders of {lab.scale.test_runs} runs that no model was trained on. Eq. 8 "
-        f"and Eq. 9 both have the {2 * len(lab.given.names)} loads as inputs: Eq. 8 zeroes those off the order's "
-        f"routing. The rich MLP and the twin, with {lab.scale.futures} futures, are Duecast's own. The gain is "
-        "against the linear model of the same group.",
+        f"With EDD, on {len(main.gtt):,} orders of {lab.scale.test_runs} runs that no model was trained on. "
+        f"Eq. 8 and Eq. 9 both have the {2 * len(lab.given.names)} loads as inputs: Eq. 8 zeroes those off "
+        f"the order's routing. The rich MLP and the twin, with {lab.scale.futures} futures, are Duecast's "
+        "own. The gain is against the linear model of the same group.",
         [
             *(Column(key, key.title()) for key in ("norm", "forecaster", "inputs")),
             Column("rmse", "RMSE"),
@@ -88,8 +88,9 @@ def _coefficients(lab: Lab) -> Table:
     return Table(
         "table_4",
         "Table 4. The linear model's coefficients",
-        f"Hours of waiting per hour of load, with EDD and norm {lab.label(LEAN)}, from {lab.scale.training_runs:,} "
-        "runs. The intervals and p-values allow for the likeness of orders within a run.",
+        f"Hours of waiting per hour of load, with EDD and norm {lab.label(LEAN)}, from "
+        f"{lab.scale.training_runs:,} runs. The intervals and p-values allow for the likeness of orders "
+        "within a run.",
         [
             Column("term", "Term"),
             Column("routing_loads", "Eq. 8: the routing's loads", 3),
@@ -112,7 +113,7 @@ def _densities(comparison: Comparison) -> Table:
     ]
     return Table(
         "figure_3",
-        "Densities of gross throughput time",
+        "Figure 3. Actual and forecast throughput times",
         "The share of orders per hour, up to the 99th percentile of the actual times.",
         [Column("hours", "Hours"), *(Column(name, NAMES.get(name, name), 4) for name in series)],
         [

@@ -104,7 +104,7 @@ class Lab:
         return min(self.allowances, key=lambda c: self.allowances[c]["tardy_percent"].mean())
 
     def shop(self, dispatch: str = "edd", stressed: bool = False) -> Shop:
-        """Before its norm is tuned. The paper's shop keeps the allowance and the stressed rate that it prints."""
+        """Before its norm is tuned. The paper's shop keeps its printed allowance and stressed rate."""
         shop = self._base.changed(dispatch={"rule": dispatch})
         if not self.of_paper:
             shop = shop.changed(dispatch={"allowance": self.best_allowance})
@@ -133,7 +133,7 @@ class Lab:
         return self._once(lambda: self._settle(setting), "wlc", setting)
 
     def _settle(self, setting: Setting) -> Shop:
-        """The lowest allowed norm is on the edge, and may starve an order in runs that the search never saw."""
+        """The lowest allowed norm is on the edge: it may starve an order in runs outside the search."""
         tuning = self.tuning(setting)
         for norm in sorted(norm for norm in tuning.allowed if norm >= tuning.best(setting.goal)):
             shop = tuning.searched.changed(release={"norm": norm})
@@ -146,8 +146,8 @@ class Lab:
                 return shop
             except capacity.OverloadedError:
                 self.left_out.append(
-                    f"With {setting.dispatch.upper()}, norm {norm:g} passed the search but starved an order in "
-                    "later runs, so the next higher norm takes its place."
+                    f"With {setting.dispatch.upper()}, norm {norm:g} passed the search but starved an order "
+                    "in later runs, so the next higher norm takes its place."
                 )
         raise DuecastError(f"with {setting.dispatch.upper()}, every norm starves orders in the pool")
 
@@ -203,7 +203,8 @@ class Lab:
                 release = shop.release
                 self.left_out.append(
                     f"A policy has no figures, since an order starved: {release.rule} release at norm "
-                    f"{release.norm:g}, {shop.dispatch.rule.upper()}, negotiation {name or shop.negotiation.rule}."
+                    f"{release.norm:g}, {shop.dispatch.rule.upper()}, negotiation "
+                    f"{name or shop.negotiation.rule}."
                 )
         return Results(tuple(played[:runs]))
 

@@ -62,7 +62,8 @@ def significance(lab: Lab) -> Iterator[Table]:
     yield Table(
         "table_9",
         "Table 9. Pairwise t-tests with Bonferroni's correction",
-        "The first system less the second. The p-values are corrected for the number of pairs; the interval is not.",
+        "The first system less the second. The p-values are corrected for the number of pairs; the "
+        "interval is not.",
         [
             Column("first", "First"),
             Column("second", "Second"),
@@ -126,8 +127,8 @@ def reverse(lab: Lab) -> Iterator[Table]:
     yield policy_table(
         "table_10",
         "Table 10. Reverse negotiation",
-        "EDD, balanced market power. Where the requested lead time is over 1 + alpha times the forecast, the shop "
-        f"promises that earlier date, and is judged by it. {_AGAINST}",
+        "EDD, balanced market power. Where the requested lead time is over 1 + alpha times the forecast, "
+        f"the shop promises that earlier date, and is judged by it. {_AGAINST}",
         ("Norm", "System", "Offer"),
         rows,
         ("negotiated_percent", "earlier_percent", "mean_tardiness"),
@@ -140,7 +141,8 @@ def stress(lab: Lab) -> Iterator[Table]:
         "table_11",
         "Table 11. The stress test",
         f"EDD at {shop.demand.rate:.4g} orders an open hour, which loads the busiest center to "
-        f"{capacity.utilisation(shop)[busiest(shop)]:.1%}. The norm is tuned and the models are trained anew. {_AGAINST}",
+        f"{capacity.utilisation(shop)[busiest(shop)]:.1%}. The norm is tuned and the models are trained "
+        f"anew. {_AGAINST}",
         _LABELS,
         _market_rows(lab, [STRESSED]),
         _FIGURES,

@@ -25,14 +25,14 @@ def searches(lab: Lab) -> Iterator[Table]:
             [*labels, "push", *(mean_of(tuning.push[figure]) for figure in figures), None, None, None]
         )
         for trial in tuning.trials:
-            means = [trial.results and mean_of(trial.results[figure]) for figure in figures]
+            means = [mean_of(trial.results[figure]) if trial.results else None for figure in figures]
             outcome = "allowed" if trial.norm in tuning.allowed else "fails" if trial.results else "starves"
             rows.append([*labels, f"{trial.norm:g}", *means, trial.p_value, trial.unpaired_p_value, outcome])
     columns = [Column(key, key.title()) for key in ("dispatch", "demand", "norm")]
     tests = [Column("p_value", "p", 3), Column("unpaired_p_value", "p, unpaired", 3), Column("outcome", "")]
     yield Table(
         "figure_2",
-        "Every norm that was tried",
+        "Figure 2. Tardiness as the norm falls",
         f"A norm fails when a one-sided t-test, paired by seed, shows that it loses over {TOLERANCE:.1%} of "
         "push's throughput, or when an order starves in the pool.",
         [*columns, *(FIGURES[figure] for figure in figures), *tests],
@@ -79,8 +79,9 @@ def field_rules(lab: Lab) -> Iterator[Table]:
     yield policy_table(
         "field_rules",
         "The field's rules",
-        "No negotiation. Each release rule has its own norm, tuned for least tardiness on other runs. Load is "
-        "corrected, with a norm at each center, unless a row says otherwise. The change is against EDD in Table 3.",
+        "No negotiation. Each release rule has its own norm, tuned for least tardiness on other runs. Load "
+        "is corrected, with a norm at each center, unless a row says otherwise. The change is against EDD "
+        "in Table 3.",
         ("Release", "Dispatch", "Norm"),
         [Row(_labels(shop), lab.play(shop), base) for shop in shops],
         ("mean_tardiness", "max_tardiness", "gtt", "sftt"),

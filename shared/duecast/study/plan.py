@@ -15,13 +15,13 @@ from duecast.study.recommended import Weights
 from duecast.study.scales import SCALES, Scale
 from duecast.study.tables import Table
 
-_NORMS, _FORECASTS, _NEGOTIATION, _FURTHER, _PRESET, _PAPER = _CHAPTERS = (
-    "Norms and rules",
-    "Forecasts",
-    "Negotiation",
-    "Further experiments",
-    "The recommended preset",
-    "Beside the paper",
+# The order of reading, which is not that of the work.
+_CONTENTS = (
+    *("figure_2", "table_3", "odd_allowance", "field_rules"),
+    *("table_4", "forecast_errors", "figure_3"),
+    *("table_5", "table_6", "table_7", "table_8", "table_9", "own_forecasters"),
+    *("blind_and_selective", "table_10", "table_11"),
+    *("recommended", "costs", "paper_results", "paper_settings"),
 )
 
 
@@ -39,7 +39,7 @@ class Study:
         folder = Path(folder)
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            for name in {"paper_results", "paper_settings"} - self.tables.keys():
+            for name in set(_CONTENTS) - self.tables.keys():
                 (folder / f"{name}.csv").unlink(missing_ok=True)  # An earlier study's would pass for ours.
             for name, table in self.tables.items():
                 table.write_csv(folder / f"{name}.csv")
@@ -63,37 +63,30 @@ def run_study(
     weights = weights or Weights()
     weights.check()
     lab = Lab(shop or paper_shop(), SCALES[scale] if isinstance(scale, str) else scale, seed, Meter(progress))
-    stages = _stages(weights)
-    chapters: dict[str, list[Table]] = {title: [] for title in _CHAPTERS}
-    for title, _, chapter, experiment in lab.meter.over(stages, [stage[1] for stage in stages]):
+    stages, found = _stages(weights), list[Table]()
+    for title, _, experiment in lab.meter.over(stages, [share for _, share, _ in stages]):
         lab.meter.stage = title
         lab.meter(0, 1)
-        chapters[chapter] += experiment(lab)
-    chapters = {title: sorted(found, key=_place) for title, found in chapters.items() if found}
-    tables = {table.name: table for found in chapters.values() for table in found}
+        found += experiment(lab)
+    tables = {table.name: table for table in sorted(found, key=lambda table: _CONTENTS.index(table.name))}
     headlines = list(page.headlines(lab, tables))
-    return Study(page.page(lab, chapters, headlines), tables, [text for text, _ in headlines], lab.left_out)
+    return Study(page.page(lab, tables, headlines), tables, [text for text, _ in headlines], lab.left_out)
 
 
-def _stages(weights: Weights) -> list[tuple[str, float, str, Callable[[Lab], Iterator[Table]]]]:
+def _stages(weights: Weights) -> list[tuple[str, float, Callable[[Lab], Iterator[Table]]]]:
     """Each with its rough share of the time. The ANOVA comes first of its kind: the others reuse its runs."""
     return [
-        ("Searching for the norms", 8, _NORMS, norms.searches),
-        ("Training the models", 25, _FORECASTS, forecasts.training),
-        ("Testing the models", 5, _FORECASTS, forecasts.accuracy),
-        ("Playing the tuned norms", 1, _NORMS, norms.tuned_norms),
-        ("Playing the field's rules", 5, _NORMS, norms.field_rules),
-        ("Playing runs for the ANOVA", 6, _NEGOTIATION, negotiating.significance),
-        ("Negotiating under each market power", 20, _NEGOTIATION, negotiating.market_powers),
-        ("Negotiating with Duecast's forecasters", 12, _NEGOTIATION, negotiating.own_forecasters),
-        ("Negotiating without forecasts", 3, _FURTHER, negotiating.without_forecasts),
-        ("Offering earlier dates", 5, _FURTHER, negotiating.reverse),
-        ("Playing the stress test", 6, _FURTHER, negotiating.stress),
-        ("Playing the recommended preset", 8, _PRESET, partial(recommended.recommended, weights=weights)),
-        ("Writing the report", 1, _PAPER, printed.beside_the_paper),
+        ("Searching for the norms", 8, norms.searches),
+        ("Training the models", 25, forecasts.training),
+        ("Testing the models", 5, forecasts.accuracy),
+        ("Playing the tuned norms", 1, norms.tuned_norms),
+        ("Playing the field's rules", 5, norms.field_rules),
+        ("Playing runs for the ANOVA", 6, negotiating.significance),
+        ("Negotiating under each market power", 20, negotiating.market_powers),
+        ("Negotiating with Duecast's forecasters", 12, negotiating.own_forecasters),
+        ("Negotiating without forecasts", 3, negotiating.without_forecasts),
+        ("Offering earlier dates", 5, negotiating.reverse),
+        ("Playing the stress test", 6, negotiating.stress),
+        ("Playing the recommended preset", 8, partial(recommended.recommended, weights=weights)),
+        ("Writing the report", 1, printed.beside_the_paper),
     ]
-
-
-def _place(table: Table) -> bool:
-    """The ANOVA is played before the tables that it follows."""
-    return table.name in ("table_7", "table_8", "table_9")

@@ -9,11 +9,11 @@ from duecast.study.lab import NAMES
 from duecast.study.tables import Table
 
 NORMS_CAPTION = (
-    "Figure 2. Tardy orders against shop floor time as the norm falls, with 95% intervals. Numbers are norms. "
+    "Tardy orders against shop floor time, with 95% intervals. Numbers are norms. "
     "A ring marks the fewest tardy orders, and the dashed line the lowest norm allowed. Hollow points failed."
 )
 DENSITIES_CAPTION = (
-    "Figure 3. Densities of actual and forecast gross throughput time on unseen runs, with 95% bands. "
+    "Densities of actual and forecast gross throughput time on unseen runs, with 95% bands. "
     "Left: the paper's forecasters. Right: Duecast's own."
 )
 

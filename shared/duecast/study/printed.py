@@ -9,7 +9,7 @@ from duecast.model.snapshot import Floats
 from duecast.simulation import capacity
 from duecast.study.agreement import Finding, all_below_zero, below_zero, fact, number
 from duecast.study.forecasts import errors
-from duecast.study.lab import LEAN, MAIN, NAMES, POWERS, SETTINGS, STRESSED, Lab, Setting
+from duecast.study.lab import GOALS, LEAN, MAIN, NAMES, POWERS, SETTINGS, STRESSED, Lab, Setting
 from duecast.study.negotiating import ALPHAS, systems
 from duecast.study.printed_settings import settings
 from duecast.study.statistics import Interval, anova, bonferroni, difference, mean_of, ratio
@@ -35,7 +35,7 @@ def beside_the_paper(lab: Lab) -> Iterator[Table]:
     }
     columns = [
         Column("section", "Section"),
-        Column("what", "what"),
+        Column("what", "What"),
         Column("paper", "The paper"),
         Column("ours", "Ours", None),
         Column("margin", "Margin", None),
@@ -84,9 +84,8 @@ class _Paper:
         throughput = mean_of(lab.play(lab.push())["throughput"])
         yield self.number("Throughput under push", "1.525", throughput, 100)
         squares = mean_of((lab.play(lab.push())["throughput"] - throughput.value) ** 2)
-        spread = Interval(
-            *(1.96 * (max(end, 0) * lab.scale.length) ** 0.5 for end in squares[:3]), squares.runs
-        )
+        value, low, high = (1.96 * (max(end, 0) * lab.scale.length) ** 0.5 for end in squares[:3])
+        spread = Interval(value, low, high, squares.runs)
         yield self.number("Its 95% range, read as that of a single run", "0.037", spread, 100)
         start = tuning.trials[0].norm
         yield fact("First norm: the highest load under push", "20", f"{start:g}", start == 20)
@@ -224,7 +223,7 @@ class _Paper:
         lab, tuning, fitted = self.lab, self.lab.tuning(STRESSED), self.lab.available("linear", "mlp")
         push, wlc = lab.play(lab.push(stressed=True)), lab.play(lab.wlc(STRESSED))
         yield self.number("Utilisation at rate 1.64, %", "95", mean_of(100 * push["utilisation"]))
-        for goal, what in (("tardiness", "fewest tardy"), ("wip", "least WIP")):
+        for goal, what in GOALS.items():
             norm = tuning.best(goal)
             yield fact(f"Norm for {what}", "6", f"{norm:g}", norm == 6)
         forecast = self.pooled("tardy_percent", [STRESSED], fitted)

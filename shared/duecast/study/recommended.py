@@ -63,8 +63,9 @@ def recommended(lab: Lab, weights: Weights) -> Iterator[Table]:
     yield policy_table(
         "recommended",
         "Tardiness",
-        f"Plain WLC has EDD and norm {lab.label(MAIN)}. The preset: {_described(preset_shop(lab))}. Mean tardiness "
-        "is in hours over all orders; the worst is each run's latest order. The change is against plain WLC.",
+        f"Plain WLC has EDD and norm {lab.label(MAIN)}. The preset: {_described(preset_shop(lab))}. Mean "
+        "tardiness is in hours over all orders; the worst is each run's latest order. The change is "
+        "against plain WLC.",
         ("System",),
         [Row((name,), results, plain) for name, results in played.items()],
         ("negotiated_percent", "mean_tardiness", "max_tardiness", "gtt"),
@@ -86,8 +87,8 @@ def recommended(lab: Lab, weights: Weights) -> Iterator[Table]:
         "costs",
         "Cost per order",
         f"An hour on the shop floor costs {weights.holding:g}, an hour complete before the promised date "
-        f"{weights.earliness:g}, and an hour late {weights.lateness:g}. These weights are assumptions, so the "
-        "change from plain WLC is also shown with cheaper and with dearer lateness.",
+        f"{weights.earliness:g}, and an hour late {weights.lateness:g}. These weights are assumptions, so "
+        "the change from plain WLC is also shown with cheaper and with dearer lateness.",
         [
             Column("system", "System"),
             *(Column(key, key.title(), 1) for key in (*Weights._fields, "total")),

@@ -41,7 +41,7 @@ class Table:
             [shown(cell, c.places) for c, cell in zip(self.columns, row, strict=True)] for row in self.rows
         ]
         header, *rows = (
-            [" · ".join(filter(None, line[: self.labels])), *line[self.labels :]]
+            [" · ".join(_unbroken(label) for label in line[: self.labels] if label), *line[self.labels :]]
             for line in ([column.title for column in self.columns], *texts)
         )
         return header, rows
@@ -63,6 +63,10 @@ class Table:
                 }
                 for row in self.records()
             )
+
+
+def _unbroken(label: str) -> str:
+    return label.replace(" ", "\xa0") if len(label) < 22 else label
 
 
 def _stored(cell: Cell) -> Cell:
@@ -118,7 +122,7 @@ def policy_table(
         *(Column(label.lower().replace(" ", "_"), label) for label in labels),
         Column("runs", "Runs"),
         FIGURES["tardy_percent"],
-        Column("tardy_change", "Change, in points"),
+        Column("tardy_change", "Change in points"),
         *(FIGURES[figure] for figure in figures),
     ]
     cells: list[list[Cell]] = [

@@ -134,7 +134,7 @@ def norms_from(highest: float, step: float, *, constant: bool) -> Iterator[float
     """Multiples of the step. Unless `constant`, up to a tenth at a time: a high norm hardly ever binds."""
     if constant and highest / step > _MOST_TRIALS:
         raise DuecastError(
-            f"a step of {step:g} from the highest load, {highest:.4g}, makes over {_MOST_TRIALS:,} norms to try"
+            f"a step of {step:g} from the highest load, {highest:.4g}, makes too many norms to try"
         )
     steps = ceil(highest / step)
     while steps > 0:
@@ -173,7 +173,7 @@ def _under_push(
 
 
 def _loads_with_each_order(shop: Shop, run: Run) -> Floats:
-    """Loads peak just after an arrival. Under push the pool holds only orders that are still being entered."""
+    """Loads peak just after an arrival. Under push the pool holds only orders still being entered."""
     assert run.loads is not None
     loads = np.add(*np.hsplit(run.loads.astype(float), 2))
     order = np.repeat(np.arange(len(loads)), np.diff(run.first))

@@ -21,17 +21,18 @@ def study(
         Path | None, typer.Option(metavar="FILE", help="A shop file, in place of the paper's shop.")
     ] = None,
     scale: Annotated[
-        str, typer.Option(metavar="quick|default|full", help="About a minute, several minutes, or hours.")
+        str, typer.Option(metavar="quick|default|full", help="A minute or two, several minutes, or hours.")
     ] = "default",
     seed: int = 0,
     json: Json = False,
 ) -> None:
     """Run the paper's experiments and Duecast's own, and write a report with every table."""
+    _check_writable(out)
+
     from duecast.shopfile import load_shop
     from duecast.study.plan import run_study
 
     definition, begun = load_shop(shop) if shop else None, set()
-    _check_writable(out)
     with progress("Study") as advance:
 
         def tell(stage: str, share: float) -> None:

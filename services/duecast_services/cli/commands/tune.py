@@ -146,18 +146,15 @@ def _show(found: "Tuning") -> None:
         release.scope
     ]
     print(f"Release {release.rule}, {release.load} load {where}, dispatch {found.searched.dispatch.rule}.")
-    print(
-        f"Means of {runs} runs, with 95% intervals. Highest load under push: {found.highest_load:.4g} hours.\n"
-    )
+    print(f"Means of {runs} runs, with 95% intervals. Highest load under push: {found.highest_load:.4g}.\n")
     print(f"{'Norm':>6}{''.join(f'{title:>17}' for title in _COLUMNS.values())}{'p':>7}")
     print(f"{'push':>6}{_row(found.push)}")
     for trial in found.trials:
         if trial.results is None:
             print(f"{trial.norm:>6g}   fails: orders starve in the pool")
         else:
-            print(
-                f"{trial.norm:>6g}{_row(trial.results)}{trial.p_value:>7.3f}{'' if trial.holds else '  fails'}"
-            )
+            verdict = "" if trial.holds else "  fails"
+            print(f"{trial.norm:>6g}{_row(trial.results)}{trial.p_value:>7.3f}{verdict}")
     print(f"\n{_GOALS[found.goal]}: norm = {found.norm:g} (hours of load per machine).")
     change = difference(found.allowed[found.norm]["tardy_percent"], found.push["tardy_percent"])
     print(f"Tardy orders against push: {change.value:+.2f} +-{change.reach:.2f} points.")
