@@ -1,4 +1,5 @@
 import json
+from unittest.mock import ANY
 
 import pytest
 from msgspec import to_builtins
@@ -73,6 +74,13 @@ def test_the_shop_is_derived_before_its_events_and_keeps_its_zone(run, data):
     assert configured == [(0, "derived"), (len(first), "derived")]
     with pytest.raises(DuecastError, match="stored already, in the time zone Europe/Rome"):
         run(rows, timezone="UTC")
+
+
+def test_old_orders_count_in_the_totals_though_calibration_does_not_see_them(run, monkeypatch):
+    rows = planned_rows(200)
+    every = run(rows, dry_run=True)
+    monkeypatch.setattr("duecast_services.feeds.shop_log._CALIBRATED_ORDERS", 10)
+    assert run(rows, dry_run=True) == every | {"mappings": ANY, "report": ANY}
 
 
 def test_a_shop_that_the_user_defined_is_left_alone(run, data):

@@ -117,6 +117,14 @@ def far_cell(xml):
     return xml.replace(b"</sheetData>", b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>')
 
 
+def test_a_far_cell_that_is_only_formatted_does_no_harm(shelf):
+    book = workbook(Jobs=ROWS)
+    far = repacked(
+        book, "xl/worksheets/sheet1.xml", lambda xml: far_cell(xml).replace(b"><v>1</v></c>", b"/>")
+    )
+    assert shelf.read(far).events == shelf.read(book).events
+
+
 ENTITIES = b'<?xml version="1.0"?><!DOCTYPE log [<!ENTITY a "b"><!ENTITY c "&a;&a;">]>'
 REFUSED = {
     "longer than": lambda: b"Order," * 100_000,

@@ -14,7 +14,7 @@ from duecast.mes.export import uncollected
 from duecast.messages import Message
 from duecast_services import logs
 from duecast_services.embedded.folder import LOG_FILE
-from duecast_services.feeds.shop_log import ShopLog, Totals
+from duecast_services.feeds.shop_log import ShopLog
 
 
 def import_files(
@@ -44,8 +44,8 @@ def import_files(
                 raise
             return answer | {"problem": str(error), "mappings": _shown(importer.mappings, None)}
         target.history.drop_experience()
-        orders = target.orders(export)
-        answer |= Totals.of(orders)._asdict()
+        totals, orders = target.survey(export)
+        answer |= totals._asdict()
         tick(0.75)
         news = bool(export.events) or target.configured is None
         first: list[Message] = (

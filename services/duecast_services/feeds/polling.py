@@ -65,9 +65,9 @@ class Feed:
         """Events and progress together. Rows that could not be read become a dead letter."""
         first: list[Message] = []
         if export.events and self._calibration_due(export):
-            orders = self.target.orders(export)
+            totals, orders = self.target.survey(export)
             first.append(self.target.derive_shop(orders))
-            self._calibrated_on = len(orders)
+            self._calibrated_on = totals.orders
         if faults := [
             f for f in export.report.findings if f.outcome == "skipped" and f.reason not in NO_WORK
         ]:

@@ -1,10 +1,11 @@
 """A shop's part of the log, as imports and feeds see it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
+from math import inf
 from pathlib import Path
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from duecast import events as ev
 from duecast.mes import Export, Mapping
@@ -12,9 +13,12 @@ from duecast.mes.export import Importer
 from duecast.mes.history import History
 from duecast.mes.mapping import load_mapping
 from duecast.messages import Message
+from duecast.model.clock import to_hours
 from duecast.model.shop import time_zone
 from duecast.orders import Order, derive_order
 from duecast.storage.sqlite_log import SqliteLog
+
+_CALIBRATED_ORDERS = 40_000  # Calibration looks no further back.
 
 
 class Totals(NamedTuple):
@@ -24,11 +28,26 @@ class Totals(NamedTuple):
     mean_span_hours: float | None
 
     @classmethod
-    def of(cls, orders: list[Order]) -> "Totals":
-        spans = [span for order in orders if (span := order.span) is not None]
-        centers = {operation.work_center for order in orders for operation in order.operations}
-        mean = round(fmean(spans), 4) if spans else None
-        return cls(len(orders), sum(order.open for order in orders), len(centers), mean)
+    def of(cls, orders: list[Order], spans: Sequence[float] = (), centers: Iterable[str] = ()) -> "Totals":
+        """`spans` and `centers` are those of further orders, which are over."""
+        every = [*spans, *(span for order in orders if (span := order.span) is not None)]
+        centers = {*centers, *(op.work_center for order in orders for op in order.operations)}
+        mean = round(fmean(every), 4) if every else None
+        return cls(len(orders) + len(spans), sum(order.open for order in orders), len(centers), mean)
+
+
+def _plain_span(facts: list[Any]) -> float | None:
+    """Of an order with just an arrival and one whole report a step. Deriving it is far slower."""
+    arrival, *reports = facts
+    if not isinstance(arrival, ev.OrderArrived) or len(reports) != len(arrival.steps):
+        return None
+    for position, (step, report) in enumerate(zip(arrival.steps, reports, strict=True), 1):
+        if not isinstance(report, ev.OperationFinished) or report.partial or report.rework or report.replaces:
+            return None
+        number = position if step.operation is None else step.operation
+        if (report.operation, report.work_center) != (number, step.work_center):
+            return None
+    return (max([r.time for r in reports]) - min([r.start or r.time for r in reports])) / timedelta(hours=1)
 
 
 class ShopLog:
@@ -57,16 +76,24 @@ class ShopLog:
         self.catch_up()
         return Importer(self.history, given, self.saved_mappings(), tick)
 
-    def orders(self, export: Export) -> list[Order]:
-        """Every order, oldest first, as it will be once the export is stored."""
-        new: dict[str, list[ev.OrderEvent]] = {}
+    def survey(self, export: Export) -> tuple[Totals, list[Order]]:
+        """As they will be once the export is stored: the totals, and the orders that calibration looks at."""
+        facts: dict[str, list[Any]] = {name: [*own.values()] for name, own in self.history.facts.items()}
         for event in export.events:
-            assert isinstance(event, ev.OrderEvent)
-            new.setdefault(event.order, []).append(event)
-        stored = self.history.facts
-        derived = [derive_order([*facts.values(), *new.pop(name, ())]) for name, facts in stored.items()]
-        derived += map(derive_order, new.values())
-        return sorted(filter(None, derived), key=lambda order: (order.arrival, order.name))
+            facts.setdefault(event.order, []).append(event)  # type: ignore[union-attr]
+        earliest_first = sorted(facts.values(), key=lambda own: own[0].time)
+        old = max(len(facts) - _CALIBRATED_ORDERS, 0)
+        spans, centers, orders = [], set(), []
+        for i, own in enumerate(earliest_first):
+            if i < old and (span := _plain_span(own)) is not None:
+                spans.append(span)
+                centers.update([step.work_center for step in own[0].steps])
+            elif order := derive_order(own):
+                orders.append(order)
+        totals = Totals.of(orders, spans, centers)
+        since = to_hours(earliest_first[old][0].time) if old else -inf
+        recent = [order for order in orders if order.open or order.arrival >= since]
+        return totals, sorted(recent, key=lambda order: (order.arrival, order.name))
 
     @property
     def derivable(self) -> bool:

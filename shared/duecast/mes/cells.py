@@ -8,7 +8,6 @@ from duecast.mes.quality import Report
 from duecast.mes.table import Memo, Table
 
 _TOLERATED = 0.05
-_UNREADABLE = object()
 
 
 class Cells:
@@ -29,20 +28,20 @@ class Cells:
         if field not in self.columns:
             return self._blank
 
+        unreadable = set()
+
         def attempt(text: str) -> Any:
             try:
                 return parse(text)
             except ValueError:
-                return _UNREADABLE
+                unreadable.add(text)
+                return None
 
-        texts, memo = self.text(field), Memo(attempt)
-        values = memo.over(texts)
-        if not any(value is _UNREADABLE for value in memo.values()):
+        texts = self.text(field)
+        values = Memo(attempt).over(texts)
+        if not unreadable:
             return values
-        bad = [row for row, value in enumerate(values) if value is _UNREADABLE]
-        for row in bad:
-            values[row] = None
-        bad = [row for row in bad if row not in self.faults]
+        bad = [row for row, text in enumerate(texts) if text in unreadable and row not in self.faults]
         header = self.columns[field]
         if strict and not self.lenient and len(bad) > _TOLERATED * sum(map(bool, texts)):
             more = f", nor are {len(bad) - 1:,} more of its cells" if len(bad) > 1 else ""

@@ -60,6 +60,17 @@ def read_date(text: str, order: DateOrder | None) -> datetime | None:
     return None if moment.year == 1970 and moment.month == moment.day == 1 else moment
 
 
+def read_iso_column(texts: list[str]) -> list[datetime | None] | None:
+    """As `read_date`, but quicker. None unless each is empty, or plain ISO 8601 in the usual years."""
+    filled = list(filter(None, texts))
+    if not filled or not all(map(_ISO.fullmatch, filled)) or min(filled) < "1971" or max(filled) > "2199":
+        return None
+    try:
+        return [datetime.fromisoformat(text) if text else None for text in texts]
+    except ValueError:
+        return None
+
+
 def _plain(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-")

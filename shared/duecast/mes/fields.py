@@ -132,6 +132,11 @@ _PATTERNS = {
 }  # fmt: skip
 _COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _PATTERNS.items()}
 
+# Such as LaborDtl_JobNum, case:due and Time Logs/Start. Any other prefix could mean "planned".
+_TABLE = re.compile(
+    r"(?i)^(labor.?dtl|job.?head|job.?oper)[\W_]?|^case:(?!concept)|^(?!.*(plan|sched))[\w ]+/(?=\w{3})"
+)
+
 _UNITS = {
     "minutes": r"min(ute[ns]?|uti|s)?",
     "seconds": r"sec(ond)?s?|sek(unden)?|s",
@@ -152,9 +157,7 @@ def roles(header: str) -> dict[str, tuple[int, int]]:
         return {}
     whole = unicodedata.normalize("NFKC", header).strip()
     bare = re.sub(r"[(\[].*?[)\]]", "", whole)
-    # Such as LaborDtl_JobNum, case:due and Time Logs/Start. Any other prefix could be "planned".
-    table = r"(?i)^(labor.?dtl|job.?head|job.?oper)[\W_]?(?!$)|^case:(?!concept)|^(?!.*(plan|sched))[\w ]+/(?=\w{3})"
-    forms = dict.fromkeys(map(letters, (whole, re.sub(table, "", bare))))
+    forms = dict.fromkeys(map(letters, (whole, _TABLE.sub("", bare))))
     if re.search(r"(?i)[(\[].*(plan|sched|soll|est\b)", whole):
         forms = dict.fromkeys([letters(whole), "planned" + letters(bare)])
     found: dict[str, tuple[int, int]] = {}

@@ -1,5 +1,6 @@
 """A shop's stored history, and what a batch of travelers adds to it."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
@@ -189,9 +190,13 @@ class History:
         reports = (e for e in events[first:] if isinstance(e, ev.OperationFinished) and not e.replaces)
         begun = {start.id: start for start in (start_of(e) for e in reports if e.start and e.start < e.time)}
         for event in events:
-            begun.pop(event.id, None)
+            if isinstance(event, ev.OperationStarted):
+                begun.pop(event.id, None)
         extra = [start for start in begun.values() if start.id not in self.facts.get(start.order, ())]
-        return sorted(events + extra, key=_sequence)
+        if extra:
+            first = bisect_left(events, min(start.time for start in extra), key=lambda event: event.time)
+            events[first:] = sorted(events[first:] + extra, key=_sequence)
+        return events
 
     def _waits(self, events: list[Any], arrival: int) -> bool:
         return not any(event.order == events[arrival].order for event in events[arrival + 1 : arrival + 5000])

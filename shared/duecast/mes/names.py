@@ -9,13 +9,18 @@ from decimal import Decimal
 from duecast import limits
 
 _BLANKS = {"", "-", "null", "nan", "n/a", "#n/a", "\\n", "(null)", "(blank)"}
+_GROUPED = re.compile(r"\d{1,3}([., ]\d{3})+")
+_LOOSE_SPACE = re.compile(r"(?<!\d)\s+|\s+(?!\d)")  # "100 11" is not "1001 1".
+_ERROR = re.compile(r"#(REF|VALUE|NAME|DIV/0)[!?]|#{3,}")
+_FLOAT = re.compile(r"\d+[.,]0|\d([.,]\d+)?E\+\d\d?")
 
 
 def name_key(name: str) -> str:
     key = unicodedata.normalize("NFKC", name).casefold().rstrip(". ") or name
-    if re.fullmatch(r"\d{1,3}([., ]\d{3})+", key):
+    if _GROUPED.fullmatch(key):
         key = re.sub(r"\D", "", key)
-    key = re.sub(r"(?<!\d)\s+|\s+(?!\d)", "", key)  # "100 11" is not "1001 1".
+    elif " " in key:
+        key = _LOOSE_SPACE.sub("", key)
     return key.lstrip("0") or key[:1] if key.isdecimal() else key
 
 
@@ -23,9 +28,9 @@ def read_name(text: str) -> str | None:
     """None for a blank; `ValueError` for what cannot be a name."""
     if text.lower() in _BLANKS:
         return None
-    if len(text) > limits.NAME_LENGTH or re.fullmatch(r"#(REF|VALUE|NAME|DIV/0)[!?]|#{3,}", text):
+    if len(text) > limits.NAME_LENGTH or _ERROR.fullmatch(text):
         raise ValueError(text)
-    if re.fullmatch(r"\d+[.,]0|\d([.,]\d+)?E\+\d\d?", text):
+    if _FLOAT.fullmatch(text):
         number = Decimal(text.replace(",", "."))
         if number.adjusted() > 10 and len(number.as_tuple().digits) <= number.adjusted():
             raise ValueError(text)  # A spreadsheet has cut its last digits.
@@ -47,7 +52,7 @@ class Spellings:
 
     def settle(self, names: Iterable[str | None]) -> dict[str | None, str | None]:
         """The spelling to use for each of these."""
-        counts = Counter(name for name in names if name is not None)
+        counts = Counter(filter(None, names))
         spelled: dict[str | None, str | None] = {None: None}
         for name in sorted(counts, key=lambda n: (-counts[n], n.isupper() or n.islower(), n)):
             spelled[name] = name if name in self._stored else self._by_key.setdefault(name_key(name), name)

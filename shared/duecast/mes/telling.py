@@ -69,6 +69,10 @@ class Telling:
         self._reports(goes_on and not self._ahead)
         self._marks()
         self._plan()
+        if self._only_partial:  # That alone is no reason for a correction, unless it changes the order.
+            plain = [event for event in self.events if event.id not in self._only_partial]
+            if derive_order([*self.stored.facts, *plain]) == derive_order([*self.stored.facts, *self.events]):
+                return plain
         return self.events
 
     def _replans(self) -> bool:
@@ -112,10 +116,6 @@ class Telling:
         if self.stored.facts:
             self._withdraw(rows)
         self._starts(starts)
-        if self._only_partial:  # That alone is no reason for a correction, unless it changes the order.
-            plain = [event for event in self.events if event.id not in self._only_partial]
-            if derive_order([*self.stored.facts, *plain]) == derive_order([*self.stored.facts, *self.events]):
-                self.events = plain
 
     def _unfinished_states(self) -> tuple[str, ...]:
         """Those that keep an operation open. A status that all operations share is the order's."""

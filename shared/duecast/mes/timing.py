@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from duecast import limits
 from duecast.mes.cells import Cells
-from duecast.mes.dates import DateOrder, counting_of, read_date, read_time
+from duecast.mes.dates import DateOrder, counting_of, read_date, read_iso_column, read_time
 from duecast.mes.table import Memo
 from duecast.model.clock import end_of_day
 
@@ -28,7 +28,8 @@ class Timing:
         self._midnights = Memo(self._midnight)
         self.by_day: set[int] = set()  # Rows that book hours to a day.
         starts, ends, days = (
-            cells.read(f, self._read, _A_DATE, vital=True) for f in ("start", "end", "date")
+            read_iso_column(cells.text(f)) or cells.read(f, self._read, _A_DATE, vital=True)
+            for f in ("start", "end", "date")
         )
         self.times_of_day = times_of_day or any(
             moment.time() != _MIDNIGHT for column in (starts, ends, days) for moment in column if moment

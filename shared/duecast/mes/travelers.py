@@ -96,9 +96,9 @@ class Traveler(Struct, gc=False):
     def settle(self) -> None:
         """Drop what is void. A plan's row for an operation that has begun only gives it its hours."""
         rows = [row for row in self.rows if not row.void]
-        steps = {(r.number, r.center): r for r in rows if r.number is not None and not (r.start or r.end)}
+        steps = {r.key[:2]: r for r in rows if r.number is not None and not (r.start or r.end)}
         for row in rows if steps else ():
-            if row.began and not row.rework and (step := steps.get((row.number, row.center))):
+            if row.began and not row.rework and (step := steps.get(row.key[:2])):
                 row.planned, step.void = step.planned if row.planned is None else row.planned, True
         self.rows = [row for row in rows if not row.void]
 

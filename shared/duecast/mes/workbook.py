@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from itertools import chain, islice
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
@@ -14,6 +15,7 @@ from duecast.mes.table import TITLE_ROWS, Line, Table, as_text, build_table, fin
 
 _CELLS = 20_000_000
 _TEXT_BYTES = 256 * 2**20
+_TAG = re.compile(rb"""<(?:\w+:)?(c|row)\b(?:[^<>]*?\sr\s*=\s*["']([A-Za-z]*)0*(\d{1,12}))?[^<>]*?(/?)>""")
 
 
 def read_workbook(
@@ -74,24 +76,40 @@ def _check(source: Source) -> None:
     if not any(part.name.lower() == "xl/workbook.xml" for part in parts):
         raise DuecastError(f"{source.name} is not an xlsx workbook: save it as xlsx or CSV")
     for part in parts:
-        rows = columns = cells = 0
-        tail = b""
+        grid, tail = _Grid(), b""
         for chunk in part.chunks():
-            text, tail = tail + chunk, chunk[-64:]
-            if b"<!DOCTYPE" in text or b"<!ENTITY" in text:
+            if re.search(b"<!(DOCTYPE|ENTITY)", tail[-10:] + chunk):
                 raise DuecastError(f"{source.name} declares XML entities, which are not read")
-            places = re.findall(rb"""\sr\s*=\s*["']([A-Za-z]*)0*(\d{1,12})""", text)
-            rows = max([rows, *map(int, {row for _, row in places})])
-            columns = max([columns, *map(_column_number, {column for column, _ in places})])
-            cells += chunk.count(b"</c>") + chunk.count(b"</si>")
-            claimed = max(map(int, re.findall(rb"""uniqueCount\s*=\s*["'](\d{1,30})""", text)), default=0)
-            if max(rows * columns, cells, claimed) > _CELLS:
+            whole, _, rest = (tail + chunk).rpartition(b"<")
+            tail = b"<" + rest[-1000:]
+            if grid.extend(whole) > _CELLS:
                 raise DuecastError(f"{source.name} spans more than {_CELLS:,} cells: save it as CSV")
-        if part.size > _TEXT_BYTES + 64 * cells:
-            raise DuecastError(
-                f"{source.name} holds more than {_TEXT_BYTES >> 20} MB of text: save it as CSV"
-            )
+        if part.size > _TEXT_BYTES + 64 * grid.cells:
+            raise DuecastError(f"{source.name} has more than {_TEXT_BYTES >> 20} MB of text: save it as CSV")
 
 
+class _Grid:
+    """A bound on a sheet's filled area. Cells that are only formatted do not count."""
+
+    def __init__(self) -> None:
+        self.rows = self.columns = self.cells = 0
+        self._row = self._column = 0
+
+    def extend(self, xml: bytes) -> int:
+        """Returns how many cells or shared strings the reader would make room for."""
+        for tag, column, row, empty in _TAG.findall(xml):
+            if tag == b"row":
+                self._row, self._column = int(row) if row else self._row + 1, 0
+                continue
+            self._column = _column_number(column) if column else self._column + 1
+            if not empty:
+                self.cells += 1
+                self.rows = max(self.rows, int(row) if row else self._row)
+                self.columns = max(self.columns, self._column)
+        strings = max(map(int, re.findall(rb"""uniqueCount\s*=\s*["'](\d{1,30})""", xml)), default=0)
+        return max(self.rows * self.columns, self.cells, strings)
+
+
+@lru_cache(maxsize=1024)
 def _column_number(name: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(name[:8].upper()[::-1]))
