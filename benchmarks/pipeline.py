@@ -9,7 +9,7 @@ import random
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import count, islice, pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -110,12 +110,20 @@ class Mes:
                     self.forecasters.add(decided.quote.basis.forecaster)
 
 
-def flat_out(mes, records, processes):
+@contextmanager
+def cpu_per_event(processes, events):
     def cpu():
         return np.array([sum(process.cpu_times()[:2]) for process in processes.values()])
 
+    before = cpu()
+    yield
+    used = (cpu() - before) / events * 1000
+    print(f"{'CPU ms':>10}" + "".join(f"{each:>13.2f}" for each in used) + f"   {used.sum():.2f} per event")
+
+
+def flat_out(mes, records, processes):
     print(f"{'MB after':>10}" + "".join(f"{name:>13}" for name in processes))
-    began, before, tenth = time.perf_counter(), cpu(), len(records) // 10
+    began, tenth = time.perf_counter(), len(records) // 10
     for sent, record in enumerate(records, 1):
         mes.send(*record)
         if sent % 1_000 == 0:
@@ -124,8 +132,7 @@ def flat_out(mes, records, processes):
             sizes = (process.memory_info().rss / 2**20 for process in processes.values())
             print(f"{sent:>10,}" + "".join(f"{size:>13.0f}" for size in sizes), flush=True)
     mes.wait()
-    seconds, used = time.perf_counter() - began, (cpu() - before) / len(records) * 1000
-    print(f"{'CPU ms':>10}" + "".join(f"{each:>13.3f}" for each in used) + f"   {used.sum():.2f} per event")
+    seconds = time.perf_counter() - began
     print(f"Throughput: {len(records) / seconds:,.0f} events/s, with {len(mes.seconds):,} decisions")
 
 
@@ -169,9 +176,12 @@ def main(events=500_000, paced_seconds=PACED_SECONDS):
         running.callback(mes.close)
         everything = started | {"kafka": broker, "valkey": valkey}
         processes = {name: psutil.Process(process.child.pid) for name, process in everything.items()}
-        flat_out(mes, records[:events], processes | {"sender": psutil.Process()})
-        await_gateway(started["gateway"].port)
-        paced(mes, records[events:])
+        processes["sender"] = psutil.Process()
+        with cpu_per_event(processes, events):
+            flat_out(mes, records[:events], processes)
+            await_gateway(started["gateway"].port)
+        with cpu_per_event(processes, len(records) - events):
+            paced(mes, records[events:])
         assert mes.forecasters == {"mlp"}, f"quoted by {mes.forecasters}"
         assert not any(topics.ends("dead_letters").values()), "some events were refused"
 

@@ -23,7 +23,7 @@ def cluster(
     data: Annotated[Path, typer.Option(help="Kafka's data, the mirrors and the logs.")] = Path(
         ".cache/cluster"
     ),
-    port: Annotated[int, typer.Option(help="The gateway's.")] = 8000,
+    port: Annotated[int, typer.Option(max=65_000, help="The gateway's; the others follow.")] = 8000,
     play: Annotated[str, typer.Option(help="Shops for the twin to simulate; may be empty.")] = "demo",
     speed: Annotated[float, typer.Option(help="Their shop hours per second.")] = 1.0,
     train_every: Annotated[float, typer.Option(help="Minutes; 0 turns training off.")] = 15,
@@ -41,7 +41,7 @@ def cluster(
             running.enter_context(store).listening()
         settings = servers.environment(*stores, data)
         options = "--play", play, "--speed", str(speed), "--train-every", str(train_every)
-        ports = dict(zip(Name, [port, *servers.free_ports(len(Name) - 1)], strict=True))
+        ports = {name: _usual(port + number) for number, name in enumerate(Name)}
         env = servers.inherited() | settings
         services = [running.enter_context(servers.service(n, ports[n], data, env, *options)) for n in Name]
         others = list(stores)

@@ -34,7 +34,7 @@ def in_docker():
             gateway=8000,
             prometheus=9090,
             grafana=3000,
-            secret=lambda name: compose("exec", "-T", "gateway", "cat", f"/secrets/{name}"),
+            secret=lambda name: compose("exec", "-T", "gateway", "cat", f"/secrets/{name}").strip(),
             kill=lambda name: (compose("kill", name), compose("up", "--no-deps", "--wait", name)),
         )
     finally:
@@ -70,7 +70,7 @@ def as_processes(broker, folder):
             gateway=ports["gateway"],
             prometheus=prometheus.listening().port,
             grafana=None,
-            secret=lambda name: (folder / "secrets" / name).read_text(),
+            secret=lambda name: (folder / "secrets" / name).read_text().strip(),
             kill=kill,
         )
 

@@ -61,7 +61,9 @@ def test_an_event_finds_its_shop_whatever_its_key_and_only_if_its_transaction_co
     plant.send_raw(order("other key", shop="s"), b"WO-1", 1 - home)
     plant.send_raw(order("other hash"), b"s", 1 - home)
     plant.send_raw(order("no shop"), None, home)
-    producer = KafkaProducer(**plant.settings.client(), transactional_id=plant.prefix)
+    producer = KafkaProducer(
+        **plant.settings.client(), transactional_id=plant.prefix, compression_type="gzip"
+    )
     plant.callback(producer.close)
     producer.init_transactions()
     for name, end in (("aborted", producer.abort_transaction), ("committed", producer.commit_transaction)):

@@ -4,14 +4,16 @@ Faust commits past events that failed, and past some that it drops in a rebalanc
 are off, and the worker commits what it knows to be done.
 """
 
+import asyncio
 import logging
 from collections.abc import Awaitable, Mapping
+from contextlib import suppress
 from typing import Any, cast
 
 import aiokafka
 import faust
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka.errors import ConsumerStoppedError, KafkaError, KafkaTimeoutError
 from faust.exceptions import ProducerSendError
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
@@ -42,6 +44,10 @@ class App(faust.App):
         )
         self.kafka = settings
         self.transport = self.producer_transport = _Transport(self.conf.broker, self)
+
+    async def on_start(self) -> None:
+        await super().on_start()
+        self.sensors.remove(self.monitor)  # It times each record, for figures that no one reads.
 
     async def enqueue(
         self, topic: str, partition: int, key: bytes, value: bytes, headers: Headers
@@ -105,8 +111,13 @@ class _Consumer(driver.Consumer):
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust would report that it never commits."""
 
-    async def _add_gap(self, tp: TP, offset_from: int, offset_to: int) -> None:
-        """Faust would keep each gap in the offsets until its own commit, which never comes."""
+    async def _drain_messages(self, fetcher: Any) -> None:
+        """Faust's own loop starts four tasks for each record, and keeps books for its commits."""
+        with suppress(ConsumerStoppedError):
+            while not (self.should_stop or fetcher.should_stop):
+                await asyncio.sleep(0)
+                async for _, message in self.getmany(timeout=1.0):
+                    await self.callback(message)
 
 
 class _Producer(driver.Producer):

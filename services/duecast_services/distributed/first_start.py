@@ -22,7 +22,7 @@ def _write(path: Path, secret: str) -> None:
     draft = path.with_name(path.name + ".new")
     draft.touch()
     draft.chmod(0o640)  # Prometheus and Grafana run as other users, in this group.
-    draft.write_text(secret, encoding="ascii")
+    draft.write_text(f"{secret}\n", encoding="ascii")
     draft.replace(path)
 
 

@@ -69,7 +69,7 @@ class Lane:
             answers: list[Message] = [message]
         elif partition_of(message.shop, self._partitions) != self.partition:
             # It had no key or another one, or its client hashes keys differently.
-            yield Outgoing(stage.reads, message.shop, record.value, record.headers)
+            yield Outgoing(stage.reads, message.shop, record_value(message), record.headers)
             return
         else:
             answers = deliver(self._service(message.shop), message)

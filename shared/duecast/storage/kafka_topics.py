@@ -59,11 +59,13 @@ def reaching(settings: KafkaSettings) -> Iterator[None]:
 class _LastRefusal(logging.Handler):
     """kafka-python raises a time-out whatever kept it from connecting, and only logs the cause."""
 
-    cause: object = "no answer"
+    cause: Exception | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
         for arg in record.args or ():
-            if isinstance(arg, Exception) and not isinstance(arg, errors.KafkaTimeoutError):
+            if isinstance(arg, errors.KafkaConnectionError):  # It also follows any other cause.
+                self.cause = self.cause or arg
+            elif isinstance(arg, Exception) and not isinstance(arg, errors.KafkaTimeoutError):
                 self.cause = arg
 
 
@@ -74,7 +76,7 @@ def _connect_admin(settings: KafkaSettings) -> KafkaAdminClient:
         return KafkaAdminClient(**client_options(settings))
     except errors.KafkaTimeoutError:
         hint = "is it running, and do the TLS and SASL settings match its listener?"
-        raise StorageError(f"{settings} cannot be reached ({refusal.cause}): {hint}") from None
+        raise StorageError(f"{settings} cannot be reached ({refusal.cause or 'no answer'}): {hint}") from None
     finally:
         connecting.removeHandler(refusal)
 
@@ -164,7 +166,7 @@ class Topics:
         if len(set(sizes.values())) > 1:
             listed = ", ".join(f"{name} has {size}" for name, size in sizes.items())
             raise DuecastError(f"the topics must all have the same number of partitions: {listed}")
-        self._check_retention([self.settings.topic(stream) for stream in STREAMS if stream != "outlooks"])
+        self._check_configuration()
         return Layout(max(sizes.values()), {stream: topic["topic_id"] for stream, topic in found.items()})
 
     def _describe(self, streams: Sequence[Stream]) -> dict[Stream, Any]:
@@ -193,30 +195,35 @@ class Topics:
                 raise StorageError(f"{self.settings} cannot create {topic['name']}: {topic['error_message']}")
         self._admin.wait_for_topics(list(wanted), PATIENCE_MS)
 
-    def _check_retention(self, names: Sequence[str]) -> None:
-        asked = [ConfigResource("topic", name, list(_KEEP_ALL)) for name in names]
+    def _check_configuration(self) -> None:
+        needs = {self.settings.topic(stream): _needed(stream) for stream in STREAMS if stream != "outlooks"}
+        asked = [ConfigResource("topic", name, list(needed)) for name, needed in needs.items()]
         for name, found in self._admin.describe_configs(asked, config_filter="all")["topic"].items():
-            for key, needed in _KEEP_ALL.items():
-                if key in found and found[key]["value"] != needed:
-                    raise DuecastError(
-                        f"the topic {name} would lose records, with {key}={found[key]['value']}: set it with"
-                        f" `kafka-configs.sh --alter --topic {name} --add-config {key}={needed}`"
-                    )
+            wrong = [f"{k}={v}" for k, v in needs[name].items() if k in found and found[k]["value"] != v]
+            if wrong:
+                raise DuecastError(
+                    f"the topic {name} cannot serve as a log as it is: run"
+                    f" `kafka-configs.sh --alter --topic {name} --add-config {','.join(wrong)}`"
+                )
 
 
-_KEEP_ALL = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+def _needed(stream: Stream) -> dict[str, str]:
+    if stream == "outlooks":
+        return {"cleanup.policy": "compact", "segment.bytes": str(2 * RECORD_BYTES)}
+    needed = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+    # The broker unpacks what a MES sends, so that no record has a codec that a reader lacks.
+    return needed | {"compression.type": "uncompressed"} if stream == "events" else needed
 
 
 def _configuration(stream: Stream, copies: int) -> dict[str, str]:
-    kept = {"cleanup.policy": "compact", "segment.bytes": str(2 * RECORD_BYTES)}
-    # With no second copy, only the disk keeps an acknowledged record through a power cut.
-    durable = {"flush.messages": "1"} if copies == 1 else {}
-    return (kept if stream == "outlooks" else _KEEP_ALL | durable) | {
+    configuration = _needed(stream) | {
         "message.timestamp.type": "LogAppendTime",  # One clock puts the topics in order with each other.
         "min.insync.replicas": str(max(1, copies - 1)),
         # Room for the dead letter of the largest event, however much of it must be escaped.
         "max.message.bytes": str(RECORD_BYTES // 8 if stream == "events" else RECORD_BYTES),
     }
+    # With no second copy, only the disk keeps an acknowledged record through a power cut.
+    return configuration | {"flush.messages": "1"} if copies == 1 and stream != "outlooks" else configuration
 
 
 def poll(consumer: KafkaConsumer, milliseconds: int) -> dict[TopicPartition, list[Any]]:
