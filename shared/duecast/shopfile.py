@@ -5,7 +5,6 @@ import re
 import textwrap
 import tomllib
 from collections.abc import Iterator, Mapping
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -50,14 +49,22 @@ def load_shop(path: str | Path) -> Shop:
 def shop_text(shop: Shop, comments: Comments | None = None) -> str:
     """The shop as TOML. A setting at its default is left out, unless it has a comment."""
     comments = comments or {}
-    data = msgspec.to_builtins(shop, builtin_types=[date])
-    for path in comments:
-        table, value = data, shop
-        for key in path:
-            value = value[key] if isinstance(value, dict) else getattr(value, key)
-            if value is not None:
-                table = table.setdefault(key, msgspec.to_builtins(value, builtin_types=[date]))
+    data = _plain(shop, (), {path[:length] for path in comments for length in range(len(path) + 1)})
+
     return "\n".join([*_comment(comments.get((), "")), *_table(data, (), comments)]) + "\n"
+
+
+def _plain(value: Any, path: tuple[str, ...], shown: set[tuple[str, ...]]) -> Any:
+    if isinstance(value, msgspec.Struct):
+        value = {
+            field.name: item
+            for field in msgspec.structs.fields(value)
+            if (item := getattr(value, field.name)) is not None
+            and ((*path, field.name) in shown or item not in (field.default, {}) or field.required)
+        }
+    if isinstance(value, dict):
+        return {key: _plain(item, (*path, key), shown) for key, item in value.items()}
+    return [_plain(item, path, shown) for item in value] if isinstance(value, tuple) else value
 
 
 def _table(table: dict[str, Any], path: tuple[str, ...], comments: Comments) -> Iterator[str]:

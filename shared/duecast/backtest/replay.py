@@ -16,7 +16,7 @@ from duecast.calibration.history import WEEK, last_news
 from duecast.desk import Desk
 from duecast.errors import DuecastError
 from duecast.model.clock import to_hours, to_moment
-from duecast.model.shop import time_zone
+from duecast.model.shop import Shop, time_zone
 from duecast.orders import Order, derive_order, derive_orders
 
 WARM_UP = 300  # Orders before the start that are quoted unseen, so that the desk has outcomes to learn from.
@@ -78,6 +78,7 @@ def replay(
     timezone: str,
     since: datetime,
     progress: Callable[[float, float], object] | None = None,
+    calibrator: Callable[[list[Order], str, float], Shop] = calibrate,
 ) -> Replay:
     """Quote each order that arrives from `since` on. `events` are in order of time, with their starts."""
     arrivals = _arrivals(events)
@@ -89,9 +90,15 @@ def replay(
     asked = {arrival.id for arrival in arrivals[earlier - warm_up :]}
     known = list(_as_known(events))
     desk, past, quotes = Desk(), _Past(), []
+
+    def recalibrate(orders: list[Order], now: float, before: ev.Event) -> SimpleRules:
+        shop, name = calibrator(orders, timezone, now), f"calibrated-{now}-{before.id}"
+        desk.handle(ev.ShopConfigured(v=1, id=name, shop=before.shop, time=before.time, definition=shop))
+        return SimpleRules(orders, now)
+
     # The warm-up is what an import on the first day would do: calibrate, then learn from the latest orders.
     due = to_hours(since)
-    rules = _recalibrate(desk, derive_orders(e for e in known if e.time < since), known[0], due, timezone)
+    rules = recalibrate(derive_orders(event for event in known if event.time < since), due, known[0])
     for event in known:
         if not isinstance(event, ev.OrderArrived):
             desk.handle(event)
@@ -99,7 +106,7 @@ def replay(
             desk.handle(replace(event, quote=False))
         else:
             if (now := to_hours(event.time)) >= due:
-                rules = _recalibrate(desk, past.orders(), event, now, timezone)
+                rules = recalibrate(past.orders(), now, event)
                 due = _next_calibration(now, to_hours(arrivals[0].time))
             quotes.append(_quote(desk, event, rules))
             if progress:
@@ -127,16 +134,6 @@ def _next_calibration(now: float, began: float) -> float:
     """Each Monday, and each day while the history is under four weeks old."""
     period = 24.0 if now - began < 4 * WEEK else WEEK
     return (now // period + 1) * period
-
-
-def _recalibrate(desk: Desk, orders: list[Order], before: ev.Event, now: float, timezone: str) -> SimpleRules:
-    shop = calibrate(orders, timezone, now)
-    desk.handle(
-        ev.ShopConfigured(
-            v=1, id=f"calibrated-{before.id}-{now}", shop=before.shop, time=before.time, definition=shop, source="derived"
-        )
-    )
-    return SimpleRules(orders, now)
 
 
 def _quote(desk: Desk, arrival: ev.OrderArrived, rules: SimpleRules) -> Quoted:

@@ -1,5 +1,6 @@
 """How many orders a work center works on at once."""
 
+from heapq import heapreplace
 from typing import Literal
 
 import numpy as np
@@ -36,6 +37,16 @@ class Level:
         return np.minimum(latest[np.searchsorted(self.times, times.round(6) - 2e-6)], times)
 
 
+def one_after_another(days: Floats, hours: Floats, machines: float) -> Level:
+    """For work that is known only by its day: laid out from that day's start, on the first free machine."""
+    free = [-np.inf] * int(min(machines, len(days)))
+    starts = np.empty(len(days))
+    for i in np.argsort(days, kind="stable").tolist():
+        starts[i] = max(days[i], free[0])
+        heapreplace(free, starts[i] + hours[i])
+    return Level(starts, starts + hours)
+
+
 def named_machines(machines: np.ndarray) -> int:
     """How many machines the reports name, without those that only stood in. Zero if few reports name one."""
     counts = np.unique(machines[machines >= 0], return_counts=True)[1]
@@ -59,7 +70,7 @@ def count_machines(busy: Level, named: int, clock_hours: Floats) -> tuple[Machin
     if tails_off and named < usual and np.median(clock_hours) >= 20:
         return (
             "unlimited",
-            f"an outside process: up to {peak} orders at once, for days, with no sign of a limit",
+            f"an outside process, with up to {peak} orders at once and no sign of a limit",
         )
     if named > peak and above[peak - 1] > 0.3 * above[0] and len(clock_hours) >= 100:
         return peak, f"{named} are named, but no more than {peak} ever ran at once"

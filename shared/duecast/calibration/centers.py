@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from duecast import limits
-from duecast.calibration.capacity import Level, Machines, count_machines, named_machines
+from duecast.calibration.capacity import Level, Machines, count_machines, named_machines, one_after_another
 from duecast.calibration.delays import Waits
 from duecast.calibration.history import History
 from duecast.calibration.worktime import WorkClock
@@ -18,8 +18,8 @@ _FULL = 0.97  # The twin's queue would grow without end at a center that is load
 class CenterRecord:
     """A center's recent visits. `begin`, `finish` and `busy` are in the center's working time."""
 
-    def __init__(self, history: History, center: int, clock: WorkClock) -> None:
-        self.clock, self.now = clock, history.now
+    def __init__(self, history: History, center: int, clock: WorkClock, dated: bool) -> None:
+        self.clock, self.now, self.dated = clock, history.now, dated
         self.rows, since = history.recent(center)
         self.visits = visits = history.visits[self.rows]
         # What the machines did before the span is not known, so a wait that began then tells nothing.
@@ -28,31 +28,42 @@ class CenterRecord:
             since, float(np.nanmin(np.concatenate([visits["start"], visits["end"], [self.now]])))
         )
         self.orders = history.orders[visits["order"]]
-        self.done = ~np.isnan(visits["end"])
-        self.finish = clock(visits["end"])
+        self.done, self.finish = ~np.isnan(visits["end"]), clock(visits["end"])
         spells = history.spells_of(self.rows)
         named = named_machines(spells["machine"])
-        self.timed = bool((visits["start"] < visits["end"]).sum() * 2 > self.done.sum())
-        self.machines: Machines
+        spans = (spells["end"] - spells["start"])[spells["end"] > spells["start"]]
+        whole_days = dated and len(spans) > 0 and np.ptp(np.quantile(spans.round(2) % 24, [0.1, 0.9])) == 0
+        self.timed = 2 * len(spans) > self.done.sum() and not (
+            whole_days and not self.orders["hindsight"].all()
+        )
         if self.timed:
             self.hours, self.busy = self._reported(spells)
-            spans = (visits["end"] - visits["start"])[self.done & ~np.isnan(visits["start"])]
-            spans = (
-                spans
-                * np.sum(self.hours[self.done])
-                / max(np.nansum(self.finish - clock(visits["start"])), 1e-9)
-            )
-            self.machines, self.evidence = count_machines(self.busy, named, spans)
         else:
             self.hours = self._inferred(max(named, 1))
             self.busy = Level(self.finish - self.hours, self.finish)
-            needed = (
-                int(np.ceil(np.nansum(self.hours) / self.open_hours / _FULL)) if self.done.sum() > 20 else 1
-            )
-            self.machines = min(max(named, needed, 1), limits.MACHINES)
-            self.evidence = "named in the reports" if named >= needed else "the fewest that carry the load"
+        self.machines, self.evidence = self._machines(named)
         # Where the work would have begun had it run without a break: breaks then count as waiting.
         self.begin = np.where(np.isnan(self.hours), clock(visits["start"]), self.finish - self.hours)
+        self._called = self.begin  # The last instant at which the order is known to have waited.
+        if dated:
+            days = clock(np.where(np.isnan(visits["start"]), visits["end"] - 8, visits["start"]))
+            self.busy, self._called = (
+                one_after_another(days[self.done], self.hours[self.done], self.limit),
+                days,
+            )
+
+    def _machines(self, named: int) -> tuple[Machines, str]:
+        hours = self.hours[self.done]
+        if self.timed and not self.dated:
+            stretch = (self.now - self.since) / self.open_hours
+            return count_machines(self.busy, named, hours * stretch)
+        load = hours.sum() / self.open_hours if len(hours) > 20 else 0.0
+        if not named and load > 0.5 and np.median(hours) >= 16:
+            return "unlimited", "an outside process, to judge by its long operations"
+        needed = min(int(load / _FULL) + 1, limits.MACHINES)
+        return (
+            (named, "named in the reports") if named >= needed else (needed, "the fewest that carry the load")
+        )
 
     @property
     def limit(self) -> float:
@@ -144,18 +155,22 @@ class CenterRecord:
     @cached_property
     def waits(self) -> Waits:
         ready = self.visits["ready"]
-        until = np.where(np.isnan(self.begin), self.clock(self.now), self.begin)
+        until = np.where(np.isnan(self._called), self.clock(self.now), self._called)
         idle = self.clock.first(self.busy.last_below(self.limit, until))
         most = np.maximum(self.started - ready, 0)
         present = Level(ready, np.fmin(self.visits["end"], self.now + 1))
-        return Waits(np.clip(idle - ready, 0, most), most, present(ready - 1e-4))
+        return Waits(
+            np.clip(idle - ready, 0, most), most, np.maximum(present(ready - 1e-4) + 1 - self.limit, 0)
+        )
 
-    def lost_hours(self, delay: float, counted: np.ndarray) -> float:
-        """Machine hours that stood idle though orders had waited beyond any delay: breakdowns, changeovers."""
-        if self.machines == "unlimited":
+    def lost_hours(self) -> float:
+        """Machine hours that stood idle though orders had waited beyond any move: breakdowns, changeovers."""
+        ready, moved = self.clock(self.visits["ready"]), ~self.visits["first"]  # Others may be in the pool.
+        known = moved & ~np.isnan(self.begin - ready)
+        if self.machines == "unlimited" or self.dated or known.sum() < 30:
             return 0.0
-        until = np.where(np.isnan(self.begin), np.nan, self.begin)[counted]
-        overdue = Level(self.clock(self.visits["ready"][counted] + delay), until)
+        quiet = self.waits._replace(most=self.begin - ready).where(known).quiet(0.05)
+        overdue = Level(ready[known] + max(np.quantile(quiet.most, 0.8), 0), self.begin[known])
         times = np.union1d(overdue.times, self.busy.times)
         # One order may be held up for a reason of its own.
         idle = np.clip(np.minimum(self.limit - self.busy(times), overdue(times) - 1), 0, None)

@@ -22,16 +22,16 @@ class Waits(NamedTuple):
 
     least: Floats
     most: Floats
-    crowd: Floats  # How many orders it met.
+    crowd: Floats  # How busy it found the place.
 
     def where(self, kept: np.ndarray) -> "Waits":
         return Waits(*(column[kept] for column in self))
 
-    def quiet(self) -> "Waits":
-        """The third that met the fewest orders. A breakdown or a full shop holds these up least."""
+    def quiet(self, share: float) -> "Waits":
+        """Those that met the least crowd. A breakdown, a changeover or a full shop holds these up least."""
         if len(self.crowd) < 60:
             return self
-        return self.where(self.crowd <= np.quantile(self.crowd, max(1 / 3, 40 / len(self.crowd))))
+        return self.where(self.crowd <= np.quantile(self.crowd, max(share, 40 / len(self.crowd))))
 
 
 def joined(waits: list[Waits]) -> Waits:
@@ -66,3 +66,13 @@ class Estimate:
             return Delay()
         spread = float(np.sqrt((self._chances * (_HOURS / self.mean - 1) ** 2).sum()))
         return Delay(hours=round(self.mean * scale, 2), spread=round(min(spread, _WIDEST), 2))
+
+
+def estimate(waits: Waits, quiet_share: float = 0.05) -> tuple[Estimate, bool]:
+    """A delay, and whether queues explain most of the waiting.
+
+    If they do, an idle machine beside a long queue was down, and only the quiet times show the delay.
+    """
+    quiet, ended = Estimate(waits.quiet(quiet_share)), waits.most[np.isfinite(waits.most)]
+    queued = bool(len(ended)) and bool(quiet.mean < 0.4 * ended.mean())
+    return (quiet if queued else Estimate(waits)), queued

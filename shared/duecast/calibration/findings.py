@@ -6,15 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duecast.calibration import delays
 from duecast.calibration.calendars import Calendars, find_calendars
-from duecast.calibration.capacity import Level
 from duecast.calibration.centers import CenterRecord
-from duecast.calibration.delays import Estimate, Waits
+from duecast.calibration.delays import Estimate, estimate, joined
 from duecast.calibration.demand import allowance_range, arrival_rate, figure, find_routings
 from duecast.calibration.dispatching import Agreement, find_dispatch
 from duecast.calibration.history import WEEK, History, gather, last_news, taken
-from duecast.calibration.release import find_release
+from duecast.calibration.release import find_entrance
 from duecast.calibration.rework import find_rework
 from duecast.calibration.worktime import WorkClock
 from duecast.model.calendar import timetable
@@ -66,13 +64,13 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         name: WorkClock(timetable(calendars.named.get(name or ""), timezone), since, now)
         for name in {*calendars.of_center, calendars.of_demand}
     }
-    records = [CenterRecord(history, i, clocks[name]) for i, name in enumerate(calendars.of_center)]
-    entries = _entry_waits(history, records)
-    release, why = find_release(history, records, Estimate(entries.quiet()).quantile(0.95))
-    pooled = release.rule != "push"
-    moves, queued = _moves(records)
-    overlap = _overlap(records)
-    centers, evidence = _centers(history, records, calendars, moves, queued, pooled, overlap)
+    records = [
+        CenterRecord(history, i, clocks[name], calendars.dated[i])
+        for i, name in enumerate(calendars.of_center)
+    ]
+    entrance, moves, overlap = find_entrance(history, records), _moves(records), _overlap(records)
+    pooled = entrance.release.rule != "push"
+    centers, evidence = _centers(history, records, calendars, moves, overlap)
     routings = find_routings(history, [center.typical_hours for center in centers.values()])
     demand = Demand(
         rate=arrival_rate(history, clocks[calendars.of_demand]) if routings else 0.0,
@@ -80,67 +78,41 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         allowance=allowance_range(history),
         routings=routings,
     )
-    dispatch, agreement = find_dispatch(
-        records,
-        [m.quantile(0.9) if q else m.quantile(0.5) for m, q in zip(moves, queued, strict=True)],
-        demand.median_allowance,
-        pooled,
-    )
+    # With a pool, an order that has not started may be in no queue at all.
+    entry = np.inf if pooled else entrance.delay.quantile(0.75)
+    usual_moves = [move.quantile(0.75) for move, _ in moves]
+    dispatch, agreement = find_dispatch(records, usual_moves, entry, demand.median_allowance)
     shop = Shop(
         format=1,
         timezone=timezone,
         new_work_centers="add",
         work_centers=centers,
         calendars=calendars.named,
-        entry=(Estimate(entries.quiet()) if pooled else _delay(entries)[0]).delay(overlap),
-        release=release,
+        entry=entrance.delay.delay(overlap),
+        release=entrance.release,
         dispatch=dispatch,
         forecasting=Forecasting(step_hours=_step_hours(history, pooled)),
         demand=demand,
     )
-    holidays = calendars.seen, calendars.expected
     return Findings(
-        shop,
-        history.lately,
-        now,
-        len(history.orders),
-        evidence,
-        why,
-        agreement,
-        *holidays,
-        _notes(history, evidence),
+        shop=shop,
+        since=history.lately,
+        as_of=now,
+        orders=len(history.orders),
+        centers=evidence,
+        release=entrance.evidence,
+        dispatch=agreement,
+        holidays_seen=calendars.seen,
+        holidays_expected=calendars.expected,
+        notes=_notes(history, evidence),
     )
 
 
-def _entry_waits(history: History, records: Sequence[CenterRecord]) -> Waits:
-    """The waits before first operations, each with the number of orders then in the shop."""
-    orders = history.orders
-    present = Level(orders["arrival"], np.fmin(orders["completed"], history.now + 1))
-    return delays.joined(
-        [
-            r.waits._replace(crowd=present(r.orders["arrival"])).where(
-                r.visits["first"] & ~np.isnan(r.visits["ready"])
-            )
-            for r in records
-        ]
-    )
-
-
-def _delay(waits: Waits) -> tuple[Estimate, bool]:
-    """A delay, and whether queues explain most of the waiting.
-
-    If they do, an idle machine beside a long queue was down, and only the quiet times show the delay.
-    """
-    quiet, ended = Estimate(waits.quiet()), waits.most[np.isfinite(waits.most)]
-    queued = bool(len(ended)) and quiet.mean < 0.4 * ended.mean()
-    return (quiet if queued else Estimate(waits)), queued
-
-
-def _moves(records: Sequence[CenterRecord]) -> tuple[list[Estimate], list[bool]]:
+def _moves(records: Sequence[CenterRecord]) -> list[tuple[Estimate, bool]]:
+    """A center that few orders have reached gets the shop's usual move."""
     waits = [r.waits.where(~r.visits["first"] & ~np.isnan(r.visits["ready"])) for r in records]
-    usual = _delay(delays.joined(waits))
-    found = [_delay(own) if len(own.most) >= _FEW_WAITS else usual for own in waits]
-    return [estimate for estimate, _ in found], [queued for _, queued in found]
+    usual = estimate(joined(waits))
+    return [estimate(own) if len(own.most) >= _FEW_WAITS else usual for own in waits]
 
 
 def _overlap(records: Sequence[CenterRecord]) -> float:
@@ -155,9 +127,7 @@ def _centers(
     history: History,
     records: Sequence[CenterRecord],
     calendars: Calendars,
-    moves: Sequence[Estimate],
-    queued: Sequence[bool],
-    pooled: bool,
+    moves: Sequence[tuple[Estimate, bool]],
     overlap: float,
 ) -> tuple[dict[str, WorkCenter], dict[str, CenterFindings]]:
     hours, expected = np.full((2, len(history.visits)), np.nan)
@@ -168,9 +138,8 @@ def _centers(
         )
     centers, evidence = {}, {}
     for i, (chance, redo) in enumerate(find_rework(history, hours, expected)):
-        name, record = history.centers[i], records[i]
-        counted = ~record.visits["first"]
-        stretch = record.stretch(record.lost_hours(moves[i].quantile(0.95), counted) if queued[i] else 0.0)
+        name, record, (move, queued) = history.centers[i], records[i], moves[i]
+        stretch = record.stretch(record.lost_hours() if queued else 0.0)
         ratio, spread = record.actual
         centers[name] = WorkCenter(
             machines=record.machines,
@@ -178,7 +147,7 @@ def _centers(
             typical_hours=figure(record.typical_hours),
             actual_ratio=figure(ratio * stretch, 0.001),
             actual_spread=round(min(spread, 2.0), 2),
-            move=moves[i].delay(overlap),
+            move=move.delay(overlap),
             rework_chance=round(chance, 3),
             rework_ratio=figure(redo, 0.01, 20) if round(chance, 3) else 0.5,
         )
@@ -187,7 +156,7 @@ def _centers(
             record.evidence,
             record.timed,
             round(stretch, 3),
-            queued[i],
+            queued,
             record.utilisation(history.lately),
         )
     return centers, evidence
@@ -214,7 +183,7 @@ def _notes(history: History, centers: dict[str, CenterFindings]) -> list[str]:
             2 * orders["hindsight"].sum() > len(orders)
         ),
         "Orders have no due dates.": np.isnan(orders["due"]).all(),
-        f"Only end times are known at {_some(untimed)}: working hours there are the plan's, or inferred.": untimed,
+        f"Only end times, or days, are known at {_some(untimed)}: working hours there are the plan's, or inferred.": untimed,
         f"Fewer than 20 operations were seen at {_some(rare)}.": rare,
     }
     return [note for note, holds in notes.items() if holds]

@@ -60,7 +60,7 @@ def check_fit(
     leads = _lead_times(arrivals, real, completions, now)
     utilisation = {
         name: Pair(
-            round(used, 3), round(busy[i] / shop.timetables[i].worked(since, now) / center.machines, 3)
+            round(used, 3), round(float(busy[i]) / shop.timetables[i].worked(since, now) / center.machines, 3)
         )
         for i, (name, center) in enumerate(shop.work_centers.items())
         if (used := findings.centers[name].utilisation) is not None and center.machines != "unlimited"

@@ -1,5 +1,6 @@
 """Holidays: working days on which the shop stood still, and when they will come round again."""
 
+from bisect import bisect
 from collections.abc import Callable
 from datetime import date, timedelta
 
@@ -10,6 +11,7 @@ from duecast.calibration.worktime import to_date
 from duecast.model.snapshot import Floats
 
 _MORNING = 7.0  # The night shift before a holiday may run into it.
+_STILL = 0.15  # Of the usual stamps: what unattended machines and outside processes may still report.
 _CHANCE = 0.002  # Of a day without stamps by luck, above which none is called a holiday.
 _LONGEST_BREAK = 23  # Days. A longer silence is a hole in the export.
 _FROM_EASTER = (-3, -2, 1, 39, 50, 60)  # Maundy Thursday to Corpus Christi.
@@ -36,24 +38,20 @@ def stoppages(counts: dict[date, int]) -> tuple[set[date], set[date]]:
             usual = np.sort(around)[len(around) // 2] if len(around) >= 2 else 0.0
             if usual and series[i] > 0.3 * usual:
                 worked.add(day)
-            elif usual and series[i] <= 0.1 * usual and _by_luck(around, usual) < _CHANCE:
+            elif usual and series[i] <= _STILL * usual and _by_luck(around, usual) < _CHANCE:
                 stopped.add(day)
-    return {day for day in stopped if _break_days(day, worked) <= _LONGEST_BREAK}, worked
+    bounds = sorted({*worked, *list(counts)[:1], *list(counts)[-1:]})
+    breaks = {day: bounds[bisect(bounds, day)] - bounds[bisect(bounds, day) - 1] for day in stopped}
+    return {day for day, length in breaks.items() if length.days <= _LONGEST_BREAK + 1}, worked
 
 
 def _by_luck(around: Floats, usual: float) -> float:
     """The chance of no stamp at all, for a negative binomial count like those of the weeks around."""
-    if np.mean(around <= 0.1 * usual) > 0.3:  # Such as a Saturday that is worked now and then.
+    if np.mean(around <= _STILL * usual) > 0.3:  # Such as a Saturday that is worked now and then.
         return 1.0
-    busy = around[around > 0.1 * usual]
+    busy = around[around > _STILL * usual]
     dispersion = max(float(busy.var() / busy.mean()), 1.5)
     return float(dispersion ** (-busy.mean() / (dispersion - 1)))
-
-
-def _break_days(day: date, worked: set[date]) -> int:
-    reach = range(1, _LONGEST_BREAK + 2)
-    gaps = (next((n for n in reach if day + timedelta(n * way) in worked), None) for way in (-1, 1))
-    return sum(gap or _LONGEST_BREAK for gap in gaps) - 1
 
 
 def recurring(stopped: set[date], worked: set[date], today: date) -> set[date]:

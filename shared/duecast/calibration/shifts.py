@@ -61,7 +61,7 @@ class Stamps:
 
 
 def _prices(day: Week) -> Floats:
-    return np.tile(np.where(_edges(day), _DAILY_EDGE, _EDGE + 2), 7)
+    return np.tile(np.where(_edges(day), _DAILY_EDGE, _EDGE + 4), 7)
 
 
 def _edges(open_slots: Week) -> Week:
@@ -95,11 +95,12 @@ def _cheapest(gains: Floats, prices: Floats) -> Week:
     return np.roll(np.array(path[::-1]), turn + 1)
 
 
-def whole_days(local_times: Floats) -> Week:
-    """For stamps that are only dates: the weekdays on which there is work, round the clock."""
+def whole_days(local_times: Floats, opens: float, hours: float) -> Week:
+    """For stamps that are only dates: the same shift on each weekday on which there is work."""
     days = np.unique(local_times // 24).astype(np.int64)
     counts = np.bincount(days % 7, minlength=7)
-    return np.repeat(counts >= 0.25 * counts.max() if len(days) >= 10 else np.ones(7, bool), DAY)
+    worked = counts >= 0.25 * counts.max() if len(days) >= 10 else (counts > 0) | (np.arange(7) < 5)
+    return np.roll(np.outer(worked, np.arange(DAY) < 4 * hours).ravel(), int(4 * opens))
 
 
 def share_weeks(centers: Sequence[Stamps], whole_shop: Stamps) -> list[Week]:
