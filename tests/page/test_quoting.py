@@ -4,6 +4,7 @@ from zoneinfo import ZoneInfo
 from playwright.sync_api import expect
 
 from tests.page.planner import (
+    ago,
     arrival,
     ask,
     configuration,
@@ -86,6 +87,15 @@ def test_a_shop_that_delivers_in_hours_promises_a_time_of_day(gateway, tab):
     due = datetime.fromisoformat(detail["order"]["due"])
     assert abs(due - datetime.fromisoformat(detail["quote"]["promised"])) < timedelta(seconds=1)
     expect(promised_day(page)).to_have_text(f"{spoken(due)}, {due:%H:%M}")
+
+
+def test_a_quote_names_the_orders_that_it_would_endanger(gateway, tab):
+    tell(gateway, configuration(gateway.log.configured("s").definition.changed(release={"rule": "push"})))
+    steps = [{"work_center": "M2", "hours": 30}, {"work_center": "M1", "hours": 5}]
+    tell(gateway, arrival("Tight", steps=steps, requested=ago(hours=-50)))
+    page = tab.open()
+    ask(page, "M1", 200)
+    expect(region(page, "Orders it would endanger").get_by_role("row").last).to_have_text("Tight>99%<1%")
 
 
 def test_a_slow_answer_never_replaces_a_newer_one(gateway, tab):

@@ -62,7 +62,7 @@ async function look(signal) {
     const { shop } = route();
     if (shop) {
       shop.status = await get(shop.path, { signal });
-      shop.dates = new ShopDates(shop.status);
+      shop.dates = new ShopDates(shop.status, shop.dates);
     } else {
       // A shop will appear in the middle of its first import, which must not turn the page.
       history.replaceState(null, "", "#/-/import");

@@ -8,7 +8,8 @@ export const DAY = 24 * HOUR;
 const WEEKDAYS = "Sun Mon Tue Wed Thu Fri Sat".split(" ");
 const MONTHS = "January February March April May June July August September October November December".split(" ");
 const NEAR = 150 * DAY;
-const SHORT_LEAD_HOURS = 96; // A shop that delivers faster than this promises a time of day.
+const SHORT_LEAD_HOURS = 72; // A shop that delivers faster than this promises a time of day.
+const LEEWAY_HOURS = 24; // So that one near that line does not switch back and forth on screen.
 
 export const dayStart = (wall) => Math.floor(wall / DAY) * DAY;
 export const dayEnd = (wall) => dayStart(wall) + DAY - 1_000;
@@ -30,7 +31,7 @@ export function typedWall(text) {
 export class ShopDates {
   #format;
 
-  constructor(status) {
+  constructor(status, before) {
     const fields = { year: "numeric", month: "numeric", day: "numeric", hour: "numeric", minute: "numeric" };
     const options = { ...fields, second: "numeric", hourCycle: "h23" };
     try {
@@ -41,7 +42,7 @@ export class ShopDates {
       this.#format = new Intl.DateTimeFormat("en-US", { ...options, timeZone });
     }
     this.now = this.wall(status.as_of);
-    this.byHour = status.typical_lead_hours < SHORT_LEAD_HOURS;
+    this.byHour = status.typical_lead_hours < SHORT_LEAD_HOURS + (before?.byHour ? LEEWAY_HOURS : 0);
   }
 
   /** Here and below, a moment is an ISO date from the API, or a wall. */

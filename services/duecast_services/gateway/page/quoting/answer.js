@@ -2,7 +2,7 @@
 
 import { DAY, HOUR, dayStart } from "../dates.js";
 import { h } from "../dom.js";
-import { card, chanceTag, facts, hint, meter, orderLink, table, tag, tone } from "../parts.js";
+import { card, chanceTag, empty, facts, hint, meter, orderLink, table, tag, tone } from "../parts.js";
 import { caveat, chance, count, forecaster, hours, share, span } from "../words.js";
 import { chanceChart, dateWith, promise } from "./chances.js";
 
@@ -15,14 +15,18 @@ export function headline(lead, date, verdict) {
 export function verdict(quote, dates, lead) {
   const { wall, sure } = promise(quote, dates);
   const sureness = tag(tone(sure, quote.service_level), `${chance(sure)} sure`);
-  return [headline(lead, dates.due(wall, { long: true }), sureness), h("p.advice", advice(quote, dates, wall))];
+  return [
+    headline(lead, dates.due(wall, { long: true }), sureness),
+    h("p.advice", advice(quote, dates, wall)),
+    quote.basis.note && h("p.advice.hint", caveat(quote.basis.note)),
+  ];
 }
 
 function advice(quote, dates, wall) {
   const now = dates.wall(quote.as_of);
   const days = (dayStart(wall) - dayStart(now)) / DAY;
   const away = dates.byHour ? `${span(Math.max(0, wall - now) / HOUR)} from now` : `${count(days, "day")} from today`;
-  const typical = `There is an even chance that it is ready by ${dates.due(dateWith(quote, 0.5))}.`;
+  const typical = `More likely than not, it is ready by ${dates.due(dateWith(quote, 0.5))}.`;
   if (!quote.requested) return `That is ${days || dates.byHour ? away : "today"}. ${typical}`;
   const odds = h("strong", `${chance(quote.on_time_probability)} chance`);
   const wanted = `The customer’s date, ${dates.due(quote.requested)},`;
@@ -65,7 +69,7 @@ function waits({ reason, basis }) {
 
 function endangered(quote, shop) {
   if (!quote.endangered.length) {
-    return hint(quote.reason ? "None. No open order becomes clearly less likely to be on time." : "Not simulated.");
+    return quote.reason ? empty("None", "No open order is put at risk by this one.") : empty("Not simulated");
   }
   const row = ({ order, probability_before: before, probability_after: after }) => ({
     cells: [orderLink(shop, order), chance(before), chanceTag(after, shop.status.service_level)],
@@ -81,7 +85,7 @@ function endangered(quote, shop) {
 
 function basisLine({ basis, as_of }, dates) {
   const saw = `as of ${dates.exact(as_of)}, with ${count(basis.open_orders, "open order")}`;
-  return `Basis: ${forecaster(basis.forecaster).toLowerCase()}, ${saw}. ${basis.note ? caveat(basis.note) : ""}`;
+  return `Basis: ${forecaster(basis.forecaster).toLowerCase()}, ${saw}.`;
 }
 
 /** What a past quote said, who made it, and what it saw. */

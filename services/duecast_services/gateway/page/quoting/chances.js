@@ -52,12 +52,12 @@ export function chanceChart(quote, dates) {
   }));
   return [
     chart.draw(
-      `The chance of finishing is even by ${even}, and 90% by ${safe}.`,
+      `The chance of finishing passes 50% by ${even}, and 90% by ${safe}.`,
       chart.curve(sampled(line), { filled: true }),
       chart.rule(quote.service_level, "target"),
+      mark(wall, sure, "accent", `Promise, ${chance(sure)}`, 14),
       requested !== null &&
         mark(requested, asked, tone(asked, quote.service_level), `Wanted, ${chance(asked)}`, asked < 0.2 ? 14 : -20),
-      mark(wall, sure, "accent", `Promise, ${chance(sure)}`, 14),
       chart.readings(sampled(roundTimes(from, to, 60, finest)), say),
     ),
     h("details", h("summary", "Show as a table"), table("Chance by date", ["Finished by", ">Chance"], rows)),

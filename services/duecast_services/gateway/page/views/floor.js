@@ -6,7 +6,7 @@ import { button, card, empty, heading, hint, loading, meter, orderLink, tag } fr
 import { count, hours } from "../words.js";
 
 const QUEUE_SHOWN = 5;
-const RELEASES_SHOWN = 24;
+const RELEASES_SHOWN = 12;
 const FILTER_FROM = 12;
 const DISPATCH = {
   edd: "earliest due date first",
@@ -50,14 +50,15 @@ export function floorView(shop) {
   }
 
   function ticket({ order, hours: planned, due, held }, place) {
-    const late = due && shop.dates.wall(due) < shop.dates.now;
+    const wall = due && shop.dates.wall(due);
+    const late = due && wall < shop.dates.now;
     return h(
       "li",
       { key: order },
       h("span.place", place),
       h("span", orderLink(shop, order), held && [" ", tag("plain", "Held")]),
       h("span.hint", hours(planned)),
-      h(late ? "span.late" : "span.hint", late && "was ", due ? `due ${shop.dates.brief(due)}` : "no date"),
+      h(late ? "span.late" : "span.hint", late && "was ", due ? `due ${shop.dates.brief(wall)}` : "no date"),
     );
   }
 
