@@ -3,7 +3,7 @@
 import re
 from datetime import datetime
 from hashlib import blake2b
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import msgspec
 from msgspec import Meta, Struct
@@ -188,6 +188,8 @@ ShopEvent = (
     | OperationStarted
     | OperationFinished
 )
+_BY_TYPE: dict[object, Any] = {kind.__struct_config__.tag: kind for kind in get_args(ShopEvent)}
+
 Asking = OrderArrived | OfferRequested | EnquiryMade
 
 
@@ -218,7 +220,8 @@ def centers_named(event: Event) -> list[str]:
 def parse_json(raw: bytes) -> Any:
     """Decode JSON from outside, refusing deep nesting before anything recurses into it."""
     depth = 0
-    for bracket in re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', b"", raw, flags=re.DOTALL):
+    few = raw.count(b"[") + raw.count(b"{") <= limits.NESTING
+    for bracket in b"" if few else re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', b"", raw, flags=re.DOTALL):
         depth += 1 if bracket in b"[{" else -1
         if depth > limits.NESTING:
             raise DuecastError(f"JSON is nested more than {limits.NESTING} deep")
@@ -246,7 +249,8 @@ def read_event(data: object, shop: str | None = None) -> ShopEvent:
     if len(msgspec.json.encode(data)) > limits.EVENT_BYTES:
         raise DuecastError(f"the event is larger than {limits.EVENT_BYTES:,} bytes")
     try:
-        event: ShopEvent = msgspec.convert({"id": content_id(data)} | data, ShopEvent)
+        kind = _BY_TYPE.get(str(data.get("type")), ShopEvent)  # The union is slower, but words the error.
+        event: ShopEvent = msgspec.convert(data if "id" in data else {"id": content_id(data)} | data, kind)
     except msgspec.ValidationError as error:
         raise DuecastError(str(error)) from None
     check_shop_name(event.shop)

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from duecast.quote import Quote
+from duecast_services.cli.tables import printable
 
 _VERDICTS = {
     "accept": "accept",
@@ -14,7 +15,7 @@ _VERDICTS = {
 
 def decision_line(quote: Quote) -> str:
     return (
-        f"{quote.as_of:%d %b %H:%M}  {_printable(quote.order or 'enquiry'):<10} "
+        f"{quote.as_of:%d %b %H:%M}  {printable(quote.order or 'enquiry'):<10} "
         f"{_VERDICTS[quote.decision]:<13} "
         f"{quote.promised:%a %d %b %H:%M}  {_percent(quote.promised_probability):>4} sure  "
         f"({quote.basis.forecaster})"
@@ -54,14 +55,9 @@ def quote_text(quote: Quote) -> str:
         ("As of", f"{quote.as_of:%a %Y-%m-%d %H:%M %z}, with {basis.open_orders} open orders"),
         ("Basis", f"{basis.forecaster} {basis.model_version}" + (f". {basis.note}" if basis.note else "")),
     ]
-    return "\n".join(f"{label:<14}{_printable(text)}" for label, text in rows)
+    return "\n".join(f"{label:<14}{printable(text)}" for label, text in rows)
 
 
 def _percent(chance: float) -> str:
     """Nothing about a shop is certain."""
     return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{chance:.0%}"
-
-
-def _printable(text: str) -> str:
-    """A name from a MES must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
