@@ -15,13 +15,13 @@ from duecast.forecasting.quantiles import LEVELS, SCORES
 from duecast.model.snapshot import Floats
 
 CHECKED = 30  # Outcomes, before a forecaster counts as checked.
-_REPAID_OVER = 600  # Orders: fewer hold the level more tightly, and make the quotes noisier.
-_MOST_SHIFT = 1.2  # In scores: 90% is read between 73% and 97%.
+_REPAID_OVER = 500  # Orders: fewer hold the level more tightly, and make the quotes noisier.
+_MOST_LONGER, _MOST_SHORTER = 2.5, 1.2  # In scores: 90% is read between 73% and 99%.
 _PER_MISS = 1 / (_REPAID_OVER * LEVELS * (1 - LEVELS))
 _JUDGED = np.searchsorted(LEVELS, [0.1, 0.3, 0.5, 0.7, 0.9, 0.95])
-# An outcome can equal several quantiles exactly, as in an idle shop. Each row breaks ties its own way.
-_TIE = 1e-4
-_TIE_BREAKS = _TIE * np.log(1 / ((np.arange(1, ROWS + 1) * 0.6180339887) % 1) - 1)
+_SAME = 1e-5  # An outcome can equal a quantile exactly, as in an idle shop. That is a hit.
+# Many such hits cannot be traded away, and must not make the twin's uncertain quotes much too short.
+_MOST_SHORTER_TWIN = 0.4
 
 
 class Outlook(NamedTuple):
@@ -96,7 +96,7 @@ class Calibration:
         quoted, traits = np.hsplit(records, [len(LEVELS)])
         if self.correction and len(rows):
             self.correction.fit(traits, lead, done, (known.weight * self.trust)[rows], known.age[rows])
-        scores = quantiles.scores_of(quoted + _TIE * SCORES, lead + _TIE_BREAKS[rows])
+        scores = quantiles.scores_of(quoted, lead - _SAME)
         # An open order counts with the chance that it will miss, given how long it has been open.
         missed = (scores[:, None] > SCORES).astype(np.float64)
         missed[~done] = np.minimum(1, (1 - LEVELS) * (1 + np.exp(scores[~done, None].clip(-30, 30))))
@@ -104,8 +104,9 @@ class Calibration:
         self.misses[rows] = (missed - (1 - LEVELS)) * _PER_MISS * (self.trust * self.binding)[rows, None]
         owed = self.settled + self.misses.sum(axis=0, dtype=np.float64)
         # What a level can never make good is written off, or it would outlast its cause.
-        self.settled = np.clip(self.settled, -_MOST_SHIFT, _MOST_SHIFT)
-        self.shift = np.maximum.accumulate(SCORES + owed.clip(-_MOST_SHIFT, _MOST_SHIFT)) - SCORES
+        least = -(_MOST_SHORTER if self.correction else _MOST_SHORTER_TWIN)
+        self.settled = self.settled.clip(least, _MOST_LONGER)
+        self.shift = np.maximum.accumulate(SCORES + owed.clip(least, _MOST_LONGER)) - SCORES
 
     def losses(self, known: Known) -> Floats:
         """Each row's mean pinball loss in hours.

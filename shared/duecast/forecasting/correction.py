@@ -5,12 +5,13 @@ order that is still open its due weight: all that is known is that its lead time
 """
 
 from dataclasses import dataclass, field
-from math import exp, hypot, sqrt
+from math import exp, hypot, pi, sqrt
 
 import numpy as np
 
 from duecast.forecasting import quantiles
 from duecast.forecasting.case import Case
+from duecast.forecasting.outcomes import ROWS
 from duecast.forecasting.quantiles import P50, SCORES
 from duecast.model.snapshot import Floats
 
@@ -19,10 +20,13 @@ COMMON, ALL = 5, 8 + CENTER_COLUMNS  # How many traits a plain correction and th
 
 # The standard deviation that each trait's effect is expected to have, in the order of `traits`.
 _LOCATION_PRIOR = np.array([1.0, 0.3, 0.1, 0.15, 0.1, 0.15, 0.15, 0.1, *[0.08] * CENTER_COLUMNS])
-_SCALE_PRIOR = np.array([1.0, 0.2, 0.4, 0.2, 0.2])
-# The error also drifts: terms that fade over this many orders follow it faster than the others can.
-_DRIFT_ORDERS, _DRIFT_PRIOR = np.array([60.0, 250.0]), np.array([0.05, 0.1])
-_INDEPENDENT = 0.3  # Orders that are open together err together, so each says less than one observation.
+_SCALE_PRIOR = np.array([1.0, 0.1, 0.4, 0.2, 0.05])
+# Orders that are open together err together. Each spell gets an effect of its own, so that one surge of
+# demand is not taken for a lasting bias, or for the effect of a high load.
+_SPELL_ORDERS, _SPELL_PRIOR = 80, 0.15
+_SPELLS = np.arange(0, ROWS + _SPELL_ORDERS, _SPELL_ORDERS)
+_CARRIED = 0.5  # The part of the latest spell's effect that the next order can expect.
+_INDEPENDENT = 0.5  # Even so, an order says less than one observation.
 _LEAST_SCALE = 0.05
 
 
@@ -48,18 +52,19 @@ class Correction:
     scale: Floats = field(default_factory=lambda: np.zeros(COMMON))
     bounds: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # Each trait's least, mean and most.
     widening: float = 1.0
+    between_spells: float = 0.0  # The scale of their effects.
 
     @classmethod
     def of_width(cls, width: int) -> "Correction":
-        return cls(np.zeros(width + len(_DRIFT_ORDERS)))
+        return cls(np.zeros(width + len(_SPELLS)))
 
     def apply(self, raw: Floats, traits: Floats) -> Floats:
         if not self.bounds.size:
             return raw
         least, mean, most = self.bounds
         seen = np.minimum(np.maximum(traits, least), most) - mean  # It knows nothing beyond what it has seen.
-        shift = seen @ self.location[: len(seen)] + self.location[len(seen) :].sum()
-        spread = self.widening * exp(traits[2] + seen[:COMMON] @ self.scale)
+        shift = seen @ self.location[: len(seen)] + _CARRIED * self.location[len(seen)]
+        spread = hypot(self.widening * exp(traits[2] + seen[:COMMON] @ self.scale), self.between_spells)
         # The forecaster's own shape counts as far as its own spread explains the error.
         own = float(quantiles.scale(raw)) + 1e-9
         kept = min(1.0, own / spread) ** 2
@@ -70,8 +75,8 @@ class Correction:
         mean = weight @ traits / weight.sum()
         mean[0] = 0.0
         self.bounds = np.array([traits.min(axis=0), mean, traits.max(axis=0)])
-        design = np.hstack([traits - mean, np.exp(-age[:, None] / _DRIFT_ORDERS)])
-        prior = np.concatenate([_LOCATION_PRIOR[: len(mean)], _DRIFT_PRIOR]) ** -2.0
+        design = np.hstack([traits - mean, (1 - np.abs(age[:, None] - _SPELLS) / _SPELL_ORDERS).clip(0)])
+        prior = np.concatenate([_LOCATION_PRIOR[: len(mean)], np.full(len(_SPELLS), _SPELL_PRIOR)]) ** -2.0
         error, narrow, weight = lead - traits[:, 1], design[:, :COMMON], _INDEPENDENT * weight
         for _ in range(20):
             spread = np.exp(traits[:, 2] + narrow @ self.scale)
@@ -85,9 +90,11 @@ class Correction:
             stretched = self._fit_scale(narrow, (error - design @ self.location) / spread, done, weight)
             if max(stretched, np.abs(moved).max()) < 0.03:
                 break
+        spells = design[:, len(mean) :] @ self.location[len(mean) :]
+        self.between_spells = sqrt(3 * np.average(spells**2, weights=weight)) / pi
         # The fit's own errors are smaller than those on new orders, by its degrees of freedom.
         freedom, outcomes = len(prior) - covariance.diagonal() @ prior, weight @ done / _INDEPENDENT
-        self.widening = sqrt(1 + 3 * max(freedom, 0.0) / (outcomes + 3))
+        self.widening = sqrt(1 + 2 * max(freedom, 0.0) / (outcomes + 3))
 
     def _fit_scale(self, design: Floats, u: Floats, done: np.ndarray, weight: Floats) -> float:
         u = u.clip(-8, 8)

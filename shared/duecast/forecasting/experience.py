@@ -10,10 +10,12 @@ import numpy as np
 
 from duecast.errors import DuecastError
 from duecast.forecasting import correction
+from duecast.forecasting.allowances import Allowances
 from duecast.forecasting.calibration import Calibration, Outlook
 from duecast.forecasting.case import Case
 from duecast.forecasting.outcomes import ROWS, Outcomes
-from duecast.forecasting.quantiles import P50
+from duecast.forecasting.promising import STEEPEST
+from duecast.forecasting.quantiles import LEVELS, P50
 from duecast.forecasting.standings import Standings
 from duecast.model.shop import Shop
 from duecast.model.snapshot import Floats
@@ -43,6 +45,7 @@ class Experience:
     outcomes: Outcomes = field(default_factory=Outcomes)
     calibrations: dict[str, Calibration] = field(default_factory=dict)
     standings: Standings = field(default_factory=Standings)
+    allowances: Allowances = field(default_factory=Allowances)
     columns: dict[str, int] = field(default_factory=dict)  # Of work centers, among the traits.
     unagreed: dict[str, _Unagreed] = field(default_factory=dict)
     models: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -57,6 +60,9 @@ class Experience:
         self.tracked, self.now, self.news = self.tracked + 1, max(self.now, case.now), self.news + 1
         self.shop = case.shop
         self.forget(order)
+        moves = case.request.requested is not None and case.shop.negotiation.priority == "promised"
+        if moves:
+            self.allowances.add(order, case.now, sum(case.request.planned), case.priority)
         # A large shop is sampled, or its orders would leave the rows before they are complete.
         if self.tracked % (1 + 4 * len(case.snapshot.orders) // ROWS):
             return
@@ -70,7 +76,7 @@ class Experience:
             self.calibrations[name] = self.calibration(name)
         for name, calibration in self.calibrations.items():
             calibration.enter(row, outlooks.get(name))
-        if case.request.requested is not None and case.shop.negotiation.priority == "promised":
+        if moves:
             tried = sorted(by_priority)
             records = {
                 name: np.array([by_priority[priority][name].record for priority in tried], np.float32)
@@ -81,16 +87,15 @@ class Experience:
 
     def agree(self, order: str, promised: float) -> None:
         """Hold the order to the forecast for the priority that it got. Without one, it teaches nothing."""
+        self.allowances.agree(order, promised)
         known = self.unagreed.get(order)
         if known is None or (abs(promised - known.priority) < 1e-6 and not known.records):
             return
         row, tried = self.outcomes.rows[order], known.priorities
         del self.unagreed[order]
-        margin = 0.1 * abs(promised - self.outcomes.arrival[row])
-        if tried[0] - margin <= promised <= tried[-1] + margin:
-            weights = np.array([np.interp(promised, tried, one) for one in np.eye(len(tried))])
+        if known.records and promised >= tried[0] - 0.1 * (tried[0] - self.outcomes.arrival[row]):
             for name, records in known.records.items():
-                self.calibrations[name].records[row] = weights @ records
+                self.calibrations[name].records[row] = _record_at(promised, tried, records)
         elif self.now < known.under_way:
             self.outcomes.drop(order)
 
@@ -110,6 +115,7 @@ class Experience:
             known, self.news = self.outcomes.known(self.shop, self.now), 0
             for calibration in self.calibrations.values():
                 calibration.update(known)
+            self.allowances.update()
             self.standings = Standings.of(self.calibrations, known)
 
     def save(self) -> bytes:
@@ -123,6 +129,16 @@ class Experience:
             raise DuecastError(
                 f"the quoter's saved state is damaged, or of another version: {error}"
             ) from None
+
+
+def _record_at(priority: float, tried: Floats, records: np.ndarray) -> Floats:
+    """Between and beyond the priorities that were tried, as `Promises` reads them."""
+    weights = np.array([np.interp(priority, tried, one) for one in np.eye(len(tried))])
+    record, leads = weights @ records, np.expm1(records[:, : len(LEVELS)])
+    slope = ((leads[-1] - leads[-2]) / (tried[-1] - tried[-2])).clip(0, STEEPEST)
+    found = weights @ leads + slope * max(0.0, priority - tried[-1])
+    record[: len(LEVELS)] = np.log1p(np.maximum.accumulate(found))
+    return record
 
 
 def _pack(value: Any) -> Any:

@@ -10,7 +10,7 @@ from duecast.model.forecast import Endangered, Reason
 if TYPE_CHECKING:
     from duecast.simulation.futures import Futures
 
-_FIRST_LOOK, _SECOND_LOOK = 16, 48  # Futures, each played with and without the order.
+_FIRST_LOOK, _SECOND_LOOK = 16, 24  # Futures, each played with and without the order.
 _EFFORT = 4_000_000  # Operations, for the second look.
 _LEAST_DROP = 0.1
 _MOST_NAMED = 20
@@ -29,7 +29,7 @@ def reason(case: Case, played: "Futures") -> Reason:
     )
 
 
-def endangered(case: Case, seed: int) -> tuple[Endangered, ...]:
+def endangered(case: Case, priority: float, seed: int) -> tuple[Endangered, ...]:
     """The open orders whose chance of being on time would fall, by more than the futures' own noise."""
     from duecast.simulation.futures import play_futures
 
@@ -42,7 +42,15 @@ def endangered(case: Case, seed: int) -> tuple[Endangered, ...]:
 
     def on_time(futures: int, seed: int) -> tuple[np.ndarray, int]:
         both = [
-            play_futures(snapshot, request, futures=futures, seed=seed, open_orders=True, horizon=horizon)
+            play_futures(
+                snapshot,
+                request,
+                futures=futures,
+                seed=seed,
+                priority=priority,
+                open_orders=True,
+                horizon=horizon,
+            )
             for request in (None, case.request)
         ]
         count = min(played.count for played in both)
@@ -52,7 +60,7 @@ def endangered(case: Case, seed: int) -> tuple[Endangered, ...]:
     met, effort = on_time(_FIRST_LOOK, seed)
     before, after = met.sum(axis=1)
     more = min(_SECOND_LOOK, _EFFORT // max(effort, 1))
-    if more and (before - after).max() >= 2:
+    if more and (before - after).max() >= 3:
         met = np.concatenate([met, on_time(more, seed + 1)[0]], axis=1)
     before, after = met.mean(axis=1)
     # McNemar's test: one more order reshuffles the shop, and some others gain or lose by luck alone.

@@ -126,20 +126,20 @@ class TwinFutures:
 
     version, sees_priority = "futures", True
 
-    # Each further priority gets half the futures, or fewer where they would take more operations than this.
+    # Each further priority gets a third of the futures, or fewer where they would take more operations than this.
     _FURTHER_EFFORT, _FEWEST = 1_000_000, 30
 
     def __init__(self, case: Case, futures: int, seed: int) -> None:
-        self._case, self._futures, self.seed = case, futures, seed
+        self.case, self._futures, self.seed = case, futures, seed
         self.played: Futures | None = None  # At the first priority.
 
     def estimate(self, priority: float) -> Estimate | None:
         from duecast.simulation.futures import play_futures  # Numba takes a second to load.
 
-        case, count = self._case, self._futures
+        case, count = self.case, self._futures
         if first := self.played:
             affordable = self._FURTHER_EFFORT * first.count // max(first.operations, 1)
-            count = min(first.count, max(self._FEWEST, min(first.count // 2, affordable)))
+            count = min(first.count, max(self._FEWEST, min(first.count // 3, affordable)))
         played = play_futures(case.snapshot, case.request, futures=count, seed=self.seed, priority=priority)
         self.played = first or played
         if case.timetable.calendar is None:

@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 _YEAR = 365 * 24.0
 _RUN_ORDERS = 3_000
-_OPEN_PER_LOOK = 60  # A snapshot costs more as the shop fills, so a fuller shop is looked at less often.
+_OPEN_PER_LOOK = 100
 
 
 class Watched(NamedTuple, Generic[T]):
@@ -31,9 +31,20 @@ class Watched(NamedTuple, Generic[T]):
 
 
 def watch(
-    shop: Shop, seed: int, engine: Engine, span: tuple[float, float], every: int, look: Callable[[Case], T]
+    shop: Shop,
+    seed: int,
+    engine: Engine,
+    span: tuple[float, float],
+    every: int,
+    look: Callable[[Case], T],
+    *,
+    thrifty: bool = False,
 ) -> Watched[T]:
-    """Play one run, look at some of the orders that arrive within the span, and follow those to their end."""
+    """Play one run, look at some of the orders that arrive within the span, and follow those to their end.
+
+    A snapshot costs more as the shop fills, so `thrifty` looks at a full shop less often. That is harmless
+    in training, and would flatter a test.
+    """
     since, until = span
     if engine == "fast":
         from duecast.simulation.fast import FastTwin  # Numba takes a second to load.
@@ -44,7 +55,7 @@ def watch(
     looks, numbers, arrivals, still_open = [], [], 0, 0
     while new := twin.advance(until):
         still_open -= len(twin.completions())
-        if new.arrival > since and arrivals % (every * (1 + still_open // _OPEN_PER_LOOK)) == 0:
+        if new.arrival > since and arrivals % (every * (1 + thrifty * still_open // _OPEN_PER_LOOK)) == 0:
             looks.append(look(Case(twin.snapshot(), new.request)))
             numbers.append(arrivals)
         twin.admit()
@@ -72,7 +83,9 @@ def full_examples(shop: Shop, seed: int, engine: Engine, orders: int, every: int
         return
     hours = min(max(_RUN_ORDERS / rate, 20 * shop.demand.median_allowance), orders / rate, 5 * _YEAR)
     for run in count():
-        watched = watch(shop, stream_seed(seed, "examples", run), engine, (0.0, hours), every, Seen.of)
+        watched = watch(
+            shop, stream_seed(seed, "examples", run), engine, (0.0, hours), every, Seen.of, thrifty=True
+        )
         if watched.looks:
             yield observed(watched.looks, watched.lead, watched.elapsed, run)
         if (orders := orders - max(watched.arrivals, 200)) <= 0:

@@ -12,7 +12,7 @@ from duecast.forecasting.case import Case
 from duecast.model.snapshot import Floats
 
 _MOST_TRIES = 3  # Priorities after the requested one.
-_STEEPEST = 0.6  # Beyond the last one tried: the most that an hour's later promise delays the order.
+STEEPEST = 0.6  # Beyond the last one tried: the most that an hour's later promise delays the order.
 
 
 class Promises:
@@ -60,6 +60,6 @@ class Promises:
         part = np.divide(short[before, levels], gap, out=np.zeros(len(levels)), where=gap > 0)
         between = promises[before] + part * (promises[after] - promises[before])
         slope = 1 + (short[-1] - short[-2]) / (promises[-1] - promises[-2]) if len(promises) > 1 else 0.0
-        beyond = promises[-1] + short[-1] / (1 - np.clip(slope, 0, _STEEPEST))
+        beyond = promises[-1] + short[-1] / (1 - np.clip(slope, 0, STEEPEST))
         found = np.where(holds.any(axis=0), np.where(after > 0, between, promises[0] + short[0]), beyond)
         return np.maximum.accumulate(found)

@@ -1,11 +1,13 @@
 """The one piece of code that quotes: live, offline and in back-tests."""
 
+from dataclasses import replace
 from math import expm1, isfinite, log, log1p
 
 import numpy as np
 
 from duecast.errors import DuecastError
 from duecast.forecasting import explanation, quantiles
+from duecast.forecasting.allowances import with_allowance
 from duecast.forecasting.calibration import CHECKED
 from duecast.forecasting.case import Case
 from duecast.forecasting.experience import Experience
@@ -20,8 +22,9 @@ from duecast.model.shop import Shop
 from duecast.model.snapshot import Floats, Request, Snapshot
 from duecast.streams import stream_seed
 
-_REHEARSAL_FUTURES = 40
+_EXPLAINING_FUTURES = 40
 _CURVE_LEVELS = np.array([1, 2, *range(5, 90, 5), 90, 92, 94, 95, 96, 97, 98, 99, 99.5]) / 100
+_FEW_LEVELS = np.array([0.1, 0.5, 0.8, 0.9, 0.95, 0.99])
 _SUREST = 0.999
 
 
@@ -34,6 +37,7 @@ class Quoter:
         self._seed, self._forecasters = seed, forecasters
         self._experience = Experience(shop)
         self._models: dict[str, Model] = {}
+        self._expected: tuple[Shop, tuple[float, float], Shop] | None = None  # Only saves work.
 
     def forecast(
         self,
@@ -58,11 +62,6 @@ class Quoter:
         if track:
             self._track(panel)
         return forecast
-
-    def rehearse(self, snapshot: Snapshot, request: Request, *, twin: bool = True) -> None:
-        """Learn from an order that needs no quote, such as one of an imported history, at less cost."""
-        futures = min(snapshot.shop.forecasting.futures, _REHEARSAL_FUTURES)
-        self._track(self._panel(snapshot, request, futures if twin else 0))
 
     def agreed(self, order: str, promised: float) -> None:
         self._experience.agree(order, promised)
@@ -98,6 +97,11 @@ class Quoter:
 
     def _twin(self, case: Case, futures: int) -> TwinFutures:
         """Enquiries between two orders meet the same futures, so their answers differ only for a reason."""
+        bounds = self._experience.allowances.bounds
+        if bounds and case.shop.negotiation.priority == "promised":
+            if not self._expected or self._expected[0] is not case.shop or self._expected[1] != bounds:
+                self._expected = case.shop, bounds, with_allowance(case.shop, bounds)
+            case = Case(replace(case.snapshot, shop=self._expected[2]), case.request)
         return TwinFutures(case, futures, stream_seed(self._seed, "quote", self._experience.tracked))
 
     def _track(self, panel: Panel) -> None:
@@ -137,14 +141,14 @@ class Quoter:
             challenger=standings.pick(outlooks.keys() - {champion}),
             losses=standings.losses(champion, outlooks),
             reason=explanation.reason(case, played.played) if played and played.played else None,
-            endangered=explanation.endangered(case, played.seed) if played else (),
+            endangered=explanation.endangered(played.case, case.priority, played.seed) if played else (),
         )
 
     def _played(self, panel: Panel) -> TwinFutures | None:
         """The twin explains an order even where it is not one of the shop's forecasters."""
         if isinstance(seated := panel.members.get("twin"), TwinFutures):
             return seated
-        twin = self._twin(panel.case, _REHEARSAL_FUTURES)
+        twin = self._twin(panel.case, _EXPLAINING_FUTURES)
         try:
             twin.estimate(panel.case.priority)
         except DuecastError:
@@ -210,7 +214,7 @@ def _chance(case: Case, found: Floats, date: float) -> float:
 def _curve(
     case: Case, leads: Floats, level: float, earliest: float, full: bool
 ) -> tuple[tuple[float, float], ...]:
-    levels = _CURVE_LEVELS if full else LEVELS[[quantiles.P10, P50, P90, -2]]
+    levels = _CURVE_LEVELS if full else _FEW_LEVELS
     dates = map(case.date, np.interp(np.log(levels / (1 - levels)), SCORES, leads).tolist())
     points = [
         (min(date, earliest) if chance < level else max(date, earliest), chance)

@@ -7,13 +7,15 @@ import numpy as np
 
 from duecast.forecasting.calibration import Calibration
 from duecast.forecasting.outcomes import Known
-from duecast.forecasting.quantiles import P90
+from duecast.forecasting.quantiles import P50, P90
 from duecast.model.snapshot import Floats
 
 # Without outcomes, in this order.
 RANKS = ("twin", "twin_corrected", "rich_mlp", "mlp", "quadratic", "lasso", "linear", "land")
 _FEWEST = 3
-_MARGIN, _DOUBT = 0.02, 8.0  # To take over on n orders, a loss must be less by the margin plus doubt / n.
+# To take over on n orders, a loss must be less by the margin plus doubt / n. The doubt grows with the number
+# of orders that are open together, since those err together.
+_MARGIN, _LEAST_DOUBT, _DOUBT_PER_OPEN = 0.02, 8.0, 0.6
 
 
 def _table() -> Floats:
@@ -25,18 +27,35 @@ class Standings:
     """Entry [a, b] is about the orders that forecasters a and b both scored."""
 
     loss: Floats = field(default_factory=_table)  # a's mean loss.
+    noise: Floats = field(default_factory=_table)  # The standard error of the difference between theirs.
     orders: Floats = field(default_factory=_table)  # How many are complete, or past a's 90% date.
+    doubt: float = _LEAST_DOUBT
 
     @classmethod
     def of(cls, calibrations: dict[str, Calibration], known: Known) -> "Standings":
-        trust, losses, told = np.zeros((3, len(RANKS), len(known.lead)))
+        trust, losses, told, medians = np.zeros((4, len(RANKS), len(known.lead)))
         for name, calibration in calibrations.items():
             rank = RANKS.index(name)
             trust[rank], losses[rank] = np.sqrt(calibration.trust), calibration.losses(known)
             told[rank] = known.done | (known.lead > calibration.records[:, P90])
-        weighted = trust * known.weight
-        loss = (weighted * losses) @ trust.T / np.maximum(weighted @ trust.T, 1e-12)
-        return cls(loss, (weighted * told) @ trust.T)
+            medians[rank] = calibration.records[:, P50] * (calibration.trust > 0)
+        if not known.weight.any():
+            return cls()
+        # A few very long orders must not decide for all: beyond the usual length, errors count in proportion.
+        length = medians.max(axis=0)
+        damping = np.exp(np.median(length[known.weight > 0]) - length).clip(0, 1)
+        weighted = trust * known.weight * damping
+        total = np.maximum(weighted @ trust.T, 1e-12)
+        squared, scored = weighted**2, trust**2
+        squares = (squared * losses**2) @ scored.T
+        gaps = squares + squares.T - 2 * (squared * losses) @ (scored * losses).T
+        still_open = int(np.count_nonzero(known.weight * ~known.done))
+        return cls(
+            loss=(weighted * losses) @ trust.T / total,
+            noise=np.sqrt(gaps.clip(0)) / total,
+            orders=(trust * known.weight * told) @ trust.T,
+            doubt=max(_LEAST_DOUBT, _DOUBT_PER_OPEN * still_open),
+        )
 
     def pick(self, names: Collection[str]) -> str | None:
         best = None
@@ -47,12 +66,10 @@ class Standings:
 
     def _beats(self, challenger: int, holder: int) -> bool:
         orders = self.orders[holder, challenger]
-        if orders < _FEWEST:
+        own, held = self.loss[challenger, holder], self.loss[holder, challenger]
+        if orders < _FEWEST or held - own < max(2 * self.noise[holder, challenger], 1e-3):
             return False
-        return (
-            self.loss[challenger, holder] * (1 + _MARGIN + _DOUBT / orders) + 1e-3
-            < self.loss[holder, challenger]
-        )
+        return own * (1 + _MARGIN + self.doubt / orders) < held
 
     def losses(self, champion: str, names: Collection[str]) -> dict[str, float]:
         """The champion's loss, and each other one in proportion to it on the orders that both scored."""

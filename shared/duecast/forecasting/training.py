@@ -22,7 +22,7 @@ from duecast.model.snapshot import Floats
 logger = logging.getLogger(__name__)
 
 TRAINED: tuple[Trained, ...] = ("linear", "mlp", "rich_mlp", "quadratic", "lasso")  # In order of training.
-_ENOUGH = 40_000  # Orders. The twin makes up what a history lacks.
+_ENOUGH = 25_000  # Orders. The twin makes up what a history lacks.
 _ENOUGH_TO_JUDGE = 100
 _LEAST_GAIN = 0.005
 
