@@ -152,6 +152,7 @@ def test_a_bad_row_is_a_dead_letter_and_the_rest_go_on(log, mes):
     poll(polling(log, mes.url))
     assert (list(orders(log)), len(letters(log))) == (["A", "B"], 1)
     assert "the end is before the start" in letters(log)[0]
+    assert "job 'A'" in log.read(["dead_letters"])[0].message.payload
 
 
 @pytest.mark.parametrize(

@@ -90,6 +90,18 @@ def test_a_job_card_in_progress_is_unfinished_and_a_cancelled_one_is_no_step():
     assert steps == [("Saw", 0.75, True), ("Lathe", 5, False), ("Pack", 0.25, False)]
 
 
+def test_a_header_may_say_that_its_times_are_utc(shelf):
+    shelf.add(
+        "Job,Machine,Start (UTC),End (UTC)\nA,Saw,2024-03-13 08:00,2024-03-13 09:00", timezone="Asia/Tokyo"
+    )
+    assert spells(shelf.order()) == ["Saw 13 08:00-13 09:00"]
+
+
+def test_an_end_at_midnight_may_bear_the_date_of_its_start(shelf):
+    shelf.add("Job,Machine,Start date,Start time,End date,End time\nA,Saw,13.3.24,22:30,13.3.24,00:00")
+    assert spells(shelf.order()) == ["Saw 13 22:30-14 00:00"]
+
+
 def test_a_log_may_have_end_times_only(shelf):
     shelf.add(
         "Job,Machine,Finished at\nA,Saw,2024-03-13 09:00\nA,Mill,2024-03-13 12:00\nB,Mill,2024-03-14 10:00"
@@ -108,6 +120,7 @@ def test_a_log_may_have_end_times_only(shelf):
         "Order,Station,End,Hours\nA,Saw,2024-03-14 01:00,2:30",
         "Commessa;Centro di lavoro;Data inizio;Ora inizio;Data fine;Ora fine\n"
         "A;Saw;13/03/24;22.30;14/03/24;1.00",
+        "Job,Machine,Start date,Start time,End date,End time\nA,Saw,13.3.24,22:30,14.3.24,1:00",
         "AUFNR,ARBPL,ISDD,ISDZ,IEDD,IEDZ\nA,Saw,20240313,223000,20240314,010000",
         "Order,Work center,Start,Actual start,Planned end,End,Completed\n"
         "A,Saw,2024-03-01,2024-03-13 22:30,2024-03-02,2024-03-14 01:00,12",

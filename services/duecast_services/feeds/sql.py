@@ -72,7 +72,9 @@ class SqlFeed(Feed):
             row for name, own in by_order.items() if digests[name] != self._digests.get(name) for row in own
         ]
         if fresh:
-            importer.add_table(self._table(importer, headers, fresh, importer.report), live=True)
+            table = self._table(importer, headers, fresh, importer.report)
+            table.key = clean(headers[order])
+            importer.add_table(table, live=True)
             progress = latest is not None and [
                 headers[order],
                 self.changed,

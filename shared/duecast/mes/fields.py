@@ -42,7 +42,7 @@ _ACTUAL = (
 )
 _WHEN = (
     "(date|time|stamp|ts|dt|tm|at|on|of|day|utc|local|datum|dat|uhrzeit|zeit|punkt|des|am|data|ora|fecha"
-    "|hora|heure|de)"
+    "|hora|heure|de|tijd)"
 )
 _AROUND = f"({_ACTUAL}|{_WHEN}){{0,4}}"
 _UNIT = (
@@ -54,7 +54,7 @@ _PATTERNS = {
     "order": [
         f"(manufacturing|production|prod|mfg|shop)order{_ID}|fertigungsauftrags?{_ID}|mo{_ID}|aufnr|productionid",
         f"works?order{_ID}|wo{_ID}|job(order)?{_ID}|caseconceptname|caseid|arbeitsauftrag",
-        f"order{_ID}|auftrags?{_ID}|ordre(defabrication)?|of|ordine(diproduzione)?|commessa|odp|orden"
+        f"order{_ID}|auftrags?{_ID}|fanr|ordre(defabrication)?|n?of|ordine(diproduzione)?|commessa|odp|orden"
         "(de(fabricacion|produccion|trabajo))?|ordem(deproducao)?|(productie|werk)order|zlecenie|заказ|工单号?|製造指図",
         f"case{_ID}|(lot|batch|traveler|traveller|ticket){_ID}|(order|job)name",
     ],
@@ -71,7 +71,7 @@ _PATTERNS = {
     "operation": [
         "operact|operationactivity|vorgangs?(nr|nummer)?|vornr|arbeitsgang|afo|avo",
         f"(operation|oper|opr|op|routingstep|step)(seq|sequence)?{_ID}|operazione|fase|operacion|operacao",
-        f"(sequence|seq){_ID}",
+        f"(routing)?(sequence|seq){_ID}",
         "workorder(id)?|activity",
     ],
     "activity": [
@@ -85,7 +85,7 @@ _PATTERNS = {
     ],
     "end": [
         f"totimetimelogs|(actual|act|real|ist){_AROUND}(ende?|finish){_AROUND}",
-        f"{_AROUND}(end(e|ed|ing)?|finish(ed)?|complet(e|ed|ion)|stop(ped)?|fine?|fim|einde?|clock(ed)?out"
+        f"{_AROUND}(end(es?|ed|ing)?|finish(ed)?|complet(e|ed|ion)|stop(ped)?|fine?|fim|eind|clock(ed)?out"
         f"|punchout){_AROUND}",
         f"(to|until|done){_WHEN}*|{_WHEN}+(to|out|done)|out{_WHEN}+|bis|iedd|iedz|окончание|结束时间|終了日時",
         "(event|time)?timestamp|datetime|(event)?time|zeitstempel|uhrzeit",
@@ -106,12 +106,12 @@ _PATTERNS = {
     "order_date": [
         f"(order|job|wo)(entry|received|created|creation|placed)?{_WHEN}+|({_WHEN})?ordered{_WHEN}*|auftragsdatum"
         "|auftragseingang|bestelldatum|dataordine|datedecommande|fecha(de)?pedido",
-        f"(order)?({_WHEN})?(arrival|arrived|received){_WHEN}*|order(created|placed|entered)",
+        f"(order)?({_WHEN})?(arrival|arrived|received){_WHEN}*|order(created|placed|entered|entry)",
         f"({_WHEN})?(created?|creation|entered|entry|opened|erfassungs|angelegt){_WHEN}*",
     ],
     "due": [
         f"(order|job|customer|cust|req|wo)?({_WHEN})?(due|requested|request|required|need(ed)?|want(ed)?)(by|delivery|ship)?{_WHEN}*",
-        f"(expected|requested)?deliverydate|({_WHEN})?(deadline|promised?){_WHEN}*|(liefer|wunsch|kunden)?termin"
+        f"(expected|requested)?delivery(date|due)|({_WHEN})?(deadline|promised?){_WHEN}*|(liefer|wunsch|kunden)?termin"
         "|lieferdatum|fallig(keit)?s?(datum|am)?|basicfin(ish)?(date)?|eckend(e|termin)|scadenza|data(di)?consegna"
         "|echeance|datedelivraison|fecha(de)?entrega",
     ],
@@ -134,14 +134,15 @@ _COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patte
 
 # Such as LaborDtl_JobNum, case:due and Time Logs/Start. Any other prefix could mean "planned".
 _TABLE = re.compile(
-    r"(?i)^(labor.?dtl|job.?head|job.?oper)[\W_]?|^case:(?!concept)|^(?!.*(plan|sched))[\w ]+/(?=\w{3})"
+    r"(?i)^(labor.?dtl|job.?head|job.?oper)[\W_]?|^case:(?!concept)"
+    r"|^(?!.*(plan|sched))[\w ]+/(?=\w{3})(?!time\b|uhrzeit|zeit|heure|h?ora)"
 )
 
 _UNITS = {
     "minutes": r"min(ute[ns]?|uti|s)?",
-    "seconds": r"sec(ond)?s?|sek(unden)?|s",
     "hours": r"hours?|hrs?|h|stunden|std(?!\s*\w)|ore|horas|heures",
     "days": r"days?|tage?",
+    "seconds": r"sec(ond)?s?|sek(unden)?|s",
 }
 
 

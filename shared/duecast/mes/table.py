@@ -32,8 +32,11 @@ class Table(Struct):
     lines: list[int]
     decimal: str | None = None  # The decimal mark that the file's format suggests.
     units: dict[str, str] = {}  # From a row of units under the header.
+    key: str | None = None  # The column by which a user finds a row, where there are no lines.
 
     def place(self, row: int) -> str:
+        if self.key:
+            return f"{self.name}, {self.key} {self.columns[self.key][row]!r}"
         return f"{self.name} line {self.lines[row]}"
 
 

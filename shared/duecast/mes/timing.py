@@ -27,14 +27,18 @@ class Timing:
         self._read: Callable[[str], datetime | None] = partial(read_date, order=order)
         self._midnights = Memo(self._midnight)
         self.by_day: set[int] = set()  # Rows that book hours to a day.
-        starts, ends, days = (
-            read_iso_column(cells.text(f)) or cells.read(f, self._read, _A_DATE, vital=True)
-            for f in ("start", "end", "date")
-        )
+        starts, ends, days = map(self._dates, ("start", "end", "date"))
         self.times_of_day = times_of_day or any(
             moment.time() != _MIDNIGHT for column in (starts, ends, days) for moment in column if moment
         )
         self._columns = [starts, self._clock("start_time"), ends, self._clock("end_time"), days]
+
+    def _dates(self, field: str) -> list[Any]:
+        cells = self.cells
+        moments = read_iso_column(cells.text(field)) or cells.read(field, self._read, _A_DATE, vital=True)
+        if "utc" in cells.columns.get(field, "").lower():
+            return [moment and moment.replace(tzinfo=moment.tzinfo or UTC) for moment in moments]
+        return moments
 
     def _clock(self, field: str) -> list[Any]:
         header = self.cells.columns.get(field, "")
@@ -96,10 +100,10 @@ class Timing:
             if (
                 first
                 and last
-                and not (start and end)
+                and not (start and end and clock_out)
                 and last.replace(tzinfo=None) < first.replace(tzinfo=None)
             ):
-                return (first - _DAY, last) if end and not day else (first, last + _DAY)
+                return (first - _DAY, last) if end and not (day or start) else (first, last + _DAY)
             return first, last
         if not start and not end:
             start, end = (day, None) if hours is not None and not self.times_of_day else (None, day)
