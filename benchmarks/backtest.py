@@ -33,7 +33,7 @@ def show(name, dates, completed):
     over = (completed - safe) / 24
     print(
         f"  {name:<11} mean absolute error {np.abs(completed - median).mean() / 24:5.2f} days, "
-        f"pinball loss {np.maximum(0.9 * over, -0.1 * over).mean():.2f}, 90% date held {(over <= 0).mean():.1%}",
+        f"pinball loss {np.maximum(0.9 * over, -0.1 * over).mean():.2f}, held {(over <= 0).mean():.1%}",
         flush=True,
     )
 

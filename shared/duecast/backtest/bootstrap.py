@@ -1,4 +1,4 @@
-"""Intervals for means over orders. Orders of one busy spell are late together, so blocks of time are drawn."""
+"""Intervals for order means. Those of one busy spell are late together, so blocks of time are drawn."""
 
 import numpy as np
 from msgspec import Struct

@@ -50,8 +50,9 @@ def _accuracy(report: Report, scores: Scores) -> None:
                 *(g.pinball_days.text("+.2f") for g in scores.gains.values()),
             ],
         ],
-        "95% intervals are in brackets, where the history is long enough for them. Pinball loss charges 0.9 for "
-        "each day that an order ends after its 90% date, and 0.1 for each day before: less is better.",
+        "95% intervals are in brackets, where the history is long enough for them. Pinball loss charges "
+        "0.9 for each day that an order ends after its 90% date, and 0.1 for each day before: less is "
+        "better.",
     )
 
 
@@ -75,7 +76,7 @@ def _plots(report: Report, outcomes: Outcomes) -> None:
         held.axhline(90, color="black", linewidth=0.7)
         error.set(title="Mean absolute error, days", ylim=(0, None))
         held.set(title="90% date held, %", ylim=(0, 103))
-        error.legend()
+        error.figure.legend(*error.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
 def _over_time(axes: Any, outcomes: Outcomes, values: np.ndarray, name: str) -> None:
@@ -103,8 +104,8 @@ def _due_dates(report: Report, scores: Scores) -> None:
             [METHODS[method], p.late.text(".0%"), p.moved.text(".0%"), p.days_added.text(".1f")]
             for method, p in due.promises.items()
         ],
-        "Had each order been promised the later of its due date and that method's 90% date. This assumes that "
-        "customers agree, and that the shop works as it did.",
+        "Had each order been promised the later of its due date and that method's 90% date. This assumes "
+        "that customers agree, and that the shop works as it did.",
     )
 
 
@@ -113,16 +114,16 @@ def _method(report: Report, scores: Scores) -> None:
     forecasters = ", ".join(f"{name} ({count:,})" for name, count in scores.forecasters.items())
     report.bullets(
         [
-            "The history was replayed through the code that quotes live. The shop was calibrated again each "
-            f"week from what was known by then, and {scores.warm_up:,} earlier orders were quoted first, so that "
-            f"there were outcomes to learn from. The quotes came from: {forecasters}.",
-            "The fixed lead time is the median, or the 90% point, of the lead times of up to 1,000 earlier orders. "
-            "The per-step rule does the same per step of the routing. Both are refitted each week, and count "
-            "open orders as lower bounds.",
-            "Open orders are scored too: completions and quotes are both capped at the end of the history. That "
-            "favours no method, but errors near the end look smaller than they will turn out. A date counts as "
-            "held or missed only if it lies within the history. Cancelled orders are not scored.",
-            f"Orders in one busy spell are late together, so intervals resample blocks of {scores.block_days:.0f} "
-            f"days. The period holds {scores.blocks:g} of them.",
+            "The history was replayed through the code that quotes live. The shop was calibrated again "
+            f"each week from what was known by then, and {scores.warm_up:,} earlier orders were quoted "
+            f"first, so that there were outcomes to learn from. The quotes came from: {forecasters}.",
+            "The fixed lead time is the median, or the 90% point, of the lead times of up to 1,000 earlier "
+            "orders. The per-step rule does the same per step of the routing. Both are refitted each week, "
+            "and count open orders as lower bounds.",
+            "Open orders are scored too: completions and quotes are both capped at the end of the history. "
+            "That favours no method, but errors near the end look smaller than they will turn out. A date "
+            "counts as held or missed only if it lies within the history. Cancelled orders are not scored.",
+            "Orders in one busy spell are late together, so intervals resample blocks of "
+            f"{scores.block_days:.0f} days. The period holds {scores.blocks:g} of them.",
         ]
     )

@@ -49,9 +49,10 @@ class _Past:
         self._orders: dict[str, Order | None] = {}
         self._changed: dict[str, None] = {}
 
-    def add(self, event: ev.OrderEvent) -> None:
-        self._facts[event.order].append(event)
-        self._changed[event.order] = None
+    def add(self, event: ev.Event) -> None:
+        if isinstance(event, ev.OrderEvent):
+            self._facts[event.order].append(event)
+            self._changed[event.order] = None
 
     def orders(self) -> list[Order]:
         self._orders |= {name: derive_order(self._facts[name]) for name in self._changed}
@@ -117,7 +118,7 @@ def replay(
     return Replay(timezone, to_hours(since), last_news(orders), warm_up, quotes[warm_up:], outcomes)
 
 
-def _as_known(events: Sequence[ev.ShopEvent]) -> Iterator[ev.OrderEvent]:
+def _as_known(events: Sequence[ev.ShopEvent]) -> Iterator[ev.ShopEvent]:
     """That more of an operation will follow, an export shows only by its later rows.
 
     A routing in hindsight is made of those same rows, so it keeps what they tell.

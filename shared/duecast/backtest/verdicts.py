@@ -22,9 +22,9 @@ def verdicts(scores: Scores) -> list[Verdict]:
     found += [] if short else _coverage(scores)
     if scores.hindsight:
         text = (
-            f"Hindsight was needed: {scores.hindsight:,} of the {scores.orders:,} orders have no planned routing, "
-            "so they were quoted on the routing that they turned out to have. That flatters Duecast and the "
-            "per-step rule."
+            f"Hindsight was needed: {scores.hindsight:,} of the {scores.orders:,} orders have no planned "
+            "routing, so they were quoted on the routing that they turned out to have. That flatters "
+            "Duecast and the per-step rule."
         )
         found.append(Verdict("hindsight", "bad", text))
     return found
@@ -35,10 +35,10 @@ def _too_short(scores: Scores) -> Verdict:
     rule = min(scores.gains, key=errors.__getitem__)
     standing = "ahead of" if errors["duecast"] < errors[rule] else "no better than"
     text = (
-        f"The history is too short to judge: {scores.finished:,} finished orders in {scores.blocks:g} blocks of "
-        f"{scores.block_days:.0f} days, where it takes {_FEW_ORDERS} orders and {_FEW_BLOCKS} blocks. So far "
-        f"Duecast is {standing} the {METHODS[rule].lower()}, with a mean error of {errors['duecast']:.1f} days "
-        f"against {errors[rule]:.1f}, but that may be chance."
+        f"The history is too short to judge: {scores.finished:,} finished orders in {scores.blocks:g} "
+        f"blocks of {scores.block_days:.0f} days, where it takes {_FEW_ORDERS} orders and {_FEW_BLOCKS} "
+        f"blocks. So far Duecast is {standing} the {METHODS[rule].lower()}, with a mean error of "
+        f"{errors['duecast']:.1f} days against {errors[rule]:.1f}, but that may be chance."
     )
     return Verdict("too_short", "bad", text)
 
@@ -47,8 +47,9 @@ def _comparison(scores: Scores, rule: str) -> Verdict:
     gain, name = scores.gains[rule], METHODS[rule].lower()
     ours, theirs = scores.methods["duecast"], scores.methods[rule]
     figures = (
-        f"its median is off by {ours.mae_days.value:.1f} days against {theirs.mae_days.value:.1f}, and its 90% "
-        f"date has a pinball loss of {ours.pinball_days.value:.2f} against {theirs.pinball_days.value:.2f}"
+        f"its median is off by {ours.mae_days.value:.1f} days against {theirs.mae_days.value:.1f}, and its "
+        f"90% date has a pinball loss of {ours.pinball_days.value:.2f} against "
+        f"{theirs.pinball_days.value:.2f}"
     )
     both = gain.mae_days, gain.pinball_days
     if any((figure.low or 0) > 0 for figure in both) and all((figure.value or 0) > 0 for figure in both):

@@ -104,7 +104,7 @@ def _never_closes(week: shifts.Week) -> bool:
 
 
 def _closes_on(stopped: set[date], local_times: Floats, week: shifts.Week) -> bool:
-    """Where its stamps are too few to tell, a center closes with the shop, unless it works at weekends too."""
+    """With too few stamps to tell, a center closes with the shop, unless it works at weekends too."""
     counts = holidays.day_counts(local_times)
     on_holidays = [count for day, count in counts.items() if day in stopped]
     expected = len(on_holidays) * sum(counts.values()) / max(len(counts), 1)

@@ -25,7 +25,7 @@ class Level:
     def __call__(self, times: Floats) -> Floats:
         return np.append(0.0, self.values)[np.searchsorted(self.times, times.round(6), "right")]
 
-    def hours_at_least(self) -> Floats:
+    def hours_above(self) -> np.ndarray:
         """Item k is the time for which the level was above k."""
         return np.cumsum(np.bincount(self.values.astype(np.int64), self.lengths, 2)[::-1])[::-1][1:]
 
@@ -57,7 +57,7 @@ def named_machines(machines: np.ndarray) -> int:
 
 def count_machines(busy: Level, named: int, clock_hours: Floats) -> tuple[Machines, str]:
     """The number of machines, and the evidence for it."""
-    above = busy.hours_at_least()
+    above = busy.hours_above()
     if not above[0]:
         return max(named, 1), "named in the reports" if named else "assumed: no timed work"
     peak = int((above > 0).sum())

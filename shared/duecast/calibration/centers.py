@@ -140,7 +140,7 @@ class CenterRecord:
         )
 
     def stretch(self, lost_hours: float) -> float:
-        """Machine time per reported hour: less where reports overlap, more where time is lost between them."""
+        """Machine time per reported hour: less where reports overlap, more where time is lost."""
         reported = float(self.busy.values @ self.busy.lengths)
         if not (self.timed and reported):
             return 1.0

@@ -59,7 +59,7 @@ class Estimate:
         self.mean = float((self._chances * _HOURS).sum())
 
     def quantile(self, level: float) -> float:
-        return float(_EDGES[1:][min(np.searchsorted(np.cumsum(self._chances), level), len(_HOURS) - 1)])
+        return float(_EDGES[1:][np.searchsorted(np.cumsum(self._chances)[:-1], level)])
 
     def delay(self, scale: float = 1.0) -> Delay:
         if self.mean * scale < 0.02:
@@ -75,4 +75,5 @@ def estimate(waits: Waits, quiet_share: float = 0.05) -> tuple[Estimate, bool]:
     """
     quiet, ended = Estimate(waits.quiet(quiet_share)), waits.most[np.isfinite(waits.most)]
     queued = bool(len(ended)) and bool(quiet.mean < 0.4 * ended.mean())
-    return (quiet if queued else Estimate(waits)), queued
+    every = Estimate(waits)  # The surer one, where they agree.
+    return (quiet if queued and every.mean > 1.5 * quiet.mean else every), queued

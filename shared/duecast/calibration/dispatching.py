@@ -25,7 +25,7 @@ class Agreement(NamedTuple):
 def find_dispatch(
     records: Sequence[CenterRecord], moves: Sequence[float], entry: float, allowance: float
 ) -> tuple[Dispatch, Agreement]:
-    """An order counts as in a queue after its center's move, or `entry`. One with no date gets `allowance`."""
+    """An order is in a queue after its center's move, or `entry`. One with no date gets `allowance`."""
     stride = sum(len(record.rows) for record in records) // _CHOICES + 1
     queues = [
         queue

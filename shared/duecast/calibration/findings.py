@@ -116,7 +116,7 @@ def _moves(records: Sequence[CenterRecord]) -> list[tuple[Estimate, bool]]:
 
 
 def _overlap(records: Sequence[CenterRecord]) -> float:
-    """The twin starts no operation before the last has ended. Its delays give back the time that this saves."""
+    """The twin starts no operation before the last has ended. Its delays give that time back."""
     gaps = np.concatenate([[], *(record.started - record.visits["ready"] for record in records)])
     saved = np.concatenate([[], *(np.fmin(r.visits["ready"], r.visits["end"]) - r.started for r in records)])
     waited = gaps[np.isfinite(gaps) & (gaps > 0)].sum()
@@ -183,7 +183,7 @@ def _notes(history: History, centers: dict[str, CenterFindings]) -> list[str]:
             2 * orders["hindsight"].sum() > len(orders)
         ),
         "Orders have no due dates.": np.isnan(orders["due"]).all(),
-        f"Only end times, or days, are known at {_some(untimed)}: working hours there are the plan's, or inferred.": untimed,
+        f"Working hours are not reported at {_some(untimed)}: they are the plan's, or inferred.": untimed,
         f"Fewer than 20 operations were seen at {_some(rare)}.": rare,
     }
     return [note for note, holds in notes.items() if holds]

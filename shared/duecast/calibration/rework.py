@@ -25,7 +25,7 @@ def find_rework(history: History, hours: Floats, expected: Floats) -> list[tuple
     before = np.where(visits["first"], 0.0, np.nan_to_num(expected[np.roll(cause, 1)]))
     measured = failed & ~np.isnan(redone)
 
-    def total(kept: np.ndarray, amounts: Floats | None = None) -> Floats:
+    def total(kept: np.ndarray, amounts: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(visits["center"][kept], None if amounts is None else amounts[kept], count) * 1.0
 
     chances = total(failed) / np.maximum(total(settled), 20)

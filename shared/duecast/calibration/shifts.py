@@ -36,7 +36,7 @@ class Stamps:
     def fit(self, week: Week) -> float:
         """The log-likelihood of the stamps under this week."""
         rate = np.where(week, 1.0, _STRAY)
-        return float(self.seen @ np.log(rate) - self.count * log(max(self.passed @ rate, 1e-9)))
+        return float(self.seen @ np.log(rate) - self.count * log(max(float(self.passed @ rate), 1e-9)))
 
     def best(self) -> tuple[Week, float]:
         """The week that fits best, and the price of its edges."""

@@ -19,7 +19,8 @@ h1 { font-size: 1.7rem; line-height: 1.2 } h2 { font-size: 1.2rem; margin-top: 2
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; min-width: 60% }
 th, td { padding: .35rem .7rem; border-bottom: 1px solid #d8dde2; text-align: right; vertical-align: top }
 th:first-child, td:first-child { text-align: left; padding-left: 0 } th { vertical-align: bottom }
-caption, figcaption { caption-side: bottom; text-align: left; color: #55606b; font-size: .9rem; padding: .4rem 0 }
+caption, figcaption { caption-side: bottom; text-align: left; color: #55606b; font-size: .9rem;
+                      padding: .4rem 0 }
 figure { margin: 1.5rem 0 } img { max-width: 100%; height: auto }
 .verdict { border-left: 4px solid #7b8794; background: #f3f5f7; padding: .6rem 1rem; margin: .6rem 0 }
 .good { border-color: #009e73; background: #eef8f4 } .bad { border-color: #d55e00; background: #fdf2ea }
