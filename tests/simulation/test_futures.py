@@ -151,9 +151,11 @@ def test_a_held_order_keeps_its_load_but_no_machine():
 def test_a_starved_request_is_cut_and_few_futures_are_spent_on_it():
     demand = {"rate": 2, "routings": [{"work_centers": ["A"], "hours": [0.9]}]}
     rows = [row(f"w{i}", WAITING, [0], [0.9]) for i in range(30)]
-    played = play(shop_of(demand=demand, dispatch={"rule": "spt"}), rows, NEW, futures=200, horizon=5000)
+    shop = shop_of(demand=demand, dispatch={"rule": "spt"})
+    played = play(shop, rows, NEW, futures=200)
     assert played.cut.all() and played.count == 20
-    assert (played.completion == 5100).all()
+    assert (played.completion == 100 + HORIZON).all()
+    assert play(shop, rows, NEW, futures=200, horizon=50).completion.tolist() == [150] * 200
 
 
 def test_effort_is_bounded_by_playing_fewer_futures(busy, monkeypatch):

@@ -177,6 +177,8 @@ class _Forecast:
             first_awaited=0 if self.open_orders else count,
             future_stream=stream_seed(self.seed, "futures"),
             most_effort=limits.OPERATIONS_PER_QUOTE // _FEWEST,
+            # Where futures do not end even in years, playing many of them would only keep the caller waiting.
+            cut_effort=limits.OPERATIONS_PER_QUOTE // _FEWEST * (self.horizon >= HORIZON),
             total_effort=limits.OPERATIONS_PER_QUOTE,
         )
         return s

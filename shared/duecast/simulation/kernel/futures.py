@@ -176,6 +176,5 @@ def _record(s: State, cut: bool) -> None:
         order = s.orders[o]
         out[row, column + o] = inf if order.phase == COMING else min(order.completed, run.now)
     out[row, CUT] = cut
-    # A cut future counts as the longest possible, so that few are played where none can end.
     effort = 1 + run.given + run.effort + run.tests // TESTS_PER_OPERATION
-    out[row, EFFORT] = run.most_effort if cut else effort
+    out[row, EFFORT] = max(effort, cut * run.cut_effort)

@@ -1,14 +1,15 @@
 """The release rules of `model.rules`.
 
-A review need not walk the whole pool. Loads only rise during one, so an order that a gate has blocked
-stays blocked until that gate's load falls: it waits in the gate's line, and is a candidate again only then.
+A review need not walk the whole pool. Loads only rise during one, so an order that a gate has blocked waits
+in that gate's line. When the gate's load falls, it puts forward the most urgent one that now fits, and
+after that one's test the next. The outcome is that of the walk.
 """
 
 from math import inf
 
 from duecast.model.rules import ROUNDING, TICKS
 from duecast.simulation.kernel.calendars import next_review, on_tick
-from duecast.simulation.kernel.lines import least, line_of, pop, push
+from duecast.simulation.kernel.lines import least, line_of, pop, precedes, push, remove
 from duecast.simulation.kernel.queues import join_queue, standing, stir
 from duecast.simulation.kernel.state import (
     BLOCKED,
@@ -57,6 +58,7 @@ def _wait_in_pool(s: State, o: int) -> None:
     first = s.steps[order.at]
     order.phase, order.place = POOLED, standing(run, s.steps, order, first.planned, order.arrival)
     order.rescue = _claim(run, s.centers, s.steps, order)
+    order.blocker = -1
     run.pooled += 1
     push(s, CANDIDATES, order.place, o)
     if order.rescue < inf:
@@ -98,13 +100,31 @@ def _room(gate: Records) -> float:
 def unload(s: State, step: Records) -> None:
     """Remove a finished step's load, and reconsider the orders that now fit at its gate."""
     center = s.centers[step.center]
-    gate, blocked = s.centers[center.gate], line_of(BLOCKED, center.gate)
+    gate = s.centers[center.gate]
     center.shop_load -= step.share
     left = gate.booked - step.share
     gate.booked = left if left > ROUNDING else 0.0
-    while s.lines[blocked].size and least(s, blocked) <= _room(gate):
-        o = pop(s, blocked)
+    _put_forward(s, center.gate)
+
+
+@inlined
+def _put_forward(s: State, gate: int) -> None:
+    line, room = s.lines[line_of(BLOCKED, gate)], _room(s.centers[gate])
+    if line.size and s.entries[line.start].key <= room:
+        o = remove(line, s.entries, _most_urgent_fit(line, s.entries, s.orders, room))
+        s.run[0].tests += line.size >> 6
         push(s, CANDIDATES, s.orders[o].place, o)
+
+
+@compiled
+def _most_urgent_fit(line: Records, entries: Records, orders: Records, room: float) -> int:
+    best, best_place, best_order = 0, inf, 0
+    for i in range(line.size):
+        entry = entries[line.start + i]
+        place = orders[entry.order].place if entry.key <= room else inf
+        if precedes(place, entry.order, best_place, best_order):
+            best, best_place, best_order = i, place, entry.order
+    return best
 
 
 @compiled
@@ -115,8 +135,11 @@ def review(s: State) -> None:
         push(s, CANDIDATES, s.orders[o].place, o)
     while s.lines[CANDIDATES].size:
         o = pop(s, CANDIDATES)
+        gate = s.orders[o].blocker
         if s.orders[o].phase == POOLED:  # A rescued or pulled order leaves its entries behind.
             _test(s, o)
+        if gate >= 0:
+            _put_forward(s, gate)
     run.review_at = inf
     if run.release != CONTINUOUS and run.pooled:
         run.review_at = next_review(run.period, run.now + 1 / TICKS)
@@ -138,6 +161,7 @@ def _test(s: State, o: int) -> None:
         release(s, o)
     else:
         push(s, line_of(BLOCKED, blocker), need, o)
+        order.blocker = blocker
         run.tests += 1
         if o == run.watched:
             note_blocker(run, s.out, blocker)

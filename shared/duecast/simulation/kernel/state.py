@@ -68,7 +68,8 @@ RUN = _record(
         "given known arrived decided completed "
         "steps_used entries_used pooled stirred "
         # A future ends when `awaited` of the rows from `first_awaited` to `given` are complete.
-        "first_awaited awaited watched blocker future future_stride effort tests most_effort total_effort"
+        "first_awaited awaited watched blocker future future_stride "
+        "effort tests most_effort cut_effort total_effort"
     ),
     flags="corrected endless pauses records_loads may_grow",
 )
@@ -88,7 +89,8 @@ ORDER = _record(
     "since until place rescue given_since worked",
     keys="luck",
     # Its routing is `steps[first:end]`, and `at` the first unfinished one. `finisher` logs completions.
-    ints="first end at redo phase stage step finisher",
+    # `blocker` is the gate in whose line it last waited.
+    ints="first end at redo phase stage step finisher blocker",
     flags="held",
 )
 STEP = _record(floats="planned share need", ints="center")  # `need`: the order's whole load at this gate.
