@@ -14,6 +14,6 @@ REQUESTS_PER_SECOND = 500
 UPLOAD_BYTES = 256 * 2**20
 DECOMPRESSED_BYTES = 2**30
 FUTURES = 5_000
-OPERATIONS_PER_QUOTE = 50_000_000  # Simulated operations, over all the futures of one quote.
+OPERATIONS_PER_QUOTE = 10_000_000  # Simulated operations, over all the futures of one quote.
 FIRST_YEAR = 1970
 LAST_YEAR = 2200

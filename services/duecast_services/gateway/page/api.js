@@ -19,7 +19,8 @@ export const token = {
 };
 
 export const get = (path, options) => send(path, options);
-export const post = (path, json, options) => send(path, { method: "POST", body: JSON.stringify(json), ...options });
+export const post = (path, json, options) =>
+  send(path, { method: "POST", body: JSON.stringify(json), ...options });
 export const upload = (path, file, options) => send(path, { method: "POST", body: file, ...options });
 
 /** A plain link could not carry the token. */
@@ -30,7 +31,9 @@ export async function download(path, filename, options) {
 }
 
 async function send(path, { query = {}, as = "json", signal, ...request } = {}) {
-  const pairs = Object.entries(query).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+  const pairs = Object.entries(query).flatMap(([name, values]) =>
+    [values].flat().map((value) => [name, value]),
+  );
   const search = new URLSearchParams(pairs.filter(([, value]) => value)).toString();
   const headers = token.get() ? { Authorization: `Bearer ${token.get()}` } : {};
   try {
@@ -49,7 +52,9 @@ async function refusal(response) {
   const { detail } = await response.json().catch(() => ({}));
   if (typeof detail === "string") return new Refusal(response.status, sentence(detail));
   const fromProxy = [502, 503, 504].includes(response.status);
-  return fromProxy ? new Refusal(0) : new Refusal(response.status, `Duecast failed with status ${response.status}.`);
+  return fromProxy
+    ? new Refusal(0)
+    : new Refusal(response.status, `Duecast failed with status ${response.status}.`);
 }
 
 /** What to tell the planner of a failed request. A fault in the page itself goes on to the console. */

@@ -90,7 +90,11 @@ function fail(refusal) {
 function route() {
   const [, asked, view, ...rest] = location.hash.split("/");
   const names = session.access?.shops ?? [];
-  const name = names.includes(asked) ? asked : names.includes(session.shop?.name) ? session.shop.name : names[0];
+  const name = names.includes(asked)
+    ? asked
+    : names.includes(session.shop?.name)
+      ? session.shop.name
+      : names[0];
   if (name && !shops.has(name)) shops.set(name, new Shop(name));
   const known = view !== "order" && Object.hasOwn(VIEWS, view);
   const tab = !name || view === "import" ? "import" : known ? view : "quote";

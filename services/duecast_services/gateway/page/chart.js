@@ -3,13 +3,18 @@
 import { DAY, HOUR, MINUTE, clock, dayAndMonth, dayStart, weekday } from "./dates.js";
 import { h, svg } from "./dom.js";
 
-const TIME_STEPS = [15 * MINUTE, ...[1, 2, 3, 6, 12].map((n) => n * HOUR), ...[1, 2, 4, 7, 14, 28].map((n) => n * DAY)];
+const TIME_STEPS = [
+  15 * MINUTE,
+  ...[1, 2, 3, 6, 12].map((n) => n * HOUR),
+  ...[1, 2, 4, 7, 14, 28].map((n) => n * DAY),
+];
 const A_MONDAY = 4 * DAY;
 
 /** Round times between two walls: at most `most` of them, and at least `finest` apart. */
 export function roundTimes(from, to, most, finest = 0) {
   const needed = Math.max(finest, (to - from) / most);
-  const step = TIME_STEPS.find((candidate) => candidate >= needed) ?? Math.ceil(needed / (28 * DAY)) * 28 * DAY;
+  const step =
+    TIME_STEPS.find((candidate) => candidate >= needed) ?? Math.ceil(needed / (28 * DAY)) * 28 * DAY;
   return multiples(from - A_MONDAY, to - A_MONDAY, step).map((time) => time + A_MONDAY);
 }
 
@@ -54,7 +59,9 @@ export class Chart {
   }
 
   curve(points, { filled = false } = {}) {
-    const path = points.map(([time, value]) => `${this.#across(time).toFixed(2)} ${this.#down(value).toFixed(2)}`);
+    const path = points.map(
+      ([time, value]) => `${this.#across(time).toFixed(2)} ${this.#down(value).toFixed(2)}`,
+    );
     return svg(
       "svg",
       { viewBox: "0 0 100 100", preserveAspectRatio: "none" },
@@ -75,7 +82,11 @@ export class Chart {
       `g.marker.${tone}`,
       svg("line", { x1: x, x2: x, y1: y, y2: "100%" }),
       svg("circle", { cx: x, cy: y, r: 6 }),
-      svg("text", { x, y, dx: leftwards ? -10 : 10, dy: -rise, "text-anchor": leftwards ? "end" : "start" }, text),
+      svg(
+        "text",
+        { x, y, dx: leftwards ? -10 : 10, dy: -rise, "text-anchor": leftwards ? "end" : "start" },
+        text,
+      ),
     );
   }
 

@@ -6,7 +6,9 @@ export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
 const WEEKDAYS = "Sun Mon Tue Wed Thu Fri Sat".split(" ");
-const MONTHS = "January February March April May June July August September October November December".split(" ");
+const MONTHS = "January February March April May June July August September October November December".split(
+  " ",
+);
 const NEAR = 150 * DAY;
 const SHORT_LEAD_HOURS = 72; // A shop that delivers faster than this promises a time of day.
 const LEEWAY_HOURS = 24; // So that one near that line does not switch back and forth on screen.

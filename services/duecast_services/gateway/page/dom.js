@@ -45,7 +45,9 @@ export function patch(parent, ...content) {
 
 function reconcile(parent, wanted) {
   const present = identify([...parent.childNodes]);
-  const next = [...identify(wanted)].map(([id, node]) => (present.has(id) ? update(present.get(id), node) : node));
+  const next = [...identify(wanted)].map(([id, node]) =>
+    present.has(id) ? update(present.get(id), node) : node,
+  );
   const kept = new Set(next);
   for (const node of present.values()) if (!kept.has(node)) node.remove();
   let place = parent.firstChild;
@@ -57,7 +59,9 @@ function reconcile(parent, wanted) {
 
 function identify(siblings) {
   let position = 0;
-  return new Map(siblings.map((node) => [`${node.nodeName} ${node.key ? `=${node.key}` : position++}`, node]));
+  return new Map(
+    siblings.map((node) => [`${node.nodeName} ${node.key ? `=${node.key}` : position++}`, node]),
+  );
 }
 
 function update(node, model) {

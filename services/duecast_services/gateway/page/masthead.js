@@ -18,12 +18,15 @@ export const FEEDS = {
 export function masthead({ access, shop, trouble }, current) {
   if (!access) return null;
   const tabs = Object.entries(TABS).filter(([tab]) => shop && (tab !== "import" || !access.read_only));
-  const link = ([tab, title]) => h("a", { href: shop.link(tab), "aria-current": tab === current && "page" }, title);
+  const link = ([tab, title]) =>
+    h("a", { href: shop.link(tab), "aria-current": tab === current && "page" }, title);
   return [
     h("nav", { "aria-label": "Views" }, tabs.map(link)),
     h(
       "div.whereabouts",
-      access.shops.length > 1 ? shopChoice(access.shops, shop, current) : access.limited_to && tag("plain", access.limited_to),
+      access.shops.length > 1
+        ? shopChoice(access.shops, shop, current)
+        : access.limited_to && tag("plain", access.limited_to),
       shop?.status ? feed(shop, trouble) : null,
       access.read_only && tag("plain", "Read-only"),
       token.get() && button(".quiet", "Sign out", { onclick: signOut }),
@@ -41,7 +44,11 @@ function feed({ status, dates }, trouble) {
   return h(
     "span.feed",
     h(`span.lamp.${tone}`, text),
-    h("span.hint", { title: `The shop's time, in ${status.timezone}` }, dates.exact(status.as_of, { year: true })),
+    h(
+      "span.hint",
+      { title: `The shop's time, in ${status.timezone}` },
+      dates.exact(status.as_of, { year: true }),
+    ),
   );
 }
 
@@ -58,7 +65,11 @@ export function banner({ access, shop, trouble }) {
   const last = dates.exact(status.last_event);
   if (status.feed === "stale") {
     const since = `The last event came ${span(status.last_event_age_seconds / 3600)} ago, on ${last}.`;
-    return say("bad", "The shop has stopped reporting.", `${since} Quotes do not know what has happened since.`);
+    return say(
+      "bad",
+      "The shop has stopped reporting.",
+      `${since} Quotes do not know what has happened since.`,
+    );
   }
   const advice = "Quotes are made as if it were then. Import a newer export to quote for today.";
   const ends = `This history ends on ${dates.day(status.last_event, { long: true, year: true })}.`;

@@ -21,7 +21,9 @@ export function field(label, control, help) {
 
 /** `blank` is the label of the empty value. */
 export function options(values, chosen, blank) {
-  return values.map((value) => h("option", { key: value, value, selected: value === chosen }, value || blank));
+  return values.map((value) =>
+    h("option", { key: value, value, selected: value === chosen }, value || blank),
+  );
 }
 
 /** A form that never loads a page: `submit` gets its fields by name. */
@@ -37,14 +39,26 @@ export function form(selector, submit, ...content) {
 export function button(selector, label, { busy = false, onclick, ...properties } = {}) {
   const type = onclick ? "button" : "submit";
   const click = busy ? (event) => event.preventDefault() : onclick;
-  return h(`button${selector}`, { type, "aria-disabled": String(busy), onclick: click, ...properties }, label);
+  return h(
+    `button${selector}`,
+    { type, "aria-disabled": String(busy), onclick: click, ...properties },
+    label,
+  );
 }
 
 /** `columns` are titles; one that starts with ">" heads figures, which are set to the right. */
 export function table(label, columns, rows) {
   const side = (index) => (columns[index].startsWith(">") ? "figure" : null);
-  const titles = columns.map((title, i) => h("th", { scope: "col", class: side(i) }, title.replace(/^>/, "")));
-  const body = rows.map(({ key, cells }) => h("tr", { key }, cells.map((cell, i) => h("td", { class: side(i) }, cell))));
+  const titles = columns.map((title, i) =>
+    h("th", { scope: "col", class: side(i) }, title.replace(/^>/, "")),
+  );
+  const body = rows.map(({ key, cells }) =>
+    h(
+      "tr",
+      { key },
+      cells.map((cell, i) => h("td", { class: side(i) }, cell)),
+    ),
+  );
   return h("div.scroll", h("table", { "aria-label": label }, h("thead", h("tr", titles)), h("tbody", body)));
 }
 

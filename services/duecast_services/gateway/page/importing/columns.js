@@ -40,11 +40,17 @@ const UNITS = ["hours", "minutes", "seconds", "days"];
 /** `chosen` holds the planner's own `columns` and `units`, which go before those that were found. */
 export function columnsCard(mapping, chosen, choose) {
   const headers = [...new Set(mapping.headers)].filter(Boolean);
-  const used = { columns: { ...mapping.columns, ...chosen.columns }, units: { ...mapping.units, ...chosen.units } };
+  const used = {
+    columns: { ...mapping.columns, ...chosen.columns },
+    units: { ...mapping.units, ...chosen.units },
+  };
 
   function choice(kind, name, label, values) {
     const current = used[kind][name] ?? "";
-    const properties = { onchange: (event) => choose(kind, name, event.target.value), class: !current && "unset" };
+    const properties = {
+      onchange: (event) => choose(kind, name, event.target.value),
+      class: !current && "unset",
+    };
     const select = h("select", properties, options(values, current, "Not used"));
     return Object.assign(field(label, select), { key: label });
   }

@@ -17,7 +17,10 @@ const FIELDS = {
   encoding: "“Encoding” above",
 };
 const VALUE = String.raw`(?: (?:\w+=\w+|dmy|mdy|ymd|[.,])(?: \(\w+ first\))?)?`;
-const OPTION = new RegExp(String.raw`(give )?--(${Object.keys(FIELDS).join("|")})${VALUE}(?: or --\2${VALUE})?`, "g");
+const OPTION = new RegExp(
+  String.raw`(give )?--(${Object.keys(FIELDS).join("|")})${VALUE}(?: or --\2${VALUE})?`,
+  "g",
+);
 
 /** The importer names options of the command line. On the page they are fields. */
 export function inPageTerms(text) {
@@ -37,9 +40,18 @@ export function reportCard({ rows, used, merged, skipped, findings, notes }) {
     "Data quality",
     h(
       "div.stack",
-      facts(".figures", Object.entries(totals).map(([term, value]) => [term, number(value)])),
-      findings.length ? table("Findings", ["Outcome", "Why", ">Rows"], findings.map(row)) : hint("No row had a fault."),
-      notes.length > 0 && h("ul.notes", notes.map((note) => h("li", inPageTerms(note)))),
+      facts(
+        ".figures",
+        Object.entries(totals).map(([term, value]) => [term, number(value)]),
+      ),
+      findings.length
+        ? table("Findings", ["Outcome", "Why", ">Rows"], findings.map(row))
+        : hint("No row had a fault."),
+      notes.length > 0 &&
+        h(
+          "ul.notes",
+          notes.map((note) => h("li", inPageTerms(note))),
+        ),
     ),
   );
 }

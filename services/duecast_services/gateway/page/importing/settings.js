@@ -12,7 +12,11 @@ const text = (name, properties) => h("input", { name, maxlength: 200, autocomple
 
 function choice(name, options) {
   const all = Object.entries({ "": AUTOMATIC, ...options });
-  return h("select", { name }, all.map(([value, label]) => h("option", { value }, label)));
+  return h(
+    "select",
+    { name },
+    all.map(([value, label]) => h("option", { value }, label)),
+  );
 }
 
 export function settingsForm(session, changed) {
@@ -28,7 +32,11 @@ export function settingsForm(session, changed) {
     field("Shop", text("shop", { ...SHOP_NAME, required: true })),
     field("Time zone", text("timezone", { required: true, list: "zones" }), "of the shop"),
     ofTheFile,
-    h("datalist", { id: "zones" }, Intl.supportedValuesOf("timeZone").map((zone) => h("option", zone))),
+    h(
+      "datalist",
+      { id: "zones" },
+      Intl.supportedValuesOf("timeZone").map((zone) => h("option", zone)),
+    ),
   );
   return {
     element,
@@ -44,7 +52,8 @@ export function settingsForm(session, changed) {
       element.reset();
       element.elements.shop.value = access.limited_to ?? real?.name ?? "default";
       element.elements.shop.readOnly = access.limited_to !== null;
-      element.elements.timezone.value = real?.status.timezone ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
+      element.elements.timezone.value =
+        real?.status.timezone ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
     },
   };
 }

@@ -25,12 +25,15 @@ export function verdict(quote, dates, lead) {
 function advice(quote, dates, wall) {
   const now = dates.wall(quote.as_of);
   const days = (dayStart(wall) - dayStart(now)) / DAY;
-  const away = dates.byHour ? `${span(Math.max(0, wall - now) / HOUR)} from now` : `${count(days, "day")} from today`;
+  const away = dates.byHour
+    ? `${span(Math.max(0, wall - now) / HOUR)} from now`
+    : `${count(days, "day")} from today`;
   const typical = `More likely than not, it is ready by ${dates.due(dateWith(quote, 0.5))}.`;
   if (!quote.requested) return `That is ${days || dates.byHour ? away : "today"}. ${typical}`;
   const odds = h("strong", `${chance(quote.on_time_probability)} chance`);
   const wanted = `The customer’s date, ${dates.due(quote.requested)},`;
-  if (quote.decision === "propose_later") return [`${wanted} is too tight: `, odds, ". Propose the date above."];
+  if (quote.decision === "propose_later")
+    return [`${wanted} is too tight: `, odds, ". Propose the date above."];
   if (quote.decision === "offer_earlier") return [`${wanted} is safe (`, odds, "), and you can do better."];
   const earliest = `${dates.due(quote.earliest)} and still be ${share(quote.service_level)} sure`;
   const margin = dates.deadline(quote.earliest) - wall;
@@ -44,27 +47,44 @@ export function evidence(quote, shop) {
   const chart = chanceChart(quote, shop.dates);
   return [
     chart && card("Chance of finishing by each date", chart),
-    h("div.pair", card("Where it will wait", waits(quote)), card("Orders it would endanger", endangered(quote, shop))),
+    h(
+      "div.pair",
+      card("Where it will wait", waits(quote)),
+      card("Orders it would endanger", endangered(quote, shop)),
+    ),
     hint(basisLine(quote, shop.dates)),
   ];
 }
 
 function waits({ reason, basis }) {
   if (!reason) {
-    const load = ([name, { pool_load, shop_load }]) => ({ cells: [name, hours(shop_load), hours(pool_load)] });
     return [
       hint("The simulation gave no waits for this quote. This is the load on its route."),
-      table("Load on the route", ["Work center", ">On the floor", ">In the pool"], Object.entries(basis.loads).map(load)),
+      loadTable(basis),
     ];
   }
-  const places = [["Before release", reason.pool_wait_hours], ...reason.steps.map((s) => [s.work_center, s.wait_hours])];
+  const places = [
+    ["Before release", reason.pool_wait_hours],
+    ...reason.steps.map((s) => [s.work_center, s.wait_hours]),
+  ];
   const longest = Math.max(...places.map(([, wait]) => wait), 0.01);
   const row = ([name, wait], index) =>
-    h("li", h("span", name), meter(wait / longest, index && name === reason.bottleneck ? "warn" : "soft"), h("span", span(wait)));
+    h(
+      "li",
+      h("span", name),
+      meter(wait / longest, index && name === reason.bottleneck ? "warn" : "soft"),
+      h("span", span(wait)),
+    );
   return [
     h("ul.bars", places.map(row)),
     reason.bottleneck && hint(h("strong", reason.bottleneck), " holds it up most."),
   ];
+}
+
+function loadTable({ loads }) {
+  const row = ([name, load]) => ({ cells: [name, hours(load.shop_load), hours(load.pool_load)] });
+  const columns = ["Work center", ">On the floor", ">In the pool"];
+  return table("Load on the route", columns, Object.entries(loads).map(row));
 }
 
 function endangered(quote, shop) {
@@ -79,7 +99,8 @@ function endangered(quote, shop) {
   const columns = ["Order", ">On time now", ">With this one"];
   return [
     table("Endangered orders", columns, rows.slice(0, ENDANGERED_SHOWN)),
-    more > 0 && h("details", h("summary", `${more} more`), table("More", columns, rows.slice(ENDANGERED_SHOWN))),
+    more > 0 &&
+      h("details", h("summary", `${more} more`), table("More", columns, rows.slice(ENDANGERED_SHOWN))),
   ];
 }
 
@@ -91,14 +112,16 @@ function basisLine({ basis, as_of }, dates) {
 /** What a past quote said, who made it, and what it saw. */
 export function basis(quote, dates) {
   const { wall, sure } = promise(quote, dates);
-  const medians = Object.entries(quote.forecasts).map(([name, at]) => ({ cells: [forecaster(name), dates.due(at)] }));
-  const loads = Object.entries(quote.basis.loads).map(([name, load]) => ({
-    cells: [name, hours(load.shop_load), hours(load.pool_load)],
+  const medians = Object.entries(quote.forecasts).map(([name, at]) => ({
+    cells: [forecaster(name), dates.due(at)],
   }));
   return [
     facts(".listed", [
       ["Date to promise", `${dates.due(wall)}, ${chance(sure)} sure`],
-      quote.requested && ["Customer’s date", `${dates.due(quote.requested)}, ${chance(quote.on_time_probability)} chance`],
+      quote.requested && [
+        "Customer’s date",
+        `${dates.due(quote.requested)}, ${chance(quote.on_time_probability)} chance`,
+      ],
       ["Service level", share(quote.service_level)],
       ["Made", dates.exact(quote.as_of)],
       ["Forecaster", `${forecaster(quote.basis.forecaster)} (${quote.basis.model_version})`],
@@ -108,7 +131,7 @@ export function basis(quote, dates) {
     h(
       "details",
       h("summary", "The loads that it met, and each forecaster’s view"),
-      table("Loads", ["Work center", ">On the floor", ">In the pool"], loads),
+      loadTable(quote.basis),
       table("Forecasts", ["Forecaster", ">Even odds by"], medians),
     ),
   ];

@@ -57,7 +57,13 @@ export function chanceChart(quote, dates) {
       chart.rule(quote.service_level, "target"),
       mark(wall, sure, "accent", `Promise, ${chance(sure)}`, 14),
       requested !== null &&
-        mark(requested, asked, tone(asked, quote.service_level), `Wanted, ${chance(asked)}`, asked < 0.2 ? 14 : -20),
+        mark(
+          requested,
+          asked,
+          tone(asked, quote.service_level),
+          `Wanted, ${chance(asked)}`,
+          asked < 0.2 ? 14 : -20,
+        ),
       chart.readings(sampled(roundTimes(from, to, 60, finest)), say),
     ),
     h("details", h("summary", "Show as a table"), table("Chance by date", ["Finished by", ">Chance"], rows)),
@@ -66,7 +72,9 @@ export function chanceChart(quote, dates) {
 
 /** The walls to show. A long tail, or a marked date far away, would squeeze the rise that matters. */
 function extent(quote, dates, marked) {
-  const [first, last, p90] = [0, quote.chances.at(-1).probability, 0.9].map((p) => dates.wall(dateWith(quote, p)));
+  const [first, last, p90] = [0, quote.chances.at(-1).probability, 0.9].map((p) =>
+    dates.wall(dateWith(quote, p)),
+  );
   const end = Math.min(last, p90 + (p90 - first));
   const margin = Math.max(0.05 * (end - first), dates.byHour ? HOUR / 2 : DAY);
   const reach = 1.5 * (end - first) + 4 * margin;

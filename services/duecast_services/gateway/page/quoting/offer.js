@@ -81,7 +81,12 @@ export class Offer {
       this.#otherDate = typedDate(Object.fromEntries(new FormData(event.currentTarget)));
       this.redraw();
     };
-    return [answering, h("div", { role: "status" }, this.#otherChance(quote, dates)), held, problem(this.#error)];
+    return [
+      answering,
+      h("div", { role: "status" }, this.#otherChance(quote, dates)),
+      held,
+      problem(this.#error),
+    ];
   }
 
   #otherChance(quote, dates) {
@@ -91,7 +96,10 @@ export class Offer {
     if (!other) return null;
     const sure = chanceBy(quote, dates)(wall);
     const kind = sure < quote.service_level ? "warn" : "good";
-    return h(`p.notice.${kind}`, `${dates.due(wall)} is not the offered date. Its chance is ${chance(sure)}.`);
+    return h(
+      `p.notice.${kind}`,
+      `${dates.due(wall)} is not the offered date. Its chance is ${chance(sure)}.`,
+    );
   }
 
   #isOffered(typed) {

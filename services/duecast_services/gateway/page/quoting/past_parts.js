@@ -8,7 +8,12 @@ const SHOWN = 8;
 
 export function partPicker(shop, picked) {
   const latest = new Latest();
-  const list = h("ul.choices", { id: "past-parts", role: "listbox", "aria-label": "Past parts", tabindex: -1 });
+  const list = h("ul.choices", {
+    id: "past-parts",
+    role: "listbox",
+    "aria-label": "Past parts",
+    tabindex: -1,
+  });
   const input = h("input", {
     name: "part",
     role: "combobox",
@@ -69,7 +74,12 @@ export function partPicker(shop, picked) {
   function option(routing, index) {
     return h(
       "li",
-      { id: `past-part-${index}`, role: "option", "aria-selected": `${index === active}`, onclick: () => pick(routing) },
+      {
+        id: `past-part-${index}`,
+        role: "option",
+        "aria-selected": `${index === active}`,
+        onclick: () => pick(routing),
+      },
       h("strong", routing.name),
       h("span.hint", routing.steps.map((step) => step.work_center).join(" › ")),
     );

@@ -14,7 +14,15 @@ export function routingEditor(shop, changed) {
     const item = h(
       "li",
       h("select", { required: true }, choices(work_center)),
-      h("input", { type: "number", required: true, min: 0, max: 10_000, step: "any", inputmode: "decimal", value }),
+      h("input", {
+        type: "number",
+        required: true,
+        min: 0,
+        max: 10_000,
+        step: "any",
+        inputmode: "decimal",
+        value,
+      }),
       button(".quiet.remove", "×", { onclick: () => removeStep(item) }),
     );
     return item;
@@ -49,7 +57,12 @@ export function routingEditor(shop, changed) {
   }
 
   setSteps([{}]);
-  const titles = h("div.routing-titles", { "aria-hidden": "true" }, h("span", "Work center"), h("span", "Hours"));
+  const titles = h(
+    "div.routing-titles",
+    { "aria-hidden": "true" },
+    h("span", "Work center"),
+    h("span", "Hours"),
+  );
   return {
     element: h("fieldset.steps", h("legend", "Steps"), titles, list, add),
     setSteps,

@@ -18,7 +18,11 @@ const DISPATCH = {
 };
 
 export function floorView(shop) {
-  const filter = h("input", { type: "search", "aria-label": "Find a work center", placeholder: "Find a work center" });
+  const filter = h("input", {
+    type: "search",
+    "aria-label": "Find a work center",
+    placeholder: "Find a work center",
+  });
   const content = h("div.stack", loading());
   const unfolded = new Set();
   let floor;
@@ -42,7 +46,9 @@ export function floorView(shop) {
     const chip = ({ order, due }) =>
       h("li", { key: order }, orderLink(shop, order), due && h("span.hint", `due ${shop.dates.due(due)}`));
     const pool = `${count(floor.pool, "order")} in the pool`;
-    const none = floor.pool ? `Nothing for now. With ${pool}, none is due for release.` : "The pool is empty.";
+    const none = floor.pool
+      ? `Nothing for now. With ${pool}, none is due for release.`
+      : "The pool is empty.";
     const taken = floor.release_now.length;
     const advice = taken < floor.pool ? `${taken} of the ${pool}, in this order.` : `Everything: ${pool}.`;
     const some = [hint(advice), h("ol.chips", shown.map(chip))];
@@ -64,7 +70,8 @@ export function floorView(shop) {
 
   function center([name, { machines, norm, shop_load, pool_load, running, queue }], scale) {
     const outside = machines === "unlimited";
-    const bar = (load, tone, tick = null) => (outside ? h("span") : meter(load / machines / scale, tone, tick));
+    const bar = (load, tone, tick = null) =>
+      outside ? h("span") : meter(load / machines / scale, tone, tick);
     const [active, moreActive] = fold(`running ${name}`, running, QUEUE_SHOWN);
     const [waiting, more] = fold(`queue ${name}`, queue, QUEUE_SHOWN);
     const over = norm !== null && shop_load > norm + 0.05;
@@ -72,15 +79,33 @@ export function floorView(shop) {
     return h(
       "section.card.center",
       { key: name, "aria-label": name },
-      h("div.heading", h("h2", name), over && tag("warn", "Over its norm"), hint(outside ? "Outside process" : count(machines, "machine"))),
+      h(
+        "div.heading",
+        h("h2", name),
+        over && tag("warn", "Over its norm"),
+        hint(outside ? "Outside process" : count(machines, "machine")),
+      ),
       h(
         "ul.bars",
-        h("li", "On the floor", bar(shop_load, over ? "warn" : "accent", norm && norm / machines / scale), h("span", floorLoad)),
+        h(
+          "li",
+          "On the floor",
+          bar(shop_load, over ? "warn" : "accent", norm && norm / machines / scale),
+          h("span", floorLoad),
+        ),
         h("li", "In the pool", bar(pool_load, "soft"), h("span", hours(pool_load))),
       ),
-      h("ul.tickets.running", { "aria-label": "Running" }, active.map((one) => ticket(one, "Now"))),
+      h(
+        "ul.tickets.running",
+        { "aria-label": "Running" },
+        active.map((one) => ticket(one, "Now")),
+      ),
       moreActive,
-      h("ol.tickets", { "aria-label": "Queue" }, waiting.map((one, index) => ticket(one, index + 1))),
+      h(
+        "ol.tickets",
+        { "aria-label": "Queue" },
+        waiting.map((one, index) => ticket(one, index + 1)),
+      ),
       !queue.length && hint(running.length ? "Nothing is waiting." : "Idle, and nothing is waiting."),
       more,
     );
@@ -88,20 +113,28 @@ export function floorView(shop) {
 
   function draw() {
     if (!floor) return;
-    const all = shop.status.work_centers.map((name) => [name, floor.work_centers[name]]).filter(([, one]) => one);
+    const all = shop.status.work_centers
+      .map((name) => [name, floor.work_centers[name]])
+      .filter(([, one]) => one);
     const wanted = filter.value.trim().toLowerCase();
     const shown = all.filter(([name]) => name.toLowerCase().includes(wanted));
     // One scale per machine for all, so that the busiest work center has the longest bar.
-    const perMachine = ([, one]) => Math.max(one.shop_load, one.pool_load, 1.15 * one.norm) / one.machines || 0;
+    const perMachine = ([, one]) =>
+      Math.max(one.shop_load, one.pool_load, 1.15 * one.norm) / one.machines || 0;
     const scale = Math.max(0.01, ...all.map(perMachine));
-    const norms = all.some(([, one]) => one.norm !== null) ? " The tick on a bar is its norm." : " This shop sets no norms.";
+    const norms = all.some(([, one]) => one.norm !== null)
+      ? " The tick on a bar is its norm."
+      : " This shop sets no norms.";
     const rule = DISPATCH[shop.status.dispatch] ?? shop.status.dispatch;
     filter.hidden = all.length < FILTER_FROM && !wanted;
     patch(
       content,
       releases(),
       hint(`Loads are hours of work.${norms} Queues are in dispatch order: ${rule}.`),
-      h("div.centers", shown.map((one) => center(one, scale))),
+      h(
+        "div.centers",
+        shown.map((one) => center(one, scale)),
+      ),
       !shown.length && empty(wanted ? "No work center has that name" : "This shop has no work centers yet"),
     );
   }

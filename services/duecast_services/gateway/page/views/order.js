@@ -15,7 +15,8 @@ const HISTORY = {
   "order.agreed": (event, dates) => `The customer agreed to ${dates.due(event.promised)}`,
   "offer.declined": () => "The customer declined",
   "offer.lapsed": () => "The offer lapsed",
-  "order.changed": (event, dates) => (event.requested ? `Now wanted by ${dates.due(event.requested)}` : "New routing"),
+  "order.changed": (event, dates) =>
+    event.requested ? `Now wanted by ${dates.due(event.requested)}` : "New routing",
   "release.advised": () => "Its release was advised",
   "order.released": () => "Released to the floor",
   "order.held": () => "Put on hold",
@@ -50,13 +51,18 @@ export function orderView(shop) {
   }
 
   async function agree(fields) {
-    error = await post(`${shop.orderPath(name)}/confirm`, { promised: typedDate(fields) }).then(() => null, explain);
+    error = await post(`${shop.orderPath(name)}/confirm`, { promised: typedDate(fields) }).then(
+      () => null,
+      explain,
+    );
     shop.refresh();
   }
 
   function draw() {
     const { order, operations, quote, history } = detail;
-    const noQuote = hint("Duecast did not quote this order. It was imported, or came in without asking for a date.");
+    const noQuote = hint(
+      "Duecast did not quote this order. It was imported, or came in without asking for a date.",
+    );
     patch(
       content,
       heading(order.order, order.part && h("span.subtitle", order.part)),
@@ -68,13 +74,20 @@ export function orderView(shop) {
           card("Steps", steps(operations, shop.dates)),
           card("Basis of its quote", quote ? basis(quote, shop.dates) : noQuote),
         ),
-        card("History", h("ol.history", history.map((event) => entry(event, shop.dates)))),
+        card(
+          "History",
+          h(
+            "ol.history",
+            history.map((event) => entry(event, shop.dates)),
+          ),
+        ),
       ),
     );
   }
 
   function actions(order) {
-    if (order.status === "offered") return h("p", h("a", { href: shop.link("quote", name) }, "Open the offer"));
+    if (order.status === "offered")
+      return h("p", h("a", { href: shop.link("quote", name) }, "Open the offer"));
     if (shop.readOnly || !["in_pool", "released"].includes(order.status)) return null;
     const date = dateField(shop.dates, "Agreed date", { from: order.arrived, required: true });
     const agreeing = form("form.actions", agree, date, button("", "Save the date"));
@@ -118,5 +131,9 @@ function steps(operations, dates) {
 function entry(event, dates) {
   const text = HISTORY[event.type]?.(event, dates) ?? event.type;
   const corrects = event.replaces && event.type !== "event.retracted";
-  return h("li", h("span.hint.date", dates.exact(event.time)), h("span", text, corrects && " (a correction)"));
+  return h(
+    "li",
+    h("span.hint.date", dates.exact(event.time)),
+    h("span", text, corrects && " (a correction)"),
+  );
 }

@@ -30,7 +30,9 @@ export function ordersView(shop) {
 
   async function exportOrders() {
     try {
-      await download(`${shop.path}/orders.csv`, `${shop.name}-orders.csv`, { query: { search: search.value } });
+      await download(`${shop.path}/orders.csv`, `${shop.name}-orders.csv`, {
+        query: { search: search.value },
+      });
       patch(message);
     } catch (error) {
       patch(message, problem(explain(error)));
@@ -39,7 +41,9 @@ export function ordersView(shop) {
 
   function list({ total, at_risk, orders }, searched) {
     if (!total) {
-      return searched ? empty("No open order matches", "Try part of its number.") : empty("There are no open orders");
+      return searched
+        ? empty("No open order matches", "Try part of its number.")
+        : empty("There are no open orders");
     }
     const parts = orders.some((order) => order.part);
     const row = (order) => ({
@@ -85,7 +89,8 @@ export function whereabouts(order) {
 }
 
 export function risk(order, { dates }) {
-  if (order.due && order.status !== "offered" && dates.wall(order.due) < dates.now) return tag("bad", "Overdue");
+  if (order.due && order.status !== "offered" && dates.wall(order.due) < dates.now)
+    return tag("bad", "Overdue");
   if (order.on_time_probability === null) return h("span.hint", order.due ? "–" : "No date");
   // The twin's verdict sets the colour, so that the tags agree with the count of orders at risk.
   const tone = order.on_time_probability < 0.5 ? "bad" : "warn";

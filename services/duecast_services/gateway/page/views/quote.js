@@ -9,7 +9,8 @@ import { Offer, lapses } from "../quoting/offer.js";
 
 const TYPING_PAUSE_MS = 400;
 const TRIES = 4;
-const CATCHING_UP = "After an import or a restart, Duecast first goes through recent orders. That can take a minute.";
+const CATCHING_UP =
+  "After an import or a restart, Duecast first goes through recent orders. That can take a minute.";
 
 export function quoteView(shop) {
   const latest = new Latest();
@@ -93,8 +94,12 @@ export function quoteView(shop) {
     if (state.quote) return verdict(state.quote, shop.dates, "Promise");
     if (state.working) return empty("Working out a date…", h("span.slow", CATCHING_UP));
     if (state.error) return empty("No date");
-    if (!shop.status.work_centers.length) return empty("This shop has no work centers yet", "Import an export first.");
-    return empty("The date to promise appears here", "Pick a past part, or enter the steps. Asking reserves nothing.");
+    if (!shop.status.work_centers.length)
+      return empty("This shop has no work centers yet", "Import an export first.");
+    return empty(
+      "The date to promise appears here",
+      "Pick a past part, or enter the steps. Asking reserves nothing.",
+    );
   }
 
   function offering() {
@@ -156,7 +161,11 @@ function offerList(shop, offers, current) {
     h(
       "li",
       { key: order },
-      h("a.name", { href: shop.link("quote", order), "aria-current": order === current?.name && "true" }, order),
+      h(
+        "a.name",
+        { href: shop.link("quote", order), "aria-current": order === current?.name && "true" },
+        order,
+      ),
       h("span", part),
       h("span.hint", lapses({ expires }, shop)),
     );

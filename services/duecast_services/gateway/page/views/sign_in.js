@@ -5,7 +5,13 @@ import { h, patch } from "../dom.js";
 import { button, field, form, hint, problem } from "../parts.js";
 
 export function signInView(entered) {
-  const input = h("input", { name: "token", type: "password", required: true, pattern: "[ -~]+", autocomplete: "off" });
+  const input = h("input", {
+    name: "token",
+    type: "password",
+    required: true,
+    pattern: "[ -~]+",
+    autocomplete: "off",
+  });
   const message = h("div");
 
   function submit(fields) {

@@ -31,12 +31,26 @@ export function trustView(shop) {
 }
 
 function figures(trust, { status }) {
-  const figure = (term, value, format, more) => (value === null ? [term, "–", "Nothing yet"] : [term, format(value), more]);
+  const figure = (term, value, format, more) =>
+    value === null ? [term, "–", "Nothing yet"] : [term, format(value), more];
   const silence = (seconds) =>
-    h(status.feed === "stale" ? "span.late" : "span", seconds < 60 ? `${Math.round(seconds)} s` : span(seconds / 3600));
+    h(
+      status.feed === "stale" ? "span.late" : "span",
+      seconds < 60 ? `${Math.round(seconds)} s` : span(seconds / 3600),
+    );
   return facts(".figures.large", [
-    figure("Promises kept", trust.promises_kept, share, `of ${number(trust.promises_judged)} that have fallen due`),
-    figure("90% dates that held", trust.coverage, share, `of ${count(trust.quotes_judged, "quote")}; the aim is 90%`),
+    figure(
+      "Promises kept",
+      trust.promises_kept,
+      share,
+      `of ${number(trust.promises_judged)} that have fallen due`,
+    ),
+    figure(
+      "90% dates that held",
+      trust.coverage,
+      share,
+      `of ${count(trust.quotes_judged, "quote")}; the aim is 90%`,
+    ),
     figure("Average miss", trust.mean_absolute_error_hours, span, "of the expected date, either way"),
     figure("Since the last event", status.last_event_age_seconds, silence, FEEDS[status.feed][1]),
   ]);
@@ -45,7 +59,10 @@ function figures(trust, { status }) {
 function deliveries(trust, shop) {
   const { dates } = shop;
   if (!trust.deliveries.length) {
-    return empty("No promise has fallen due yet", "Orders that Duecast quotes appear here as they are delivered.");
+    return empty(
+      "No promise has fallen due yet",
+      "Orders that Duecast quotes appear here as they are delivered.",
+    );
   }
   const orders = trust.deliveries.map(({ order, promised, completed }) => {
     const late = (Date.parse(completed ?? shop.status.as_of) - Date.parse(promised)) / HOUR;
@@ -59,7 +76,10 @@ function deliveries(trust, shop) {
   const chart = new Chart([Math.min(...dues), Math.max(...dues)], levels, name);
   const missed = orders.filter((one) => one.late > 0).sort((a, b) => b.late - a.late);
   const kind = ({ late, completed }) => (completed ? (late > 0 ? "bad" : "accent") : "open");
-  const row = ({ order, due, outcome }) => ({ key: order, cells: [orderLink(shop, order), dates.due(due), outcome] });
+  const row = ({ order, due, outcome }) => ({
+    key: order,
+    cells: [orderLink(shop, order), dates.due(due), outcome],
+  });
   return [
     hint("Each dot is an order: late above the line, and hollow while it is still open."),
     chart.draw(
@@ -71,20 +91,26 @@ function deliveries(trust, shop) {
     missed.length > 0 &&
       h(
         "details",
-        h("summary", missed.length > ROWS_SHOWN ? `The ${ROWS_SHOWN} worst misses` : "The promises that were missed"),
+        h(
+          "summary",
+          missed.length > ROWS_SHOWN ? `The ${ROWS_SHOWN} worst misses` : "The promises that were missed",
+        ),
         table("Missed promises", ["Order", "Promised", ">Delivered"], missed.slice(0, ROWS_SHOWN).map(row)),
       ),
   ];
 }
 
 function coverage({ coverage_over_time: spells }, dates) {
-  if (spells.length < 2) return empty("Too few quotes so far", "This needs about 50 quotes whose date has passed.");
+  if (spells.length < 2)
+    return empty("Too few quotes so far", "This needs about 50 quotes whose date has passed.");
   const points = spells.map((spell) => [dates.wall(spell.until), spell.coverage]);
   const shares = spells.map((spell) => spell.coverage);
   const levels = roundNumbers(Math.min(0.6, ...shares), 1, 5);
   const times = points.map(([time]) => time);
   const chart = new Chart([Math.min(...times), Math.max(...times)], levels, share);
-  const rows = spells.map((spell) => ({ cells: [dates.due(spell.until), spell.quotes, share(spell.coverage)] }));
+  const rows = spells.map((spell) => ({
+    cells: [dates.due(spell.until), spell.quotes, share(spell.coverage)],
+  }));
   return [
     hint(`Each dot is about ${spells[0].quotes} quotes. They should swing around the dashed line.`),
     chart.draw(
@@ -93,22 +119,34 @@ function coverage({ coverage_over_time: spells }, dates) {
       chart.curve(points),
       points.map(([time, held]) => chart.dot(time, held, "accent", `${dates.due(time)}: ${share(held)}`)),
     ),
-    h("details", h("summary", "Show as a table"), table("Coverage", ["Quoted up to", ">Quotes", ">Held"], rows)),
+    h(
+      "details",
+      h("summary", "Show as a table"),
+      table("Coverage", ["Quoted up to", ">Quotes", ">Held"], rows),
+    ),
   ];
 }
 
 function forecasters(trust) {
-  if (!trust.forecaster) return empty("No quote has been made yet", "The forecaster is named with the first one.");
+  if (!trust.forecaster)
+    return empty("No quote has been made yet", "The forecaster is named with the first one.");
   const losses = trust.pinball_loss_hours;
   const names = [...new Set([trust.forecaster, trust.challenger, ...Object.keys(losses)])].filter(Boolean);
   const role = (name) =>
-    name === trust.forecaster ? tag("good", "In use") : name === trust.challenger && tag("plain", "Challenger");
+    name === trust.forecaster
+      ? tag("good", "In use")
+      : name === trust.challenger && tag("plain", "Challenger");
   const title = (name) => [forecaster(name), h("span.hint.part", trust.models[name])];
-  const row = (name) => ({ key: name, cells: [title(name), role(name), name in losses ? span(losses[name]) : "–"] });
+  const row = (name) => ({
+    key: name,
+    cells: [title(name), role(name), name in losses ? span(losses[name]) : "–"],
+  });
   return [
     table("Forecasters", ["Forecaster", "Role", ">Error score"], names.map(row)),
     hint(
-      trust.challenger ? "The challenger takes over if it does clearly better. " : "There is no challenger yet. ",
+      trust.challenger
+        ? "The challenger takes over if it does clearly better. "
+        : "There is no challenger yet. ",
       "A lower score is better: being late counts nine times as much as being early.",
     ),
     trust.drift_ratio !== null && hint(drift(trust.drift_ratio)),

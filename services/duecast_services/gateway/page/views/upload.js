@@ -17,7 +17,15 @@ export function uploadView(session, imported) {
   const settings = settingsForm(session, () => sent !== JSON.stringify(settings.values()) && check());
   const sheet = h("div.card.stack", h("label.drop", picker, chosenFile), settings.element, outcome);
   // `result` is the gateway's latest word on `file`, and `stored` tells that it was no dry run.
-  const state = { file: null, chosen: null, result: null, stored: false, doing: null, locked: false, error: null };
+  const state = {
+    file: null,
+    chosen: null,
+    result: null,
+    stored: false,
+    doing: null,
+    locked: false,
+    error: null,
+  };
   let again = false;
   let sent; // A field tells of a change only when it is left, which may be after its value was checked.
 
@@ -39,13 +47,18 @@ export function uploadView(session, imported) {
     if (file.size > UPLOAD_BYTES) return { error: "The file is over 256 MB: import it on the command line." };
     const { shop, ...options } = settings.values();
     sent = JSON.stringify(settings.values());
-    const [column, unit] = [chosen.columns, chosen.units].map((one) => Object.entries(one).map((pair) => pair.join("=")));
+    const [column, unit] = [chosen.columns, chosen.units].map((one) =>
+      Object.entries(one).map((pair) => pair.join("=")),
+    );
     const query = { ...options, filename: file.name.slice(-200), column, unit, dry_run };
     try {
       const result = await upload(`v1/shops/${shop}/imports`, file, { query });
       return { result, error: result.problem ?? null, stored: !dry_run };
     } catch (error) {
-      const readable = await file.slice(0, 1).arrayBuffer().catch(() => null);
+      const readable = await file
+        .slice(0, 1)
+        .arrayBuffer()
+        .catch(() => null);
       return { error: readable ? explain(error) : "The file has changed or moved. Choose it again." };
     }
   }
@@ -85,10 +98,12 @@ export function uploadView(session, imported) {
     if (!result) return null;
     const orders = `${count(result.orders, "order")} (${number(result.open_orders)} open)`;
     const totals = `${orders} and ${count(result.work_centers, "work center")}`;
-    const say = (tone, title, text, next) => h(`div.verdict.notice.${tone}`, h("p", h("strong", title), text), next);
+    const say = (tone, title, text, next) =>
+      h(`div.verdict.notice.${tone}`, h("p", h("strong", title), text), next);
     const quote = h("a.button", { href: `#/${result.shop}/quote` }, "Make a quote");
     if (stored) return say("good", "Imported", `The shop now has ${totals}.`, quote);
-    if (!result.new_events) return say("plain", "Nothing in this file is new", `The shop has ${totals}.`, quote);
+    if (!result.new_events)
+      return say("plain", "Nothing in this file is new", `The shop has ${totals}.`, quote);
     const advice = `The shop would have ${totals}. Check the columns below first: an import cannot be undone.`;
     return say("accent", "Ready to import", advice, button(".primary", "Import", { onclick: store }));
   }
@@ -98,12 +113,15 @@ export function uploadView(session, imported) {
     picker.disabled = locked && !stored;
     settings.show(state);
     const mapping = result?.mappings?.[0];
-    const prompt = file ? [file.name, "Choose or drop another file"] : ["Choose a file, or drop it here", "CSV, Excel or XES"];
+    const prompt = file
+      ? [file.name, "Choose or drop another file"]
+      : ["Choose a file, or drop it here", "CSV, Excel or XES"];
     patch(chosenFile, empty(...prompt));
     patch(outcome, said());
     patch(
       details,
-      mapping?.headers?.length > 0 && h("fieldset", { disabled: locked }, columnsCard(mapping, chosen, choose)),
+      mapping?.headers?.length > 0 &&
+        h("fieldset", { disabled: locked }, columnsCard(mapping, chosen, choose)),
       result?.report && !result.problem ? reportCard(result.report) : null,
     );
   }
@@ -115,7 +133,8 @@ export function uploadView(session, imported) {
       settings.reset();
       set({ file: null, result: null, stored: false, locked: false, error: null });
     }
-    const first = "One row per operation is enough: its order, its work center, and when it started and ended.";
+    const first =
+      "One row per operation is enough: its order, its work center, and when it started and ended.";
     const later = "A newer export brings the shop up to date. Rows that Duecast already has change nothing.";
     patch(
       intro,
