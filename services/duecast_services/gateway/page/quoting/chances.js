@@ -62,7 +62,7 @@ export function chanceChart(quote, dates) {
           asked,
           tone(asked, quote.service_level),
           `Wanted, ${chance(asked)}`,
-          asked < 0.2 ? 14 : -20,
+          asked < 0.2 ? 26 : -20,
         ),
       chart.readings(sampled(roundTimes(from, to, 60, finest)), say),
     ),
