@@ -15,7 +15,8 @@ OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrap
 
 def compiled(function: F, forceinline: bool = False) -> F:
     """A part of the kernel, which only other parts can call."""
-    dispatcher = njit(no_cpython_wrapper=True, forceinline=forceinline, **OPTIONS)(function)
+    options: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
+    dispatcher: Any = njit(**options)(function)
     # Numba would compile one more copy for each constant that is passed, such as the name of a line.
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, named: resolve(tuple(map(types.unliteral, args)), named)
