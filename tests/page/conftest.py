@@ -1,5 +1,6 @@
 import pytest
 
+from duecast.simulation.futures import warm_up
 from tests.page.browser import Tab, chromium
 from tests.servers import Gateway
 from tests.stories import quick_shop
@@ -9,6 +10,7 @@ from tests.stories import quick_shop
 def browser():
     # Not for the session: while Playwright runs, no other test could start an event loop in this thread.
     with chromium() as running:
+        warm_up()  # Else a first quote would wait for the engine to compile, or go without it.
         yield running
 
 
