@@ -63,8 +63,8 @@ class Promises:
             self.by_order.pop(name, None)
         elif promise := self.by_order.get(name):
             promise.completed = order.completed
-            if order.promised is not None:
-                promise.promised = order.promised
+            if order.due is not None:  # A date that was proposed is no promise until it is agreed.
+                promise.promised = order.due
 
     def judged(self) -> list[Promise]:
         """Quotes whose 90% date has passed, oldest first.

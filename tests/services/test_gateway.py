@@ -152,6 +152,13 @@ def test_an_exported_name_does_not_become_a_formula(gateway):
     assert gateway.get("orders", search="wo-")["total"] == 1
 
 
+def test_a_later_date_that_no_one_agreed_to_keeps_no_promise(gateway):
+    gateway.post("events", arrival("A", requested="2025-07-01T09:00:00Z"))
+    eventually(lambda: gateway.get("decisions")["decisions"])
+    gateway.post("events", {"type": "order.completed", "time": "2025-07-01T12:00:00Z", "order": "A"})
+    assert gateway.get("trust")["promises_kept"] == 0
+
+
 def test_an_open_order_past_its_quote_counts_against_coverage(gateway):
     gateway.post("events", [arrival("A"), arrival("B")])
     eventually(lambda: len(gateway.get("decisions")["decisions"]) == 2)

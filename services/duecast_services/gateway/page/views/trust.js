@@ -87,7 +87,7 @@ function deliveries(trust, shop) {
       chart.rule(0, "zero"),
       orders.map((one) => chart.dot(one.due, one.late / unit, kind(one), `${one.order}: ${one.outcome}`)),
     ),
-    hint("A promise is the date that was agreed, or else the one that Duecast named."),
+    hint("A promise is the agreed date, or else the requested one. With neither, it is the date that Duecast named."),
     missed.length > 0 &&
       h(
         "details",
