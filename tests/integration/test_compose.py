@@ -56,8 +56,13 @@ def test_an_order_sent_over_http_is_decided_and_loads_its_shop(gateway):
     }
     assert gateway.post("/v1/shops/real/events", json=[order, order]).json()["accepted"] == 1
     assert gateway.post("/v1/shops/real/events", json={"type": "nonsense"}).status_code == 422
-    made = eventually(lambda: gateway.get("/v1/shops/real/decisions").json()["decisions"], 240)
-    assert (made[0]["id"], made[0]["quote"]["order"]) == ("e1", "WO-1")
+
+    def quotes():
+        return [
+            made for made in gateway.get("/v1/shops/real/decisions").json()["decisions"] if "quote" in made
+        ]
+
+    assert [(made["id"], made["quote"]["order"]) for made in eventually(quotes, 240)] == [("e1", "WO-1")]
     assert gateway.get("/v1/shops/real/workload").json()["work_centers"]["Lathe"]["pool_load"] == 1.5
     assert len(gateway.get("/v1/shops/real/dead-letters").json()["dead_letters"]) == 1
 

@@ -66,7 +66,7 @@ class Worker:
                     await self._commit()
             for task in tasks:
                 task.cancel()
-            await asyncio.wait([asyncio.create_task(app.stop())], timeout=_LEAVING_SECONDS)
+            await app.leave()
         if isinstance(self._failure, KafkaError | ProducerSendError):
             raise DuecastError(f"{self._settings} cannot be used: {self._failure!r}")
         if self._failure:

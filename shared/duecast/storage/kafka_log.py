@@ -100,8 +100,8 @@ class KafkaLog(SqliteLog):
         return [message for key, message in first.items() if not self._rows(query, key)]
 
     def _produce(self, messages: Sequence[Any], settled: Container[tuple[str, str]]) -> dict[Place, int]:
-        if self.failure:
-            raise StorageError(str(self.failure))
+        if trouble := self.trouble:  # Requests would otherwise queue up, each for its own time-out.
+            raise StorageError(trouble)
         with reaching(self._settings):
             producer = self._connect_producer()
             try:
@@ -137,8 +137,10 @@ class KafkaLog(SqliteLog):
     def _drop_producer(self) -> None:
         producer, self._producer = self._producer, None
         if producer:
-            with suppress(errors.KafkaError):
-                producer.close(timeout=0.5)
+            # It closes only once each of its records is delivered or has expired.
+            closing = threading.Thread(target=producer.close, daemon=True)
+            closing.start()
+            closing.join(1)
 
     def _await_mirror(self, ends: Mapping[Place, int]) -> None:
         with self._mirrored:
@@ -205,6 +207,8 @@ class KafkaLog(SqliteLog):
             while not self._closing.is_set():
                 if monotonic() - checked > _CHECK_SECONDS:  # A poll is silent about a broker that is gone.
                     self._topics.check_same(MIRRORED)
+                    if self.trouble:
+                        logger.warning("%s is back", self._settings)
                     self.trouble, checked = None, monotonic()
                 polled = poll(consumer, 250).items()
                 if found := [(streams[at.topic], Record.of(r)) for at, records in polled for r in records]:
