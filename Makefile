@@ -2,8 +2,9 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/installed
+BENCH ?= engine serving importing page backtest forecasts preset pipeline
 
-.PHONY: run install test test-integration test-compose lint cluster bench lock
+.PHONY: run install engine test test-integration test-compose lint cluster bench lock
 
 run: install ## The demo: every service, on a simulated shop
 	$(BIN)/duecast demo --open $(ARGS)
@@ -17,11 +18,10 @@ $(INSTALLED): pyproject.toml requirements.lock
 		|| $(BIN)/python -m pip install --quiet -r requirements.lock -e .
 	touch $@
 
-test: install ## Every test; it says which it skipped for want of Java, Maven, Chromium or the like
-	$(BIN)/python -c "from duecast.simulation.futures import warm_up; warm_up()"
+test: engine ## Every test; it says which it skipped for want of Java, Maven, Chromium or the like
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
-test-integration: install ## Only the tests on real Kafka and Redis
+test-integration: engine ## Only the tests on real Kafka and Redis
 	$(BIN)/pytest -m integration $(ARGS)
 
 test-compose: install ## The end-to-end tests against `docker compose up`
@@ -29,6 +29,13 @@ test-compose: install ## The end-to-end tests against `docker compose up`
 
 cluster: install ## Kafka, Redis and one process per service, without Docker
 	$(BIN)/python -m deploy.local.cluster $(ARGS)
+
+engine: install # Compiled once, not by each process that a test starts
+	$(BIN)/python -c "from duecast.simulation.futures import warm_up; warm_up()"
+
+bench: engine ## Every benchmark, which takes over an hour; or some: make bench BENCH="engine serving"
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --group bench --constraint requirements.lock
+	missed=0; for name in $(BENCH); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || missed=1; done; exit $$missed
 
 lint: install
 	$(BIN)/ruff check .

@@ -43,10 +43,10 @@ class Gateway:
 
 
 @contextmanager
-def running(*args, port=None, **options):
+def running(*args, port=None, command=DUECAST, **options):
     """`duecast serve` or `duecast demo`, killed at the end. Yields the process and a client."""
     port = port or free_port()
-    command = [*DUECAST, *map(str, args), "--port", str(port)]
+    command = [*command, *map(str, args), "--port", str(port)]
     with (
         subprocess.Popen(command, **{"stdout": subprocess.DEVNULL} | options) as process,
         httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False) as http,

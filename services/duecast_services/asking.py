@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from duecast import events as ev
-from duecast.enquiries import answer, new_id, shop_time
+from duecast.enquiries import answer, shop_time
 from duecast.errors import DuecastError
 from duecast.model.clock import parse_moment
 from duecast.quote import Quote
@@ -34,16 +34,6 @@ def ask(
         with boards.current(patience=0) as by_shop:
             state = by_shop[shop].state
         state.shop.check_centers(center for center, _ in steps)
-        enquiry = {
-            "type": "enquiry.made",
-            "id": new_id(),
-            "time": shop_time(state),
-            "steps": [{"work_center": center, "hours": hours} for center, hours in steps],
-            "requested": None
-            if requested is None
-            else parse_moment(requested, state.shop.zone, "--requested"),
-            "service_level": service_level,
-        }
-        event = ev.read_event(enquiry, shop)
-        assert isinstance(event, ev.EnquiryMade)
+        date = None if requested is None else parse_moment(requested, state.shop.zone, "--requested")
+        event = ev.enquiry(shop, shop_time(state), steps, date, service_level)
         return answer(log, event, _PATIENCE, None if on_kafka(data) else lambda: work_off(log, report))

@@ -1,5 +1,7 @@
 """From a shop's stream to forecasts: the code that quotes, both live and in a back-test."""
 
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import msgspec
@@ -7,7 +9,10 @@ import msgspec
 from duecast import events as ev
 from duecast.forecasting.models import Model
 from duecast.forecasting.quoter import Quoter
+from duecast.model.clock import EPOCH, to_moment
 from duecast.model.forecast import Forecast
+from duecast.model.shop import Shop
+from duecast.quote import Quote, center_loads, write_quote
 from duecast.state import Change, ShopState
 
 
@@ -76,3 +81,27 @@ class Desk:
         state, quoter, self._published = msgspec.msgpack.decode(saved)
         self.state.load(state)
         self.quoter.load(quoter)
+
+
+def quote_order(
+    shop: Shop,
+    events: Iterable[ev.ShopEvent],
+    steps: Sequence[tuple[str, float]],
+    *,
+    requested: datetime | None = None,
+    service_level: float | None = None,
+) -> Quote:
+    """Quote work centers and planned hours as of the last of these events, with no log and no service."""
+    desk, position = Desk(), 1
+    desk.handle(ev.ShopConfigured(v=1, id="shop", shop="default", time=EPOCH, definition=shop))
+    for event in events:
+        position += not desk.state.is_repeat(event)
+        desk.handle(event)
+    clock = desk.state.clock
+    enquiry = ev.enquiry(
+        "default", datetime.now(UTC) if clock is None else to_moment(clock), steps, requested, service_level
+    )
+    answer, loads, shop = desk.handle(enquiry), center_loads(desk.state.snapshot()), desk.state.shop
+    assert answer
+    seen = {"position": position, "open_orders": answer.open_orders}
+    return write_quote(enquiry, answer.forecast, shop.negotiation, shop.timezone, loads=loads, **seen)

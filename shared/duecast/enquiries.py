@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from time import monotonic
-from uuid import uuid4
 
 from duecast import events as ev
 from duecast.errors import DuecastError
@@ -34,10 +33,6 @@ def shop_time(state: ShopState) -> datetime:
         return now
     last = to_moment(state.clock)
     return last if state.source == "twin" or has_ended(state) else max(last, now)
-
-
-def new_id() -> str:
-    return uuid4().hex
 
 
 def answer(

@@ -1,9 +1,11 @@
 """The events of a shop's stream: versioned JSON, each with an id, a shop and the time that it happened."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime
 from hashlib import blake2b
 from typing import Annotated, Any, Literal, get_args
+from uuid import uuid4
 
 import msgspec
 from msgspec import Meta, Struct
@@ -200,6 +202,10 @@ def wants_quote(event: Event) -> bool:
     return isinstance(event, OfferRequested | EnquiryMade)
 
 
+def new_id() -> str:
+    return uuid4().hex
+
+
 def content_id(*content: object) -> str:
     """An id for an event whose source gives none: the same content always gets the same one."""
     return blake2b(msgspec.json.encode(content, order="deterministic"), digest_size=12).hexdigest()
@@ -259,4 +265,19 @@ def read_event(data: object, shop: str | None = None) -> ShopEvent:
             check_year(value, f"`{field}`")
     if isinstance(event, OperationFinished) and event.start and event.start > event.time:
         raise DuecastError(f"`start` {event.start.isoformat()} is after the end, {event.time.isoformat()}")
+    return event
+
+
+def enquiry(
+    shop: str,
+    time: datetime,
+    steps: Sequence[tuple[str, float]],
+    requested: datetime | None,
+    service_level: float | None,
+) -> EnquiryMade:
+    """A checked enquiry about these work centers and planned hours."""
+    routing = [{"work_center": center, "hours": float(hours)} for center, hours in steps]
+    fields = {"time": time, "steps": routing, "requested": requested, "service_level": service_level}
+    event = read_event({"type": "enquiry.made", "id": new_id()} | fields, shop)
+    assert isinstance(event, EnquiryMade)
     return event

@@ -2,9 +2,8 @@
 
 from datetime import UTC, datetime
 
-from duecast.enquiries import new_id
 from duecast.errors import DuecastError
-from duecast.events import ModelPublished
+from duecast.events import ModelPublished, new_id
 from duecast.forecasting.models import Model
 from duecast.storage.sqlite_log import SqliteLog
 

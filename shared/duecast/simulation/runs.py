@@ -14,9 +14,9 @@ from duecast.model.shop import Shop
 from duecast.simulation import capacity
 from duecast.simulation.arrivals import NewOrder
 from duecast.simulation.cores import cores, one_core
-from duecast.simulation.desk import Desk, Quoters
 from duecast.simulation.recording import RecordingTwin
 from duecast.simulation.records import Figures, Results, Run, measure, scored
+from duecast.simulation.sales import Quoters, Sales
 from duecast.streams import stream_seed
 
 if TYPE_CHECKING:
@@ -88,17 +88,17 @@ def play_book(
     """Play these orders, which are in order of arrival, from an empty shop until all are complete."""
     if not book:
         raise DuecastError("the order book has no orders")
-    desk = Desk(shop, seed, quoter(seed) if quoter else None)
-    twin = _twin(shop, seed, engine, desk, loads, book, years=30.0)
+    sales = Sales(shop, seed, quoter(seed) if quoter else None)
+    twin = _twin(shop, seed, engine, sales, loads, book, years=30.0)
     for done in range(0, len(book), 100):
-        desk.serve(twin, book[done].arrival)
+        sales.serve(twin, book[done].arrival)
         if progress:
             progress(done, len(book))
-    desk.serve(twin, inf)
+    sales.serve(twin, inf)
     if twin.oldest_open() < inf:
         raise capacity.OverloadedError("the book's work does not fit the shop's calendars within 30 years")
     window = book[0].arrival, float(twin.records().completed.max())
-    return _run(twin, desk, slice(0, len(book)), window, np.array(twin.busy_hours()))
+    return _run(twin, sales, slice(0, len(book)), window, np.array(twin.busy_hours()))
 
 
 def check_runs(shop: Shop, runs: int, warm_up: float, hours: float) -> None:
@@ -124,15 +124,15 @@ def _figures(play: Callable[[int], Run], seed: int) -> Figures:
 def _play(
     shop: Shop, engine: Engine, quoter: Quoters | None, loads: bool, since: float, until: float, seed: int
 ) -> Run:
-    desk = Desk(shop, seed, quoter(seed) if quoter else None)
+    sales = Sales(shop, seed, quoter(seed) if quoter else None)
     patience = max(2 * until, 40 * shop.demand.median_allowance)
     expected = capacity.orders_per_hour(shop) * (until + 4 * shop.demand.median_allowance)
     room = min(int(expected + 4 * sqrt(expected)) + 10, MOST_STEPS)
     years = min(200.0, max(10.0, (until + 2 * patience) / _YEAR))
-    twin = _twin(shop, seed, engine, desk, loads, None, years=years, expected=room)
-    desk.serve(twin, since)
+    twin = _twin(shop, seed, engine, sales, loads, None, years=years, expected=room)
+    sales.serve(twin, since)
     before = twin.busy_hours()
-    desk.serve(twin, until)
+    sales.serve(twin, until)
     busy = np.subtract(twin.busy_hours(), before)
     extra = until / 100
     while twin.oldest_open() <= until:  # Follow every measured order to its end, with arrivals going on.
@@ -141,19 +141,19 @@ def _play(
                 f"the shop is overloaded: an order of hour {twin.oldest_open():,.0f} is still open at hour "
                 f"{twin.now:,.0f}. The norms are too tight for this demand, or the rules starve some orders"
             )
-        desk.serve(twin, twin.now + extra)
+        sales.serve(twin, twin.now + extra)
         extra *= 1.3
     first, stop = twin.records().arrival.searchsorted([since, until], "right")
     if first == stop:
         raise DuecastError(f"no order arrived in the {until - since:g} measured hours: measure for longer")
-    return _run(twin, desk, slice(first, stop), (since, until), busy)
+    return _run(twin, sales, slice(first, stop), (since, until), busy)
 
 
 def _twin(
     shop: Shop,
     seed: int,
     engine: Engine,
-    desk: Desk,
+    sales: Sales,
     loads: bool,
     book: Sequence[NewOrder] | None,
     **room: Any,
@@ -164,11 +164,11 @@ def _twin(
         raise DuecastError(f"unknown engine {engine!r}: use 'fast' or 'simpy'")
     from duecast.simulation.fast import FastTwin  # Numba takes a second to load.
 
-    return FastTwin(shop, seed, book=book, pauses=not desk.idle, loads=loads, **room)
+    return FastTwin(shop, seed, book=book, pauses=not sales.idle, loads=loads, **room)
 
 
 def _run(
-    twin: "FastTwin | RecordingTwin", desk: Desk, rows: slice, window: tuple[float, float], busy: np.ndarray
+    twin: "FastTwin | RecordingTwin", sales: Sales, rows: slice, window: tuple[float, float], busy: np.ndarray
 ) -> Run:
     shop, orders = twin.shop, twin.records()
     available = {
@@ -177,10 +177,10 @@ def _run(
         if center.machines != "unlimited"
     }
     overall = sum(busy[i] for i in available) / (sum(available.values()) or nan)
-    figures = measure(orders, rows, *window, sum(desk.negotiated[rows]), overall)
+    figures = measure(orders, rows, *window, sum(sales.negotiated[rows]), overall)
     mean = p90 = None
-    if desk.forecasts:
-        mean, p90 = np.array(desk.forecasts[rows]).T
+    if sales.forecasts:
+        mean, p90 = np.array(sales.forecasts[rows]).T
         figures = scored(figures, orders.completed[rows], mean, p90)
     return Run(
         **orders.between(rows.start, rows.stop),
@@ -194,7 +194,7 @@ def _run(
 
 def _in_python(shop: Shop, engine: Engine, quoter: Quoters | None) -> bool:
     """Whether a run holds the interpreter's lock, so that only processes can share the runs."""
-    return engine == "simpy" or quoter is not None or not Desk(shop, 0, None).idle
+    return engine == "simpy" or quoter is not None or not Sales(shop, 0, None).idle
 
 
 def _spread(

@@ -14,9 +14,9 @@ from duecast.forecasting.models import Model
 from duecast.model.paper import paper_shop
 from duecast.model.shop import Shop
 from duecast.simulation import capacity
-from duecast.simulation.desk import Quoters
 from duecast.simulation.records import Figures, Results
 from duecast.simulation.runs import simulate
+from duecast.simulation.sales import Quoters
 from duecast.streams import stream_seed
 from duecast.study.meter import Meter
 from duecast.study.points import PointQuoter

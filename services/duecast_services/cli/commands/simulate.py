@@ -10,8 +10,8 @@ from duecast_services.cli.options import Json, notice, print_json, progress
 
 if TYPE_CHECKING:
     from duecast.model.shop import Shop
-    from duecast.simulation.desk import Quoters
     from duecast.simulation.records import Results
+    from duecast.simulation.sales import Quoters
 
 app = typer.Typer()
 

@@ -17,8 +17,7 @@ def configure(
     file: Annotated[Path, typer.Argument(help="A shop file.")], data: Data = None, shop: ShopName = None
 ) -> None:
     """Put a shop file into force. Imports then leave the shop's definition alone."""
-    from duecast.enquiries import new_id
-    from duecast.events import ShopConfigured
+    from duecast.events import ShopConfigured, new_id
     from duecast.shopfile import load_shop
     from duecast_services.logs import choose_shop, open_log
 

@@ -8,7 +8,7 @@ from fastapi import APIRouter, HTTPException, Response
 from msgspec import Meta, Struct
 
 from duecast import events as ev
-from duecast.enquiries import answer, new_id, shop_time
+from duecast.enquiries import answer, shop_time
 from duecast.messages import Decided
 from duecast.model.clock import parse_moment, to_hours
 from duecast.model.settings import Name, ServiceLevel
@@ -68,7 +68,7 @@ def quote(gateway: Gateway, shop: ShopToRead, body: Body) -> Response:
 def offer(gateway: Gateway, shop: ShopToWrite, body: Body) -> Response:
     """A quote that holds its load until it is confirmed, is declined, or lapses."""
     asked = read(body, Offer)
-    name = asked.order or f"Q-{new_id()[:8].upper()}"
+    name = asked.order or f"Q-{ev.new_id()[:8].upper()}"
     with _answering:
         if gateway.log.about(shop, name):
             raise HTTPException(409, f"there already is an order or offer {name!r}")
@@ -92,7 +92,7 @@ def confirm(gateway: Gateway, shop: ShopToWrite, order: str, body: Body) -> Resp
             raise HTTPException(409, f"order {order!r} has no quote, so give the `promised` date")
         promised = quotes[-1].promised if given is None else parse_moment(given, zone, "`promised`")
         gateway.log.append(
-            [ev.OrderAgreed(v=1, id=new_id(), shop=shop, time=now, order=order, promised=promised)]
+            [ev.OrderAgreed(v=1, id=ev.new_id(), shop=shop, time=now, order=order, promised=promised)]
         )
     return reply(order_detail(gateway, shop, order))
 
@@ -107,7 +107,7 @@ def decline(gateway: Gateway, shop: ShopToWrite, order: str) -> Response:
                     409, f"order {order!r} is on the shop floor: send order.cancelled to stop it"
                 )
             now = _next_moment(gateway, board, order)
-        gateway.log.append([ev.OfferDeclined(v=1, id=new_id(), shop=shop, time=now, order=order)])
+        gateway.log.append([ev.OfferDeclined(v=1, id=ev.new_id(), shop=shop, time=now, order=order)])
     return reply(order_detail(gateway, shop, order))
 
 
@@ -117,7 +117,7 @@ def _asking(board: Board, enquiry: Enquiry) -> dict[str, Any]:
     requested = (
         None if enquiry.requested is None else parse_moment(enquiry.requested, shop.zone, "`requested`")
     )
-    envelope = {"v": 1, "id": new_id(), "shop": board.shop, "time": shop_time(board.state)}
+    envelope = {"v": 1, "id": ev.new_id(), "shop": board.shop, "time": shop_time(board.state)}
     return envelope | {"steps": enquiry.steps, "requested": requested, "service_level": enquiry.service_level}
 
 

@@ -26,7 +26,7 @@ class Quoter(Protocol):
 Quoters = Callable[[int], Quoter]  # A fresh quoter for the run with this seed.
 
 
-class Desk:
+class Sales:
     """Without a quoter, only blind and selective negotiation change a date."""
 
     def __init__(self, shop: Shop, seed: int, quoter: Quoter | None) -> None:
