@@ -153,9 +153,7 @@ def shift() -> None:
     held = quoted.lead <= quoted.dates[..., 1]
     print("90% quotes when the rate steps from 1.54 to 1.62 unannounced: 12 runs, 30 futures")
     for start in range(before - 500, held.shape[1], 500):
-        print(
-            f"  orders {start - before:>5} to {start - before + 500:>5}: {share(held[:, start : start + 500])}"
-        )
+        print(f"  500 orders from {start - before:>5}: {share(held[:, start : start + 500])}")
 
 
 def causality() -> None:
@@ -179,7 +177,7 @@ def timings(twin: FastTwin, quoter: Quoter, skip: int, orders: int, *, explain: 
         twin.admit()
     wall, cpu = 1e3 * np.array(taken).T
     return (
-        f"mean {wall.mean():.2f} ms, 99th percentile {np.quantile(wall, 0.99):.1f} ms, CPU {cpu.mean():.2f} ms "
+        f"mean {wall.mean():.2f} ms, p99 {np.quantile(wall, 0.99):.1f} ms, CPU {cpu.mean():.2f} ms "
         f"({len(snapshot.orders):,} open orders)"
     )
 

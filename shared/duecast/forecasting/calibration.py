@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from duecast.forecasting import quantiles
+from duecast.forecasting.case import Case
 from duecast.forecasting.correction import Correction
 from duecast.forecasting.forecasters import Estimate
 from duecast.forecasting.outcomes import ROWS, Known
 from duecast.forecasting.quantiles import LEVELS, SCORES
-from duecast.model.snapshot import Floats
+from duecast.model.snapshot import Floats, Ints
 
 CHECKED = 30  # Outcomes, before a forecaster counts as checked.
-_REPAID_OVER = 500  # Orders: fewer hold the level more tightly, and make the quotes noisier.
+# Orders of several steps and of one have their own feedback: the latter often end exactly as forecast, and
+# the others must not pay for that. Fewer orders here hold a level more tightly, but make quotes noisier.
+_REPAID_OVER = np.array([[500], [200]])
 _MOST_LONGER, _MOST_SHORTER = 2.5, 1.2  # In scores: 90% is read between 73% and 99%.
 _PER_MISS = 1 / (_REPAID_OVER * LEVELS * (1 - LEVELS))
 _JUDGED = np.searchsorted(LEVELS, [0.1, 0.3, 0.5, 0.7, 0.9, 0.95])
@@ -31,6 +34,7 @@ class Outlook(NamedTuple):
     mean: float
     traits: Floats
     raw_median: float
+    one_step: bool
 
     @property
     def record(self) -> Floats:
@@ -49,8 +53,9 @@ class Calibration:
     records: NDArray[np.float32]  # By row of the outcomes: the quantiles as quoted, and then the traits.
     trust: Floats  # By row: 0 if it was not scored, and less than 1 if by an earlier model.
     binding: NDArray[np.bool_]  # By row: whether its misses count. Those of a first guess do not.
+    kind: Ints  # By row: 1 for an order of one step.
     misses: NDArray[np.float32]  # By row and level: the shift that it called for at the last update.
-    settled: Floats  # The shift that is owed to orders which have left the rows.
+    settled: Floats  # By kind and level: the shift that is owed to orders which have left the rows.
     shift: Floats
     outcomes: int = 0
 
@@ -61,27 +66,29 @@ class Calibration:
             records=np.zeros((ROWS, len(LEVELS) + traits), np.float32),
             trust=np.zeros(ROWS),
             binding=np.zeros(ROWS, np.bool_),
+            kind=np.zeros(ROWS, np.int64),
             misses=np.zeros((ROWS, len(LEVELS)), np.float32),
-            settled=np.zeros(len(LEVELS)),
-            shift=np.zeros(len(LEVELS)),
+            settled=np.zeros_like(_PER_MISS),
+            shift=np.zeros_like(_PER_MISS),
         )
 
-    def outlook(self, estimate: Estimate, traits: Floats, least: float) -> Outlook:
-        raw, mean, floor = estimate.quantiles, estimate.mean, log1p(least)
+    def outlook(self, estimate: Estimate, traits: Floats, case: Case) -> Outlook:
+        raw, mean, floor = estimate.quantiles, estimate.mean, log1p(case.least)
+        one_step = len(case.request.centers) == 1
         corrected = self.correction.apply(raw, traits) if self.correction else raw
         if corrected is not raw and not estimate.plain:
             mean = float(quantiles.mean_lead(_bounded(corrected, floor)))
-        quoted = _bounded(quantiles.at_scores(corrected, SCORES + self.shift), floor)
-        return Outlook(quoted, mean, traits, float(raw[quantiles.P50]))
+        quoted = _bounded(quantiles.at_scores(corrected, SCORES + self.shift[int(one_step)]), floor)
+        return Outlook(quoted, mean, traits, float(raw[quantiles.P50]), one_step)
 
     def enter(self, row: int, outlook: Outlook | None) -> None:
         """Give a row to a new order, which this forecaster may not have scored."""
-        self.settled += self.misses[row]
+        self.settled[self.kind[row]] += self.misses[row]
         self.misses[row] = 0
         self.trust[row] = outlook is not None
         self.binding[row] = self.correction is None or self.outcomes >= CHECKED
         if outlook:
-            self.records[row] = outlook.record
+            self.records[row], self.kind[row] = outlook.record, outlook.one_step
 
     def fade(self) -> None:
         """The forecaster has a new model, of which its record so far says little."""
@@ -101,12 +108,13 @@ class Calibration:
         missed = (scores[:, None] > SCORES).astype(np.float64)
         missed[~done] = np.minimum(1, (1 - LEVELS) * (1 + np.exp(scores[~done, None].clip(-30, 30))))
         self.misses[:] = 0
-        self.misses[rows] = (missed - (1 - LEVELS)) * _PER_MISS * (self.trust * self.binding)[rows, None]
-        owed = self.settled + self.misses.sum(axis=0, dtype=np.float64)
+        counted = _PER_MISS[self.kind[rows]] * (self.trust * self.binding)[rows, None]
+        self.misses[rows] = (missed - (1 - LEVELS)) * counted
+        owed = self.settled + np.array([1.0 - self.kind, self.kind]) @ self.misses
         # What a level can never make good is written off, or it would outlast its cause.
         least = -(_MOST_SHORTER if self.correction else _MOST_SHORTER_TWIN)
         self.settled = self.settled.clip(least, _MOST_LONGER)
-        self.shift = np.maximum.accumulate(SCORES + owed.clip(least, _MOST_LONGER)) - SCORES
+        self.shift = np.maximum.accumulate(SCORES + owed.clip(least, _MOST_LONGER), axis=1) - SCORES
 
     def losses(self, known: Known) -> Floats:
         """Each row's mean pinball loss in hours.

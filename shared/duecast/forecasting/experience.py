@@ -40,7 +40,7 @@ class Experience:
     shop: Shop  # As of the latest order.
     format: Literal[1] = 1
     tracked: int = 0
-    now: float = -inf
+    now: float = -inf  # Each order sets it anew, so that a mistyped date does not outlast its correction.
     news: int = 0  # Since the last update.
     outcomes: Outcomes = field(default_factory=Outcomes)
     calibrations: dict[str, Calibration] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class Experience:
 
     def track(self, case: Case, by_priority: dict[float, Outlooks]) -> None:
         order, outcomes, row = case.request.order, self.outcomes, self.outcomes.next_row
-        self.tracked, self.now, self.news = self.tracked + 1, max(self.now, case.now), self.news + 1
+        self.tracked, self.now, self.news = self.tracked + 1, case.now, self.news + 1
         self.shop = case.shop
         self.forget(order)
         moves = case.request.requested is not None and case.shop.negotiation.priority == "promised"

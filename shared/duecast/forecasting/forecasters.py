@@ -126,7 +126,7 @@ class TwinFutures:
 
     version, sees_priority = "futures", True
 
-    # Each further priority gets a third of the futures, or fewer where they would take more operations than this.
+    # Each further priority gets a third of the futures, or fewer where they take more operations than this.
     _FURTHER_EFFORT, _FEWEST = 1_000_000, 30
 
     def __init__(self, case: Case, futures: int, seed: int) -> None:

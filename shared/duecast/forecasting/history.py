@@ -54,7 +54,8 @@ def log_examples(shop: Shop, events: Sequence[ev.Event]) -> Examples | None:
     time, leads, elapsed = map(np.array, columns)
     # Orders from before the log are missing from the loads, until they have left the shop.
     skip = 0
-    if any(event.order not in arrivals for event in reports[:100]) and np.isfinite(leads).any():
+    unseen = fates.keys() - arrivals.keys()
+    if any(event.order in unseen for event in reports[:100]) and np.isfinite(leads).any():
         blind = time[0] + np.quantile(leads[np.isfinite(leads)], 0.9)
         skip = min(int(time.searchsorted(blind)), len(time) // 3)
     spells = np.arange(len(time) - skip) * _SPELLS // (len(time) - skip)
@@ -72,5 +73,5 @@ def _fold(
     if isinstance(event, ev.OrderArrived | ev.OfferRequested) and name not in arrivals:
         case = Case(state.snapshot(state.now(event), without=name), state.request(event))
         arrivals[name] = _Arrival(Seen.of(case), case.now, case.timetable)
-    if (change := state.apply(event)) and name in arrivals:
+    if change := state.apply(event):
         fates[name] = change.after

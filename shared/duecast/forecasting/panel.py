@@ -80,5 +80,5 @@ class Panel:
                 if name == "twin"
                 else correction.traits(case, estimate.quantiles, priority, columns)
             )
-            outlooks[name] = experience.calibration(name).outlook(estimate, traits, case.least)
+            outlooks[name] = experience.calibration(name).outlook(estimate, traits, case)
         return outlooks

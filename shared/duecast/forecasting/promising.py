@@ -49,7 +49,7 @@ class Promises:
             self._tried[lead] = self._leads_at(priority)
 
     def leads(self) -> Floats:
-        """For each level, the first promise that holds. It is the requested one or sooner only if that holds."""
+        """For each level, the first promise that holds. None is before a requested one that does not."""
         promises = np.array(sorted(self._tried))
         short = np.array([self._tried[promise] for promise in promises.tolist()]) - promises[:, None]
         passed_over = (promises[:, None] < self._asked) & (self._tried[self._asked] > self._asked)

@@ -1,4 +1,4 @@
-"""Which forecaster quotes: the one with the least recent pinball loss, by a margin that chance would not give."""
+"""Which forecaster quotes: the one with the least recent pinball loss, by more than chance would give."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field

@@ -101,7 +101,7 @@ def _divided(
 
 
 def _bias(shop: Shop, real: Examples, played: Examples) -> float:
-    """How many times longer real orders take than the twin's, under the same loads; 1 where that may be chance."""
+    """Real lead times over the twin's, under the same loads; 1 where the difference may be chance."""
     try:
         model = fit_regression("linear", shop.names, played, masked=True)
     except DuecastError:
@@ -116,7 +116,7 @@ def _waiting(model: Model, examples: Examples) -> Floats:
 
 
 def errors(model: Model | None, shop: Shop, examples: Examples) -> Floats | None:
-    """Each order's squared error, or for quantiles its pinball loss. None if the model does not fit the shop."""
+    """Each order's squared error, or for quantiles its pinball loss. None if the model does not fit."""
     if model is None:
         return None
     if model.forecaster == "rich_mlp":

@@ -1,4 +1,4 @@
-"""`duecast train`: fit and compare the forecasters on simulated runs, or refit a shop's models from its log."""
+"""`duecast train`: fit and compare forecasters on simulated runs, or refit a shop's models from its log."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

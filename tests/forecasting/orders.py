@@ -1,0 +1,81 @@
+"""Small shops and streams of orders to quote."""
+
+from math import nan
+
+import numpy as np
+
+from duecast.forecasting.models import Model
+from duecast.model.paper import paper_shop
+from duecast.model.shop import Shop, WorkCenter
+from duecast.model.snapshot import WAITING, OpenOrder, Request, Snapshot
+from duecast.negotiation import decide
+from duecast.simulation.fast import FastTwin
+
+
+def paper(*forecasters, futures=20, **negotiation):
+    return paper_shop().changed(
+        forecasting={"forecasters": forecasters or ["twin"], "futures": futures},
+        negotiation={"rule": "none"} | negotiation,
+    )
+
+
+def small_shop(*forecasters, **tables):
+    """Two machines and no demand, so that every future is the same."""
+    shop = Shop(format=1, work_centers={"Saw": WorkCenter(), "Mill": WorkCenter()})
+    return shop.changed(forecasting={"forecasters": forecasters or ["twin"], "futures": 5}, **tables)
+
+
+def waiting(name, center, hours, due=nan, now=0.0):
+    priority = now + 100 if np.isnan(due) else due
+    return OpenOrder(name, now - 1, priority, due, WAITING, False, now, 0, 0.0, [center], [hours])
+
+
+def empty(shop, now=0.0):
+    return Snapshot.of(shop, now, [])
+
+
+def linear(shop, intercept, slope=0.0):
+    layer = np.full((2 * len(shop.names), 1), slope, np.float32), np.array([intercept], np.float32)
+    return Model("linear", (layer,), shop.names)
+
+
+def quote_next(twin, quoter, orders):
+    """Quote the twin's next arrivals; customers take the dates that are proposed."""
+    quoted = []
+    for _ in range(orders):
+        new = twin.advance()
+        for order, time in twin.completions():
+            quoter.completed(order, time)
+        forecast = quoter.forecast(twin.snapshot(), new.request, track=True)
+        promised = decide(twin.shop.negotiation, forecast, new.requested).promised
+        quoter.agreed(new.order, promised)
+        twin.admit(promised)
+        quoted.append(forecast)
+    return quoted
+
+
+def busy(shop, seed=3, orders=400):
+    """A snapshot of a shop that has been running for a while."""
+    twin = FastTwin(shop, seed)
+    for _ in range(orders):
+        twin.advance()
+        twin.admit()
+    twin.advance()
+    return twin.snapshot()
+
+
+def live_through(quoter, shop, leads, *, gap=5.0, requests=None):
+    """Orders arrive `gap` apart at an empty shop, and take these lead times, whatever the twin says."""
+    ends, quoted = {}, []
+    for i, lead in enumerate(leads):
+        now = i * gap
+        for order in [order for order, end in ends.items() if end <= now]:
+            quoter.completed(order, ends.pop(order))
+        request = requests[i] if requests else Request(f"O{i}", (0, 1), (1.0, 2.0))
+        quoted.append(quoter.forecast(empty(shop, now), request, track=True))
+        ends[request.order] = now + lead
+    return quoted
+
+
+def held(quoted, leads):
+    return np.array([f.as_of + lead <= f.p90 for f, lead in zip(quoted, leads, strict=True)])
