@@ -53,6 +53,7 @@ class Desk:
             explain=not isinstance(event, ev.OrderArrived),
             service_level=getattr(event, "service_level", None),
             twin=twin,
+            most_futures=getattr(event, "futures", None),
         )
         return Answer(forecast, len(snapshot.orders))
 

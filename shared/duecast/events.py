@@ -93,6 +93,7 @@ class OrderArrived(OrderEvent, frozen=True, kw_only=True, tag="order.arrived"):
     quantity: Annotated[float, Meta(ge=0, le=1e15)] | None = None
     hindsight: bool = False  # The steps are those that the order turned out to have, not a plan.
     quote: bool = True
+    futures: Annotated[int, Meta(ge=1, le=limits.FUTURES)] | None = None  # At most, for its quote.
 
 
 class OfferRequested(OrderEvent, frozen=True, kw_only=True, tag="offer.requested"):

@@ -22,6 +22,7 @@ from duecast.mes.travelers import Batch, Traveler
 from duecast.model.shop import Shop
 
 SHADOWED = 300  # The latest arrivals, which are quoted.
+_IN_FULL, _FEW_FUTURES = 10, 40  # All but the very latest get few futures: a first quote waits behind them.
 _FLOOR = (ev.OperationEvent, ev.OrderArrived)
 _NOTHING = Stored("", ())
 _RANKS: dict[type, int] = {
@@ -184,7 +185,9 @@ class History:
         quoted = [
             i for i in arrivals[-SHADOWED:] if not since or events[i].time >= since or self._waits(events, i)
         ]
-        for i in quoted:
+        for i in quoted[:-_IN_FULL]:
+            events[i] = replace(events[i], quote=True, futures=_FEW_FUTURES)
+        for i in quoted[-_IN_FULL:]:
             events[i] = replace(events[i], quote=True)
         first = 0 if starts else quoted[0] if quoted else len(events)
         reports = (e for e in events[first:] if isinstance(e, ev.OperationFinished) and not e.replaces)
