@@ -228,10 +228,13 @@ def parse_json(raw: bytes) -> Any:
     """Decode JSON from outside, refusing deep nesting before anything recurses into it."""
     depth = 0
     few = raw.count(b"[") + raw.count(b"{") <= limits.NESTING
-    for bracket in b"" if few else re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', b"", raw, flags=re.DOTALL):
+    brackets = b"" if few else re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', b"", raw, flags=re.DOTALL)
+    for bracket in brackets[: 2 * limits.JSON_OBJECTS]:
         depth += 1 if bracket in b"[{" else -1
         if depth > limits.NESTING:
             raise DuecastError(f"JSON is nested more than {limits.NESTING} deep")
+    if len(brackets) > 2 * limits.JSON_OBJECTS:
+        raise DuecastError(f"JSON has more than {limits.JSON_OBJECTS:,} objects and lists")
     try:
         return msgspec.json.decode(raw.removeprefix(b"\xef\xbb\xbf"))
     except msgspec.ValidationError:

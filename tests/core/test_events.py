@@ -63,6 +63,8 @@ def test_a_shops_name_cannot_escape_into_a_path_or_a_key(name):
 def test_deep_nesting_is_refused_but_brackets_in_text_are_not():
     with pytest.raises(DuecastError, match="nested"):
         ev.parse_json(b"[" * 1_000_000)
+    with pytest.raises(DuecastError, match="250,000 objects"):
+        ev.parse_json(b"[" + b"{}," * 300_000 + b"0]")
     assert ev.parse_json(json.dumps(['\\"' + "[" * 99]).encode()) == ['\\"' + "[" * 99]
 
 

@@ -57,6 +57,8 @@ class Player:
             log.append([configured])
         elif configured.source != "twin":
             raise DuecastError(f"shop {name!r} is a real one: the twin would mix its orders into it")
+        elif (configured.definition, configured.seed) != (shop, seed):
+            logger.warning("%s goes on with the shop and the seed that it began with", name)
         self._origin = configured
         self._restore()
 
