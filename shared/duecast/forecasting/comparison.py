@@ -14,6 +14,7 @@ from duecast.forecasting.case import Case
 from duecast.forecasting.examples import Examples
 from duecast.forecasting.forecasters import (
     FORECASTERS,
+    Forecaster,
     Land,
     LoadModel,
     RichNetwork,
@@ -97,7 +98,8 @@ def train_models(
     shop, seed = shop.changed(negotiation={"rule": "none"}), stream_seed(seed, "training")
     tell = progress or (lambda *_: None)
     names = [name for name in TRAINED if name in forecasters]
-    models, fitted = {}, {}
+    models: dict[str, Model] = {}
+    fitted: dict[str, list[Coefficient]] = {}
     if by_loads := [name for name in names if name != "rich_mlp"]:
         playing = partial(tell, "Playing runs")
         examples = load_examples(
@@ -143,8 +145,11 @@ def compare(
     names = [name for name in FORECASTERS if name in forecasters]
 
     def look(case: Case) -> list[float]:
-        rules = {"land": Land(case), "twin": TwinFutures(case, futures, stream_seed(seed, "test", case.now))}
-        trained = {
+        rules: dict[str, Forecaster] = {
+            "land": Land(case),
+            "twin": TwinFutures(case, futures, stream_seed(seed, "test", case.now)),
+        }
+        trained: dict[str, Forecaster] = {
             n: (RichNetwork if n == "rich_mlp" else LoadModel)(case, model) for n, model in models.items()
         }
         estimates = ((rules | trained)[name].estimate(case.priority) for name in names)

@@ -38,7 +38,7 @@ class _Unagreed:
 @dataclass
 class Experience:
     shop: Shop  # As of the latest order.
-    format: Literal[1] = 1
+    format: Literal[2] = 2  # Raise it with any change to the levels, the traits or an array's shape.
     tracked: int = 0
     now: float = -inf  # Each order sets it anew, so that a mistyped date does not outlast its correction.
     news: int = 0  # Since the last update.

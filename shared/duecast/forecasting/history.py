@@ -26,7 +26,7 @@ class _Arrival(NamedTuple):
     timetable: Timetable
 
 
-def log_examples(shop: Shop, events: Sequence[ev.Event]) -> Examples | None:
+def log_examples(shop: Shop, events: Sequence[ev.ShopEvent]) -> Examples | None:
     """Every order whose arrival is in the log, as it looked then. The log may begin mid-history."""
     reports = [event for event in events if isinstance(event, ev.OrderEvent)]
     if not reports:

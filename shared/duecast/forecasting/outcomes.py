@@ -62,6 +62,6 @@ class Outcomes:
                 if (timetable := timetables.get(self.last_center[row])) and timetable.calendar:
                     since = float(self.arrival[row])
                     leads[:, row] = [lead_time(timetable, since, until) for until in spans[:, row].tolist()]
-        age = (self.added - 1.0 - np.arange(ROWS)) % ROWS
+        age = ((self.added - 1 - np.arange(ROWS)) % ROWS).astype(np.float64)
         lead, elapsed = np.log1p(leads)
         return Known(lead, elapsed, done, used * 0.5 ** (age / _HALF_LIFE), age)

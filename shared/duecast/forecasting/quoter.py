@@ -48,6 +48,7 @@ class Quoter:
         explain: bool = False,
         service_level: float | None = None,
         twin: bool = True,
+        most_futures: int | None = None,
     ) -> Forecast:
         """When the order would be complete, if it arrived at the snapshot's instant.
 
@@ -57,7 +58,8 @@ class Quoter:
         level = snapshot.shop.negotiation.service_level if service_level is None else service_level
         if not LEVELS[0] <= level <= LEVELS[-1]:
             raise DuecastError(f"the service level must be from {LEVELS[0]} to {LEVELS[-1]}, not {level}")
-        panel = self._panel(snapshot, request, snapshot.shop.forecasting.futures if twin else 0)
+        futures = snapshot.shop.forecasting.futures if twin else 0
+        panel = self._panel(snapshot, request, min(futures, most_futures or futures))
         forecast = self._answer(panel, level, explain, twin)
         if track:
             self._track(panel)
@@ -156,9 +158,8 @@ class Quoter:
         return twin
 
     def _note(self, panel: Panel, champion: str) -> str | None:
-        notes = [why for name, why in panel.absent.items() if RANKS.index(name) < RANKS.index(champion)]
-        if notes:
-            notes = [f"quoted by {champion}, since {' and '.join(notes)}"]
+        preferred = [name for name in RANKS[: RANKS.index(champion)] if name in panel.absent]
+        notes = [f"quoted by {champion}, since {panel.absent[name]}" for name in preferred[:1]]
         twin = panel.members.get("twin")
         if isinstance(twin, TwinFutures) and twin.played and twin.played.cut.mean() > 0.05:
             notes.append("some futures were stopped before the order was complete, so it may well be later")

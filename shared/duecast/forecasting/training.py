@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from duecast.errors import DuecastError
-from duecast.events import Event
+from duecast.events import ShopEvent
 from duecast.forecasting import networks
 from duecast.forecasting.examples import Examples
 from duecast.forecasting.forecasters import is_rich, load_terms, rich_quantiles
@@ -48,7 +48,12 @@ def fit(
 
 
 def retrain(
-    shop: Shop, events: Sequence[Event], incumbents: dict[str, Model], seed: int = 0, *, orders: int = _ENOUGH
+    shop: Shop,
+    events: Sequence[ShopEvent],
+    incumbents: dict[str, Model],
+    seed: int = 0,
+    *,
+    orders: int = _ENOUGH,
 ) -> Iterator[Model]:
     """New models for the shop's forecasters, each as soon as it is known to beat its incumbent.
 
