@@ -9,6 +9,7 @@ from duecast.model.clock import to_moment
 from duecast.model.paper import paper_shop
 from duecast.orders import derive_orders
 from duecast.shopfile import load_shop
+from duecast.simulation.capacity import utilisation
 from examples.make_machine_shop import example_rows, order_book
 from tests.calibration.histories import EXAMPLE, at, example_orders, known_shop, orders_of, rows_of, without
 from tests.support import ROOT, reference
@@ -54,7 +55,10 @@ def test_a_shop_is_found_again_from_an_export_without_machine_names(name):
         assert found.work_centers[center].actual_ratio == pytest.approx(real.actual_ratio, rel=0.1)
         assert found.work_centers[center].rework_chance == pytest.approx(real.rework_chance, abs=0.03)
     fit = check_fit(findings, orders)
-    assert all(pair.twin == pytest.approx(pair.real, rel=0.2) for pair in fit.lead_time_days.values())
+    assert "within 20%" in fit.verdict
+    # One history's shortest lead times are too much a matter of luck, so compare with the true shop's twin.
+    for level, pair in check_fit(findings._replace(shop=true), orders).lead_time_days.items():
+        assert fit.lead_time_days[level].twin == pytest.approx(pair.twin, rel=0.12), level
     assert all(pair.twin == pytest.approx(pair.real, abs=0.05) for pair in fit.utilisation.values())
 
 
@@ -72,6 +76,13 @@ def test_the_rate_follows_a_shop_that_gets_busier():
     later = [order._replace(order=f"{order.order}B") for order in order_book(busy, 2, change, until)]
     rows = rows_of(quiet, since, until, [*order_book(quiet, 1, since, change), *later])
     assert calibrate(orders_of(rows), "UTC").demand.rate == pytest.approx(0.55, rel=0.2)
+
+
+def test_an_overload_is_not_projected_where_it_would_starve_large_orders():
+    true = known_shop("job_shop").changed(demand={"rate": 0.26})
+    findings = examine(orders_of(rows_of(true, 200.0, 2200.0)), "UTC")
+    assert findings.shop.dispatch.rule == "spt" and "the rate is cut" in findings.notes[-1]
+    assert max(utilisation(findings.shop).values()) == pytest.approx(0.97, abs=0.01)
 
 
 def test_only_what_was_known_by_then_counts():

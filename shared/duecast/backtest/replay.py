@@ -139,7 +139,7 @@ def _next_calibration(now: float, began: float) -> float:
 
 def _quote(desk: Desk, arrival: ev.OrderArrived, rules: SimpleRules) -> Quoted:
     try:
-        answer = desk.handle(replace(arrival, quote=True))
+        answer = desk.handle(replace(arrival, quote=True, futures=None))
     except DuecastError as error:
         raise DuecastError(f"order {arrival.order!r}: {error}") from None
     if answer is None:

@@ -20,8 +20,10 @@ from duecast.model.demand import Demand
 from duecast.model.policy import Forecasting
 from duecast.model.shop import Shop, WorkCenter, time_zone
 from duecast.orders import Order
+from duecast.simulation.capacity import utilisation
 
 _FEW_WAITS = 8
+_BEARABLE = 0.97  # Utilisation.
 
 
 class CenterFindings(NamedTuple):
@@ -94,6 +96,10 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         forecasting=Forecasting(step_hours=_step_hours(history, pooled)),
         demand=demand,
     )
+    notes = _notes(history, evidence)
+    if (rate := _bearable_rate(shop)) < demand.rate:
+        shop = shop.changed(demand={"rate": rate})
+        notes.append("Orders lately came faster than the shop can work: the rate is cut to what it can.")
     return Findings(
         shop=shop,
         since=history.lately,
@@ -104,8 +110,16 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         dispatch=agreement,
         holidays_seen=calendars.seen,
         holidays_expected=calendars.expected,
-        notes=_notes(history, evidence),
+        notes=notes,
     )
+
+
+def _bearable_rate(shop: Shop) -> float:
+    """No overload lasts. If it did, a rule that can starve large orders would quote them in years."""
+    if shop.release.rule == "push" and shop.dispatch.rule not in ("spt", "modd"):
+        return shop.demand.rate
+    load = max(utilisation(shop).values(), default=0.0) if shop.demand.rate else 0.0
+    return figure(shop.demand.rate * _BEARABLE / load) if load > _BEARABLE else shop.demand.rate
 
 
 def _moves(records: Sequence[CenterRecord]) -> list[tuple[Estimate, bool]]:
