@@ -47,7 +47,7 @@ class Database:
         try:
             self._engine = sql.create_engine(url, poolclass=NullPool, hide_parameters=True)
         except ImportError as error:
-            extra = ", as with `pip install 'duecast[postgres]'`" * (url.get_backend_name() == "postgresql")
+            extra = ", as with `pip install '.[postgres]'`" * (url.get_backend_name() == "postgresql")
             raise SettingError(f"the database driver {error.name} is missing: install it{extra}") from None
         except (SQLAlchemyError, ValueError, TypeError) as error:
             raise SettingError(self._told(error)) from None
