@@ -117,7 +117,12 @@ def test_a_policy_that_starves_an_order_is_named_and_the_study_goes_on():
 
 def test_the_full_scale_is_at_least_the_papers():
     full = SCALES["full"]
-    assert (full.runs, full.training_runs, full.tested_runs, full.length) == (100, 5_000, 1_000, 1)
+    assert (full.runs, full.training_runs + full.test_runs, full.tested_runs, full.length) == (
+        100,
+        5_000,
+        1_000,
+        1,
+    )
 
 
 @pytest.mark.parametrize(

@@ -111,4 +111,4 @@ def test_the_command_tunes_the_busiest_center_of_a_shop_with_calendars():
 def test_the_command_prints_each_norm_and_its_choice(tuning):
     text = printed("--runs", 8, "--warm-up", 300, "--hours", 700)
     assert f"Fewest tardy orders: norm = {tuning.norm:g} " in text
-    assert text.count("fails") == 1
+    assert text.count("fails") + text.count("starves") == 1

@@ -5,8 +5,6 @@ from functools import cached_property
 from math import nan
 from typing import Any, NamedTuple, TypeVar
 
-import msgspec
-
 from duecast.errors import DuecastError
 from duecast.forecasting import networks, offline
 from duecast.forecasting.comparison import Comparison, compare, train_models
@@ -61,7 +59,7 @@ class Lab:
         self.left_out: list[str] = []
         self._span: dict[str, Any] = {"warm_up": self.warm_up, "hours": self.hours}
         self._own_seed = stream_seed(seed, "tuning")
-        self._known: dict[bytes, Any] = {}
+        self._known: dict[str, Any] = {}
         self._base = searched_shop(shop).changed(
             negotiation={"rule": "none", "alpha": None, "share": 0.2},
             demand={"market_power": "balanced"},
@@ -75,7 +73,7 @@ class Lab:
             self.left_out.append(f"Both MLPs are left out, since {error}.")
 
     def _once(self, work: Callable[[], T], *key: object) -> T:
-        if (name := msgspec.json.encode(key)) not in self._known:
+        if (name := repr(key)) not in self._known:
             self._known[name] = work()
         return self._known[name]
 

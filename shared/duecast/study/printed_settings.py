@@ -43,8 +43,8 @@ def _models(lab: Lab) -> Iterator[tuple[str, str, str, str]]:
     runs = scale.training_runs + scale.test_runs
     yield "4.3", "Runs for fitting and testing", "5,000", f"{runs:,}"
     yield "4.3", "Length of each", "4850", f"{lab.warm_up + lab.hours:g}"
-    split = f"{100 * scale.training_runs / runs:.0f} and {100 * scale.test_runs / runs:.0f}, by whole runs"
-    yield "4.3", "% for training and for testing", "80 and 20", split
+    split = f"{100 * scale.training_runs / runs:.0f} and {100 * scale.test_runs / runs:.0f}"
+    yield "4.3", "% of runs for training and for testing", "80 and 20", split
     yield "4.3", "Inputs", "12", str(len(models["linear"].layers[0][0]))
     if mlp := models.get("mlp"):
         yield (

@@ -58,7 +58,7 @@ SCALES = {
         negotiated_runs=100,
         preset_runs=100,
         quoted_runs=100,
-        training_runs=5_000,
-        test_runs=200,
+        training_runs=4_000,
+        test_runs=1_000,
     ),
 }

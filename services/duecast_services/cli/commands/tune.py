@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from duecast.errors import DuecastError
 from duecast_services.cli.options import Json, notice, print_json, progress
+from duecast_services.cli.tables import print_table
 
 if TYPE_CHECKING:
     from duecast.model.shop import Shop
     from duecast.simulation.records import Results
-    from duecast.study.tuning import Tuning
+    from duecast.study.tuning import Trial, Tuning
 
 app = typer.Typer()
 
@@ -43,7 +45,9 @@ def tune(
     bottleneck: Annotated[
         str | None, typer.Option(metavar="NAME", help="Without it: the shop's own, else the busiest center.")
     ] = None,
-    dispatch: Annotated[str | None, typer.Option(metavar="RULE", help="edd, odd, modd, fcfs or spt.")] = None,
+    dispatch: Annotated[
+        str | None, typer.Option(metavar="RULE", help="edd, odd, modd, fcfs, spt or slack_spt.")
+    ] = None,
     rate: Annotated[float | None, typer.Option(help="Orders per open hour.")] = None,
     step: Annotated[
         float | None,
@@ -56,7 +60,6 @@ def tune(
     json: Json = False,
 ) -> None:
     """Find the norm with the fewest tardy orders, or the least work in progress, that costs no throughput."""
-    from duecast.errors import DuecastError
     from duecast.model.paper import paper_shop
     from duecast.shopfile import load_shop
     from duecast.study import tuning
@@ -100,7 +103,7 @@ def _warn(shop: "Shop") -> None:
             "The shop releases by push, which has no norm: tuning periodic release. --release picks another."
         )
     if own := [name for name, center in shop.work_centers.items() if center.norm]:
-        notice(f"The search is for one common norm, so it sets aside those of {', '.join(own)}.")
+        notice(f"The search is for one common norm, so it sets aside those of {', '.join(map(repr, own))}.")
 
 
 def _figures(results: "Results | None") -> dict[str, Any]:
@@ -131,30 +134,32 @@ def _summary(found: "Tuning") -> dict[str, Any]:
     }
 
 
-def _row(results: "Results") -> str:
+def _cells(results: "Results | None") -> list[str]:
     from duecast.study.statistics import mean_of
 
-    cells = [(mean_of(results[figure]), 4 if figure == "throughput" else 2) for figure in _COLUMNS]
-    return "".join(f"{f'{mean.value:.{places}f} +-{mean.reach:.{places}f}':>17}" for mean, places in cells)
+    if results is None:
+        return [""] * len(_COLUMNS)
+    means = [(mean_of(results[figure]), 4 if figure == "throughput" else 2) for figure in _COLUMNS]
+    return [f"{mean.value:.{places}f} +-{mean.reach:.{places}f}" for mean, places in means]
+
+
+def _outcome(trial: "Trial") -> list[str]:
+    return (
+        ["", "starves"] if trial.p_value is None else [f"{trial.p_value:.3f}", "" if trial.holds else "fails"]
+    )
 
 
 def _show(found: "Tuning") -> None:
     from duecast.study.statistics import difference
 
     release, runs = found.searched.release, len(found.push.runs)
-    where = {"each": "at each center", "bottleneck": f"at {release.bottleneck}", "total": "in total"}[
-        release.scope
-    ]
+    where = {"each": "at each center", "total": "in total"}.get(release.scope, f"at {release.bottleneck!r}")
     print(f"Release {release.rule}, {release.load} load {where}, dispatch {found.searched.dispatch.rule}.")
     print(f"Means of {runs} runs, with 95% intervals. Highest load under push: {found.highest_load:.4g}.\n")
-    print(f"{'Norm':>6}{''.join(f'{title:>17}' for title in _COLUMNS.values())}{'p':>7}")
-    print(f"{'push':>6}{_row(found.push)}")
-    for trial in found.trials:
-        if trial.results is None:
-            print(f"{trial.norm:>6g}   fails: orders starve in the pool")
-        else:
-            verdict = "" if trial.holds else "  fails"
-            print(f"{trial.norm:>6g}{_row(trial.results)}{trial.p_value:>7.3f}{verdict}")
+    rows = [[f"{trial.norm:g}", *_cells(trial.results), *_outcome(trial)] for trial in found.trials]
+    print_table(["Norm", *_COLUMNS.values(), "p", ""], [["push", *_cells(found.push), "", ""], *rows])
+    if found.trials[-1].results is None:
+        print("At the last norm an order waited in the pool so long that a run could not end.")
     print(f"\n{_GOALS[found.goal]}: norm = {found.norm:g} (hours of load per machine).")
     change = difference(found.allowed[found.norm]["tardy_percent"], found.push["tardy_percent"])
     print(f"Tardy orders against push: {change.value:+.2f} +-{change.reach:.2f} points.")
