@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from duecast.errors import DuecastError
-from duecast.forecasting import features
+from duecast.forecasting import features, quantiles
 from duecast.forecasting.case import Case
 from duecast.forecasting.models import MOST_WEIGHTS, Model, load_model, save_model
 from duecast.forecasting.offline import quoters
@@ -65,6 +65,13 @@ def test_any_shop_gives_the_rich_network_the_same_inputs():
         case = Case(snapshot, Request("a", (2, 0, 2), (1.0, 0.0, 3.0), -50.0))
         inputs = features.rich_inputs(case, case.priority)
         assert inputs.shape == (features.RICH_INPUTS,) and np.isfinite(inputs).all()
+
+
+def test_a_wild_tail_does_not_carry_the_rich_networks_mean_away():
+    tail = np.log1p(np.where(quantiles.LEVELS < 0.95, 20, 1e5)).astype(np.float32)
+    layer = np.zeros((features.RICH_INPUTS, len(tail)), np.float32), tail
+    quoter = quoters(paper(), "rich_mlp", model=Model("rich_mlp", (layer,), about={"longest_lead": 120.0}))(0)
+    assert quoter.forecast(empty(paper()), Request("a", (0,), (1.0,)), track=False).mean == pytest.approx(26)
 
 
 def test_offline_quoters_cross_processes_with_their_model():

@@ -1,7 +1,7 @@
 """Each forecaster's own view of an order, before any calibration."""
 
 from collections.abc import Iterable
-from math import isfinite, log1p
+from math import inf, isfinite, log1p
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
@@ -107,7 +107,7 @@ class RichNetwork:
         if not is_rich(self._model):
             return None
         found = rich_quantiles(self._model, features.rich_inputs(self._case, priority))
-        return Estimate(found, float(quantiles.mean_lead(found))) if np.isfinite(found).all() else None
+        return Estimate(found, float(rich_mean(self._model, found))) if np.isfinite(found).all() else None
 
 
 def is_rich(model: Model) -> bool:
@@ -119,6 +119,12 @@ def is_rich(model: Model) -> bool:
 
 def rich_quantiles(model: Model, inputs: np.ndarray) -> Floats:
     return np.sort(model.predict(inputs)).clip(0, quantiles.LONGEST)
+
+
+def rich_mean(model: Model, found: Floats) -> Floats:
+    """A tail counts only up to the longest lead time in training: beyond that, it is a guess in log space."""
+    longest = log1p(model.about.get("longest_lead", inf))
+    return quantiles.mean_lead(np.minimum(found, np.maximum(found[..., [quantiles.P50]], longest)))
 
 
 class TwinFutures:

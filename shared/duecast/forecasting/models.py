@@ -40,7 +40,7 @@ class Model:
     """Dense layers with ReLU between them; a regression is one layer.
 
     `centers` are the work centers whose loads are its inputs, and `masked` chooses Eq. 8 over Eq. 9.
-    `about` says how it was trained, and has no effect on a forecast.
+    `about` says what it was trained on.
     """
 
     forecaster: Trained

@@ -92,7 +92,8 @@ def fit_rich_mlp(train: Examples, held_out: Examples, seed: int, *, progress: Pr
     network = keras.Sequential([*hidden, keras.layers.Dense(len(LEVELS), kernel_initializer="zeros")])
     steps = int(np.clip(25 * len(train) // 512, 300, 9_000))
     layers = _train(network, pinball, rows(train), rows(held_out), 512, steps, seed, progress)
-    return Model("rich_mlp", _rescaled(layers, middle, spread), about={"orders": len(train)})
+    about = {"orders": len(train), "longest_lead": float(train.lead.max())}
+    return Model("rich_mlp", _rescaled(layers, middle, spread), about=about)
 
 
 def _check_size(name: str, train: Examples, held_out: Examples) -> None:
