@@ -1,11 +1,13 @@
 """What can be checked of the deployment without starting anything."""
 
+import json
 import re
 import shutil
 import subprocess
-import sys
 import tomllib
+from importlib.metadata import files
 
+import jsonschema
 import pytest
 import yaml
 
@@ -24,9 +26,13 @@ def passes(*command):
 
 
 def test_the_compose_file_follows_the_specification():
-    passes(
-        sys.executable, "-m", "check_jsonschema", "--builtin-schema=vendor.compose-spec", "docker-compose.yml"
-    )
+    # Only its copy of the schema: its command needs a newer Click than Faust allows.
+    file = next(file for file in files("check-jsonschema") if file.name == "compose-spec.json")
+    schema, compose = json.loads(file.read_text()), yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+    jsonschema.validate(compose, schema)
+    compose["services"]["gateway"]["health_check"] = {}
+    with pytest.raises(jsonschema.ValidationError, match="health_check"):
+        jsonschema.validate(compose, schema)
 
 
 def test_compose_runs_every_service_with_a_health_check_and_a_restart_policy():
