@@ -23,6 +23,7 @@ from duecast.simulation.cores import cores, one_core
 from duecast.simulation.fast import FastTwin
 from duecast.simulation.futures import warm_up
 from duecast.simulation.runs import play_book
+from duecast.study.forecasts import errors
 
 SEED = 52_000  # Development used seeds below 100.
 PAPER = paper_shop().changed(negotiation={"rule": "none"}, forecasting={"futures": 30})
@@ -87,11 +88,7 @@ def by_length(held: np.ndarray, quoted: Quoted) -> str:
 
 
 def gain(found: Comparison, name: str, baseline: str) -> str:
-    squares = [np.bincount(found.run, (found.forecasts[n] - found.gtt) ** 2) for n in (name, baseline)]
-    drawn = np.random.default_rng(0).integers(len(squares[0]), size=(2_000, len(squares[0])))
-    gains = 100 * (1 - np.sqrt(squares[0][drawn].sum(axis=1) / squares[1][drawn].sum(axis=1)))
-    low, high = np.quantile(gains, [0.025, 0.975])
-    whole = 100 * (1 - np.sqrt(squares[0].sum() / squares[1].sum()))
+    whole, low, high, _ = errors(found, name, baseline).gain
     return f"{name} is {whole:.1f}% below {baseline} (95% interval {low:.1f} to {high:.1f})"
 
 

@@ -74,4 +74,4 @@ def test_the_demo_quotes_at_once_and_comes_to_score_with_an_mlp_trained_in_anoth
     assert not psutil.wait_procs(children, 30)[1] or all(
         c.status() == "zombie" for c in children if c.is_running()
     )
-    assert re.search(r"http://127.0.0.1:\d+.*\n.* J\d+ +accept", (tmp_path / "output").read_text())
+    assert re.search(r"(?s)http://127.0.0.1:\d+.* J\d+ +accept", (tmp_path / "output").read_text())

@@ -62,17 +62,17 @@ def test_a_change_is_over_the_seeds_that_both_played():
 
 def test_intervals_hold_the_truth_about_95_times_in_100():
     draws, held = np.random.default_rng(2), []
-    for _ in range(150):
-        base = draws.normal(10, 2, 20)
-        run = np.repeat(np.arange(20), 5)
-        means, runs = resampled_means([base[run] + draws.normal(0, 1, 100)], run)
+    for _ in range(600):
+        base = draws.normal(10, 2, 8)
+        run = np.repeat(np.arange(8), 5)
+        means, runs = resampled_means([base[run] + draws.normal(0, 1, 40)], run)
         found = (
             mean_of(base),
-            ratio(base + draws.normal(0, 1, 20), base).scaled(10),
+            ratio(base + draws.normal(0, 1, 8), base).scaled(10),
             of_resamples(means[0], runs),
         )
         held.append([interval.low < 10 < interval.high for interval in found])
-    assert np.mean(held, axis=0) == pytest.approx([0.95] * 3, abs=0.05)
+    assert np.mean(held, axis=0) == pytest.approx([0.95] * 3, abs=0.025)
 
 
 @pytest.mark.parametrize(

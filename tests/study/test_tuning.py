@@ -39,7 +39,8 @@ def test_each_goal_gets_the_allowed_norm_that_serves_it_best(tuning):
 
 
 def test_the_paired_test_sees_a_loss_that_the_unpaired_one_misses():
-    failed = tune(paper_shop(), runs=30, warm_up=0, hours=200).trials[-1]
+    shop = paper_shop().changed(release={"load": "aggregate"})  # With corrected load, orders starve first.
+    failed = tune(shop, runs=30, step=0.5, warm_up=0, hours=200).trials[-1]
     assert failed.p_value < 0.05 < failed.unpaired_p_value
 
 

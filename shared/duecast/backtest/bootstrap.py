@@ -2,9 +2,9 @@
 
 import numpy as np
 from msgspec import Struct
-from scipy.special import stdtrit
 
 from duecast.model.snapshot import Floats
+from duecast.resampling import interval
 
 _DRAWS = 1_000
 _SLICES = 8  # Per block: the places at which one may begin.
@@ -46,8 +46,6 @@ class Blocks:
         sums, counts = (
             np.bincount(self._slice, w)[self._drawn].sum(1) for w in (np.nan_to_num(values), known)
         )
-        ends = np.quantile(sums[counts > 0] / counts[counts > 0], [0.025, 0.975])
-        # With few blocks the bootstrap is too sure of itself: widen it as Student's t widens the normal.
-        widening = stdtrit(self.count - 1, 0.975) / 1.96 * np.sqrt(self.count / (self.count - 1))
-        low, high = np.clip(mean + (ends - mean) * widening, least, most).tolist()
+        ends = interval(mean, sums[counts > 0] / counts[counts > 0], self.count)
+        low, high = np.clip(ends, least, most).tolist()
         return Figure(round(mean, 4), round(low, 4), round(high, 4))

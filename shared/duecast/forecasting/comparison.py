@@ -27,6 +27,7 @@ from duecast.forecasting.regressions import Coefficient, coefficients
 from duecast.forecasting.training import TRAINED, fit
 from duecast.model.shop import Shop
 from duecast.model.snapshot import Floats, Ints
+from duecast.resampling import interval
 from duecast.simulation import capacity
 from duecast.simulation.runs import HOURS, WARM_UP, Engine
 from duecast.streams import stream_seed
@@ -65,14 +66,11 @@ class Comparison:
         run = np.unique(self.run, return_inverse=True)[1]
         squares, orders = np.bincount(run, error**2), np.bincount(run)
         drawn = np.random.default_rng(0).integers(len(orders), size=(2_000, len(orders)))
-        low, high = np.sqrt(
-            np.quantile(squares[drawn].sum(axis=1) / orders[drawn].sum(axis=1), [0.025, 0.975])
-        )
         mean_square = float(np.mean(error**2))
+        resampled = np.sqrt(squares[drawn].sum(axis=1) / orders[drawn].sum(axis=1))
+        low, high = np.clip(interval(sqrt(mean_square), resampled, len(orders)), 0, None).tolist()
         r2 = 1 - mean_square / max(float(np.var(self.gtt - self.own)), 1e-12)
-        return Accuracy(
-            sqrt(mean_square), float(low), float(high), float(abs(error).mean()), float(error.mean()), r2
-        )
+        return Accuracy(sqrt(mean_square), low, high, float(abs(error).mean()), float(error.mean()), r2)
 
 
 def train_models(

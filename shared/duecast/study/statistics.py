@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from duecast.model.snapshot import Floats, Ints
+from duecast.resampling import interval
 
 LEVEL = 0.05
 _RESAMPLES = 2_000
@@ -73,9 +74,8 @@ def resampled_means(columns: list[Floats], run: Ints) -> tuple[Floats, int]:
 
 
 def of_resamples(values: Floats, runs: int) -> Interval:
-    """The percentile interval of a figure that was worked out from `resampled_means`."""
-    low, high = np.quantile(values[1:], [LEVEL / 2, 1 - LEVEL / 2]).tolist()
-    return Interval(float(values[0]), low, high, runs)
+    """For a figure that was worked out from `resampled_means`."""
+    return Interval(float(values[0]), *interval(float(values[0]), values[1:], runs), runs)
 
 
 def p_above_zero(values: Floats) -> float:
