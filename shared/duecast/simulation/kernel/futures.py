@@ -7,7 +7,7 @@ from duecast.simulation.kernel.calendars import on_tick, spell_from, work_end
 from duecast.simulation.kernel.draws import lognormal_above, operation_slot, subkey
 from duecast.simulation.kernel.floor import advance
 from duecast.simulation.kernel.lines import push
-from duecast.simulation.kernel.pool import book, measure, note_blocker
+from duecast.simulation.kernel.pool import book, join_pool, measure, note_blocker
 from duecast.simulation.kernel.queues import join_queue, moves_with_time, standing
 from duecast.simulation.kernel.state import (
     AGENDA,
@@ -136,10 +136,12 @@ def _place_waiting(s: State, o: int) -> None:
     if mean and sigma and (order.phase == MOVING or run.release == PUSH):  # Else a norm may be the reason.
         waited = _last_passed_over(s, order, center) - since
     order.until = on_tick(since + on_tick(lognormal_above(waited, mean, sigma, order.luck, slot)))
-    if order.phase == MOVING and order.until <= run.now:
+    if order.until > run.now:
+        push(s, AGENDA, order.until, o)
+    elif order.phase == MOVING:
         join_queue(s, o)
     else:
-        push(s, AGENDA, max(order.until, run.now), o)
+        join_pool(s, o)
 
 
 @inlined

@@ -2,9 +2,17 @@
 
 from math import inf
 
+import numpy as np
+
 from duecast.simulation.kernel.state import LINES_PER_CENTER, Records, State, compiled, inlined
 
 FIRST_ROOM = 8
+
+
+@inlined
+def at(records: Records, i: int) -> Records:
+    """`records[i]` for the innermost loops, without the test for a negative index."""
+    return records[np.uint64(i)]
 
 
 @inlined
@@ -52,9 +60,9 @@ def remove(line: Records, entries: Records, hole: int) -> int:
     # Sinking the hole to a leaf needs no branch that the processor could guess wrongly.
     while 2 * hole + 1 < size:
         child = 2 * hole + 1
-        left, right = entries[start + child], entries[start + child + 1]
+        left, right = at(entries, start + child), at(entries, start + child + 1)
         child += (child + 1 < size) & precedes(right.key, right.order, left.key, left.order)
-        entries[start + hole] = entries[start + child]
+        _put(at(entries, start + hole), at(entries, start + child).key, at(entries, start + child).order)
         hole = child
     if hole < size:
         _rise(entries, start, hole, last.key, last.order)
@@ -64,9 +72,14 @@ def remove(line: Records, entries: Records, hole: int) -> int:
 @inlined
 def _rise(entries: Records, start: int, hole: int, key: float, order: int) -> None:
     while hole > 0:
-        parent = entries[start + ((hole - 1) >> 1)]
+        parent = at(entries, start + ((hole - 1) >> 1))
         if not precedes(key, order, parent.key, parent.order):
             break
-        entries[start + hole] = parent
+        _put(at(entries, start + hole), parent.key, parent.order)
         hole = (hole - 1) >> 1
-    entries[start + hole].key, entries[start + hole].order = key, order
+    _put(at(entries, start + hole), key, order)
+
+
+@inlined
+def _put(entry: Records, key: float, order: int) -> None:
+    entry.key, entry.order = key, order

@@ -9,7 +9,7 @@ from math import inf
 
 from duecast.model.rules import ROUNDING, TICKS
 from duecast.simulation.kernel.calendars import next_review, on_tick
-from duecast.simulation.kernel.lines import least, line_of, pop, precedes, push, remove
+from duecast.simulation.kernel.lines import at, least, line_of, pop, precedes, push, remove
 from duecast.simulation.kernel.queues import join_queue, standing, stir
 from duecast.simulation.kernel.state import (
     BLOCKED,
@@ -118,13 +118,20 @@ def _put_forward(s: State, gate: int) -> None:
 
 @compiled
 def _most_urgent_fit(line: Records, entries: Records, orders: Records, room: float) -> int:
-    best, best_place, best_order = 0, inf, 0
-    for i in range(line.size):
-        entry = entries[line.start + i]
-        place = orders[entry.order].place if entry.key <= room else inf
-        if precedes(place, entry.order, best_place, best_order):
-            best, best_place, best_order = i, place, entry.order
-    return best
+    """The line is a heap by need, so nothing fits below an entry that does not. Few fit at a time."""
+    best, best_place, best_order, i = 0, inf, 0, 0
+    while True:
+        if i < line.size and at(entries, line.start + i).key <= room:
+            o = at(entries, line.start + i).order
+            if precedes(at(orders, o).place, o, best_place, best_order):
+                best, best_place, best_order = i, at(orders, o).place, o
+            i = 2 * i + 1
+            continue
+        while i and not i & 1:  # Back up from right children, to go on with the next sibling.
+            i = (i - 1) >> 1
+        if not i:
+            return best
+        i += 1
 
 
 @compiled
