@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import date, datetime
 from math import nan
 from zoneinfo import ZoneInfo
@@ -49,6 +50,30 @@ def test_a_rush_order_names_the_orders_that_it_makes_late():
     (hit,) = ask(snapshot, Request("rush", (0,), (3.0,), 3.0), explain=True).endangered
     assert (hit.order, hit.chance_before, hit.chance_after) == ("tight", 1.0, 0.0)
     assert not ask(snapshot, Request("calm", (0,), (3.0,), 90.0), explain=True).endangered
+
+
+def test_among_a_thousand_orders_those_named_are_not_just_unlucky():
+    centers = {f"M{n}": {} for n in range(1, 51)}
+    shop = paper().changed(work_centers=centers, demand={"rate": 1.54 * 50 / 6})
+    twin = FastTwin(shop.changed(demand={"rate": 2 * shop.demand.rate}), 1, pauses=False)
+    twin.advance(110)
+    snapshot = replace(twin.snapshot(), shop=shop)
+    medians = np.median(play_futures(snapshot, None, futures=9, seed=0, horizon=150).others, axis=0)
+    snapshot = replace(snapshot, promised=medians + 3)
+    assert len(snapshot.orders) > 1_000
+
+    def on_time(request):
+        played = play_futures(snapshot, request, futures=50, seed=99, open_orders=True, horizon=160)
+        return played.others <= snapshot.promised
+
+    before, falls = on_time(None).mean(axis=0), []
+    for center, hours in enumerate([60.0, 0.5, 0.5, 0.5, 0.5, 0.5]):
+        rush = Request("new", (center,), (hours,), 0.0)
+        fall = before - on_time(rush).mean(axis=0)
+        falls += [
+            fall[snapshot.orders.index(hit.order)] for hit in ask(snapshot, rush, explain=True).endangered
+        ]
+    assert min(falls) > 0.2
 
 
 def test_the_reason_adds_up_to_the_mean_and_comes_from_the_twin_whoever_quotes():

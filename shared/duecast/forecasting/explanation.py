@@ -1,5 +1,6 @@
 """Why a date is what it is, and what the order would do to others. Both come from the twin's futures."""
 
+from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +12,9 @@ if TYPE_CHECKING:
     from duecast.simulation.futures import Futures
 
 _FIRST_LOOK, _SECOND_LOOK = 16, 24  # Futures, each played with and without the order.
-_EFFORT = 4_000_000  # Operations, for the second look.
+_EFFORT = 800_000  # Operations. In a large shop, the second look gets what the first has left of them.
 _LEAST_DROP = 0.1
+_FALSE_ALARM = 0.05  # The chance of naming any order that would not suffer.
 _MOST_NAMED = 20
 
 
@@ -59,12 +61,15 @@ def endangered(case: Case, priority: float, seed: int) -> tuple[Endangered, ...]
 
     met, effort = on_time(_FIRST_LOOK, seed)
     before, after = met.sum(axis=1)
-    more = min(_SECOND_LOOK, _EFFORT // max(effort, 1))
-    if more and (before - after).max() >= 3:
+    more = min(_SECOND_LOOK, _EFFORT // max(effort, 1) - _FIRST_LOOK)
+    if more > 0 and (before - after).max() >= 3:
         met = np.concatenate([met, on_time(more, seed + 1)[0]], axis=1)
     before, after = met.mean(axis=1)
     # McNemar's test: one more order reshuffles the shop, and some others gain or lose by luck alone.
     noise = np.sqrt((met[0] != met[1]).sum(axis=0)) / met.shape[1]
-    falling = np.flatnonzero(before - after >= np.maximum(_LEAST_DROP, 2.5 * noise))
+    # The more orders waver, the further the unluckiest falls: so Bonferroni's correction.
+    errors = NormalDist().inv_cdf(1 - _FALSE_ALARM / max(1, int(np.count_nonzero(noise))))
+    errors = min(max(errors, 2.5), 3.9)  # One that is late in each future of the first look falls by 4.
+    falling = np.flatnonzero(before - after >= np.maximum(_LEAST_DROP, errors * noise))
     worst = sorted(falling.tolist(), key=lambda i: after[i] - before[i])[:_MOST_NAMED]
     return tuple(Endangered(snapshot.orders[i], float(before[i]), float(after[i])) for i in worst)
