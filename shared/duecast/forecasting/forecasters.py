@@ -20,6 +20,8 @@ FORECASTERS = ("land", "linear", "quadratic", "lasso", "mlp", "rich_mlp", "twin"
 # Before outcomes say otherwise, a single number's 90% date is about twice as far off as its median.
 _POINT_SPREAD = 0.3 * quantiles.SCORES
 _STEP_WAIT = 3.0  # In typical operations, where the shop gives no time per step: the paper's ratio.
+# A further priority gets a few futures at least, unless they take more operations than this.
+_FEW, _FURTHER_EFFORT, _FEWEST = 30, 400_000, 12
 
 
 class Estimate(NamedTuple):
@@ -132,9 +134,6 @@ class TwinFutures:
 
     version, sees_priority = "futures", True
 
-    # Each further priority gets a third of the futures, or fewer where they take more operations than this.
-    _FURTHER_EFFORT, _FEWEST = 1_000_000, 30
-
     def __init__(self, case: Case, futures: int, seed: int) -> None:
         self.case, self._futures, self.seed = case, futures, seed
         self.played: Futures | None = None  # At the first priority.
@@ -142,10 +141,8 @@ class TwinFutures:
     def estimate(self, priority: float) -> Estimate | None:
         from duecast.simulation.futures import play_futures  # Numba takes a second to load.
 
-        case, count = self.case, self._futures
-        if first := self.played:
-            affordable = self._FURTHER_EFFORT * first.count // max(first.operations, 1)
-            count = min(first.count, max(self._FEWEST, min(first.count // 3, affordable)))
+        case, first = self.case, self.played
+        count = self._further(first, priority) if first else self._futures
         played = play_futures(case.snapshot, case.request, futures=count, seed=self.seed, priority=priority)
         self.played = first or played
         if case.timetable.calendar is None:
@@ -153,3 +150,10 @@ class TwinFutures:
         else:
             leads = np.array([case.lead(end) for end in played.completion.tolist()])
         return Estimate(quantiles.of_samples(np.log1p(leads)), float(leads.mean()))
+
+    def _further(self, first: "Futures", priority: float) -> int:
+        """Futures for another priority: a third of the first's effort. Those of a later one run longer."""
+        now = self.case.now
+        longer = max(1, (priority - now) / max(self.case.priority - now, first.completion.mean() - now, 1e-6))
+        affordable = max(_FEWEST, _FURTHER_EFFORT * first.count / (first.operations * longer))
+        return int(min(first.count, affordable, max(_FEW, first.count / 3 / longer)))
