@@ -10,7 +10,9 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from hashlib import sha256
 from math import hypot
 from statistics import median
 
@@ -97,7 +99,13 @@ def cores() -> bool:
     def rate(workers: int) -> float:
         return per_second(lambda: orders(PAPER, 200, workers=workers), time.perf_counter)
 
-    gain = median(rate(2) / rate(1) for _ in range(3))
+    def hashing(threads: int) -> float:
+        """Work that shares nothing, which shows what the machine itself gives."""
+        with ThreadPoolExecutor(threads) as pool:
+            return per_second(lambda: len(list(pool.map(sha256, [bytes(2**24)] * 80))), time.perf_counter)
+
+    gain, most = np.median([(rate(2) / rate(1), hashing(2) / hashing(1)) for _ in range(7)], axis=0)
+    print(f"Two threads over one that only hash: {most:.2f}")
     return check(f"Two cores over one, by the wall clock, {gain:.2f} (at least 1.7)", gain >= 1.7)
 
 

@@ -127,16 +127,18 @@ def promised() -> None:
         ("Only late ones", None, 4),
     ):
         print(f"{title}, and the promise is the priority: {runs} runs of 3,000 orders, 30 futures")
-        for level in LEVELS:
+        for column, level in enumerate(LEVELS):
             policy = {"rule": "service_level", "service_level": level, "alpha": alpha, "priority": "promised"}
             quoted = in_parallel(PAPER.changed(negotiation=policy), books[:runs], SEED + 100)
-            held = quoted.lead <= quoted.promised
+            held = quoted.lead <= quoted.dates[..., column]
+            print(f"  {level:.0%} holds {share(held)}; by routing length {by_length(held, quoted)}")
             if alpha is None:
-                print(
-                    f"  {level:.0%} holds {share(held, quoted.later)} on the {quoted.later.mean():.0%} moved"
-                )
+                print(f"      {share(held, quoted.later)} on the {quoted.later.mean():.0%} moved")
             else:
-                print(f"  {level:.0%} holds {share(held)}; by routing length {by_length(held, quoted)}")
+                close = abs(quoted.lead - quoted.promised) < 1 / 60
+                print(
+                    f"      orders of one step that end within a minute of it: {share(close, quoted.steps == 1)}"
+                )
 
 
 def shift() -> None:
