@@ -136,9 +136,7 @@ def promised() -> None:
                 print(f"      {share(held, quoted.later)} on the {quoted.later.mean():.0%} moved")
             else:
                 close = abs(quoted.lead - quoted.promised) < 1 / 60
-                print(
-                    f"      orders of one step that end within a minute of it: {share(close, quoted.steps == 1)}"
-                )
+                print(f"      of one step, and ended within a minute: {share(close, quoted.steps == 1)}")
 
 
 def shift() -> None:

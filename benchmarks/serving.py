@@ -51,7 +51,7 @@ def start(folder: Path) -> None:
 def latencies(http: httpx.Client, shop: str, count: int, dice: random.Random) -> list[float]:
     """Of enquiries like the shop's own orders, half of them with a date, in milliseconds."""
     status = http.get(f"/v1/shops/{shop}").json()
-    took = []
+    took, fewer = [], 0
     for _ in range(count):
         centers = dice.sample(status["work_centers"], dice.randint(1, 6))
         enquiry: dict = {"steps": [{"work_center": c, "hours": dice.gammavariate(2, 0.5)} for c in centers]}
@@ -62,6 +62,9 @@ def latencies(http: httpx.Client, shop: str, count: int, dice: random.Random) ->
         quote = http.post(f"/v1/shops/{shop}/quotes", json=enquiry).raise_for_status().json()
         took.append(1000 * (time.perf_counter() - began))
         assert "twin" in quote["forecasts"]
+        fewer += "in time" in (quote["basis"].get("note") or "")
+    if fewer:
+        print(f"{fewer} of {count} quotes stopped short of their futures")
     return took
 
 

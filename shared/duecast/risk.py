@@ -20,7 +20,8 @@ class Prospect(NamedTuple):
 def prospects(snapshot: Snapshot, stretch: float = 1.0) -> dict[str, Prospect]:
     """By order. One that is held has none. `stretch` is how much longer the real shop takes than its twin."""
     # One seed throughout, so that a change in risk comes from the shop, not from the draws.
-    played = play_futures(snapshot, None, futures=snapshot.shop.forecasting.futures, seed=0)
+    # One thread, since a planner may be waiting for a quote meanwhile.
+    played = play_futures(snapshot, None, futures=snapshot.shop.forecasting.futures, seed=0, threads=1)
     moving = np.flatnonzero(np.isfinite(played.others).all(axis=0))
     ends = snapshot.now + stretch * (played.others[:, moving] - snapshot.now)
     chances = (ends <= snapshot.promised[moving]).mean(axis=0)

@@ -76,6 +76,14 @@ def test_among_a_thousand_orders_those_named_are_not_just_unlucky():
     assert min(falls) > 0.2
 
 
+def test_a_quote_that_would_take_too_long_plays_fewer_futures_and_says_so():
+    backlog = [waiting(f"O{n}", 0, 1.0, due=n) for n in range(10_000)]
+    shop = small_shop().changed(forecasting={"futures": 200})
+    forecast = ask(Snapshot.of(shop, 0.0, backlog), Request("last", (0,), (1.0,), 20_000.0))
+    assert forecast.p90 == pytest.approx(10_001)
+    assert "the twin played 125 of 200 futures" in forecast.note
+
+
 def test_the_reason_adds_up_to_the_mean_and_comes_from_the_twin_whoever_quotes():
     forecast = ask(busy(paper()), explain=True)
     waits = forecast.reason.pool_wait + sum(forecast.reason.step_waits)

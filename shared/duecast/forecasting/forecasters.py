@@ -20,8 +20,10 @@ FORECASTERS = ("land", "linear", "quadratic", "lasso", "mlp", "rich_mlp", "twin"
 # Before outcomes say otherwise, a single number's 90% date is about twice as far off as its median.
 _POINT_SPREAD = 0.3 * quantiles.SCORES
 _STEP_WAIT = 3.0  # In typical operations, where the shop gives no time per step: the paper's ratio.
+# Operations for up to 200 futures: about half a second. Long waits in a large shop get fewer futures.
+_EFFORT = 2_500_000
 # A further priority gets a few futures at least, unless they take more operations than this.
-_FEW, _FURTHER_EFFORT, _FEWEST = 30, 400_000, 12
+_FEW, _FURTHER_EFFORT, _FEWEST = 30, 400_000, 8
 
 
 class Estimate(NamedTuple):
@@ -135,15 +137,18 @@ class TwinFutures:
     version, sees_priority = "futures", True
 
     def __init__(self, case: Case, futures: int, seed: int) -> None:
-        self.case, self._futures, self.seed = case, futures, seed
+        self.case, self.futures, self.seed = case, futures, seed
         self.played: Futures | None = None  # At the first priority.
 
     def estimate(self, priority: float) -> Estimate | None:
         from duecast.simulation.futures import play_futures  # Numba takes a second to load.
 
         case, first = self.case, self.played
-        count = self._further(first, priority) if first else self._futures
-        played = play_futures(case.snapshot, case.request, futures=count, seed=self.seed, priority=priority)
+        count = self._further(first, priority) if first else self.futures
+        effort = _EFFORT * max(count, 200) // 200
+        played = play_futures(
+            case.snapshot, case.request, futures=count, seed=self.seed, priority=priority, effort=effort
+        )
         self.played = first or played
         if case.timetable.calendar is None:
             leads = played.completion - case.now

@@ -161,8 +161,11 @@ class Quoter:
         preferred = [name for name in RANKS[: RANKS.index(champion)] if name in panel.absent]
         notes = [f"quoted by {champion}, since {panel.absent[name]}" for name in preferred[:1]]
         twin = panel.members.get("twin")
-        if isinstance(twin, TwinFutures) and twin.played and twin.played.cut.mean() > 0.05:
-            notes.append("some futures were stopped before the order was complete, so it may well be later")
+        if isinstance(twin, TwinFutures) and (played := twin.played):
+            if played.cut.mean() > 0.05:
+                notes.append("some futures were stopped before the order was complete, so it may be later")
+            elif played.count < twin.futures:
+                notes.append(f"to answer in time, the twin played {played.count} of {twin.futures} futures")
         known = self._experience.calibrations.get(champion)
         if (outcomes := known.outcomes if known else 0) < CHECKED:
             notes.append(f"the chances have been checked against only {outcomes} completed orders")

@@ -20,7 +20,7 @@ from duecast.streams import stream_seed
 HORIZON = 3 * memory.YEAR
 _FEWEST = 20  # A future is cut once it has used this part of a quote's effort.
 _MOST_NEW_STEPS = 200_000  # Bounds the memory of a future.
-_STEPS_PER_THREAD = 5_000  # Less work than this is not worth waking a thread for.
+_STEPS_PER_THREAD = 2_500  # Less work than this is not worth waking a thread for.
 
 
 @dataclass(frozen=True)
@@ -52,17 +52,19 @@ def play_futures(
     priority: ArrayLike | None = None,
     open_orders: bool = False,
     horizon: float = HORIZON,
+    effort: int = limits.OPERATIONS_PER_QUOTE,
     threads: int | None = None,
 ) -> Futures:
     """Play until the request is complete, and with `open_orders` or no request, every open order too.
 
     The seed and a future's number set its new arrivals, actual times, delays and rework: they are the
     same with and without the request, and at any `priority`, which is one date or one per future.
-    A future that has not ended `horizon` hours from now is cut.
+    A future that has not ended `horizon` hours from now is cut. None begins after `effort` operations.
     """
     if not 1 <= futures <= limits.FUTURES:
         raise DuecastError(f"the number of futures must be from 1 to {limits.FUTURES:,}, not {futures}")
     _check(snapshot)
+    effort = min(effort, limits.OPERATIONS_PER_QUOTE)
     open_orders = open_orders or request is None
     first_step = state.FIRST_GATE + len(snapshot.shop.names) + 1
     first_other = first_step + (3 * len(request.centers) if request else 0)
@@ -73,9 +75,9 @@ def play_futures(
     else:
         out[:, state.COMPLETION] = out[:, state.RELEASED] = np.nan
     if request or len(snapshot.arrival):
-        _Forecast(snapshot, request, seed, open_orders, horizon, out).play(threads)
+        _Forecast(snapshot, request, seed, open_orders, horizon, effort, out).play(threads)
     spent = out[:, state.EFFORT].cumsum()
-    count = min(futures, int(spent.searchsorted(limits.OPERATIONS_PER_QUOTE)) + 1)
+    count = min(futures, int(spent.searchsorted(effort)) + 1)
     out = out[:count]
     return Futures(
         completion=out[:, state.COMPLETION],
@@ -121,6 +123,7 @@ class _Forecast:
     seed: int
     open_orders: bool
     horizon: float
+    effort: int
     out: Floats
 
     def play(self, threads: int | None) -> None:
@@ -130,8 +133,11 @@ class _Forecast:
         threads = min(threads, len(self.out))
         others = [thread_pool().submit(self._play_share, first, threads) for first in range(1, threads)]
         self._play_share(0, threads)
-        for other in others:
-            other.result()
+        for first, other in enumerate(others, 1):
+            if other.cancel():  # On a busy machine it may not even have begun.
+                self._play_share(first, threads)
+            else:
+                other.result()
 
     def _play_share(self, future: int, stride: int) -> None:
         """Every `stride`th future from this one on. One that runs out of room starts again with more."""
@@ -179,6 +185,6 @@ class _Forecast:
             most_effort=limits.OPERATIONS_PER_QUOTE // _FEWEST,
             # Where futures do not end even in years, playing many of them would only keep the caller waiting.
             cut_effort=limits.OPERATIONS_PER_QUOTE // _FEWEST * (self.horizon >= HORIZON),
-            total_effort=limits.OPERATIONS_PER_QUOTE,
+            total_effort=self.effort,
         )
         return s
