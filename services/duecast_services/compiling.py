@@ -1,5 +1,6 @@
 """Gets the compiled engine ready while quotes go on without it."""
 
+import gc
 import threading
 
 from duecast_services.children import child, follow_parent
@@ -11,6 +12,7 @@ def prepare_engine(ready: threading.Event, stop: threading.Event) -> None:
         process.wait()
     if not stop.is_set():
         _warm_up()
+        gc.freeze()  # Numba's modules would lengthen each full collection.
         ready.set()
 
 

@@ -1,5 +1,6 @@
 """Runs services as threads of this process, on any log. Both runtimes are composed from these parts."""
 
+import gc
 import logging
 import os
 import signal
@@ -107,6 +108,7 @@ class Host:
         """Until Ctrl-C, SIGTERM or a failure."""
         sys.setswitchinterval(0.001)  # A quote passes through several threads, and waits for each turn.
         if threading.current_thread() is threading.main_thread():
+            gc.freeze()  # Or each full collection would pause quotes to walk the imported modules.
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, lambda *_: self.stop.set())
         threads = [

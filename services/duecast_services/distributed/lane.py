@@ -40,11 +40,11 @@ class Lane:
 
     def __init__(self, stage: Stage, partition: int, partitions: int, said: int) -> None:
         self.partition, self.offset, self.said = partition, 0, said
-        self.moved = self._saved_when = monotonic()
+        self.moved = monotonic()
         self._stage, self._partitions = stage, partitions
         self._services: dict[str, Service] = {}
         self._saved: dict[str, bytes] = {}
-        self._saved_at = 0
+        self._saved_at, self._saved_round = 0, self._round()
         self._unsaved: set[str] = set()
         self._unpublished: set[str] = set()
 
@@ -98,13 +98,17 @@ class Lane:
     def checkpoint_due(self, end: int, *, leaving: bool = False) -> bool:
         """Far from the partition's `end`, frequent checkpoints would take a good share of the time."""
         unsaved = self.offset - self._saved_at
-        if leaving or monotonic() - self._saved_when > _CHECKPOINT_SECONDS:
+        if leaving or self._round() > self._saved_round:
             return unsaved > 0
         return unsaved >= max(_CHECKPOINT_RECORDS, (end - self.offset) // 10)
 
+    def _round(self) -> int:
+        """Lanes take turns, so that no arrival waits for the checkpoints of all."""
+        return int(monotonic() / _CHECKPOINT_SECONDS + self.partition / self._partitions)
+
     def checkpoint(self) -> Derived:
         self._saved |= {shop: self._services[shop].save() for shop in self._unsaved}
-        self._unsaved, self._saved_at, self._saved_when = set(), self.offset, monotonic()
+        self._unsaved, self._saved_at, self._saved_round = set(), self.offset, self._round()
         return Derived(self.offset, {"state": msgspec.msgpack.encode((CHECKPOINT_FORMAT, self._saved))})
 
     def restore(self, offset: int, state: bytes) -> None:

@@ -1,6 +1,7 @@
 """Carries one service as a Faust agent. Faust hands out the partitions and brings their records."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Awaitable, Sequence
 from contextlib import suppress
@@ -57,6 +58,7 @@ class Worker:
             app.agent(app.topic(self._topic, acks=False), name=self._name)(self._agent)
             app.on_partitions_assigned.connect(self._assigned)
             app.on_partitions_revoked.connect(self._revoked)
+            gc.freeze()  # Or each full collection would pause decisions to walk the imported modules.
             jobs = app.start, self._watch, self._tend, self._lanes.keeper.run, self._keep_committing
             tasks = [asyncio.create_task(self._guarded(job())) for job in jobs]
             await self._stop.wait()
