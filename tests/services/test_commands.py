@@ -17,6 +17,11 @@ def data(tmp_path):
     return tmp_path
 
 
+def test_the_help_cuts_no_description_short():
+    listed = duecast("--help").stdout.partition("Commands:")[2]
+    assert "backtest" in listed and "..." not in listed
+
+
 def test_a_history_that_has_ended_is_quoted_as_of_its_last_event(data):
     quote = duecast_json("quote", "--data", data, "--step", "M1=2", "--requested", "2024-01-01T12:00")
     assert (quote["as_of"], quote["decision"]) == ("2024-01-01T08:00:00Z", "propose_later")

@@ -4,15 +4,26 @@ import os
 import pkgutil
 import sys
 from importlib import import_module
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 from duecast.errors import DuecastError
 from duecast_services.cli import commands
 
 
+class _Commands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """By name, and each with its whole first line, which Typer would cut short."""
+        with formatter.section("Commands"):
+            listed = sorted(self.commands.items())
+            formatter.write_dl([(name, (command.help or "").partition("\n")[0]) for name, command in listed])
+
+
 def build() -> typer.Typer:
     app = typer.Typer(
+        cls=_Commands,
         help="Which delivery date a job shop can promise, and how sure that date is.",
         no_args_is_help=True,
         add_completion=False,
