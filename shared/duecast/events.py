@@ -11,7 +11,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from duecast import limits
-from duecast.errors import DuecastError
+from duecast.errors import DuecastError, plainly
 from duecast.model.clock import check_year
 from duecast.model.settings import Hours, Name, ServiceLevel
 from duecast.model.shop import Shop
@@ -262,7 +262,7 @@ def read_event(data: object, shop: str | None = None) -> ShopEvent:
         kind = _BY_TYPE.get(str(data.get("type")), ShopEvent)  # The union is slower, but words the error.
         event: ShopEvent = msgspec.convert(data if "id" in data else {"id": content_id(data)} | data, kind)
     except msgspec.ValidationError as error:
-        raise DuecastError(str(error)) from None
+        raise DuecastError(plainly(error)) from None
     check_shop_name(event.shop)
     for field in event.__struct_fields__:
         if isinstance(value := getattr(event, field), datetime):

@@ -1,12 +1,13 @@
 """Takes events from outside into the log. The bad ones become dead letters, and the rest go on."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from duecast import events as ev
+from duecast import limits
 from duecast.errors import DuecastError
 from duecast.forecasting.models import Model
 from duecast.messages import DeadLetter, Message, dead_letter, encode
@@ -40,6 +41,7 @@ def take(log: SqliteLog, shop: str, items: Sequence[object], service: str) -> Re
             known = new.get(event.id) or log.find(shop, "events", event.id)
             if known is None:
                 check(event, definition)
+                _check_happened(event, configured)
                 new[event.id] = event
                 definition = event.definition if isinstance(event, ev.ShopConfigured) else definition
             elif known != event:
@@ -71,6 +73,7 @@ def replay_letter(log: SqliteLog, letter: DeadLetter) -> bool:
     try:
         event = ev.read_event(ev.parse_json(letter.payload.encode()), letter.shop)
         check(event, configured.definition if configured else None)
+        _check_happened(event, configured)
     except DuecastError:
         return False
     if log.find(letter.shop, "events", event.id) not in (None, event):
@@ -83,10 +86,17 @@ def _second_id(letter: DeadLetter) -> str:
     return "replay-" + ev.content_id(letter.id)
 
 
+def _check_happened(event: ev.ShopEvent, configured: ev.ShopConfigured | None) -> None:
+    """A mistyped year would take the whole shop's clock with it. Only a simulated shop runs ahead."""
+    simulated = configured and configured.source == "twin"
+    if not simulated and event.time > datetime.now(UTC) + timedelta(days=limits.DAYS_AHEAD):
+        raise DuecastError(f"`time` is when the event happened, but {event.time.date()} is in the future")
+
+
 def check(event: ev.ShopEvent, definition: Shop | None, now: datetime | None = None) -> None:
     """What `read_event` cannot tell from the form alone. `now` is when the event came in."""
-    if definition and definition.new_work_centers == "refuse":
-        definition.check_centers(ev.centers_named(event))
+    if definition:
+        definition.check_reported(ev.centers_named(event))
     if isinstance(event, ev.ModelPublished):
         Model.from_dict(event.model)
     # The latest of these holds, so one from the future could never be replaced.

@@ -16,5 +16,6 @@ UPLOAD_BYTES = 256 * 2**20
 DECOMPRESSED_BYTES = 2**30
 FUTURES = 5_000
 OPERATIONS_PER_QUOTE = 10_000_000  # Simulated operations, over all the futures of one quote.
+DAYS_AHEAD = 2  # Of a report's time, for a wrong clock or time zone.
 FIRST_YEAR = 1970
 LAST_YEAR = 2200

@@ -71,9 +71,10 @@ class ShopState:
     def check(self, event: ev.ShopEvent) -> None:
         """Raise `DuecastError` if the shop cannot take this event."""
         names = ev.centers_named(event)
-        if self.shop.new_work_centers == "refuse" or isinstance(event, ev.EnquiryMade | ev.OfferRequested):
+        if isinstance(event, ev.EnquiryMade | ev.OfferRequested):
             self.shop.check_centers(names)
-        elif len(self.shop.names) + len(set(names) - self.shop.index.keys()) > limits.WORK_CENTERS:
+        self.shop.check_reported(names)
+        if len(self.shop.names) + len(set(names) - self.shop.index.keys()) > limits.WORK_CENTERS:
             raise DuecastError(f"a shop has at most {limits.WORK_CENTERS} work centers")
         known = self._memory.facts.get(event.order, ()) if isinstance(event, ev.OrderEvent) else ()
         if len(known) >= limits.EVENTS_PER_ORDER and not isinstance(

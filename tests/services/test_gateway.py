@@ -27,6 +27,24 @@ def pool(gateway):
     return gateway.get("workload")["work_centers"]["M1"]["pool_load"]
 
 
+def test_an_event_from_the_future_does_not_move_the_shops_clock(gateway):
+    answer = gateway.post("events", [arrival("A"), arrival("B", time="2152-07-01T08:00:00Z")])
+    assert answer.status_code == 422 and "2152-07-01 is in the future" in answer.json()["detail"]
+    assert gateway.post("quotes", {"steps": STEPS}).json()["as_of"] == "2025-07-01T08:00:00Z"
+
+
+def test_a_shop_that_adds_work_centers_refuses_another_spelling_of_its_own(tmp_path):
+    with Gateway(tmp_path, shop=quick_shop().changed(new_work_centers="add")) as gateway:
+        events = [arrival(name, steps=[{"work_center": name, "hours": 1}]) for name in ("m 1", "M7")]
+        assert "did you mean 'M1'" in gateway.post("events", events).json()["detail"]
+        assert list(gateway.get("workload")["work_centers"])[6:] == ["M7"]
+
+
+def test_an_event_with_a_bare_date_is_shown_the_form(gateway):
+    detail = gateway.post("events", arrival("A", requested="2025-07-10")).json()["detail"]
+    assert "such as 2025-07-01T08:00:00Z - at `$.requested`" in detail
+
+
 def test_an_arrival_loads_the_pool_and_gets_one_decision_however_often_it_is_sent(gateway):
     assert gateway.post("events", arrival("A")).json() == {"accepted": 1, "repeated": 0, "refused": []}
     assert gateway.post("events", [arrival("A"), arrival("B"), arrival("B")]).json()["repeated"] == 2

@@ -176,7 +176,7 @@ class Reader:
 
     def _drop_future(self, starts: list[Any], ends: list[Any]) -> None:
         """One mistyped year would move the shop's clock for good."""
-        limit = datetime.now(UTC) + timedelta(days=2)
+        limit = datetime.now(UTC) + timedelta(days=limits.DAYS_AHEAD)
         future = [i for i, (s, e) in enumerate(zip(starts, ends, strict=True)) if (e or s or limit) > limit]
         if not self.live and len(future) > len(starts) / 10:
             self.report.note(

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from duecast import limits
-from duecast.errors import DuecastError
+from duecast.errors import DuecastError, plainly
 
 T = TypeVar("T")
 
@@ -27,4 +27,4 @@ def convert(data: object, kind: type[T], place: str) -> T:
     try:
         return msgspec.convert(data, kind)
     except msgspec.ValidationError as error:
-        raise DuecastError(f"{place}: {error}") from None
+        raise DuecastError(f"{place}: {plainly(error)}") from None

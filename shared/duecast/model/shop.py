@@ -112,6 +112,20 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
                 known = ", ".join(map(repr, close or self.names[:40])) or "none yet"
                 raise DuecastError(f"unknown work center {name!r}: {hint} {known}")
 
+    def check_reported(self, names: Iterable[str]) -> None:
+        """A shop that adds new work centers still refuses another spelling of one that it has."""
+
+        def key(name: str) -> str:
+            return "".join(name.casefold().split())
+
+        new = [name for name in names if name not in self.work_centers]
+        if self.new_work_centers == "refuse":
+            self.check_centers(new)
+        known = {key(name): name for name in self.names} if new else {}
+        for name in new:
+            if key(name) in known:
+                raise DuecastError(f"unknown work center {name!r}: did you mean {known[key(name)]!r}")
+
     def changed(self, **tables: Any) -> Self:
         """A checked copy, such as `shop.changed(release={"norm": 6})`. Tables merge, at any depth."""
         return convert(_merged(msgspec.to_builtins(self), msgspec.to_builtins(tables)), type(self), "shop")
