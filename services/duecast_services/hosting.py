@@ -32,6 +32,7 @@ class Host:
         self.checks: list[Callable[[], str | None]] = []  # Each says why the process is not ready, if so.
         self._jobs: dict[str, Callable[[threading.Event], None]] = {}
         self._failure: BaseException | None = None
+        self._began = time.monotonic()
 
     def add(self, name: str, job: Callable[[threading.Event], None]) -> None:
         """`job` runs until the event that it is given is set."""
@@ -96,9 +97,10 @@ class Host:
 
         self.add("training", lambda stop: train_on_schedule(self.log, every_minutes * 60, stop))
 
-    def has_engine(self, wait: bool) -> bool:
-        while wait and not self.stop.is_set() and not self.engine_ready.wait(0.1):
-            pass
+    def has_engine(self, patience: float) -> bool:
+        while time.monotonic() < self._began + patience and not self.stop.is_set():
+            if self.engine_ready.wait(0.1):
+                break
         return self.engine_ready.is_set()
 
     def trouble(self) -> str | None:

@@ -6,6 +6,7 @@ import pytest
 from duecast import intake
 from duecast.shopfile import shop_text
 from duecast.storage.sqlite_log import SqliteLog
+from tests.servers import running
 from tests.stories import arrived, configured, fold, loads, quick_shop, said
 from tests.support import duecast, duecast_json
 
@@ -20,6 +21,12 @@ def data(tmp_path):
 def test_the_help_cuts_no_description_short():
     listed = duecast("--help").stdout.partition("Commands:")[2]
     assert "backtest" in listed and "..." not in listed
+
+
+def test_an_offer_made_as_the_server_starts_waits_for_the_twin(data):
+    with running("serve", "--data", data, "--train-every", 0) as (_, http):
+        quote = http.post("/v1/shops/s/offers", json={"steps": [{"work_center": "M1", "hours": 1}]}).json()
+    assert quote["basis"]["forecaster"] == "twin"
 
 
 def test_a_history_that_has_ended_is_quoted_as_of_its_last_event(data):

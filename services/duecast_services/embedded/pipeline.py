@@ -38,5 +38,5 @@ class Pipeline(Service):
             stage.load(part)
 
 
-def pipeline(log: SqliteLog, engine_ready: EngineReady = lambda wait: True) -> Follower[Pipeline]:
+def pipeline(log: SqliteLog, engine_ready: EngineReady = lambda patience: True) -> Follower[Pipeline]:
     return Follower(log, Pipeline.name, ["events"], lambda shop: Pipeline(engine_ready))

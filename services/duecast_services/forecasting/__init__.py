@@ -1,21 +1,24 @@
 """Scores each arrival, offer and enquiry with every forecaster that is switched on."""
 
 from collections.abc import Callable
+from math import inf
 
 import msgspec
 
 from duecast.desk import Desk
-from duecast.events import Asking, OrderArrived, ShopEvent, wants_quote
+from duecast.events import Asking, EnquiryMade, ShopEvent, wants_quote
 from duecast.messages import Message, Observed, Scored
 from duecast_services.service import Service
 
-EngineReady = Callable[[bool], bool]  # Whether the engine is compiled; given true, it waits until it is.
+EngineReady = Callable[[float], bool]  # Whether it is compiled, waiting up to this many seconds from start.
+
+_LOADING_SECONDS = 6  # Enough to load an engine that has been compiled before.
 
 
 class Forecasting(Service):
     name = "forecasting"
 
-    def __init__(self, engine_ready: EngineReady = lambda wait: True) -> None:
+    def __init__(self, engine_ready: EngineReady = lambda patience: True) -> None:
         self._engine_ready = engine_ready
         self._desk = Desk()
         self.position = 0
@@ -25,7 +28,7 @@ class Forecasting(Service):
         if message.position <= self.position:
             return []
         self.position, event = message.position, message.event
-        answer = self._desk.handle(event, twin=self._engine_ready(self._worth_waiting(event)))
+        answer = self._desk.handle(event, twin=self._engine_ready(self._patience(event)))
         if answer is None:
             return []
         assert isinstance(event, Asking)
@@ -42,11 +45,12 @@ class Forecasting(Service):
         )
         return [scored]
 
-    def _worth_waiting(self, event: ShopEvent) -> bool:
-        """The twin is calibrated on a real shop's arrivals, and an import brings hundreds at once."""
+    def _patience(self, event: ShopEvent) -> float:
+        """A real shop's arrivals and offers wait for the twin: their dates stand, and they calibrate it."""
         state = self._desk.state
-        real_arrival = isinstance(event, OrderArrived) and wants_quote(event) and state.source != "twin"
-        return real_arrival and "twin" in state.shop.forecasting.forecasters
+        if not wants_quote(event) or "twin" not in state.shop.forecasting.forecasters:
+            return 0
+        return _LOADING_SECONDS if isinstance(event, EnquiryMade) or state.source == "twin" else inf
 
     def save(self) -> bytes:
         return msgspec.msgpack.encode((self.position, self._desk.save()))
