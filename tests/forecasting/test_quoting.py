@@ -84,6 +84,11 @@ def test_a_quote_that_would_take_too_long_plays_fewer_futures_and_says_so():
     assert "the twin played 125 of 200 futures" in forecast.note
 
 
+def test_an_order_that_the_twin_never_finishes_is_promised_no_date():
+    with pytest.raises(DuecastError, match="still open after 1,095 days"):
+        ask(empty(small_shop()), Request("huge", (0, 1, 0), (10_000.0,) * 3), explain=True)
+
+
 def test_the_reason_adds_up_to_the_mean_and_comes_from_the_twin_whoever_quotes():
     forecast = ask(busy(paper()), explain=True)
     waits = forecast.reason.pool_wait + sum(forecast.reason.step_waits)

@@ -25,11 +25,10 @@ def decision_line(quote: Quote) -> str:
 def quote_text(quote: Quote) -> str:
     def when(date: datetime) -> str:
         hours = (date.timestamp() - quote.as_of.timestamp()) / 3600
-        return f"{date:%a %Y-%m-%d %H:%M}  " + (
-            f"(in {hours / 24:.1f} days)" if abs(hours) > 72 else f"(in {hours:.1f} h)"
-        )
+        span = f"{abs(hours) / 24:.1f} days" if abs(hours) > 72 else f"{abs(hours):.1f} h"
+        return f"{date:%a %Y-%m-%d %H:%M}  " + (f"(in {span})" if hours >= 0 else f"({span} ago)")
 
-    basis = quote.basis
+    basis, plural = quote.basis, "s" * (quote.basis.open_orders != 1)
     rows = [
         (
             _VERDICTS[quote.decision].capitalize(),
@@ -52,7 +51,7 @@ def quote_text(quote: Quote) -> str:
         )
         rows.append(("Endangers", ", ".join(stakes)))
     rows += [
-        ("As of", f"{quote.as_of:%a %Y-%m-%d %H:%M %z}, with {basis.open_orders} open orders"),
+        ("As of", f"{quote.as_of:%a %Y-%m-%d %H:%M %z}, with {basis.open_orders} open order{plural}"),
         ("Basis", f"{basis.forecaster} {basis.model_version}" + (f". {basis.note}" if basis.note else "")),
     ]
     return "\n".join(f"{label:<14}{printable(text)}" for label, text in rows)

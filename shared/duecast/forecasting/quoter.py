@@ -60,6 +60,8 @@ class Quoter:
             raise DuecastError(f"the service level must be from {LEVELS[0]} to {LEVELS[-1]}, not {level}")
         futures = snapshot.shop.forecasting.futures if twin else 0
         panel = self._panel(snapshot, request, min(futures, most_futures or futures))
+        if explain and not track:
+            _check_ends(panel)
         forecast = self._answer(panel, level, explain, twin)
         if track:
             self._track(panel)
@@ -168,7 +170,7 @@ class Quoter:
                 notes.append(f"to answer in time, the twin played {played.count} of {twin.futures} futures")
         known = self._experience.calibrations.get(champion)
         if (outcomes := known.outcomes if known else 0) < CHECKED:
-            notes.append(f"the chances have been checked against only {outcomes} completed orders")
+            notes.append(f"the chances have been checked against only {outcomes} of the shop's orders")
         return "; ".join(notes) or None
 
 
@@ -180,6 +182,17 @@ def _check(snapshot: Snapshot, request: Request) -> None:
         raise DuecastError(f"order {request.order!r} visits a work center that the shop does not have")
     if not (isfinite(sum(planned) + (request.requested or 0)) and min(planned) >= 0):
         raise DuecastError(f"order {request.order!r} has a time that is negative or not finite")
+
+
+def _check_ends(panel: Panel) -> None:
+    """Where most futures were stopped, their times are the stop's, and would pass for a sure date."""
+    twin = panel.members.get("twin")
+    if isinstance(twin, TwinFutures) and (played := twin.played) and played.cut.mean() > 0.5:
+        days = (played.completion[played.cut].min() - panel.case.now) / 24
+        raise DuecastError(
+            f"no date can be promised: in most of the twin's futures the order is still open after"
+            f" {days:,.0f} days. Check its hours, and the capacity and norms of its work centers"
+        )
 
 
 def _promised_leads(panel: Panel, champion: str, level: float, explain: bool) -> Floats:
