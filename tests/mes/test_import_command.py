@@ -47,6 +47,21 @@ def test_the_command_gives_totals_mapping_and_report(data):
     assert (again["orders"], again["new_events"], again["calibrated"]) == (80, 0, False)
 
 
+def test_a_history_too_short_to_show_shifts_says_what_is_assumed(run):
+    assert any("day and night" in note for note in run(planned_rows(2))["report"].notes)
+
+
+@pytest.mark.parametrize(
+    ("due", "planned"), [("Req. Delivery", "Run Std Hrs"), ("CUST_REQ_DT", "RUN_HRS_EST")]
+)
+def test_abbreviated_headers_are_found(run, due, planned):
+    export = (
+        f"Order,Work Ctr,Start,End,{due},{planned}\nA,Saw,2025-03-13 08:00,2025-03-13 09:00,2025-03-20,1\n"
+    )
+    columns = run(export)["mappings"][0]["columns"]
+    assert (columns["due"], columns["planned"]) == (due, planned)
+
+
 def test_a_failed_import_stores_nothing(shelf, data):
     done = duecast("import", EXPORTS / "disco.csv", shelf.write("Order,Start,End\nA,1,2"), "--data", data)
     assert (done.returncode, done.stdout) == (1, "")

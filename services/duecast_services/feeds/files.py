@@ -48,9 +48,14 @@ def import_files(
         answer |= totals._asdict()
         tick(0.75)
         news = bool(export.events) or target.configured is None
-        first: list[Message] = (
-            [target.derive_shop(orders)] if news and target.derivable and not dry_run else []
-        )
+        first: list[Message] = []
+        if news and target.derivable and not dry_run:
+            first.append(derived := target.derive_shop(orders))
+            if not derived.definition.calendars:
+                export.report.note(
+                    "The history shows no shifts, so quotes take the shop to work day and night."
+                    " If it does not, correct the shop file that `duecast calibrate` writes."
+                )
         del orders
         tick(0.8)
         saved = None

@@ -98,7 +98,8 @@ _PATTERNS = {
     "setup": [f"(actual|act|ist)?(setup|rust){_TIME}"],
     "planned": [
         f"{_PLAN}(total)?{_TIME}(required)?({_UNIT})?|{_TIME}{_PLAN}|planned|estimate",
-        f"{_PLAN}(run|prod|production|processing|process|work|labou?r|machine|op|operation|operating){_TIME}",
+        f"{_PLAN}(run|prod|production|processing|process|work|labou?r|machine|op|operation|operating){_TIME}"
+        f"|(run|prod|labou?r|machine)({_PLAN}{_TIME}|{_TIME}{_PLAN})",
         "orepreviste|tempoprevisto|dureeprevue|tempsprevu|horasprevistas|duracion(prevista|esperada)|erwartetedauer",
     ],
     "planned_setup": [f"{_PLAN}(setup|set|rust){_TIME}"],
@@ -110,7 +111,8 @@ _PATTERNS = {
         f"({_WHEN})?(created?|creation|entered|entry|opened|erfassungs|angelegt){_WHEN}*",
     ],
     "due": [
-        f"(order|job|customer|cust|req|wo)?({_WHEN})?(due|requested|request|required|need(ed)?|want(ed)?)(by|delivery|ship)?{_WHEN}*",
+        f"(order|job|customer|cust|req|wo)?({_WHEN})?(due|requested|request|required|need(ed)?|want(ed)?)(by|delivery|ship)?{_WHEN}*"
+        f"|(customer|cust)?reqd?((delivery|deliv|ship){_WHEN}*|{_WHEN}+)",
         f"(expected|requested)?delivery(date|due)|({_WHEN})?(deadline|promised?){_WHEN}*|(liefer|wunsch|kunden)?termin"
         "|lieferdatum|fallig(keit)?s?(datum|am)?|basicfin(ish)?(date)?|eckend(e|termin)|scadenza|data(di)?consegna"
         "|echeance|datedelivraison|fecha(de)?entrega",

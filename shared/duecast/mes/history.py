@@ -228,7 +228,7 @@ def _explain(report: Report, hindsight: int, guessed: int, judged: int) -> None:
     if hindsight:
         report.note(
             f"{hindsight:,} orders have no planned hours. Their routings are hindsight, with {typical}."
-            " Without an order date, an order arrives at its first start."
+            " Any that also has no order date arrives at its first start."
         )
     if guessed > 0:
         report.note(f"{guessed:,} orders lack planned hours for some steps, which were given {typical}.")
