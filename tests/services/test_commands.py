@@ -23,8 +23,10 @@ def test_the_help_cuts_no_description_short():
     assert "backtest" in listed and "..." not in listed
 
 
-def test_an_offer_made_as_the_server_starts_waits_for_the_twin(data):
-    with running("serve", "--data", data, "--train-every", 0) as (_, http):
+def test_an_offer_made_as_the_server_starts_waits_for_the_twin(tmp_path):
+    with SqliteLog(tmp_path / "log.sqlite") as log:
+        log.append([configured(quick_shop("land", "twin"))])
+    with running("serve", "--data", tmp_path, "--train-every", 0) as (_, http):
         quote = http.post("/v1/shops/s/offers", json={"steps": [{"work_center": "M1", "hours": 1}]}).json()
     assert quote["basis"]["forecaster"] == "twin"
 
