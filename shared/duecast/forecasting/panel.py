@@ -54,6 +54,12 @@ class Panel:
         else:
             self.members[name], self._first[name] = forecaster, estimate
 
+    @property
+    def twin(self) -> TwinFutures | None:
+        """The twin, if it takes part."""
+        seated = self.members.get("twin")
+        return seated if isinstance(seated, TwinFutures) else None
+
     def at(self, priority: float) -> Outlooks:
         if priority not in self.by_priority:
             estimates = {

@@ -150,8 +150,8 @@ class Quoter:
 
     def _played(self, panel: Panel) -> TwinFutures | None:
         """The twin explains an order even where it is not one of the shop's forecasters."""
-        if isinstance(seated := panel.members.get("twin"), TwinFutures):
-            return seated
+        if panel.twin:
+            return panel.twin
         twin = self._twin(panel.case, _EXPLAINING_FUTURES)
         try:
             twin.estimate(panel.case.priority)
@@ -162,8 +162,7 @@ class Quoter:
     def _note(self, panel: Panel, champion: str) -> str | None:
         preferred = [name for name in RANKS[: RANKS.index(champion)] if name in panel.absent]
         notes = [f"quoted by {champion}, since {panel.absent[name]}" for name in preferred[:1]]
-        twin = panel.members.get("twin")
-        if isinstance(twin, TwinFutures) and (played := twin.played):
+        if (twin := panel.twin) and (played := twin.played):
             if played.cut.mean() > 0.05:
                 notes.append("some futures were stopped before the order was complete, so it may be later")
             elif played.count < twin.futures:
@@ -186,8 +185,7 @@ def _check(snapshot: Snapshot, request: Request) -> None:
 
 def _check_ends(panel: Panel) -> None:
     """Where most futures were stopped, their times are the stop's, and would pass for a sure date."""
-    twin = panel.members.get("twin")
-    if isinstance(twin, TwinFutures) and (played := twin.played) and played.cut.mean() > 0.5:
+    if panel.twin and (played := panel.twin.played) and played.cut.mean() > 0.5:
         days = (played.completion[played.cut].min() - panel.case.now) / 24
         raise DuecastError(
             f"no date can be promised: in most of the twin's futures the order is still open after"
