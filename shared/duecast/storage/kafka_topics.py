@@ -63,7 +63,8 @@ class _LastRefusal(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         for arg in record.args or ():
-            if isinstance(arg, errors.KafkaConnectionError):  # It also follows any other cause.
+            # These also follow any other cause: the deadline may cut the last attempt short.
+            if isinstance(arg, errors.KafkaConnectionError | errors.RequestTimedOutError | TimeoutError):
                 self.cause = self.cause or arg
             elif isinstance(arg, Exception) and not isinstance(arg, errors.KafkaTimeoutError):
                 self.cause = arg
