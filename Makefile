@@ -31,7 +31,7 @@ cluster: install ## Kafka, Redis and one process per service, without Docker
 	$(BIN)/python -m deploy.local.cluster $(ARGS)
 
 engine: install # Compiled once, not by each process that a test starts
-	$(BIN)/python -c "from duecast.simulation.futures import warm_up; warm_up()"
+	$(BIN)/python -c "from duecast.simulation.compiled.futures import warm_up; warm_up()"
 
 bench: engine ## Every benchmark, which takes over an hour; or some: make bench BENCH="engine serving"
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --group bench --constraint requirements.lock

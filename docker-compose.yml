@@ -50,7 +50,7 @@ x-duecast: &duecast
 services:
   secrets:
     build: *image
-    command: [python, -m, duecast_services.distributed.first_start, /secrets]
+    command: [python, -m, duecast_services.runtime.kafka.first_start, /secrets]
     restart: "no"
     network_mode: none
     volumes: ["secrets:/secrets"]

@@ -17,10 +17,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from duecast.backtest import replay
-from duecast.mes import read_export
-from duecast.model.clock import to_hours
-from duecast.shopfile import load_shop
+from duecast.evaluation.backtest import replay
+from duecast.importing import read_export
+from duecast.shop.clock import to_hours
+from duecast.shop.file import load_shop
 from duecast.simulation.runs import play_book
 from examples.make_machine_shop import export_rows, order_book, write_rows
 

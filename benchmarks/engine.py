@@ -19,11 +19,11 @@ from statistics import median
 import numpy as np
 import psutil
 
-from duecast.model.paper import paper_shop
-from duecast.model.shop import Shop
-from duecast.model.snapshot import Request
-from duecast.simulation.fast import FastTwin
-from duecast.simulation.futures import play_futures, warm_up
+from duecast.shop.paper import paper_shop
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Request
+from duecast.simulation.compiled.engine import CompiledEngine
+from duecast.simulation.compiled.futures import play_futures, warm_up
 from duecast.simulation.runs import HOURS, WARM_UP, play_runs, simulate
 
 PAPER = paper_shop()
@@ -123,7 +123,7 @@ def size() -> bool:
 
 
 def futures() -> bool:
-    twin, cases = FastTwin(PAPER, SEED), []
+    twin, cases = CompiledEngine(PAPER, SEED), []
     while new := twin.advance(WARM_UP + HOURS):
         if new.arrival > WARM_UP and new.order.endswith("0"):
             cases.append((twin.snapshot(), new.request))
@@ -140,7 +140,7 @@ def futures() -> bool:
     met = True
     for release, dispatch in (("push", "edd"), ("periodic", "edd"), ("continuous", "odd")):
         shop = larger(PAPER, 50).changed(release={"rule": release}, dispatch={"rule": dispatch})
-        twin = FastTwin(shop.changed(demand={"rate": 2 * shop.demand.rate}), SEED, pauses=False)
+        twin = CompiledEngine(shop.changed(demand={"rate": 2 * shop.demand.rate}), SEED, pauses=False)
         while len(twin.snapshot().orders) < 2000:
             twin.advance(twin.now + 1)
         snapshot = replace(twin.snapshot(), shop=shop)
@@ -209,7 +209,8 @@ def table() -> bool:
 
 
 def compile_time() -> bool:
-    code = "import time, duecast.simulation.futures as f; f.warm_up(); print(f'{time.process_time():.1f}')"
+    code = "import time, duecast.simulation.compiled.futures as f; f.warm_up()"
+    code += "; print(f'{time.process_time():.1f}')"
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache, "OPENBLAS_NUM_THREADS": "1"}
         cold, warm = (

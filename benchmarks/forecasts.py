@@ -12,18 +12,19 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
-from duecast.forecasting.comparison import Comparison, compare, train_models
-from duecast.forecasting.offline import quoters
-from duecast.forecasting.quoter import Quoter
-from duecast.model.paper import paper_shop
-from duecast.model.shop import Shop
-from duecast.negotiation import decide
+from duecast.evaluation.comparison import Comparison, compare
+from duecast.evaluation.study.forecasts import errors
+from duecast.forecasting.simulated_training import train_models
+from duecast.quoting.offline import quoters
+from duecast.quoting.quoter import Quoter
+from duecast.shop.negotiation import decide
+from duecast.shop.paper import paper_shop
+from duecast.shop.shop import Shop
 from duecast.simulation.arrivals import NewOrder, arrivals
+from duecast.simulation.compiled.engine import CompiledEngine
+from duecast.simulation.compiled.futures import warm_up
 from duecast.simulation.cores import cores, one_core
-from duecast.simulation.fast import FastTwin
-from duecast.simulation.futures import warm_up
 from duecast.simulation.runs import play_book
-from duecast.study.forecasts import errors
 
 SEED = 52_000  # Development used seeds below 100.
 PAPER = paper_shop().changed(negotiation={"rule": "none"}, forecasting={"futures": 30})
@@ -48,7 +49,7 @@ def book(shop: Shop, seed: int, orders: int) -> list[NewOrder]:
 
 def quote_book(shop: Shop, orders: Sequence[NewOrder], seed: int) -> Quoted:
     """From an empty shop and a quoter that knows nothing. Every customer takes the date that is proposed."""
-    twin, quoter, rows = FastTwin(shop, seed, book=orders), quoters(shop, "twin")(seed), []
+    twin, quoter, rows = CompiledEngine(shop, seed, book=orders), quoters(shop, "twin")(seed), []
     with one_core():
         while new := twin.advance():
             for order, end in twin.completions():
@@ -161,7 +162,7 @@ def causality() -> None:
     print(f"Removing the last 400 of 1,200 orders changes {changed} of the 800 earlier forecasts")
 
 
-def timings(twin: FastTwin, quoter: Quoter, skip: int, orders: int, *, explain: bool) -> str:
+def timings(twin: CompiledEngine, quoter: Quoter, skip: int, orders: int, *, explain: bool) -> str:
     taken: list[tuple[float, float]] = []
     while len(taken) < orders and (new := twin.advance()):
         if (skip := skip - 1) < 0:
@@ -187,12 +188,16 @@ def speed() -> None:
     for model in models.values():
         quoter.adopt(model)
     print(
-        "The MLP alone, learning included:", timings(FastTwin(PAPER, SEED), alone, 500, 3_000, explain=False)
+        "The MLP alone, learning included:",
+        timings(CompiledEngine(PAPER, SEED), alone, 500, 3_000, explain=False),
     )
-    print("An explained quote, 200 futures:", timings(FastTwin(live, SEED), quoter, 500, 500, explain=True))
+    print(
+        "An explained quote, 200 futures:",
+        timings(CompiledEngine(live, SEED), quoter, 500, 500, explain=True),
+    )
     large = live.changed(work_centers={f"M{n}": {} for n in range(1, 51)}, demand={"rate": 1.54 * 50 / 6})
     backlog = [new._replace(arrival=0.0) for new in book(large, SEED, 2_010)]
-    twin = FastTwin(large, SEED, book=backlog)
+    twin = CompiledEngine(large, SEED, book=backlog)
     print("The same with 50 centers:", timings(twin, Quoter(large), 2_000, 10, explain=True))
 
 

@@ -22,15 +22,15 @@ from kafka import KafkaProducer, TopicPartition
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from deploy.local import servers
-from duecast import events as ev
 from duecast.forecasting.models import Model
-from duecast.messages import decode, encode
-from duecast.model.clock import EPOCH, to_moment
-from duecast.model.paper import paper_shop
-from duecast.registry import publication
-from duecast.simulation.twin import Twin
+from duecast.orders import events as ev
+from duecast.shop.clock import EPOCH, to_moment
+from duecast.shop.paper import paper_shop
+from duecast.simulation.reference.engine import ReferenceEngine
 from duecast.storage.kafka_settings import KafkaSettings
 from duecast.storage.kafka_topics import Topics
+from duecast.storage.messages import decode, encode
+from duecast.storage.models import publication
 
 SHOP = paper_shop().changed(forecasting={"forecasters": ["mlp"]})
 SHOPS = [f"shop-{n}" for n in range(1, 9)]
@@ -45,7 +45,7 @@ def shop_events(shop, seed):
     yield ev.ShopConfigured(v=1, id="shop", shop=shop, time=EPOCH, definition=SHOP)
     yield publication(shop, Model("mlp", tuple(layers), SHOP.names))
     reports, ids = [], map(str, count())
-    twin = Twin(SHOP, seed, listener=reports.append)
+    twin = ReferenceEngine(SHOP, seed, listener=reports.append)
 
     def event(kind, hours, order, **fields):
         return kind(v=1, id=next(ids), shop=shop, time=to_moment(hours), order=order, **fields)

@@ -10,9 +10,9 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from duecast.forecasting.offline import quoters
-from duecast.model.paper import paper_shop
-from duecast.model.presets import recommended
+from duecast.quoting.offline import quoters
+from duecast.shop.paper import paper_shop
+from duecast.shop.presets import recommended
 from duecast.simulation.records import Results
 from duecast.simulation.runs import simulate
 

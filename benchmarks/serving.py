@@ -13,9 +13,9 @@ import httpx
 import numpy as np
 import psutil
 
-from duecast.model.paper import paper_shop
-from duecast.model.shop import Shop
-from duecast.shopfile import shop_text
+from duecast.shop.file import shop_text
+from duecast.shop.paper import paper_shop
+from duecast.shop.shop import Shop
 from duecast.storage.sqlite_log import SqliteLog
 from tests.servers import running
 from tests.stories import arrived, configured, play, quick_shop

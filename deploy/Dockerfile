@@ -15,6 +15,6 @@ ENV PATH=/opt/duecast/bin:$PATH PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/home/duecast
 USER 10001:10001
 WORKDIR /home/duecast
 # Compile the engine now, so that no quote waits for it.
-RUN python -c "from duecast.simulation.futures import warm_up; warm_up()"
+RUN python -c "from duecast.simulation.compiled.futures import warm_up; warm_up()"
 EXPOSE 8000
 CMD ["duecast", "--help"]

@@ -6,10 +6,10 @@ from datetime import datetime
 from itertools import takewhile
 from pathlib import Path
 
-from duecast.model.clock import end_of_day, to_hours, to_moment
-from duecast.shopfile import load_shop
+from duecast.shop.clock import end_of_day, to_hours, to_moment
+from duecast.shop.file import load_shop
 from duecast.simulation.arrivals import arrivals
-from duecast.simulation.twin import Twin
+from duecast.simulation.reference.engine import ReferenceEngine
 
 HEADER = "Order,Order date,Due date,Operation,Work center,Machine,Planned hours,Start,End,Rework"
 
@@ -52,7 +52,7 @@ def export_rows(shop, book, seed, until):
             row[2] = stamp(report.time)
             free[report.center] += [row[0]] if row[0] else []
 
-    twin = Twin(shop, seed, start=book[0].arrival, book=book, listener=note)
+    twin = ReferenceEngine(shop, seed, start=book[0].arrival, book=book, listener=note)
     while twin.advance(until):
         twin.admit()
     yield HEADER.split(",")

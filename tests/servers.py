@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import httpx
 
 from duecast.storage.sqlite_log import SqliteLog
-from duecast_services.embedded.pipeline import pipeline
 from duecast_services.gateway.access import Access
-from duecast_services.hosting import Host
+from duecast_services.runtime.embedded.pipeline import pipeline
+from duecast_services.runtime.hosting import Host
 from tests.stories import configured, quick_shop
 from tests.support import DUECAST, eventually, free_port
 

@@ -2,13 +2,13 @@
 
 import threading
 
-from duecast import events as ev
-from duecast.model.clock import EPOCH, to_moment
-from duecast.model.paper import paper_shop
-from duecast.state import ShopState
+from duecast.orders import events as ev
+from duecast.orders.state import ShopState
+from duecast.shop.clock import EPOCH, to_moment
+from duecast.shop.paper import paper_shop
 from duecast.storage.sqlite_log import SqliteLog
-from duecast_services.embedded.pipeline import pipeline
-from duecast_services.twin.player import Player
+from duecast_services.runtime.embedded.pipeline import pipeline
+from duecast_services.twin.simulated_shop import SimulatedShop
 
 
 def event(kind, at, **fields):
@@ -61,7 +61,7 @@ def play(folder, shop, hours, seed=1, name="demo"):
     services = threading.Thread(target=pipeline(log).run, args=[stop])
     services.start()
     try:
-        Player(log, name, shop, seed, start=EPOCH).play(stop, speed=0, hours=hours)
+        SimulatedShop(log, name, shop, seed, start=EPOCH).play(stop, speed=0, hours=hours)
     finally:
         stop.set()
         services.join()

@@ -8,38 +8,38 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from duecast.calibration import calibrate
-    from duecast.desk import quote_order
     from duecast.errors import DuecastError
-    from duecast.forecasting.comparison import compare
-    from duecast.forecasting.offline import quoters
-    from duecast.mes import read_export
-    from duecast.model.paper import paper_shop
-    from duecast.model.presets import recommended
-    from duecast.model.shop import Shop
-    from duecast.orders import derive_orders
-    from duecast.shopfile import load_shop, shop_text
+    from duecast.estimation import calibrate
+    from duecast.evaluation.comparison import compare
+    from duecast.evaluation.study.plan import run_study
+    from duecast.evaluation.study.tuning import tune
+    from duecast.importing import read_export
+    from duecast.orders.order import derive_orders
+    from duecast.quoting.event_quoter import quote_order
+    from duecast.quoting.offline import quoters
+    from duecast.shop.file import load_shop, shop_text
+    from duecast.shop.paper import paper_shop
+    from duecast.shop.presets import recommended
+    from duecast.shop.shop import Shop
     from duecast.simulation.runs import play_runs, simulate
-    from duecast.study.plan import run_study
-    from duecast.study.tuning import tune
 
 _HOMES = {
     "DuecastError": "errors",
-    "Shop": "model.shop",
-    "calibrate": "calibration",
-    "compare": "forecasting.comparison",
-    "derive_orders": "orders",
-    "load_shop": "shopfile",
-    "paper_shop": "model.paper",
+    "Shop": "shop.shop",
+    "calibrate": "estimation",
+    "compare": "evaluation.comparison",
+    "derive_orders": "orders.order",
+    "load_shop": "shop.file",
+    "paper_shop": "shop.paper",
     "play_runs": "simulation.runs",
-    "quote_order": "desk",
-    "quoters": "forecasting.offline",
-    "read_export": "mes",
-    "recommended": "model.presets",
-    "run_study": "study.plan",
-    "shop_text": "shopfile",
+    "quote_order": "quoting.event_quoter",
+    "quoters": "quoting.offline",
+    "read_export": "importing",
+    "recommended": "shop.presets",
+    "run_study": "evaluation.study.plan",
+    "shop_text": "shop.file",
     "simulate": "simulation.runs",
-    "tune": "study.tuning",
+    "tune": "evaluation.study.tuning",
 }
 
 __all__ = [
@@ -66,3 +66,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'duecast' has no attribute {name!r}")
     return getattr(import_module(f"duecast.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -12,8 +12,8 @@ import pytest
 import yaml
 
 from duecast_services.cli.commands.service import Name
-from duecast_services.distributed.first_start import write_secrets
 from duecast_services.gateway.access import Access
+from duecast_services.runtime.kafka.first_start import write_secrets
 from tests.deploy.files import ALERTS, COMPOSE, DASHBOARDS, OURS, PANELS
 from tests.support import ROOT, missing
 

@@ -5,11 +5,11 @@ from math import nan
 import numpy as np
 
 from duecast.forecasting.models import Model
-from duecast.model.paper import paper_shop
-from duecast.model.shop import Shop, WorkCenter
-from duecast.model.snapshot import WAITING, OpenOrder, Request, Snapshot
-from duecast.negotiation import decide
-from duecast.simulation.fast import FastTwin
+from duecast.shop.negotiation import decide
+from duecast.shop.paper import paper_shop
+from duecast.shop.shop import Shop, WorkCenter
+from duecast.shop.snapshot import WAITING, OpenOrder, Request, Snapshot
+from duecast.simulation.compiled.engine import CompiledEngine
 
 
 def paper(*forecasters, futures=20, **negotiation):
@@ -56,7 +56,7 @@ def quote_next(twin, quoter, orders):
 
 def busy(shop, seed=3, orders=400):
     """A snapshot of a shop that has been running for a while."""
-    twin = FastTwin(shop, seed)
+    twin = CompiledEngine(shop, seed)
     for _ in range(orders):
         twin.advance()
         twin.admit()

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from duecast.forecasting import quantiles
-from duecast.forecasting.offline import quoters
-from duecast.forecasting.quoter import Quoter
-from duecast.model.snapshot import Request
+from duecast.quoting.offline import quoters
+from duecast.quoting.quoter import Quoter
+from duecast.shop.snapshot import Request
 from duecast.simulation.arrivals import arrivals
-from duecast.simulation.fast import FastTwin
+from duecast.simulation.compiled.engine import CompiledEngine
 from duecast.simulation.runs import play_book
 from tests.forecasting.orders import empty, held, linear, live_through, paper, quote_next, small_shop
 
@@ -25,7 +25,7 @@ def test_quantiles_of_few_futures_hold_as_often_as_they_say():
 
 def test_a_twin_that_is_right_keeps_quoting_and_its_quotes_hold():
     shop = paper()
-    twin = FastTwin(shop, 5)
+    twin = CompiledEngine(shop, 5)
     quoted = quote_next(twin, Quoter(shop), 1_900)[:1_600]
     assert {forecast.forecaster for forecast in quoted} == {"twin"}
     assert np.mean(twin.records().completed[:1_600] <= [f.p90 for f in quoted]) == pytest.approx(
@@ -36,7 +36,7 @@ def test_a_twin_that_is_right_keeps_quoting_and_its_quotes_hold():
 
 def test_promises_hold_when_every_one_becomes_the_priority():
     shop = paper(rule="service_level", alpha=0.0, priority="promised")
-    twin = FastTwin(shop, 6)
+    twin = CompiledEngine(shop, 6)
     quote_next(twin, Quoter(shop), 1_100)
     orders = twin.records()
     assert np.mean((orders.completed <= orders.promised)[100:900]) == pytest.approx(0.9, abs=0.04)

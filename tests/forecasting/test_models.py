@@ -8,8 +8,8 @@ from duecast.errors import DuecastError
 from duecast.forecasting import features, quantiles
 from duecast.forecasting.case import Case
 from duecast.forecasting.models import MOST_WEIGHTS, Model, load_model, save_model
-from duecast.forecasting.offline import quoters
-from duecast.model.snapshot import Request
+from duecast.quoting.offline import quoters
+from duecast.shop.snapshot import Request
 from tests.forecasting.orders import busy, empty, linear, paper, small_shop
 
 

@@ -3,14 +3,14 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
+from duecast.evaluation.comparison import compare
 from duecast.forecasting import networks
-from duecast.forecasting.comparison import compare
 from duecast.forecasting.examples import Examples, Seen, observed
-from duecast.forecasting.history import log_examples
+from duecast.forecasting.logged import log_examples
 from duecast.forecasting.models import Model, load_model
 from duecast.forecasting.regressions import coefficients, fit_regression
 from duecast.forecasting.training import retrain
-from duecast_services.embedded.folder import open_folder
+from duecast_services.runtime.embedded.folder import open_folder
 from tests.forecasting.orders import linear, paper, small_shop
 from tests.stories import arrived, configured, finished
 from tests.support import duecast, duecast_json

@@ -13,12 +13,12 @@ from kafka import KafkaAdminClient, KafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
 from deploy.local import servers
-from duecast.messages import Decided, decode, encode
 from duecast.storage.kafka_log import KafkaLog
 from duecast.storage.kafka_settings import KafkaSettings
 from duecast.storage.kafka_topics import Topics
+from duecast.storage.messages import Decided, decode, encode
 from duecast.storage.sqlite_log import StorageError
-from duecast_services.workload import Workload
+from duecast_services.workload import WorkloadService
 from tests import support
 from tests.stories import play, quick_shop, said
 
@@ -41,7 +41,7 @@ class Story:
 
 def folded(events):
     """The fields that Redis should hold after these events."""
-    workload = Workload()
+    workload = WorkloadService()
     for event in events:
         workload.handle(event)
     loads = workload.loads().items()

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 
 from deploy.local import servers
-from duecast.model.clock import EPOCH
-from duecast_services.twin.player import Player
+from duecast.shop.clock import EPOCH
+from duecast_services.twin.simulated_shop import SimulatedShop
 from tests.deploy.files import COMPOSE, OURS
 from tests.integration.plant import Plant
 from tests.stories import quick_shop
@@ -48,7 +48,7 @@ def as_processes(broker, folder):
         missing("prometheus is not installed")
     with Plant(broker.start().listening(), folder) as plant:
         with plant.log() as log:  # A demo shop whose models take seconds to train, not minutes.
-            Player(log, "demo", quick_shop("land", "linear", "twin"), 0, start=EPOCH)
+            SimulatedShop(log, "demo", quick_shop("land", "linear", "twin"), 0, start=EPOCH)
         subprocess.run(_command("secrets", COMPOSE["secrets"]["command"], plant), check=True)
         ports = dict(zip(OURS, servers.free_ports(len(OURS)), strict=True))
         running = {name: plant.add(_container(name, ports[name], plant)) for name in OURS}

@@ -4,12 +4,12 @@ import asyncio
 
 import pytest
 
-from duecast.messages import decode
+from duecast.storage.messages import decode
 from duecast.storage.redis_store import RedisStore
-from duecast_services.distributed import lanes as lanes_module
-from duecast_services.distributed.lanes import Lanes
-from duecast_services.distributed.probes import Troubles
-from duecast_services.distributed.stages import stage
+from duecast_services.runtime.kafka import partitions as lanes_module
+from duecast_services.runtime.kafka.partitions import Partitions
+from duecast_services.runtime.kafka.probes import Troubles
+from duecast_services.runtime.kafka.stages import stage
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def records(plant, story):
 
 def workload(plant, send):
     troubles, store = Troubles("workload"), RedisStore.from_environment(plant.prefix, plant.env)
-    lanes = Lanes(stage("workload", troubles), plant.topics, store, troubles, send)
+    lanes = Partitions(stage("workload", troubles), plant.topics, store, troubles, send)
     lanes.assigned = {0}
     return lanes
 

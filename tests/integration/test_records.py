@@ -7,9 +7,9 @@ from aiokafka.partitioner import DefaultPartitioner
 from kafka import KafkaProducer
 from msgspec.structs import replace
 
-from duecast import events as ev
-from duecast.messages import encode
+from duecast.orders import events as ev
 from duecast.storage.kafka_topics import partition_of
+from duecast.storage.messages import encode
 from tests.stories import arrived, configured, quick_shop, said
 
 

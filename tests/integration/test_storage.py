@@ -5,8 +5,8 @@ from kafka.admin import ConfigResource
 from msgspec.structs import replace
 
 from duecast.errors import DuecastError
-from duecast.messages import dead_letter
 from duecast.storage.kafka_topics import STREAMS, Topics
+from duecast.storage.messages import dead_letter
 from duecast.storage.redis_store import Derived, RedisStore
 from tests.stories import arrived, said
 

@@ -3,9 +3,9 @@
 import json
 import shutil
 
-from duecast.messages import Decided
-from duecast.model.clock import EPOCH
-from duecast_services.twin.player import Player
+from duecast.shop.clock import EPOCH
+from duecast.storage.messages import Decided
+from duecast_services.twin.simulated_shop import SimulatedShop
 from tests.integration.plant import folded
 from tests.stories import play, quick_shop, said
 from tests.support import ROOT, duecast_json
@@ -17,7 +17,9 @@ def test_one_seed_gives_the_same_decisions_as_embedded_though_twin_and_gateway_a
     expected = said(embedded, "decisions")
     assert {decided.quote.decision for decided in expected} == {"accept", "propose_later"}
     with plant.log() as log:
-        Player(log, "demo", shop, 7, start=EPOCH)  # It starts the shop's clock where the other's started.
+        SimulatedShop(
+            log, "demo", shop, 7, start=EPOCH
+        )  # It starts the shop's clock where the other's started.
 
     plant.start_workers()
     (gateway,) = plant.ready(plant.start("gateway"))

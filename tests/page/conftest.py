@@ -1,6 +1,6 @@
 import pytest
 
-from duecast.simulation.futures import warm_up
+from duecast.simulation.compiled.futures import warm_up
 from tests.page.browser import Tab, chromium
 from tests.servers import Gateway
 from tests.stories import quick_shop

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from duecast.events import ShopEvent
+from duecast.orders.events import ShopEvent
 from duecast_services.cli.main import build
 from tests.servers import Gateway
 from tests.support import ROOT, free_port

@@ -7,10 +7,10 @@ from contextlib import closing
 
 import pytest
 
-from duecast import events as ev
 from duecast import load_shop
 from duecast.forecasting.models import load_model
-from duecast.messages import decode, encode
+from duecast.orders import events as ev
+from duecast.storage.messages import decode, encode
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.gateway.access import Access
 from tests.stories import fold, loads, said

@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from duecast import intake
-from duecast.shopfile import shop_text
+from duecast.shop.file import shop_text
+from duecast.storage import intake
 from duecast.storage.sqlite_log import SqliteLog
 from tests.servers import running
 from tests.stories import arrived, configured, fold, loads, quick_shop, said

@@ -9,11 +9,11 @@ from contextlib import closing, suppress
 import httpx
 import pytest
 
-from duecast.messages import Decided
-from duecast.shopfile import shop_text
+from duecast.shop.file import shop_text
+from duecast.storage.messages import Decided
 from duecast.storage.sqlite_log import SqliteLog, StorageError
-from duecast_services import follower
-from duecast_services.embedded.pipeline import pipeline
+from duecast_services.runtime import log_reader
+from duecast_services.runtime.embedded.pipeline import pipeline
 from tests.servers import running
 from tests.stories import arrived, configured, fold, loads, play, quick_shop, said
 from tests.support import duecast, duecast_json, eventually
@@ -109,7 +109,7 @@ def test_an_unusable_checkpoint_is_rebuilt_from_the_log(tmp_path, monkeypatch, c
     if fault == "damaged":
         log.store((), {"pipeline": log.slot("pipeline")[:-100]})
     else:
-        monkeypatch.setattr(follower, "CHECKPOINT_FORMAT", follower.CHECKPOINT_FORMAT + 1)
+        monkeypatch.setattr(log_reader, "CHECKPOINT_FORMAT", log_reader.CHECKPOINT_FORMAT + 1)
     rebuilt = pipeline(log)
     rebuilt.catch_up()
     with rebuilt.current() as shops:

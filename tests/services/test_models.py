@@ -7,8 +7,8 @@ import pytest
 from msgspec.structs import replace
 
 from duecast.forecasting.models import Model, save_model
-from duecast.registry import publication
-from duecast.shopfile import shop_text
+from duecast.shop.file import shop_text
+from duecast.storage.models import publication
 from tests.servers import Gateway, running
 from tests.stories import quick_shop, said
 from tests.support import duecast, duecast_json, eventually

@@ -1,13 +1,14 @@
 import pytest
 
-from duecast.forecasting.quoter import Quoter
-from duecast.messages import Decided
-from duecast.model.clock import to_hours
-from duecast.negotiation import agreed_date, decide
-from duecast.orders import derive_orders
+from duecast.orders.order import derive_orders
+from duecast.quoting.quoter import Quoter
+from duecast.shop.clock import to_hours
+from duecast.shop.negotiation import decide
+from duecast.simulation.customers import agreed_date
+from duecast.simulation.reference.engine import ReferenceEngine
 from duecast.simulation.runs import play_runs
-from duecast.simulation.twin import Twin
-from duecast_services.embedded.pipeline import Pipeline
+from duecast.storage.messages import Decided
+from duecast_services.runtime.embedded.pipeline import Pipeline
 from tests.stories import play, quick_shop, said
 
 SEED, HOURS = 5, 200
@@ -16,7 +17,9 @@ SEED, HOURS = 5, 200
 def offline(shop):
     """Each order's decision and the loads that it met, with no event and no log."""
     quoter, decisions = Quoter(shop), {}
-    twin = Twin(shop, SEED, listener=lambda r: r.kind == "completed" and quoter.completed(r.order, r.time))
+    twin = ReferenceEngine(
+        shop, SEED, listener=lambda r: r.kind == "completed" and quoter.completed(r.order, r.time)
+    )
     while new := twin.advance(HOURS):
         snapshot = twin.snapshot()
         decision = decide(shop.negotiation, quoter.forecast(snapshot, new.request, track=True), new.requested)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jsonschema
 
-from duecast.messages import encode
+from duecast.storage.messages import encode
 from tests.stories import play, quick_shop, said
 
 

@@ -2,13 +2,13 @@ import threading
 
 import pytest
 
-from duecast import events as ev
 from duecast.errors import DuecastError
-from duecast.messages import AtRisk, Outlook, ReleaseAdvised
-from duecast.orders import derive_orders
+from duecast.orders import events as ev
+from duecast.orders.order import derive_orders
+from duecast.storage.messages import AtRisk, Outlook, ReleaseAdvised
 from duecast.storage.sqlite_log import SqliteLog
-from duecast_services.twin.player import Player
-from duecast_services.twin.shadow import Shadow
+from duecast_services.twin.risk_monitor import RiskMonitor
+from duecast_services.twin.simulated_shop import SimulatedShop
 from tests.stories import arrived, configured, event, play, quick_shop, said, started
 
 
@@ -26,7 +26,7 @@ def test_the_twin_makes_an_order_from_outside_and_a_confirmed_offer_but_not_an_o
 def test_the_twin_waits_for_each_decision(tmp_path):
     log, stop = SqliteLog(tmp_path / "log.sqlite"), threading.Event()
     threading.Timer(0.5, stop.set).start()
-    Player(log, "demo", quick_shop(), 0).play(stop, speed=0)
+    SimulatedShop(log, "demo", quick_shop(), 0).play(stop, speed=0)
     assert [event.type for event in said(log, "events")] == ["shop.configured", "order.arrived"]
 
 
@@ -34,11 +34,11 @@ def test_the_twin_will_not_play_into_a_real_shop(tmp_path):
     log = SqliteLog(tmp_path / "log.sqlite")
     log.append([configured(quick_shop())])
     with pytest.raises(DuecastError, match="real one"):
-        Player(log, "s", quick_shop(), 0)
+        SimulatedShop(log, "s", quick_shop(), 0)
 
 
 def test_the_shadow_says_once_that_an_order_turned_at_risk_and_once_what_it_would_release():
-    shadow = Shadow("s", lambda: True)
+    shadow = RiskMonitor("s", lambda: True)
 
     def after(*events):
         for one in events:

@@ -4,10 +4,10 @@ from datetime import date
 
 from hypothesis import strategies as st
 
-from duecast.model.settings import convert
-from duecast.model.shop import Shop
+from duecast.shop.settings import convert
+from duecast.shop.shop import Shop
 from duecast.simulation.arrivals import NewOrder
-from duecast.simulation.kernel.state import DISPATCH_RULES, RELEASE_RULES
+from duecast.simulation.compiled.kernel.state import DISPATCH_RULES, RELEASE_RULES
 from duecast.simulation.runs import play_book
 
 ENGINES = ("simpy", "fast")

@@ -5,9 +5,9 @@ import pytest
 from typer.testing import CliRunner
 
 from duecast.errors import DuecastError
-from duecast.model.paper import paper_shop
-from duecast.shopfile import shop_text
-from duecast.simulation.orderbook import read_book
+from duecast.importing.orderbook import read_book
+from duecast.shop.file import shop_text
+from duecast.shop.paper import paper_shop
 from duecast_services.cli.commands.simulate import app
 from tests.support import ROOT, duecast
 

@@ -9,15 +9,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from duecast.model.paper import paper_shop
-from duecast.model.snapshot import Request
+from duecast.importing.orderbook import read_book
+from duecast.shop.paper import paper_shop
+from duecast.shop.snapshot import Request
 from duecast.simulation.arrivals import arrivals
-from duecast.simulation.fast import FastTwin
-from duecast.simulation.jobs import Checkpoint
-from duecast.simulation.orderbook import read_book
-from duecast.simulation.recording import RecordingTwin
+from duecast.simulation.compiled.engine import CompiledEngine
+from duecast.simulation.reference.engine import ReferenceEngine
+from duecast.simulation.reference.jobs import Checkpoint
+from duecast.simulation.reference.recording import RecordingEngine
 from duecast.simulation.runs import play_book
-from duecast.simulation.twin import Twin
 from tests.simulation.shops import ENGINES, crowded_book, shops
 from tests.support import ROOT
 
@@ -54,7 +54,7 @@ def test_both_engines_play_a_book_alike_on_any_shop(shop, seed):
 @settings(max_examples=40)
 @given(shops(), seeds)
 def test_both_engines_meet_the_same_orders_and_show_the_same_state(shop, seed):
-    slow, fast = RecordingTwin(shop, seed), FastTwin(shop, seed, expected=2)
+    slow, fast = RecordingEngine(shop, seed), CompiledEngine(shop, seed, expected=2)
     for step in range(40):
         new, same = slow.advance(), fast.advance()
         assert new[:4] == same[:4]
@@ -75,7 +75,7 @@ def test_both_engines_meet_the_same_orders_and_show_the_same_state(shop, seed):
 def test_a_restored_twin_goes_on_exactly_as_the_old_one(shop, seed):
     def play(restarts):
         told, rng = [], random.Random(seed)
-        twin = Twin(shop, seed, start=17_000.25, listener=told.append)
+        twin = ReferenceEngine(shop, seed, start=17_000.25, listener=told.append)
         for step in range(60):
             new = twin.advance(twin.now + rng.choice([0, 0.25, 0.75, 9]))
             if new and rng.random() < 0.7:
@@ -84,7 +84,7 @@ def test_a_restored_twin_goes_on_exactly_as_the_old_one(shop, seed):
                 twin.add(Request(f"rush {step}", (0, 0), (1.0, 0.5)))
             if restarts:
                 saved = msgspec.json.decode(msgspec.json.encode(twin.checkpoint()), type=Checkpoint)
-                twin = Twin.restore(shop, saved, listener=told.append)
+                twin = ReferenceEngine.restore(shop, saved, listener=told.append)
         return told, twin.checkpoint()
 
     assert play(restarts=True) == play(restarts=False)
@@ -99,7 +99,7 @@ def test_orders_resume_from_any_number():
 
 
 def test_the_papers_orders_have_its_distributions():
-    twin = FastTwin(paper_shop(), 1, pauses=False)
+    twin = CompiledEngine(paper_shop(), 1, pauses=False)
     twin.advance(60_000)
     orders = twin.records()
     assert len(orders.number) / 60_000 == pytest.approx(1.54, rel=0.01)
@@ -116,5 +116,5 @@ def test_the_papers_orders_have_its_distributions():
 
 
 def test_the_simpy_twin_does_not_load_numba():
-    code = "import sys, duecast.simulation.twin, duecast.simulation.runs; sys.exit('numba' in sys.modules)"
+    code = "import sys, duecast.simulation.runs; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 from duecast import limits
 from duecast.errors import DuecastError
-from duecast.model.paper import paper_shop
-from duecast.model.snapshot import IN_POOL, RUNNING, WAITING, OpenOrder, Request, Snapshot
-from duecast.simulation.fast import FastTwin
-from duecast.simulation.futures import HORIZON, play_futures
+from duecast.shop.paper import paper_shop
+from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, OpenOrder, Request, Snapshot
+from duecast.simulation.compiled.engine import CompiledEngine
+from duecast.simulation.compiled.futures import HORIZON, play_futures
+from duecast.simulation.reference.engine import ReferenceEngine
 from duecast.simulation.runs import play_book
-from duecast.simulation.twin import Twin
 from tests.simulation.shops import crowded_book, shop_of, shops
 
 NEW = Request("new", (0,), (1.0,), 500.0)
@@ -35,7 +35,7 @@ def play(shop, rows, request=None, futures=1, **options):
 def busy():
     noisy = {"actual_spread": 0.3, "move": {"hours": 0.5, "spread": 1.0}, "rework_chance": 0.02}
     shop = paper_shop().changed(work_centers=dict.fromkeys(paper_shop().names, noisy))
-    twin = FastTwin(shop, 5, pauses=False)
+    twin = CompiledEngine(shop, 5, pauses=False)
     twin.advance(800.5)
     return twin.snapshot(), Request("new", (0, 3, 2), (1.0, 2.5, 0.5), 835.0)
 
@@ -44,7 +44,7 @@ def busy():
 def test_with_nothing_left_to_chance_the_future_is_what_then_happens(shop, seed):
     book = crowded_book(shop, random.Random(seed), 25)
     book[-1] = book[-1]._replace(arrival=book[-1].arrival + 0.017)
-    twin = Twin(shop, book=book)
+    twin = ReferenceEngine(shop, book=book)
     while (new := twin.advance()).order != book[-1].order:
         twin.admit()
     snapshot, run = twin.snapshot(), play_book(shop, book)
@@ -56,7 +56,7 @@ def test_with_nothing_left_to_chance_the_future_is_what_then_happens(shop, seed)
 
 
 def test_futures_are_honest_about_what_then_happens():
-    twin, forecasts = FastTwin(paper_shop(), 2), {}
+    twin, forecasts = CompiledEngine(paper_shop(), 2), {}
     while new := twin.advance(3000):
         number = int(new.order[1:]) - 1
         if number % 5 == 0 and new.arrival < 2500:

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from duecast.errors import DuecastError
-from duecast.model.forecast import Forecast
-from duecast.model.paper import paper_shop
-from duecast.model.presets import recommended
+from duecast.shop.forecast import Forecast
+from duecast.shop.paper import paper_shop
+from duecast.shop.presets import recommended
 from duecast.simulation.capacity import OverloadedError, utilisation
+from duecast.simulation.reference.engine import ReferenceEngine
 from duecast.simulation.runs import play_book, play_runs, simulate
-from duecast.simulation.twin import Twin
 from tests.simulation.shops import ENGINES, order, shop_of
 
 SHORT = {"warm_up": 50, "hours": 200}
@@ -69,7 +69,7 @@ def test_policies_meet_the_same_orders_and_run_0_is_the_live_twins():
         next(play_runs(shop, 1, 4, warm_up=0, hours=50)) for shop in (paper_shop(), recommended(paper_shop()))
     )
     np.testing.assert_array_equal(one.planned, other.planned)
-    assert one.arrival[0] == other.arrival[0] == Twin(paper_shop(), 4).advance().arrival
+    assert one.arrival[0] == other.arrival[0] == ReferenceEngine(paper_shop(), 4).advance().arrival
 
 
 @pytest.mark.parametrize("quoter", [None, FixedLead])

@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pytest
 
+from duecast.simulation.reference.engine import ReferenceEngine
 from duecast.simulation.runs import play_book
-from duecast.simulation.twin import Twin
 from tests.simulation.shops import ENGINES, completions, order, shop_of
 
 pytestmark = pytest.mark.parametrize("engine", ENGINES)
@@ -170,7 +170,7 @@ def test_parallel_machines_are_all_used_and_never_overbooked(engine):
     shop = shop_of({"A": {"machines": 3, "calendar": "days", "actual_spread": 0.5}})
     book = [order(f"o{i}", i / 2, 100 + i % 7, f"A{1 + i % 4}") for i in range(60)]
     told = []
-    twin = Twin(shop, book=book, listener=told.append)
+    twin = ReferenceEngine(shop, book=book, listener=told.append)
     while twin.advance():
         twin.admit()
     running = np.cumsum([{"started": 1, "finished": -1}.get(report.kind, 0) for report in told])

@@ -8,7 +8,7 @@ import typer
 from duecast.errors import DuecastError
 
 if TYPE_CHECKING:
-    from duecast.mes import Mapping
+    from duecast.importing import Mapping
 
 UTC_NOTICE = "No --timezone was given, so times without an offset are taken to be UTC."
 
@@ -53,7 +53,7 @@ def given_mapping(
     file: Path | None, columns: list[str] | None, units: list[str] | None = None, **settings: str | None
 ) -> "Mapping":
     """What the user has said: the options, over the mapping file."""
-    from duecast.mes.mapping import load_mapping, make_mapping
+    from duecast.importing.parsing.mapping import load_mapping, make_mapping
 
     options = make_mapping(
         "the options",

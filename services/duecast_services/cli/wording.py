@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from duecast.quote import Quote
+from duecast.quoting.quote import Quote
 from duecast_services.cli.tables import printable
 
 _VERDICTS = {

@@ -8,13 +8,13 @@ from typing import Any
 from msgspec.structs import asdict
 
 from duecast.errors import DuecastError
-from duecast.events import check_shop_name
-from duecast.mes import Mapping
-from duecast.mes.export import uncollected
-from duecast.messages import Message
-from duecast_services import logs
-from duecast_services.embedded.folder import LOG_FILE
+from duecast.importing import Mapping
+from duecast.importing.export import uncollected
+from duecast.orders.events import check_shop_name
+from duecast.storage.messages import Message
 from duecast_services.feeds.shop_log import ShopLog
+from duecast_services.runtime import logs
+from duecast_services.runtime.embedded.folder import LOG_FILE
 
 
 def import_files(

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from duecast.errors import DuecastError
-from duecast.mes import Mapping
-from duecast.messages import dead_letter, encode
+from duecast.importing import Mapping
+from duecast.storage.messages import dead_letter, encode
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.feeds.polling import Feed, SettingError
 

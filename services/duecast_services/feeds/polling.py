@@ -8,11 +8,11 @@ from typing import Any
 
 import msgspec
 
-from duecast import events as ev
 from duecast.errors import DuecastError
-from duecast.mes import Export, Mapping
-from duecast.mes.quality import NO_WORK
-from duecast.messages import Message, dead_letter, encode
+from duecast.importing import Export, Mapping
+from duecast.importing.quality import NO_WORK
+from duecast.orders import events as ev
+from duecast.storage.messages import Message, dead_letter, encode
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.feeds.shop_log import ShopLog
 

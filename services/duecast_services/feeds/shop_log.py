@@ -7,15 +7,15 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from duecast import events as ev
-from duecast.mes import Export, Mapping
-from duecast.mes.export import Importer
-from duecast.mes.history import History
-from duecast.mes.mapping import load_mapping
-from duecast.messages import Message
-from duecast.model.clock import to_hours
-from duecast.model.shop import time_zone
-from duecast.orders import Order, derive_order
+from duecast.importing import Export, Mapping
+from duecast.importing.export import Importer
+from duecast.importing.parsing.mapping import load_mapping
+from duecast.importing.reconciling.history import StoredOrders
+from duecast.orders import events as ev
+from duecast.orders.order import Order, derive_order
+from duecast.shop.clock import to_hours
+from duecast.shop.shop import time_zone
+from duecast.storage.messages import Message
 from duecast.storage.sqlite_log import SqliteLog
 
 _CALIBRATED_ORDERS = 40_000  # Calibration looks no further back.
@@ -58,7 +58,7 @@ class ShopLog:
         self.configured = log.configured(shop) if log else None
         self.assumes_utc = not (timezone or self.configured)
         self.timezone = timezone or (self.configured.definition.timezone if self.configured else "UTC")
-        self.history = History(shop, time_zone(self.timezone))
+        self.history = StoredOrders(shop, time_zone(self.timezone))
         self._read = 0
 
     def catch_up(self) -> None:
@@ -101,7 +101,7 @@ class ShopLog:
         return self.configured is None or self.configured.source == "derived"
 
     def derive_shop(self, orders: list[Order]) -> ev.ShopConfigured:
-        from duecast.calibration import calibrate
+        from duecast.estimation import calibrate
 
         time = datetime.now(UTC)
         if self.configured:  # The latest definition holds, even if another machine's clock stamped the last.

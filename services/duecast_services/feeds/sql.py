@@ -7,11 +7,11 @@ from itertools import chain, islice
 from typing import Any
 
 from duecast.errors import DuecastError
-from duecast.mes import Mapping, Report
-from duecast.mes.export import Importer
-from duecast.mes.fields import letters
-from duecast.mes.names import name_key
-from duecast.mes.table import ROWS, Table, as_text, build_table, clean
+from duecast.importing import Mapping, QualityReport
+from duecast.importing.export import Importer
+from duecast.importing.formats.table import ROWS, Table, as_text, build_table, clean
+from duecast.importing.parsing.fields import letters
+from duecast.shop.names import name_key
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.feeds.database import Database, QueryError
 from duecast_services.feeds.polling import Feed, SettingError
@@ -84,7 +84,9 @@ class SqlFeed(Feed):
             self.store(self.database.name, importer.finish(), progress)
         self._order, self._latest, self._digests = headers[order], latest, digests
 
-    def _table(self, importer: Importer, headers: list[str], rows: Sequence[Any], report: Report) -> Table:
+    def _table(
+        self, importer: Importer, headers: list[str], rows: Sequence[Any], report: QualityReport
+    ) -> Table:
         table = build_table("the query", enumerate(chain([headers], rows)), importer.named, report)
         table.decimal = "."
         return table
@@ -94,7 +96,7 @@ class SqlFeed(Feed):
             return headers.index(self._order)
         sample = [tuple(map(as_text, row)) for row in rows[:: len(rows) // 2000 + 1]]
         try:
-            found = importer.order_column(self._table(importer, headers, sample, Report()))
+            found = importer.order_column(self._table(importer, headers, sample, QualityReport()))
             return list(map(clean, headers)).index(found)
         except DuecastError as error:
             raise SettingError(str(error)) from None

@@ -5,22 +5,22 @@ from math import inf
 
 import msgspec
 
-from duecast.desk import Desk
-from duecast.events import Asking, EnquiryMade, ShopEvent, wants_quote
-from duecast.messages import Message, Observed, Scored
-from duecast_services.service import Service
+from duecast.orders.events import Asking, EnquiryMade, ShopEvent, wants_quote
+from duecast.quoting.event_quoter import EventQuoter
+from duecast.storage.messages import Message, Observed, Scored
+from duecast_services.runtime.service import Service
 
 EngineReady = Callable[[float], bool]  # Whether it is compiled, waiting up to this many seconds from start.
 
 _LOADING_SECONDS = 6  # Enough to load an engine that has been compiled before.
 
 
-class Forecasting(Service):
+class ForecastingService(Service):
     name = "forecasting"
 
     def __init__(self, engine_ready: EngineReady = lambda patience: True) -> None:
         self._engine_ready = engine_ready
-        self._desk = Desk()
+        self._desk = EventQuoter()
         self.position = 0
 
     def handle(self, message: Message) -> list[Message]:

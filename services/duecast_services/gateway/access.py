@@ -11,8 +11,8 @@ import msgspec
 import tomli_w
 
 from duecast.errors import DuecastError
-from duecast.model.settings import Settings, convert
-from duecast.shopfile import read_toml
+from duecast.shop.file import read_toml
+from duecast.shop.settings import Settings, convert
 
 _SHORTEST_TOKEN = 16
 

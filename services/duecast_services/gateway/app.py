@@ -12,8 +12,8 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, REGISTRY, generate_latest
 
-from duecast.enquiries import NoAnswerError
 from duecast.errors import DuecastError
+from duecast.storage.enquiries import NoAnswerError
 from duecast.storage.sqlite_log import StorageError
 from duecast_services.gateway import wire
 from duecast_services.gateway.access import Access

@@ -9,20 +9,20 @@ from typing import Annotated
 import fastapi
 from fastapi import Depends, HTTPException, Request
 
-from duecast.events import SHOP_NAME, check_shop_name
+from duecast.orders.events import SHOP_NAME, check_shop_name
 from duecast.storage.sqlite_log import SqliteLog
-from duecast_services.follower import Follower
-from duecast_services.gateway.board import Board
+from duecast_services.gateway.shop_view import ShopView
+from duecast_services.runtime.log_reader import LogReader
 
 
 @dataclass(frozen=True)
 class Context:
     log: SqliteLog
-    boards: Follower[Board]
+    boards: LogReader[ShopView]
     data: Path | None  # The data folder; None on Kafka.
 
     @contextmanager
-    def board(self, shop: str) -> Iterator[Board]:
+    def board(self, shop: str) -> Iterator[ShopView]:
         with self.boards.current() as boards:
             if shop not in boards or not boards[shop].tally.events:
                 raise HTTPException(404, f"there is no shop {shop!r}: import its history, or send it events")

@@ -8,8 +8,8 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from duecast import limits
-from duecast_services import metrics
 from duecast_services.gateway.access import Access, Grant, is_loopback
+from duecast_services.runtime import metrics
 
 _BURST_SECONDS = 4
 _HEADERS = {

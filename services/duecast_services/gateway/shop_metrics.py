@@ -6,10 +6,10 @@ from statistics import fmean
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from duecast.promises import coverage
-from duecast_services.gateway.board import Board
+from duecast.quoting.track_record import coverage
 from duecast_services.gateway.context import Context
 from duecast_services.gateway.feed import age_seconds, silent_working_hours
+from duecast_services.gateway.shop_view import ShopView
 
 # Name after `duecast_`, then help and the labels after `shop`. "Recent" is the last few hundred orders.
 _METRICS: dict[str, tuple[str, ...]] = {
@@ -57,7 +57,7 @@ class ShopMetrics(Collector):
                         families[name].add_metric([shop, *labels], value)
         yield from families.values()
 
-    def _floor(self, board: Board) -> Iterator[_Sample]:
+    def _floor(self, board: ShopView) -> Iterator[_Sample]:
         state, completions = board.state, board.tally.completions[-_RECENT:]
         for center, pool, shop, norm in zip(
             state.shop.names, *state.snapshot().loads, state.shop.norms, strict=True
@@ -74,7 +74,7 @@ class ShopMetrics(Collector):
         yield "tardy_ratio", (), _mean([done.tardy for done in completions if done.tardy is not None])
 
 
-def _forecasts(board: Board) -> Iterator[_Sample]:
+def _forecasts(board: ShopView) -> Iterator[_Sample]:
     done = [(p.completed, p.medians) for p in board.promises.by_order.values() if p.completed is not None][
         -_RECENT:
     ]
@@ -90,7 +90,7 @@ def _forecasts(board: Board) -> Iterator[_Sample]:
     yield from (("model_info", model, 1) for model in board.tally.models.items())
 
 
-def _pipeline(board: Board) -> Iterator[_Sample]:
+def _pipeline(board: ShopView) -> Iterator[_Sample]:
     tally = board.tally
     yield "events_total", (), tally.events
     for decision in ("accept", "propose_later", "offer_earlier", "name_date"):

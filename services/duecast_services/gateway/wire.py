@@ -10,9 +10,9 @@ from msgspec import Struct
 from starlette.requests import ClientDisconnect
 
 from duecast import limits
-from duecast.events import ShopEvent, parse_json
-from duecast.messages import encode
-from duecast.model.settings import convert
+from duecast.orders.events import ShopEvent, parse_json
+from duecast.shop.settings import convert
+from duecast.storage.messages import encode
 
 T = TypeVar("T")
 

@@ -1,11 +1,11 @@
 """Turns a forecast and a requested date into a decision."""
 
-from duecast.messages import Decided, Message, Scored
-from duecast.quote import write_quote
-from duecast_services.service import Service
+from duecast.quoting.quote import write_quote
+from duecast.storage.messages import Decided, Message, Scored
+from duecast_services.runtime.service import Service
 
 
-class Negotiation(Service):
+class NegotiationService(Service):
     name = "negotiation"
 
     def handle(self, message: Message) -> list[Message]:

@@ -4,11 +4,11 @@ import logging
 import threading
 from time import time
 
-from duecast.events import ModelPublished
-from duecast.messages import decode
+from duecast.orders.events import ModelPublished
+from duecast.storage.messages import decode
 from duecast.storage.sqlite_log import SqliteLog, StorageError
-from duecast_services import metrics
-from duecast_services.children import child
+from duecast_services.runtime import metrics
+from duecast_services.runtime.children import child
 
 logger = logging.getLogger(__name__)
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from duecast.errors import DuecastError
-from duecast.events import ModelPublished, OrderEvent, centers_named
 from duecast.forecasting.training import retrain
-from duecast.messages import encode
-from duecast.registry import in_force, publication
-from duecast.state import ShopState
+from duecast.orders.events import ModelPublished, OrderEvent, centers_named
+from duecast.orders.state import ShopState
+from duecast.storage.messages import encode
+from duecast.storage.models import in_force, publication
 from duecast.storage.sqlite_log import SqliteLog
-from duecast_services.children import follow_parent
+from duecast_services.runtime.children import follow_parent
 
 _LATEST_EVENTS = 300_000  # Bounds the time and memory of a round; a shop's distant past teaches little.
 

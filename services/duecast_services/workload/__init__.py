@@ -2,14 +2,14 @@
 
 import msgspec
 
-from duecast import events as ev
-from duecast.messages import Message, Observed
-from duecast.quote import CenterLoad, center_loads
-from duecast.state import ShopState
-from duecast_services.service import Service
+from duecast.orders import events as ev
+from duecast.orders.state import ShopState
+from duecast.quoting.quote import CenterLoad, center_loads
+from duecast.storage.messages import Message, Observed
+from duecast_services.runtime.service import Service
 
 
-class Workload(Service):
+class WorkloadService(Service):
     name = "workload"
 
     def __init__(self) -> None:

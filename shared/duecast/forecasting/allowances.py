@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from msgspec.structs import replace
 
-from duecast.model.shop import Shop
+from duecast.shop.shop import Shop
 
 _LATEST, _FEWEST = 150, 20  # Orders.
 _MOST_MOVED = 0.25  # Up to this share of moved dates, the shop's own demand is close enough.

@@ -13,7 +13,7 @@ from duecast.forecasting.correction import Correction
 from duecast.forecasting.forecasters import Estimate
 from duecast.forecasting.outcomes import ROWS, Known
 from duecast.forecasting.quantiles import LEVELS, SCORES
-from duecast.model.snapshot import Floats, Ints
+from duecast.shop.snapshot import Floats, Ints
 
 CHECKED = 30  # Outcomes, before a forecaster counts as checked.
 # Orders of several steps and of one have their own feedback: the latter often end exactly as forecast, and
@@ -27,7 +27,7 @@ _SAME = 1e-5  # An outcome can equal a quantile exactly, as in an idle shop. Tha
 _MOST_SHORTER_TWIN = 0.4
 
 
-class Outlook(NamedTuple):
+class Distribution(NamedTuple):
     """One forecaster's calibrated view of an order at one priority."""
 
     quantiles: Floats
@@ -72,16 +72,16 @@ class Calibration:
             shift=np.zeros_like(_PER_MISS),
         )
 
-    def outlook(self, estimate: Estimate, traits: Floats, case: Case) -> Outlook:
+    def outlook(self, estimate: Estimate, traits: Floats, case: Case) -> Distribution:
         raw, mean, floor = estimate.quantiles, estimate.mean, log1p(case.least)
         one_step = len(case.request.centers) == 1
         corrected = self.correction.apply(raw, traits) if self.correction else raw
         if corrected is not raw and not estimate.plain:
             mean = float(quantiles.mean_lead(_bounded(corrected, floor)))
         quoted = _bounded(quantiles.at_scores(corrected, SCORES + self.shift[int(one_step)]), floor)
-        return Outlook(quoted, mean, traits, float(raw[quantiles.P50]), one_step)
+        return Distribution(quoted, mean, traits, float(raw[quantiles.P50]), one_step)
 
-    def enter(self, row: int, outlook: Outlook | None) -> None:
+    def enter(self, row: int, outlook: Distribution | None) -> None:
         """Give a row to a new order, which this forecaster may not have scored."""
         self.settled[self.kind[row]] += self.misses[row]
         self.misses[row] = 0

@@ -3,10 +3,10 @@
 from functools import lru_cache
 from math import exp, log1p, sqrt
 
-from duecast.model.calendar import Calendar, Timetable
-from duecast.model.rules import on_tick
-from duecast.model.shop import Shop
-from duecast.model.snapshot import Request, Snapshot
+from duecast.shop.calendar import Calendar, Timetable
+from duecast.shop.rules import on_tick
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Request, Snapshot
 
 
 @lru_cache(maxsize=256)

@@ -13,7 +13,7 @@ from duecast.forecasting import quantiles
 from duecast.forecasting.case import Case
 from duecast.forecasting.outcomes import ROWS
 from duecast.forecasting.quantiles import P50, SCORES
-from duecast.model.snapshot import Floats
+from duecast.shop.snapshot import Floats
 
 CENTER_COLUMNS = 32  # A shop with more work centers shares them.
 COMMON, ALL = 5, 8 + CENTER_COLUMNS  # How many traits a plain correction and the twin's take.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from duecast.forecasting import features
 from duecast.forecasting.case import Case
-from duecast.model.snapshot import Floats, Ints
+from duecast.shop.snapshot import Floats, Ints
 
 
 class Seen(NamedTuple):

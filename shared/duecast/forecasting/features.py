@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from duecast.forecasting.case import Case, open_share
-from duecast.model.shop import Shop
-from duecast.model.snapshot import IN_POOL, Floats, Ints
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import IN_POOL, Floats, Ints
 
 RICH_INPUTS = 42
 _OUTSIDE = 1e9  # Machines of an outside process: no load is a wait there.

@@ -10,10 +10,10 @@ from duecast.errors import DuecastError
 from duecast.forecasting import features, quantiles
 from duecast.forecasting.case import Case
 from duecast.forecasting.models import Model
-from duecast.model.snapshot import Floats
+from duecast.shop.snapshot import Floats
 
 if TYPE_CHECKING:
-    from duecast.simulation.futures import Futures
+    from duecast.simulation.compiled.futures import Futures
 
 FORECASTERS = ("land", "linear", "quadratic", "lasso", "mlp", "rich_mlp", "twin")
 
@@ -131,7 +131,7 @@ def rich_mean(model: Model, found: Floats) -> Floats:
     return quantiles.mean_lead(np.minimum(found, np.maximum(found[..., [quantiles.P50]], longest)))
 
 
-class TwinFutures:
+class TwinForecaster:
     """The shop played forward many times from its state, with new arrivals drawn from its own demand."""
 
     version, sees_priority = "futures", True
@@ -141,7 +141,7 @@ class TwinFutures:
         self.played: Futures | None = None  # At the first priority.
 
     def estimate(self, priority: float) -> Estimate | None:
-        from duecast.simulation.futures import play_futures  # Numba takes a second to load.
+        from duecast.simulation.compiled.futures import play_futures  # Numba takes a second to load.
 
         case, first = self.case, self.played
         count = self._further(first, priority) if first else self.futures

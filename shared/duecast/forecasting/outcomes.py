@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from duecast.forecasting.case import Case, lead_time
-from duecast.model.shop import Shop
-from duecast.model.snapshot import Floats
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Floats
 
 ROWS = 1_000
 _HALF_LIFE = 400  # Orders.

@@ -9,12 +9,12 @@ import numpy as np
 
 from duecast.forecasting.case import Case, lead_time, open_share, own_lead
 from duecast.forecasting.examples import Examples, Seen, observed
-from duecast.model.shop import Shop
-from duecast.model.snapshot import Floats, Request
-from duecast.simulation.recording import RecordingTwin
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Floats, Request
 from duecast.simulation.records import Run
+from duecast.simulation.reference.recording import RecordingEngine
 from duecast.simulation.runs import HOURS, WARM_UP, Engine, Progress, play_runs
-from duecast.streams import stream_seed
+from duecast.simulation.streams import stream_seed
 
 T = TypeVar("T")
 
@@ -47,10 +47,12 @@ def watch(
     """
     since, until = span
     if engine == "fast":
-        from duecast.simulation.fast import FastTwin  # Numba takes a second to load.
+        from duecast.simulation.compiled.engine import CompiledEngine  # Numba takes a second to load.
 
     twin = (
-        FastTwin(shop, seed, years=3 * until / _YEAR + 2) if engine == "fast" else RecordingTwin(shop, seed)
+        CompiledEngine(shop, seed, years=3 * until / _YEAR + 2)
+        if engine == "fast"
+        else RecordingEngine(shop, seed)
     )
     looks, numbers, arrivals, still_open = [], [], 0, 0
     while new := twin.advance(until):

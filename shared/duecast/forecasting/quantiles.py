@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from duecast.model.snapshot import Floats
+from duecast.shop.snapshot import Floats
 
 LEVELS = np.array([0.5, 2, 5, 10, 20, 30, 40, 50, 60, 70, 80, 85, 90, 93, 95, 97, 98, 99, 99.5]) / 100
 SCORES = np.log(LEVELS / (1 - LEVELS))

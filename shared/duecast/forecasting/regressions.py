@@ -14,7 +14,7 @@ from duecast.errors import DuecastError
 from duecast.forecasting import features
 from duecast.forecasting.examples import Examples
 from duecast.forecasting.models import Model, Trained
-from duecast.model.snapshot import Floats
+from duecast.shop.snapshot import Floats
 
 _MOST_TERMS = 2_200  # The full quadratic model of 32 work centers.
 _MOST_CELLS = 25_000_000  # Orders times terms. Of more orders than that, an even sample is fitted.

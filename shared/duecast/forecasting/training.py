@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from duecast.errors import DuecastError
-from duecast.events import ShopEvent
 from duecast.forecasting import networks
 from duecast.forecasting.examples import Examples
 from duecast.forecasting.forecasters import is_rich, load_terms, rich_quantiles
-from duecast.forecasting.history import log_examples
+from duecast.forecasting.logged import log_examples
 from duecast.forecasting.models import Model, Trained
 from duecast.forecasting.played import full_examples
 from duecast.forecasting.quantiles import LEVELS
 from duecast.forecasting.regressions import fit_regression
-from duecast.model.shop import Shop
-from duecast.model.snapshot import Floats
+from duecast.orders.events import ShopEvent
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Floats
 
 logger = logging.getLogger(__name__)
 

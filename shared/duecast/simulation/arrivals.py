@@ -10,12 +10,12 @@ import numpy as np
 
 from duecast import limits
 from duecast.errors import DuecastError
-from duecast.model.demand import Demand, RandomRoutings, Routing
-from duecast.model.rules import on_tick
-from duecast.model.shop import Shop
-from duecast.model.snapshot import Request
-from duecast.simulation.luck import lognormal, subkey, uniform, uniforms
-from duecast.streams import stream_seed
+from duecast.shop.demand import Demand, RandomRoutings, Routing
+from duecast.shop.rules import on_tick
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Request
+from duecast.simulation.draws import lognormal, subkey, uniform, uniforms
+from duecast.simulation.streams import stream_seed
 
 # Slots of the draws that make an order.
 GAP, ALLOWANCE, KIND, SIZE, STEPS = 0, 1, 2, 3, 5

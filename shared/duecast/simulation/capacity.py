@@ -3,9 +3,9 @@
 from math import exp
 
 from duecast.errors import DuecastError
-from duecast.model.calendar import Timetable
-from duecast.model.demand import Demand, RandomRoutings
-from duecast.model.shop import Shop
+from duecast.shop.calendar import Timetable
+from duecast.shop.demand import Demand, RandomRoutings
+from duecast.shop.shop import Shop
 
 _YEAR = 52 * 7 * 24.0
 

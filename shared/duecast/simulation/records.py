@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from duecast.model.snapshot import Floats, Ints
+from duecast.shop.snapshot import Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)
-class Orders:
-    """Orders as columns, oldest first. Order i's routing is `center[first[i]:first[i + 1]]`."""
+class PlayedOrders:
+    """PlayedOrders as columns, oldest first. Order i's routing is `center[first[i]:first[i + 1]]`."""
 
     number: Ints  # Its place in the book, or among the generated orders: 0 is "J1".
     arrival: Floats
@@ -58,14 +58,14 @@ class Figures(NamedTuple):
     mean_earliness: float
     throughput: float  # Completions per hour.
     wip: float  # Released orders that are not complete.
-    pool: float  # Orders that are not yet released.
+    pool: float  # PlayedOrders that are not yet released.
     utilisation: float  # Of all machines' open hours.
     forecast_rmse: float = nan  # Of the mean that was forecast on arrival.
     p90_held_percent: float = nan
 
 
 @dataclass(frozen=True, kw_only=True)
-class Run(Orders):
+class Run(PlayedOrders):
     """The measured orders of one run."""
 
     seed: int
@@ -76,7 +76,7 @@ class Run(Orders):
 
 
 def measure(
-    orders: Orders, rows: slice, since: float, until: float, negotiated: int, utilisation: float
+    orders: PlayedOrders, rows: slice, since: float, until: float, negotiated: int, utilisation: float
 ) -> Figures:
     """The figures of these rows. Throughput and work in progress are those from `since` to `until`."""
     arrival, promised, completed = orders.arrival[rows], orders.promised[rows], orders.completed[rows]

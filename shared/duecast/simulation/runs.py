@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 import numpy as np
 
 from duecast.errors import DuecastError
-from duecast.model.shop import Shop
+from duecast.shop.shop import Shop
 from duecast.simulation import capacity
 from duecast.simulation.arrivals import NewOrder
 from duecast.simulation.cores import cores, one_core
-from duecast.simulation.recording import RecordingTwin
 from duecast.simulation.records import Figures, Results, Run, measure, scored
-from duecast.simulation.sales import Quoters, Sales
-from duecast.streams import stream_seed
+from duecast.simulation.reference.recording import RecordingEngine
+from duecast.simulation.sales import QuoterFactory, Sales
+from duecast.simulation.streams import stream_seed
 
 if TYPE_CHECKING:
-    from duecast.simulation.fast import FastTwin
+    from duecast.simulation.compiled.engine import CompiledEngine
 
 T = TypeVar("T")
 Engine = Literal["fast", "simpy"]
@@ -42,7 +42,7 @@ def simulate(
     seed: int,
     *,
     engine: Engine = "fast",
-    quoter: Quoters | None = None,
+    quoter: QuoterFactory | None = None,
     warm_up: float = WARM_UP,
     hours: float = HOURS,
     workers: int | None = None,
@@ -64,7 +64,7 @@ def play_runs(
     seed: int,
     *,
     engine: Engine = "fast",
-    quoter: Quoters | None = None,
+    quoter: QuoterFactory | None = None,
     loads: bool = False,
     warm_up: float = WARM_UP,
     hours: float = HOURS,
@@ -81,7 +81,7 @@ def play_book(
     seed: int = 0,
     *,
     engine: Engine = "fast",
-    quoter: Quoters | None = None,
+    quoter: QuoterFactory | None = None,
     loads: bool = False,
     progress: Progress | None = None,
 ) -> Run:
@@ -111,7 +111,13 @@ def check_runs(shop: Shop, runs: int, warm_up: float, hours: float) -> None:
 
 
 def _player(
-    shop: Shop, runs: int, engine: Engine, quoter: Quoters | None, loads: bool, warm_up: float, hours: float
+    shop: Shop,
+    runs: int,
+    engine: Engine,
+    quoter: QuoterFactory | None,
+    loads: bool,
+    warm_up: float,
+    hours: float,
 ) -> Callable[[int], Run]:
     check_runs(shop, runs, warm_up, hours)
     return partial(_play, shop, engine, quoter, loads, warm_up, warm_up + hours)
@@ -122,7 +128,13 @@ def _figures(play: Callable[[int], Run], seed: int) -> Figures:
 
 
 def _play(
-    shop: Shop, engine: Engine, quoter: Quoters | None, loads: bool, since: float, until: float, seed: int
+    shop: Shop,
+    engine: Engine,
+    quoter: QuoterFactory | None,
+    loads: bool,
+    since: float,
+    until: float,
+    seed: int,
 ) -> Run:
     sales = Sales(shop, seed, quoter(seed) if quoter else None)
     patience = max(2 * until, 40 * shop.demand.median_allowance)
@@ -157,18 +169,22 @@ def _twin(
     loads: bool,
     book: Sequence[NewOrder] | None,
     **room: Any,
-) -> "FastTwin | RecordingTwin":
+) -> "CompiledEngine | RecordingEngine":
     if engine == "simpy":
-        return RecordingTwin(shop, seed, book=book, loads=loads)
+        return RecordingEngine(shop, seed, book=book, loads=loads)
     if engine != "fast":
         raise DuecastError(f"unknown engine {engine!r}: use 'fast' or 'simpy'")
-    from duecast.simulation.fast import FastTwin  # Numba takes a second to load.
+    from duecast.simulation.compiled.engine import CompiledEngine  # Numba takes a second to load.
 
-    return FastTwin(shop, seed, book=book, pauses=not sales.idle, loads=loads, **room)
+    return CompiledEngine(shop, seed, book=book, pauses=not sales.idle, loads=loads, **room)
 
 
 def _run(
-    twin: "FastTwin | RecordingTwin", sales: Sales, rows: slice, window: tuple[float, float], busy: np.ndarray
+    twin: "CompiledEngine | RecordingEngine",
+    sales: Sales,
+    rows: slice,
+    window: tuple[float, float],
+    busy: np.ndarray,
 ) -> Run:
     shop, orders = twin.shop, twin.records()
     available = {
@@ -192,7 +208,7 @@ def _run(
     )
 
 
-def _in_python(shop: Shop, engine: Engine, quoter: Quoters | None) -> bool:
+def _in_python(shop: Shop, engine: Engine, quoter: QuoterFactory | None) -> bool:
     """Whether a run holds the interpreter's lock, so that only processes can share the runs."""
     return engine == "simpy" or quoter is not None or not Sales(shop, 0, None).idle
 

@@ -3,19 +3,20 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
 
-from duecast import negotiation
-from duecast.model.forecast import Forecast
-from duecast.model.rules import on_tick
-from duecast.model.shop import Shop
-from duecast.model.snapshot import Request, Snapshot
+from duecast.shop import negotiation
+from duecast.shop.forecast import Forecast
+from duecast.shop.rules import on_tick
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Request, Snapshot
 from duecast.simulation.arrivals import NewOrder
+from duecast.simulation.customers import agreed_date
 
 if TYPE_CHECKING:
-    from duecast.simulation.fast import FastTwin
-    from duecast.simulation.recording import RecordingTwin
+    from duecast.simulation.compiled.engine import CompiledEngine
+    from duecast.simulation.reference.recording import RecordingEngine
 
 
-class Quoter(Protocol):
+class RunQuoter(Protocol):
     """One that needs only the loads may have a quicker `glance(now, request, loads) -> Forecast` as well."""
 
     def forecast(self, snapshot: Snapshot, request: Request, *, track: bool) -> Forecast: ...
@@ -23,13 +24,13 @@ class Quoter(Protocol):
     def completed(self, order: str, time: float) -> object: ...
 
 
-Quoters = Callable[[int], Quoter]  # A fresh quoter for the run with this seed.
+QuoterFactory = Callable[[int], RunQuoter]  # A fresh quoter for the run with this seed.
 
 
 class Sales:
     """Without a quoter, only blind and selective negotiation change a date."""
 
-    def __init__(self, shop: Shop, seed: int, quoter: Quoter | None) -> None:
+    def __init__(self, shop: Shop, seed: int, quoter: RunQuoter | None) -> None:
         self._shop, self._seed, self._quoter = shop, seed, quoter
         self.negotiated: list[bool] = []  # By order, as is `forecasts`: the mean and the 90% date.
         self.forecasts: list[tuple[float, float]] = []
@@ -39,19 +40,17 @@ class Sales:
         """Whether every order simply keeps its requested date."""
         return self._quoter is None and self._shop.negotiation.rule not in ("blind", "selective")
 
-    def serve(self, twin: "FastTwin | RecordingTwin", until: float) -> None:
+    def serve(self, twin: "CompiledEngine | RecordingEngine", until: float) -> None:
         while new := twin.advance(until):
             twin.admit(None if self.idle else self._agree(twin, new))
 
-    def _agree(self, twin: "FastTwin | RecordingTwin", new: NewOrder) -> float | None:
+    def _agree(self, twin: "CompiledEngine | RecordingEngine", new: NewOrder) -> float | None:
         decision = None
         if self._quoter:
             forecast = _forecast(self._quoter, twin, new.request)
             self.forecasts.append((forecast.mean, forecast.p90))
             decision = negotiation.decide(self._shop.negotiation, forecast, new.requested)
-        agreed = negotiation.agreed_date(
-            self._shop, decision, new.order, new.arrival, new.requested, self._seed
-        )
+        agreed = agreed_date(self._shop, decision, new.order, new.arrival, new.requested, self._seed)
         offered = decision is not None and decision.verdict in ("offer_earlier", "name_date")
         self.negotiated.append(agreed is not None and not offered)
         promised = new.requested if agreed is None else on_tick(agreed)
@@ -60,7 +59,7 @@ class Sales:
         return agreed
 
 
-def _forecast(quoter: Quoter, twin: "FastTwin | RecordingTwin", request: Request) -> Forecast:
+def _forecast(quoter: RunQuoter, twin: "CompiledEngine | RecordingEngine", request: Request) -> Forecast:
     if glance := getattr(quoter, "glance", None):
         return glance(twin.now, request, twin.loads())
     for order, time in twin.completions():

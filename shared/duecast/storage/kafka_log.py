@@ -14,8 +14,7 @@ from typing import Any
 import msgspec
 from kafka import KafkaProducer, TopicPartition, errors
 
-from duecast import events as ev
-from duecast.messages import DeadLetter, Message, Outlook, Stream, stream_of
+from duecast.orders import events as ev
 from duecast.storage.kafka_records import (
     RECORD_BYTES,
     SETTLED,
@@ -27,6 +26,7 @@ from duecast.storage.kafka_records import (
 )
 from duecast.storage.kafka_settings import KafkaSettings
 from duecast.storage.kafka_topics import PATIENCE_MS, Topics, client_options, partition_of, poll, reaching
+from duecast.storage.messages import DeadLetter, Message, Outlook, Stream, stream_of
 from duecast.storage.sqlite_log import SqliteLog, StorageError
 
 logger = logging.getLogger(__name__)

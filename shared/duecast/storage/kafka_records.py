@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Self
 import msgspec
 from msgspec.structs import replace
 
-from duecast import events as ev
-from duecast import intake
 from duecast.errors import DuecastError
-from duecast.messages import DeadLetter, Message, Stream, dead_letter, decode, encode, stream_of
+from duecast.orders import events as ev
+from duecast.storage import intake
+from duecast.storage.messages import DeadLetter, Message, Stream, dead_letter, decode, encode, stream_of
 
 RECORD_BYTES = 8 * 2**20
 NO_SHOP = "(none)"  # On the letter of a record that names no shop. No shop can have this name.

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from duecast.errors import DuecastError
-from duecast.messages import Stream
+from duecast.storage.messages import Stream
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _SWITCH = {"": False, "0": False, "false": False, "1": True, "true": True}

@@ -13,10 +13,10 @@ from kafka.admin import ConfigResource
 from kafka.partitioner.default import murmur2
 
 from duecast.errors import DuecastError
-from duecast.events import content_id
-from duecast.messages import Stream
+from duecast.orders.events import content_id
 from duecast.storage.kafka_records import RECORD_BYTES, Record
 from duecast.storage.kafka_settings import KafkaSettings
+from duecast.storage.messages import Stream
 from duecast.storage.sqlite_log import StorageError
 
 STREAMS: tuple[Stream, ...] = get_args(Stream)

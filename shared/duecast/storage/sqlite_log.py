@@ -7,9 +7,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from duecast import events as ev
 from duecast.errors import DuecastError
-from duecast.messages import Message, Observed, Outlook, Scored, Stream, decode, encode, stream_of
+from duecast.orders import events as ev
+from duecast.storage.messages import Message, Observed, Outlook, Scored, Stream, decode, encode, stream_of
 
 _FORMAT = 1
 _SCHEMA = f"""

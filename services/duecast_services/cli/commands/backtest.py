@@ -10,7 +10,7 @@ from duecast_services.cli import export_options as export
 from duecast_services.cli.options import Json, notice, print_json, progress
 
 if TYPE_CHECKING:
-    from duecast.backtest import Scores
+    from duecast.evaluation.backtest import Scores
 
 app = typer.Typer()
 
@@ -43,12 +43,12 @@ def backtest(
     """Quote a history's orders as they arrived, from the past alone, and score the quotes."""
     from msgspec.structs import asdict
 
-    from duecast.backtest import default_start, quotes_csv, replay, score
-    from duecast.backtest.page import backtest_page
-    from duecast.backtest.verdicts import verdicts
-    from duecast.mes import read_export
-    from duecast.model.clock import parse_moment
-    from duecast.model.shop import time_zone
+    from duecast.evaluation.backtest import default_start, quotes_csv, replay, score
+    from duecast.evaluation.backtest.page import backtest_page
+    from duecast.evaluation.backtest.verdicts import verdicts
+    from duecast.importing import read_export
+    from duecast.shop.clock import parse_moment
+    from duecast.shop.shop import time_zone
 
     zone = time_zone(timezone or "UTC")
     start = parse_moment(since, zone, "--from", day_ends=False) if since is not None else None
@@ -89,7 +89,7 @@ def _check_targets(files: list[Path], out: Path, report: Path) -> None:
 
 
 def _show(scores: "Scores") -> None:
-    from duecast.backtest.scores import METHODS
+    from duecast.evaluation.backtest.scores import METHODS
     from duecast_services.cli.tables import print_table
 
     print(

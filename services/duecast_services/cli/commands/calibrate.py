@@ -10,8 +10,8 @@ from duecast_services.cli import export_options as export
 from duecast_services.cli.options import Data, Json, ShopName, notice, print_json, progress
 
 if TYPE_CHECKING:
-    from duecast.calibration import Findings
-    from duecast.calibration.fit import Fit
+    from duecast.estimation import Findings
+    from duecast.estimation.fit import Fit
 
 app = typer.Typer()
 
@@ -35,12 +35,12 @@ def calibrate(
     json: Json = False,
 ) -> None:
     """Write a shop file from the history, and show how well the twin reproduces the shop."""
-    from duecast.calibration import examine
-    from duecast.calibration.annotation import annotated
-    from duecast.calibration.fit import check_fit
-    from duecast.mes import read_export
-    from duecast.orders import derive_orders
-    from duecast_services.logs import choose_shop, open_log
+    from duecast.estimation import examine
+    from duecast.estimation.annotation import annotated
+    from duecast.estimation.fit import check_fit
+    from duecast.importing import read_export
+    from duecast.orders.order import derive_orders
+    from duecast_services.runtime.logs import choose_shop, open_log
 
     _check_target(out)
     current = None
@@ -76,7 +76,7 @@ def calibrate(
 
 
 def _check_target(out: Path) -> None:
-    from duecast.calibration.annotation import is_untouched
+    from duecast.estimation.annotation import is_untouched
 
     if not out.parent.is_dir():
         raise DuecastError(f"cannot write {out}: there is no folder {out.parent}")
@@ -86,7 +86,7 @@ def _check_target(out: Path) -> None:
 
 
 def _summary(findings: "Findings", fit: "Fit | None", out: Path) -> dict[str, object]:
-    from duecast.model.clock import to_moment
+    from duecast.shop.clock import to_moment
 
     return {
         "file": str(out),
@@ -107,7 +107,7 @@ def _summary(findings: "Findings", fit: "Fit | None", out: Path) -> dict[str, ob
 
 
 def _show(findings: "Findings", fit: "Fit | None") -> None:
-    from duecast.calibration.annotation import dispatch_evidence, holiday_evidence
+    from duecast.estimation.annotation import dispatch_evidence, holiday_evidence
     from duecast_services.cli.tables import print_table, printable
 
     shop = findings.shop

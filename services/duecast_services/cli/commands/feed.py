@@ -42,8 +42,8 @@ def folder(
     encoding: reading.Encoding = None,
 ) -> None:
     """Import each export that appears in a folder, or changes there."""
-    from duecast_services import logs
     from duecast_services.feeds.folder import FolderFeed
+    from duecast_services.runtime import logs
 
     given = reading.given_mapping(
         mapping, column, unit, dates=dates, decimal=decimal, sheet=sheet, encoding=encoding
@@ -88,9 +88,9 @@ def sql(
     decimal: reading.Decimal = None,
 ) -> None:
     """Poll a read-only query, and import the orders whose rows have changed."""
-    from duecast_services import logs
     from duecast_services.feeds.database import Database
     from duecast_services.feeds.sql import SqlFeed
+    from duecast_services.runtime import logs
 
     given = reading.given_mapping(mapping, column, unit, dates=dates, decimal=decimal)
     database = Database(url, query)
@@ -100,7 +100,7 @@ def sql(
 
 
 def _follow(feed: "Feed", source: str, every: float, once: bool) -> None:
-    from duecast_services.hosting import log_to_stderr
+    from duecast_services.runtime.hosting import log_to_stderr
 
     log_to_stderr()
     if feed.target.assumes_utc:

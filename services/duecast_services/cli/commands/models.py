@@ -17,8 +17,8 @@ app.add_typer(model, name="model")
 @model.command("list")
 def list_models(data: Data = None, shop: ShopName = None, json: Json = False) -> None:
     """Show the versions that were published, and which are in force."""
-    from duecast.registry import publications
-    from duecast_services.logs import choose_shop, open_log
+    from duecast.storage.models import publications
+    from duecast_services.runtime.logs import choose_shop, open_log
 
     with open_log(data) as log:
         history = publications(log, choose_shop(log, shop))
@@ -50,8 +50,8 @@ def rollback(
     shop: ShopName = None,
 ) -> None:
     """Put an earlier model back in force, with no restart."""
-    from duecast.registry import roll_back
-    from duecast_services.logs import choose_shop, open_log
+    from duecast.storage.models import roll_back
+    from duecast_services.runtime.logs import choose_shop, open_log
 
     with open_log(data) as log:
         event = roll_back(log, choose_shop(log, shop), forecaster, to)
@@ -66,8 +66,8 @@ def publish(
 ) -> None:
     """Put a model file in force."""
     from duecast.forecasting.models import load_model
-    from duecast.registry import publication
-    from duecast_services.logs import choose_shop, open_log
+    from duecast.storage.models import publication
+    from duecast_services.runtime.logs import choose_shop, open_log
 
     loaded = load_model(file)
     with open_log(data) as log:

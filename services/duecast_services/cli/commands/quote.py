@@ -31,7 +31,7 @@ def quote(
     json: Json = False,
 ) -> None:
     """Say which date can be promised for a new order. It reserves nothing."""
-    from duecast_services.asking import ask
+    from duecast_services.cli.asking import ask
     from duecast_services.cli.wording import quote_text
 
     steps = [_step(text) for text in step or ()]

@@ -11,7 +11,7 @@ from duecast_services.cli.commands.serving import Tokens, TrainEvery
 from duecast_services.cli.options import Json, notice, print_json, progress
 
 if TYPE_CHECKING:
-    from duecast_services.hosting import Host
+    from duecast_services.runtime.hosting import Host
 
 app = typer.Typer()
 
@@ -55,9 +55,9 @@ def service(
     ] = None,
 ) -> None:
     """Run one service on Kafka and Redis, which DUECAST_KAFKA and DUECAST_REDIS name."""
-    from duecast.events import check_shop_name
-    from duecast_services.distributed import kafka_extra
+    from duecast.orders.events import check_shop_name
     from duecast_services.gateway.access import Access
+    from duecast_services.runtime.kafka import kafka_extra
 
     listen = 8000 + list(Name).index(name) if port is None else port
     access = Access(host, tokens) if name is Name.gateway else None
@@ -74,7 +74,7 @@ def service(
             runtime.add_training(train_every)
 
     with kafka_extra():
-        from duecast_services.distributed import launch
+        from duecast_services.runtime.kafka import launch
 
         if name in (Name.gateway, Name.twin, Name.training):
             launch.run_hosted(name.value, host, listen, compose)
@@ -88,11 +88,11 @@ def migrate(
     json: Json = False,
 ) -> None:
     """Copy a data folder's log onto Kafka. Its decisions stand, and its models come along."""
-    from duecast_services.distributed import connect, kafka_extra
-    from duecast_services.embedded.folder import deciding, open_folder
+    from duecast_services.runtime.embedded.folder import deciding, open_folder
+    from duecast_services.runtime.kafka import connect, kafka_extra
 
     with kafka_extra():
-        from duecast_services.distributed import migration
+        from duecast_services.runtime.kafka import migration
 
     with open_folder(data, create=False) as source, deciding(source) as mine:
         if not mine:

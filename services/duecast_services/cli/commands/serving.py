@@ -39,7 +39,7 @@ def demo(
     browser: Annotated[bool, typer.Option("--open", help="Open the page in a browser.")] = False,
 ) -> None:
     """Run every service on a simulated shop, named demo."""
-    from duecast_services.embedded.server import embedded, open_page
+    from duecast_services.runtime.embedded.server import embedded, open_page
 
     with embedded(data, host, port, tokens, train_every) as (runtime, address):
         runtime.add_player("demo", speed=speed, seed=seed, shop_file=shop)
@@ -58,7 +58,7 @@ def serve(
     train_every: TrainEvery = 360,
 ) -> None:
     """Run every service beside a real shop."""
-    from duecast_services.embedded.server import embedded
+    from duecast_services.runtime.embedded.server import embedded
 
     with embedded(data, host, port, tokens, train_every) as (runtime, address):
         print(f"Duecast is at {address}, with its data in {data}. Ctrl-C stops it.", flush=True)
@@ -74,7 +74,7 @@ def token(
     shop: Annotated[str | None, typer.Option(metavar="NAME", help="Limit it to this shop.")] = None,
 ) -> None:
     """Make a token for the gateway, and print it once."""
-    from duecast.events import check_shop_name
+    from duecast.orders.events import check_shop_name
     from duecast_services.gateway.access import add_token
 
     print(add_token(file, read_only=read_only, shop=None if shop is None else check_shop_name(shop)))

@@ -9,9 +9,9 @@ from duecast.errors import DuecastError
 from duecast_services.cli.options import Json, notice, print_json, progress
 
 if TYPE_CHECKING:
-    from duecast.model.shop import Shop
+    from duecast.shop.shop import Shop
     from duecast.simulation.records import Results
-    from duecast.simulation.sales import Quoters
+    from duecast.simulation.sales import QuoterFactory
 
 app = typer.Typer()
 
@@ -89,7 +89,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Play a shop offline, and measure how many orders are late."""
-    from duecast.simulation.orderbook import read_book, write_completions
+    from duecast.importing.orderbook import read_book, write_completions
     from duecast.simulation.records import Results
     from duecast.simulation.runs import check_runs, play_book, simulate
 
@@ -137,9 +137,9 @@ def simulate(
 
 
 def _base(path: Path | None, preset: str | None) -> "Shop":
-    from duecast.model import presets
-    from duecast.model.paper import paper_shop
-    from duecast.shopfile import load_shop
+    from duecast.shop import presets
+    from duecast.shop.file import load_shop
+    from duecast.shop.paper import paper_shop
 
     shop = load_shop(path) if path else paper_shop()
     return (
@@ -187,10 +187,10 @@ def _check_out(out: Path | None, *inputs: Path | None) -> None:
         raise DuecastError(f"--out {out} would overwrite the input: choose another name")
 
 
-def _quoters(shop: "Shop", forecaster: str | None, seed: int, engine: Engine) -> "Quoters | None":
+def _quoters(shop: "Shop", forecaster: str | None, seed: int, engine: Engine) -> "QuoterFactory | None":
     if forecaster is None and shop.negotiation.rule not in ("mean", "service_level"):
         return None
-    from duecast.forecasting.offline import quoters
+    from duecast.quoting.offline import quoters
 
     if forecaster is None:
         notice(

@@ -29,8 +29,8 @@ def study(
     """Run the paper's experiments and Duecast's own, and write a report with every table."""
     _check_writable(out)
 
-    from duecast.shopfile import load_shop
-    from duecast.study.plan import run_study
+    from duecast.evaluation.study.plan import run_study
+    from duecast.shop.file import load_shop
 
     definition, begun = load_shop(shop) if shop else None, set()
     with progress("Study") as advance:

@@ -12,7 +12,7 @@ from duecast.errors import DuecastError
 from duecast_services.cli.options import Json, notice, print_json, progress
 
 if TYPE_CHECKING:
-    from duecast.forecasting.comparison import Comparison
+    from duecast.evaluation.comparison import Comparison
 
 app = typer.Typer()
 
@@ -56,10 +56,10 @@ def train(
                 )
         return _refit(data, shop, json)
 
-    from duecast.forecasting.comparison import compare
+    from duecast.evaluation.comparison import compare
     from duecast.forecasting.models import save_model
-    from duecast.model.paper import paper_shop
-    from duecast.shopfile import load_shop
+    from duecast.shop.file import load_shop
+    from duecast.shop.paper import paper_shop
 
     definition, names = load_shop(shop) if shop else paper_shop(), forecaster or _installed()
     if out:
@@ -152,7 +152,7 @@ def _show(found: "Comparison", files: dict[str, Path]) -> None:
 
 
 def _refit(data: Path, shop: str | None, json: bool) -> None:
-    from duecast_services.logs import choose_shop, open_log
+    from duecast_services.runtime.logs import choose_shop, open_log
     from duecast_services.training.refit import refit
 
     published = {}

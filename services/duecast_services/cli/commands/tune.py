@@ -10,9 +10,9 @@ from duecast_services.cli.options import Json, notice, print_json, progress
 from duecast_services.cli.tables import print_table
 
 if TYPE_CHECKING:
-    from duecast.model.shop import Shop
+    from duecast.evaluation.study.tuning import Trial, Tuning
+    from duecast.shop.shop import Shop
     from duecast.simulation.records import Results
-    from duecast.study.tuning import Trial, Tuning
 
 app = typer.Typer()
 
@@ -60,9 +60,9 @@ def tune(
     json: Json = False,
 ) -> None:
     """Find the norm with the fewest tardy orders, or the least work in progress, that costs no throughput."""
-    from duecast.model.paper import paper_shop
-    from duecast.shopfile import load_shop
-    from duecast.study import tuning
+    from duecast.evaluation.study import tuning
+    from duecast.shop.file import load_shop
+    from duecast.shop.paper import paper_shop
 
     definition = load_shop(shop) if shop else paper_shop()
     scope = scope or ("bottleneck" if bottleneck else definition.release.scope)
@@ -135,7 +135,7 @@ def _summary(found: "Tuning") -> dict[str, Any]:
 
 
 def _cells(results: "Results | None") -> list[str]:
-    from duecast.study.statistics import mean_of
+    from duecast.evaluation.study.statistics import mean_of
 
     if results is None:
         return [""] * len(_COLUMNS)
@@ -150,7 +150,7 @@ def _outcome(trial: "Trial") -> list[str]:
 
 
 def _show(found: "Tuning") -> None:
-    from duecast.study.statistics import difference
+    from duecast.evaluation.study.statistics import difference
 
     release, runs = found.searched.release, len(found.push.runs)
     where = {"each": "at each center", "total": "in total"}.get(release.scope, f"at {release.bottleneck!r}")

@@ -17,9 +17,9 @@ def configure(
     file: Annotated[Path, typer.Argument(help="A shop file.")], data: Data = None, shop: ShopName = None
 ) -> None:
     """Put a shop file into force. Imports then leave the shop's definition alone."""
-    from duecast.events import ShopConfigured, new_id
-    from duecast.shopfile import load_shop
-    from duecast_services.logs import choose_shop, open_log
+    from duecast.orders.events import ShopConfigured, new_id
+    from duecast.shop.file import load_shop
+    from duecast_services.runtime.logs import choose_shop, open_log
 
     definition = load_shop(file)
     with open_log(data, create=True) as log:
@@ -40,8 +40,8 @@ def backup(
     data: Data = None,
 ) -> None:
     """Make a consistent copy of the data, also while Duecast runs."""
-    from duecast_services.embedded.folder import back_up
-    from duecast_services.logs import on_kafka, open_log
+    from duecast_services.runtime.embedded.folder import back_up
+    from duecast_services.runtime.logs import on_kafka, open_log
 
     with open_log(data) as log:
         back_up(log, target, with_files=not on_kafka(data))
@@ -58,8 +58,8 @@ def dead_letters(
     json: Json = False,
 ) -> None:
     """List what could not be taken, with the reasons."""
-    from duecast.intake import replay_letter, unresolved_letters
-    from duecast_services.logs import open_log
+    from duecast.storage.intake import replay_letter, unresolved_letters
+    from duecast_services.runtime.logs import open_log
 
     with open_log(data) as log:
         letters = unresolved_letters(log, shop)

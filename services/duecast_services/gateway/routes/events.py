@@ -5,10 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Response
 from msgspec import Struct, structs
 
-from duecast import intake, limits
+from duecast import limits
 from duecast.errors import DuecastError
-from duecast.events import ShopEvent, parse_json
-from duecast.messages import DeadLetter, Decision, dead_letter
+from duecast.orders.events import ShopEvent, parse_json
+from duecast.storage import intake
+from duecast.storage.messages import DeadLetter, Decision, dead_letter
 from duecast_services.gateway.context import Gateway, ShopToRead, ShopToWrite
 from duecast_services.gateway.wire import Body, describe, reply
 

@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, HTTPException, Query, Response
 from msgspec import Struct, structs
 
-from duecast import events as ev
-from duecast.messages import Decided, Decision, OrderOutlook
-from duecast.model.clock import to_moment
-from duecast.orders import Order, Status, derive_order
-from duecast.quote import Quote
+from duecast.orders import events as ev
+from duecast.orders.order import Order, Status, derive_order
+from duecast.quoting.quote import Quote
+from duecast.shop.clock import to_moment
+from duecast.storage.messages import Decided, Decision, OrderOutlook
 from duecast_services.gateway.context import Context, Gateway, ShopToRead
 from duecast_services.gateway.wire import describe, reply
 

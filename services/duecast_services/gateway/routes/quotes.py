@@ -7,18 +7,19 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException, Response
 from msgspec import Meta, Struct
 
-from duecast import events as ev
-from duecast.enquiries import answer, shop_time
-from duecast.messages import Decided
-from duecast.model.clock import parse_moment, to_hours
-from duecast.model.settings import Name, ServiceLevel
-from duecast.orders import Order
-from duecast.quote import Quote
-from duecast_services import metrics
-from duecast_services.gateway.board import Board
+from duecast.orders import events as ev
+from duecast.orders.order import Order
+from duecast.quoting.quote import Quote
+from duecast.quoting.shop_time import shop_time
+from duecast.shop.clock import parse_moment, to_hours
+from duecast.shop.settings import Name, ServiceLevel
+from duecast.storage.enquiries import answer
+from duecast.storage.messages import Decided
 from duecast_services.gateway.context import Context, Gateway, ShopToRead, ShopToWrite
 from duecast_services.gateway.routes.orders import OrderDetail, order_detail
+from duecast_services.gateway.shop_view import ShopView
 from duecast_services.gateway.wire import Body, describe, read, reply
+from duecast_services.runtime import metrics
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["quotes"])
 
@@ -111,7 +112,7 @@ def decline(gateway: Gateway, shop: ShopToWrite, order: str) -> Response:
     return reply(order_detail(gateway, shop, order))
 
 
-def _asking(board: Board, enquiry: Enquiry) -> dict[str, Any]:
+def _asking(board: ShopView, enquiry: Enquiry) -> dict[str, Any]:
     shop = board.state.shop
     shop.check_centers(step.work_center for step in enquiry.steps)
     requested = (
@@ -121,7 +122,7 @@ def _asking(board: Board, enquiry: Enquiry) -> dict[str, Any]:
     return envelope | {"steps": enquiry.steps, "requested": requested, "service_level": enquiry.service_level}
 
 
-def _open_order(gateway: Context, board: Board, name: str) -> Order:
+def _open_order(gateway: Context, board: ShopView, name: str) -> Order:
     order = board.state.open.get(name)
     if order is None:
         status = order_detail(gateway, board.shop, name).order.status
@@ -131,7 +132,7 @@ def _open_order(gateway: Context, board: Board, name: str) -> Order:
     return order
 
 
-def _next_moment(gateway: Context, board: Board, order: str) -> datetime:
+def _next_moment(gateway: Context, board: ShopView, order: str) -> datetime:
     """The shop's time, which may stand still, but after the order's other events: the latest holds."""
     earlier = (said.time for said in gateway.log.about(board.shop, order) if isinstance(said, ev.OrderEvent))
     return max([shop_time(board.state), *(time + timedelta(milliseconds=1) for time in earlier)])

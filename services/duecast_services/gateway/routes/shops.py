@@ -9,12 +9,12 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from msgspec import Struct
 
-from duecast.enquiries import shop_time
-from duecast.events import Step
-from duecast.model.clock import to_hours, to_moment
-from duecast.model.rules import dispatch_order, release_now
-from duecast.model.snapshot import IN_POOL, RUNNING, Snapshot
-from duecast.quote import CenterLoad, center_loads
+from duecast.orders.events import Step
+from duecast.quoting.quote import CenterLoad, center_loads
+from duecast.quoting.shop_time import shop_time
+from duecast.shop.clock import to_hours, to_moment
+from duecast.shop.rules import dispatch_order, release_now
+from duecast.shop.snapshot import IN_POOL, RUNNING, Snapshot
 from duecast_services.gateway.context import Gateway, ShopToRead
 from duecast_services.gateway.feed import Feed, age_seconds, feed
 from duecast_services.gateway.routes.orders import Search, local

@@ -6,8 +6,8 @@ from statistics import fmean
 from fastapi import APIRouter, Response
 from msgspec import Struct
 
-from duecast.model.clock import to_moment
-from duecast.promises import coverage
+from duecast.quoting.track_record import coverage
+from duecast.shop.clock import to_moment
 from duecast_services.gateway.context import Gateway, ShopToRead
 from duecast_services.gateway.routes.orders import local
 from duecast_services.gateway.wire import describe, reply

@@ -1,0 +1,1 @@
+"""What carries a service: one process over SQLite (`embedded`), or one each over Kafka (`kafka`)."""

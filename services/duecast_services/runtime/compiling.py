@@ -1,0 +1,27 @@
+"""Gets the compiled engine ready while quotes go on without it."""
+
+import gc
+import threading
+
+from duecast_services.runtime.children import child, follow_parent
+
+
+def prepare_engine(ready: threading.Event, stop: threading.Event) -> None:
+    """Compile in a child, since the compiler's memory is never given back; then load from its cache."""
+    with child(__name__, stop=stop) as process:
+        process.wait()
+    if not stop.is_set():
+        _warm_up()
+        gc.freeze()  # Numba's modules would lengthen each full collection.
+        ready.set()
+
+
+def _warm_up() -> None:
+    from duecast.simulation.compiled.futures import warm_up
+
+    warm_up()
+
+
+if __name__ == "__main__":
+    follow_parent()
+    _warm_up()

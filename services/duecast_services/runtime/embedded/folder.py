@@ -1,0 +1,70 @@
+"""A data folder: the log, and the lock of the one process that decides on it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from filelock import FileLock, Timeout
+
+from duecast.errors import DuecastError
+from duecast.storage.sqlite_log import SqliteLog
+
+LOG_FILE = "log.sqlite"
+
+
+def open_folder(folder: Path, *, create: bool) -> SqliteLog:
+    if create:
+        folder.mkdir(parents=True, exist_ok=True)
+    elif not (folder / LOG_FILE).exists():
+        raise DuecastError(
+            f"{folder} holds no Duecast data: start with `duecast import FILE --data {folder}`"
+        )
+    return SqliteLog(folder / LOG_FILE)
+
+
+@contextmanager
+def deciding(log: SqliteLog, patience: float = 0) -> Iterator[bool]:
+    """Whether this process now holds the right to decide. The system takes it back from one that dies."""
+    lock = FileLock(log.path.with_name("deciding.lock"))
+    try:
+        lock.acquire(timeout=patience)
+    except Timeout:
+        yield False
+        return
+    try:
+        yield True
+    finally:
+        lock.release()
+
+
+def back_up(log: SqliteLog, target: Path, *, with_files: bool) -> None:
+    """Copy the log, and the mappings and shop files beside it. `target` appears whole or not at all."""
+    if target.exists() and (target.is_file() or any(target.iterdir())):
+        raise DuecastError(f"{target} already exists: name a new folder")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    folder = log.path.parent
+    files = [path for path in folder.rglob("*.toml") if with_files]
+    with TemporaryDirectory(dir=target.parent, prefix=".backup-") as scratch:
+        draft = Path(scratch, "data")
+        draft.mkdir()
+        log.backup(draft / LOG_FILE)
+        for path in files:
+            copy = draft / path.relative_to(folder)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(path.read_bytes())
+        if target.exists():
+            target.rmdir()
+        draft.rename(target)
+
+
+def work_off(log: SqliteLog, report: Callable[[float, float], None]) -> bool:
+    """Decide on all that waits in the log, unless another process does. Says whether this one did."""
+    from duecast_services.runtime.embedded.pipeline import pipeline
+
+    with deciding(log) as mine:
+        if mine:
+            follower = pipeline(log)
+            follower.catch_up(report)
+            follower.checkpoint()
+        return mine

@@ -1,0 +1,109 @@
+"""Composes one service's process. Its probes come first, so that it can say what it is waiting for."""
+
+import asyncio
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TypeVar
+
+from duecast.storage.kafka_log import KafkaLog
+from duecast.storage.kafka_settings import KafkaSettings
+from duecast.storage.kafka_topics import Topics
+from duecast.storage.redis_store import RedisStore
+from duecast.storage.sqlite_log import StorageError
+from duecast_services.runtime import metrics
+from duecast_services.runtime.hosting import Host, log_to_stderr
+from duecast_services.runtime.kafka import connect
+from duecast_services.runtime.kafka.probes import Troubles, serving
+
+T = TypeVar("T")
+
+_EXIT_SECONDS = 2
+
+
+def run_worker(name: str, address: str, port: int) -> None:
+    """Workload, forecasting or negotiation."""
+    from duecast_services.runtime.kafka.stages import stage
+    from duecast_services.runtime.kafka.worker import Worker
+
+    settings = KafkaSettings.from_environment()
+    store = RedisStore.from_environment(settings.prefix)
+    with _process(name) as troubles, serving(address, port, troubles):
+        topics = _patiently(troubles, lambda: Topics(settings))
+        _patiently(troubles, store.ping)
+        troubles.note("start", "it is joining its consumer group")
+        worker = Worker(stage(name, troubles), topics, store, troubles)
+        asyncio.new_event_loop().run_until_complete(worker.run())
+
+
+def run_hosted(name: str, address: str, port: int, compose: Callable[[Host], object]) -> None:
+    """The gateway, the twin or training, on a mirror of the log. The gateway has probes of its own."""
+    KafkaSettings.from_environment()
+    with _process(name) as troubles, ExitStack() as probes:
+        checks: list[Callable[[], str | None]] = [troubles]
+
+        def trouble() -> str | None:
+            return next((why for check in checks if (why := check())), None)
+
+        def report(done: float, total: float) -> None:
+            troubles.note(
+                "start", f"it is reading the log from Kafka, and has {total - done:,} records to go"
+            )
+
+        probes.enter_context(serving(address, port, trouble))
+        with _patiently(troubles, lambda: connect(name, report)) as log:
+            host = Host(log)
+            host.checks.append(lambda: log.trouble)
+            host.add("mirror", lambda stop: _fail_with(log, stop))
+            if name == "gateway":
+                probes.close()
+            compose(host)
+            checks.append(host.trouble)
+            metrics.READY.labels(name).set_function(lambda: trouble() is None)
+            troubles.note("start", None)
+            host.run()
+
+
+def _fail_with(log: KafkaLog, stop: threading.Event) -> None:
+    while not stop.wait(0.5):
+        if log.failure:
+            raise log.failure
+
+
+def _patiently(troubles: Troubles, reach: Callable[[], T]) -> T:
+    while True:
+        try:
+            reached = reach()
+        except StorageError as error:
+            troubles.note("waiting", str(error))
+            time.sleep(1)
+        else:
+            troubles.note("waiting", None)
+            return reached
+
+
+@contextmanager
+def _process(name: str) -> Iterator[Troubles]:
+    log_to_stderr()
+    for client in ("kafka", "aiokafka"):  # They would log each attempt to connect. The service says it once.
+        logging.getLogger(client).propagate = False
+        logging.getLogger(client).addHandler(logging.NullHandler())
+    for framework in ("faust", "mode"):
+        logging.getLogger(framework).setLevel(logging.ERROR)
+    sys.setswitchinterval(0.001)  # A record passes through several threads, and waits for each turn.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit(0))
+    troubles = Troubles(name)
+    metrics.READY.labels(name).set_function(lambda: troubles() is None)
+    try:
+        yield troubles
+    finally:
+        # A client's thread that waits for a dead server must not keep the process.
+        backstop = threading.Timer(_EXIT_SECONDS, os._exit, [int(isinstance(sys.exception(), Exception))])
+        backstop.daemon = True
+        backstop.start()

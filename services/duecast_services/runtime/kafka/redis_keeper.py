@@ -1,0 +1,63 @@
+"""Keeps Redis up with a worker's lanes, off the road of an order: decisions go on while Redis is away."""
+
+import asyncio
+from contextlib import suppress
+
+from duecast.storage.redis_store import Derived, RedisStore
+from duecast.storage.sqlite_log import StorageError
+from duecast_services.runtime.kafka.probes import Troubles
+
+_CHECK_SECONDS = 2
+_PAUSE_SECONDS = 0.02  # Between writes, so that a burst of events costs one.
+
+
+class RedisKeeper:
+    def __init__(self, store: RedisStore, log: str, troubles: Troubles) -> None:
+        self._store, self._log, self._troubles = store, log, troubles
+        self._latest: dict[int, dict[str, Derived]] = {}  # By partition, then by key.
+        self._pending: dict[str, Derived] = {}
+        self._changed = asyncio.Event()
+
+    def put(self, partition: int, values: dict[str, Derived]) -> None:
+        if values:
+            self._latest.setdefault(partition, {}).update(values)
+            self._pending |= values
+            self._changed.set()
+
+    def forget(self, partition: int) -> None:
+        self._latest.pop(partition, None)
+
+    async def run(self) -> None:
+        clock, checked = asyncio.get_running_loop().time, 0.0
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_CHECK_SECONDS):
+                    await self._changed.wait()
+            check = clock() - checked >= _CHECK_SECONDS
+            checked = clock() if check else checked
+            await asyncio.sleep(_PAUSE_SECONDS if await self.flush(check=check) else 0.5)
+
+    async def flush(self, *, check: bool = False) -> bool:
+        """Write what is new. With `check`, also what Redis has lost."""
+        self._changed.clear()
+        pending, self._pending = self._pending, {}
+        held = (
+            {key: value for values in self._latest.values() for key, value in values.items()} if check else {}
+        )
+        try:
+            await asyncio.to_thread(self._write, pending, held)
+        except StorageError as error:
+            self._pending = pending | self._pending
+            self._troubles.note("redis", str(error))
+            return False
+        self._troubles.note("redis", None)
+        return True
+
+    def _write(self, pending: dict[str, Derived], held: dict[str, Derived]) -> None:
+        if not pending:
+            self._store.ping()
+        self._store.write(self._log, pending)
+        lost = {
+            key: value for key, value in held.items() if self._store.offset(self._log, key) < value.offset
+        }
+        self._store.write(self._log, lost)

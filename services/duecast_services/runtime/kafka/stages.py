@@ -1,0 +1,110 @@
+"""The three services that Faust carries, each with the topics that it stands between."""
+
+import threading
+from collections.abc import Callable
+from hashlib import blake2b
+from typing import NamedTuple
+
+import msgspec
+
+from duecast.orders import events as ev
+from duecast.storage.kafka_records import id_taken
+from duecast.storage.messages import Message, Observed, Scored, Stream
+from duecast_services.forecasting import ForecastingService
+from duecast_services.negotiation import NegotiationService
+from duecast_services.runtime.compiling import prepare_engine
+from duecast_services.runtime.kafka.probes import Troubles
+from duecast_services.runtime.service import Service
+from duecast_services.workload import WorkloadService
+
+REMEMBERED_IDS = 10_000
+
+_ENGINE = threading.Event()
+
+
+class Stage(NamedTuple):
+    name: str
+    reads: Stream
+    writes: Stream
+    make: Callable[[], Service]
+
+
+class FirstOfEachId(WorkloadService):
+    """A SQLite log keeps the first event with an id. Kafka keeps them all, so the rest are stopped here."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._contents: dict[int, int] = {}
+
+    def handle(self, message: Message) -> list[Message]:
+        assert isinstance(message, ev.ShopEvent)
+        name, content = _digest(message.id), _digest(message)
+        if name in self._contents:
+            return [] if self._contents[name] == content else [id_taken(message)]
+        self._contents[name] = content
+        if len(self._contents) > REMEMBERED_IDS * 1.1:
+            self._contents = dict(list(self._contents.items())[-REMEMBERED_IDS:])
+        return super().handle(message)
+
+    def save(self) -> bytes:
+        return msgspec.msgpack.encode((self._contents, super().save()))
+
+    def load(self, saved: bytes) -> None:
+        self._contents, rest = msgspec.msgpack.decode(saved)
+        super().load(rest)
+
+
+class FirstOfEachPosition(NegotiationService):
+    """A forecaster that restarts says its last forecasts again. They make no second decision."""
+
+    position = 0
+
+    def handle(self, message: Message) -> list[Message]:
+        assert isinstance(message, Scored)
+        if message.position <= self.position:
+            return []
+        self.position = message.position
+        return super().handle(message)
+
+    def save(self) -> bytes:
+        return msgspec.msgpack.encode(self.position)
+
+    def load(self, saved: bytes) -> None:
+        self.position = msgspec.msgpack.decode(saved, type=int)
+
+
+def _digest(value: object) -> int:
+    # MessagePack writes an instant the same way whatever its offset.
+    return int.from_bytes(blake2b(msgspec.msgpack.encode(value), digest_size=8).digest())
+
+
+class EngineFirst(ForecastingService):
+    """It never falls back while the engine compiles, so any worker makes the same forecasts of a log."""
+
+    def __init__(self, troubles: Troubles) -> None:
+        super().__init__()
+        self._troubles = troubles
+
+    def handle(self, message: Message) -> list[Message]:
+        if isinstance(message, Observed) and not isinstance(message.event, ev.ShopConfigured):
+            self._prepare()
+        return super().handle(message)
+
+    def load(self, saved: bytes) -> None:
+        super().load(saved)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        if not _ENGINE.is_set() and "twin" in self._desk.state.shop.forecasting.forecasters:
+            self._troubles.note("engine", "it is loading the engine, which must be compiled the first time")
+            prepare_engine(_ENGINE, threading.Event())
+            self._troubles.note("engine", None)
+
+
+def stage(name: str, troubles: Troubles) -> Stage:
+    stages = (
+        Stage("workload", "events", "loads", FirstOfEachId),
+        Stage("forecasting", "loads", "forecasts", lambda: EngineFirst(troubles)),
+        Stage("negotiation", "forecasts", "decisions", FirstOfEachPosition),
+    )
+    return next(each for each in stages if each.name == name)

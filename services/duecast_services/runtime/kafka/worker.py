@@ -1,0 +1,142 @@
+"""Carries one service as a Faust agent. Faust hands out the partitions and brings their records."""
+
+import asyncio
+import gc
+import signal
+from collections.abc import Awaitable, Sequence
+from contextlib import suppress
+from tempfile import TemporaryDirectory
+from time import time
+from typing import Any
+
+from aiokafka.errors import KafkaError
+from faust.exceptions import ProducerSendError
+from prometheus_client import Gauge, Histogram
+
+from duecast.errors import DuecastError
+from duecast.storage.kafka_records import RECEIVED, Record
+from duecast.storage.kafka_topics import Topics, partition_of
+from duecast.storage.redis_store import RedisStore
+from duecast.storage.sqlite_log import StorageError
+from duecast_services.runtime import metrics
+from duecast_services.runtime.kafka.faust_app import App
+from duecast_services.runtime.kafka.partition import Outgoing
+from duecast_services.runtime.kafka.partitions import Partitions
+from duecast_services.runtime.kafka.probes import Troubles
+from duecast_services.runtime.kafka.stages import Stage
+
+PARTITIONS = Gauge("duecast_partitions", "Partitions that this worker serves", ["service"])
+DECIDING = Histogram(
+    "duecast_decision_seconds",
+    "Time from Kafka taking a request to Kafka taking its decision",
+    ["service"],
+    buckets=(0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 60),
+)
+
+_BATCH = 250
+_LEAVING_SECONDS = 8
+
+
+class Worker:
+    def __init__(self, stage: Stage, topics: Topics, store: RedisStore, troubles: Troubles) -> None:
+        self._name, self._troubles = stage.name, troubles
+        self._settings, self._partitions = topics.settings, topics.layout.partitions
+        self._topic = topics.settings.topic(stage.reads)
+        self._lanes = Partitions(stage, topics, store, troubles, self._send)
+        self._committed: dict[int, int] = {}
+        self._joined = False
+        self._stop = asyncio.Event()
+        self._failure: Exception | None = None
+
+    async def run(self) -> None:
+        """Until SIGINT, SIGTERM or a failure."""
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
+        with TemporaryDirectory(prefix="duecast-") as scratch:
+            app: Any = App(self._settings.group(self._name), self._settings, scratch)
+            self._app: App = app
+            app.agent(app.topic(self._topic, acks=False), name=self._name)(self._agent)
+            app.on_partitions_assigned.connect(self._assigned)
+            app.on_partitions_revoked.connect(self._revoked)
+            gc.freeze()  # Or each full collection would pause decisions to walk the imported modules.
+            jobs = app.start, self._watch, self._tend, self._lanes.keeper.run, self._keep_committing
+            tasks = [asyncio.create_task(self._guarded(job())) for job in jobs]
+            await self._stop.wait()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LEAVING_SECONDS):
+                    await self._lanes.leave()
+                    await self._commit()
+            for task in tasks:
+                task.cancel()
+            await app.leave()
+        if isinstance(self._failure, KafkaError | ProducerSendError):
+            raise DuecastError(f"{self._settings} cannot be used: {self._failure!r}")
+        if self._failure:
+            raise self._failure
+
+    async def _agent(self, stream: Any) -> None:
+        await self._guarded(self._consume(stream))
+
+    async def _consume(self, stream: Any) -> None:
+        """A batch is what came in while the last one was handled, so a lone record never waits."""
+        batch: dict[int, list[Record]] = {}
+        async for event in stream.events():
+            records = batch.setdefault(event.message.partition, [])
+            records.append(Record.of(event.message))
+            if stream.channel.empty() or len(records) >= _BATCH:
+                await self._lanes.take(batch)
+                batch = {}
+
+    async def _send(self, outgoing: Sequence[Outgoing]) -> None:
+        """Returns once Kafka has acknowledged them all."""
+        receipts = []
+        for stream, shop, value, headers in outgoing:
+            topic, partition = self._settings.topic(stream), partition_of(shop, self._partitions)
+            receipts.append(await self._app.enqueue(topic, partition, shop.encode(), value, headers))
+        for each, receipt in zip(outgoing, receipts, strict=True):
+            await receipt
+            if each.stream == "decisions" and (received := dict(each.headers).get(RECEIVED, b"")).isdigit():
+                DECIDING.labels(self._name).observe(max(0.0, time() - int(received[:20]) / 1000))
+
+    async def _tend(self) -> None:
+        while True:
+            await asyncio.sleep(0.25)
+            if await self._lanes.tend() and self._joined:
+                self._troubles.note("start", None)
+
+    async def _watch(self) -> None:
+        while not self._app.crashed:
+            try:
+                metrics.LAG.labels(self._name).set(await self._lanes.measure_lag())
+                self._troubles.note("kafka", None)
+            except StorageError as error:
+                self._troubles.note("kafka", str(error))
+            await asyncio.sleep(1)
+        raise self._app.crash_reason or DuecastError("Faust has stopped")
+
+    async def _keep_committing(self) -> None:
+        while True:
+            await asyncio.sleep(1)
+            await self._commit()
+
+    async def _commit(self) -> None:
+        new = {n: offset for n, offset in self._lanes.said().items() if offset > self._committed.get(n, 0)}
+        if new and await self._app.commit_offsets(self._topic, new, self._lanes.identity):
+            self._committed |= new
+
+    async def _assigned(self, app: App, assigned: set[Any], **_: object) -> None:
+        self._lanes.assigned = {place.partition for place in assigned}
+        self._committed, self._joined = {}, True
+        PARTITIONS.labels(self._name).set(len(assigned))
+        self._troubles.note("start", "it is taking over its partitions")
+
+    async def _revoked(self, app: App, revoked: set[Any], **_: object) -> None:
+        await asyncio.wait([asyncio.create_task(self._commit())], timeout=_LEAVING_SECONDS)
+
+    async def _guarded(self, job: Awaitable[object]) -> None:
+        """Any failure ends the process. Faust would restart the agent, and go on with the next event."""
+        try:
+            await job
+        except Exception as error:
+            self._failure = self._failure or error
+            self._stop.set()

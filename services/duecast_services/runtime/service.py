@@ -1,0 +1,56 @@
+"""What a runtime needs from a service. Each shop has its own instance."""
+
+import logging
+from time import perf_counter
+from typing import ClassVar
+
+from duecast.errors import DuecastError
+from duecast.orders import events as ev
+from duecast.storage.messages import DeadLetter, Message, dead_letter, encode
+from duecast_services.runtime import metrics
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    """Logic from a message to messages, with no idea what carries them.
+
+    A runtime may restore an earlier checkpoint and deliver again from there. What a service then says again
+    bears the same ids or positions, and so has no second effect.
+    """
+
+    name: ClassVar[str]
+
+    def handle(self, message: Message) -> list[Message]:
+        raise NotImplementedError
+
+    def tick(self) -> list[Message]:
+        """Work that goes by the wall clock. Called when there is nothing else to do, and now and then."""
+        return []
+
+    def save(self) -> bytes:
+        return b""
+
+    def load(self, saved: bytes) -> None:
+        """Go on from what `save` gave."""
+
+
+def deliver(service: Service, message: Message) -> list[Message]:
+    """Hand a message over. One that the service cannot take becomes a dead letter, and the rest go on."""
+    began = perf_counter()
+    try:
+        return service.handle(message)
+    except DuecastError as error:
+        return [_bury(service, message, str(error))]
+    except Exception as error:
+        log.exception("%s failed on a message of shop %s", service.name, message.shop)
+        return [_bury(service, message, f"internal error: {error!r}")]
+    finally:
+        metrics.handled(service.name, perf_counter() - began)
+
+
+def _bury(service: Service, message: Message, reason: str) -> DeadLetter:
+    event = getattr(message, "event", message)
+    return dead_letter(
+        message.shop, service.name, reason, event if isinstance(event, ev.Event) else encode(event)
+    )

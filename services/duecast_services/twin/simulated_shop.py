@@ -1,0 +1,195 @@
+"""Plays a shop in SimPy and publishes its events. It waits for each decision, and answers as the customer."""
+
+import logging
+import threading
+from datetime import UTC, datetime
+from math import floor, inf
+from time import monotonic
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from duecast.errors import DuecastError
+from duecast.orders import events as ev
+from duecast.orders.order import derive_order
+from duecast.shop.clock import to_hours, to_moment
+from duecast.shop.negotiation import Decision
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Request
+from duecast.simulation.arrivals import NewOrder
+from duecast.simulation.customers import agreed_date
+from duecast.simulation.reference.engine import ReferenceEngine
+from duecast.simulation.reference.jobs import Checkpoint, Happening
+from duecast.storage.messages import Decided
+from duecast.storage.sqlite_log import SqliteLog, StorageError
+from duecast_services.runtime import metrics
+
+logger = logging.getLogger(__name__)
+
+_STEP_SECONDS = 0.05
+_CHECKPOINT_SECONDS = 2
+
+
+class _Saved(Struct):
+    twin: Checkpoint
+    cursor: int
+    taken: set[str]
+
+
+class SimulatedShop:
+    """After a restart it plays on from its checkpoint. What it says again has the same ids as before."""
+
+    _twin: ReferenceEngine
+    _unsent: list[ev.ShopEvent]
+    _cursor: int  # How far the log has been searched for orders from outside,
+    _taken: set[str]  # and those of them that are open.
+
+    def __init__(
+        self, log: SqliteLog, name: str, shop: Shop, seed: int, *, start: datetime | None = None
+    ) -> None:
+        self._log, self._name = log, name
+        configured = log.configured(name)
+        if configured is None:
+            if not shop.demand.rate:
+                raise DuecastError("the shop has no demand to play: give [demand] a rate and routings")
+            envelope = self._envelope(floor(to_hours(start or datetime.now(UTC))), "configured")
+            configured = ev.ShopConfigured(**envelope, definition=shop, source="twin", seed=seed)
+            log.append([configured])
+        elif configured.source != "twin":
+            raise DuecastError(f"shop {name!r} is a real one: the twin would mix its orders into it")
+        elif (configured.definition, configured.seed) != (shop, seed):
+            logger.warning("%s goes on with the shop and the seed that it began with", name)
+        self._origin = configured
+        self._restore()
+
+    def play(self, stop: threading.Event, *, speed: float, hours: float = inf) -> None:
+        """Play `speed` shop hours a second, or flat out at 0, until `hours` after the shop's start."""
+        end = to_hours(self._origin.time) + hours
+        while not stop.is_set() and self._twin.now < end:
+            try:
+                self._play(stop, speed or inf, end)
+            except StorageError as error:
+                metrics.READY.labels("player").set(0)
+                logger.error("the twin is waiting: %s", error)
+                stop.wait(5)
+                self._restore()
+
+    def _play(self, stop: threading.Event, speed: float, end: float) -> None:
+        twin = self._twin
+        new = twin.advance(end)  # The first order comes at once, however slow the pace.
+        paced = saved = monotonic()
+        target = twin.now
+        while not stop.is_set():
+            self._publish(new)
+            metrics.READY.labels("player").set(1)
+            if new and not self._admit(new, stop):
+                break
+            if new is None and twin.now >= end:
+                break
+            if self._take_outside_orders() or monotonic() - saved > _CHECKPOINT_SECONDS:
+                self._save()
+                saved = monotonic()
+            if new is None:
+                stop.wait(_STEP_SECONDS)
+            if new is None or speed == inf:
+                # Time lost in waiting for decisions is not made up for in a burst.
+                now = monotonic()
+                target, paced = twin.now + max(min(now - paced, 1), 1e-9) * speed, now
+            new = twin.advance(min(target, end))
+        self._publish(None)
+        self._save()
+
+    def _publish(self, new: NewOrder | None) -> None:
+        if new:
+            names = self._twin.shop.names
+            steps = tuple(ev.Step(names[c], hours) for c, hours in zip(new.centers, new.planned, strict=True))
+            requested = None if new.requested is None else to_moment(new.requested)
+            envelope = self._envelope(new.arrival, new.order, "arrived")
+            self._unsent.append(
+                ev.OrderArrived(**envelope, order=new.order, steps=steps, requested=requested)
+            )
+        if self._unsent:
+            self._log.append(self._unsent)
+            self._unsent = []
+
+    def _admit(self, new: NewOrder, stop: threading.Event) -> bool:
+        """Wait for the decision and apply it. False if told to stop first."""
+        log, asked = self._log, self._id(new.order, "arrived")
+        while True:
+            head = log.head()
+            said = log.find(self._name, "decisions", asked) or log.find(self._name, "dead_letters", asked)
+            if said:
+                break
+            if stop.is_set():
+                return False
+            log.wait(head, 1)
+        decision = (
+            Decision(said.quote.decision, to_hours(said.quote.promised))
+            if isinstance(said, Decided)
+            else None
+        )
+        agreed = agreed_date(
+            self._twin.shop, decision, new.order, new.arrival, new.requested, self._twin.seed
+        )
+        if agreed is not None:
+            envelope = self._envelope(new.arrival, new.order, "agreed")
+            self._unsent.append(ev.OrderAgreed(**envelope, order=new.order, promised=to_moment(agreed)))
+        self._twin.admit(agreed)
+        self._publish(None)
+        return True
+
+    def _take_outside_orders(self) -> bool:
+        """Orders that were sent in, and offers that were confirmed, are made like any other."""
+        log, shop, before = self._log, self._twin.shop, len(self._taken)
+        entries = log.read(["events"], shop=self._name, after=self._cursor)
+        for self._cursor, event in entries:
+            if not isinstance(event, ev.OrderArrived | ev.OrderAgreed) or event.id.startswith(ev.TWIN_ID):
+                continue
+            facts = [said for said in log.about(self._name, event.order) if isinstance(said, ev.OrderEvent)]
+            order = derive_order(facts)
+            ours = event.order in self._taken or any(fact.id.startswith(ev.TWIN_ID) for fact in facts)
+            if ours or order is None or order.status != "in_pool":
+                continue
+            if all(op.work_center in shop.index for op in order.operations):
+                centers = tuple(shop.index[op.work_center] for op in order.operations)
+                planned = tuple(op.planned or 0.0 for op in order.operations)
+                self._twin.add(Request(order.name, centers, planned, order.requested), order.promised)
+                self._taken.add(order.name)
+        return len(self._taken) > before
+
+    def _hear(self, report: Happening) -> None:
+        again = report.time if report.rework else None
+        envelope = self._envelope(report.time, report.order, report.kind, report.step, again)
+        envelope["order"] = report.order
+        if report.kind == "released":
+            self._unsent.append(ev.OrderReleased(**envelope))
+        elif report.kind == "completed":
+            self._unsent.append(ev.OrderCompleted(**envelope))
+            self._taken.discard(report.order)
+        else:
+            kind = ev.OperationStarted if report.kind == "started" else ev.OperationFinished
+            number = None if report.rework else report.step + 1
+            center = self._twin.shop.names[report.center]
+            self._unsent.append(kind(**envelope, work_center=center, operation=number, rework=report.rework))
+
+    def _id(self, *content: object) -> str:
+        return ev.TWIN_ID + ev.content_id(*content)
+
+    def _envelope(self, hours: float, *content: object) -> dict[str, Any]:
+        return {"v": 1, "id": self._id(*content), "shop": self._name, "time": to_moment(hours)}
+
+    def _save(self) -> None:
+        saved = _Saved(self._twin.checkpoint(), self._cursor, self._taken)
+        self._log.store((), {f"player/{self._name}": msgspec.msgpack.encode(saved)})
+
+    def _restore(self) -> None:
+        origin = self._origin
+        self._unsent = []
+        try:
+            saved = msgspec.msgpack.decode(self._log.slot(f"player/{self._name}") or b"", type=_Saved)
+        except msgspec.DecodeError:  # There is none that can be used: the seed gives the same shop again.
+            twin = ReferenceEngine(origin.definition, origin.seed or 0, start=to_hours(origin.time))
+            saved = _Saved(twin.checkpoint(), 0, set())
+        self._twin = ReferenceEngine.restore(origin.definition, saved.twin, listener=self._hear)
+        self._cursor, self._taken = saved.cursor, saved.taken

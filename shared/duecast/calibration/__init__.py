@@ -1,5 +1,0 @@
-"""A shop's definition, worked out from its history without simulation."""
-
-from duecast.calibration.findings import Findings, calibrate, examine
-
-__all__ = ["Findings", "calibrate", "examine"]

@@ -1,0 +1,87 @@
+"""A calibrated shop as a file for people: each setting with the evidence for it."""
+
+import re
+from hashlib import blake2b
+
+from duecast.estimation.findings import CenterFindings, Findings
+from duecast.shop.clock import to_moment
+from duecast.shop.file import shop_text
+from duecast.shop.shop import WorkCenter
+
+_SEAL = "# Checksum, by which `duecast calibrate` knows not to replace an edited file: "
+
+
+def annotated(findings: Findings) -> str:
+    text = shop_text(findings.shop, _comments(findings))
+    return f"{text}\n{_SEAL}{_checksum(text)}\n"
+
+
+def is_untouched(text: str) -> bool:
+    """Whether this is a calibrated file that no one has edited."""
+    body, _, seal = text.rpartition(_SEAL)
+    return seal.strip() == _checksum(body)
+
+
+def _checksum(text: str) -> str:
+    return blake2b(re.sub(r"\r\n?", "\n", text).strip().encode(), digest_size=6).hexdigest()
+
+
+def dispatch_evidence(findings: Findings) -> str:
+    choices, rules, blind = findings.dispatch
+    if not rules:
+        return f"assumed, since only {choices} choices between waiting orders were seen"
+    shares = ", ".join(f"{rule} {share:.0%}" for rule, share in rules.items())
+    return f"of {choices:,} real choices, each rule would have made: {shares}; a blind pick {blind:.0%}"
+
+
+def holiday_evidence(findings: Findings) -> str:
+    seen, expected = findings.holidays_seen, findings.holidays_expected
+    if not seen:
+        return "none seen, so none is assumed"
+    listed = ", ".join(map(str, seen[-12:])) + (f" and {len(seen) - 12} earlier" if len(seen) > 12 else "")
+    ahead = f"they are assumed to recur until {expected[-1].year}" if expected else "none is assumed to recur"
+    return f"the shop stood still on {listed}; {ahead}"
+
+
+def _comments(findings: Findings) -> dict[tuple[str, ...], str]:
+    shop = findings.shop
+    day = to_moment(findings.as_of, shop.zone).date()
+    comments: dict[tuple[str, ...], str] = {
+        (): "\n".join(
+            [
+                f"Calibrated from {findings.orders:,} orders, up to {day}.",
+                "Correct what you know better, then put it into force with `duecast configure`.",
+                "docs/shop-file.md explains every key.",
+                *findings.notes,
+            ]
+        ),
+        ("timezone",): "",
+        ("entry",): "From an order's arrival until it can be released, in clock hours.",
+        ("release",): f"Release: {findings.release}.",
+        ("release", "rule"): "",
+        ("dispatch",): f"Dispatch: {dispatch_evidence(findings)}.",
+        ("dispatch", "rule"): "",
+        ("forecasting",): "`step_hours` is the mean time per step, waiting included, for Land's rule.",
+        (
+            "demand",
+        ): "The orders to expect. `rate` is per open hour of its calendar, and follows recent weeks.",
+    }
+    if shop.calendars:
+        comments["calendars",] = f"Shifts are in local time. Holidays: {holiday_evidence(findings)}."
+    for name, center in shop.work_centers.items():
+        comments["work_centers", name] = _center_evidence(center, findings.centers[name])
+        comments["work_centers", name, "machines"] = ""
+    return comments
+
+
+def _center_evidence(center: WorkCenter, found: CenterFindings) -> str:
+    sentences = [f"{found.visits:,} recent operations. Machines: {found.machines}."]
+    if found.stretch > 1.02:
+        sentences.append(f"The ratio includes {found.stretch - 1:.0%} for time lost while orders waited.")
+    if found.stretch < 0.98:
+        sentences.append(
+            f"The ratio is cut by {1 - found.stretch:.0%} for reports that overlap on a machine."
+        )
+    if not found.queued and center.move.hours >= 8:
+        sentences.append("Orders wait here while machines are free: `move` carries that wait.")
+    return " ".join(sentences)

@@ -1,0 +1,120 @@
+"""The calendar of each work center, and the one on which orders arrive."""
+
+from collections.abc import Sequence
+from datetime import date, tzinfo
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from duecast.estimation import holidays, shifts
+from duecast.estimation.history import WEEK, History, stamps
+from duecast.estimation.worktime import local, to_date
+from duecast.orders.order import Order
+from duecast.shop.calendar import Calendar
+from duecast.shop.snapshot import Floats
+
+_ORDERS_FOR_HOLIDAYS = 20_000
+
+
+class Calendars(NamedTuple):
+    named: dict[str, Calendar]
+    of_center: list[str | None]
+    dated: list[bool]  # The center's reports give a day, but no time of day.
+    of_demand: str | None
+    seen: list[date]  # Holidays in the history.
+    expected: list[date]
+
+
+def find_calendars(history: History, orders: Sequence[Order], zone: tzinfo) -> Calendars:
+    spells = [history.spells_of(history.recent(center)[0]) for center in range(len(history.centers))]
+    arrivals = history.orders["arrival"][history.orders["arrival"] >= history.since][-2000:]
+    spells.append(np.array([(0, 0, at, np.nan) for at in arrivals.tolist()], history.spells.dtype))
+    now = float(local(np.array([history.now]), zone)[0])
+    nominal = [_nominal_week(own, zone) for own in spells]
+    weeks = _weeks(spells, nominal, now, zone)
+    dated = [week is not None for week in nominal[:-1]]
+    regular = {name for name, week in zip(history.centers, weeks, strict=False) if not _never_closes(week)}
+    times = _all_stamps(orders, regular or set(history.centers), history.now, zone)
+    if 2 * sum(dated) > len(dated):  # Spread each day's stamps over its daytime, so that each one counts.
+        times = np.sort(times) // 24 * 24 + 8 + np.arange(len(times)) % 60 / 4
+    seen, worked = holidays.stoppages(holidays.day_counts(times))
+    expected = holidays.recurring(seen, worked, to_date(int(now // 24)))
+    named: dict[Calendar, str] = {}
+    chosen: list[str | None] = []
+    for week, own in zip(weeks, spells, strict=True):
+        closes = _closes_on(seen, local(stamps(own), zone), week)
+        calendar = replace(
+            shifts.calendar_of(week), holidays=tuple(sorted(seen | expected)) if closes else ()
+        )
+        always = week.all() and not calendar.holidays
+        chosen.append(None if always else named.setdefault(calendar, _name(week, list(named.values()))))
+    calendars = {name: calendar for calendar, name in named.items()}
+    return Calendars(calendars, chosen[:-1], dated, chosen[-1], sorted(seen), sorted(expected))
+
+
+def _nominal_week(spells: np.ndarray, zone: tzinfo) -> shifts.Week | None:
+    """Reports with a day but no time all bear one time of day. For them: a shift from then, or up to then."""
+    begun = ~np.isnan(spells["start"])
+    starts = 2 * begun.sum() > len(spells)
+    times = local(spells["start"][begun] if starts else spells["end"][~begun], zone)
+    minutes = np.bincount((times % 24 * 60).astype(np.int64), minlength=1)
+    if len(times) < 5 or minutes.max() < 0.8 * len(times):
+        return None
+    usual = int(minutes.argmax()) / 60
+    if usual == 0 or (usual < 8 and not starts):
+        return shifts.whole_days(times, 0, 24)
+    booked = (spells["end"] - spells["start"])[spells["end"] - spells["start"] < 24]
+    hours = max(8.0, float(np.ceil(np.quantile(booked, 0.95)))) if len(booked) else 8.0
+    return shifts.whole_days(times, usual if starts else usual - hours, hours)
+
+
+def _weeks(
+    spells: list[np.ndarray], nominal: list[shifts.Week | None], now: float, zone: tzinfo
+) -> list[shifts.Week]:
+    """The last of `spells` are the arrivals."""
+
+    def tally(own: np.ndarray) -> shifts.Stamps:
+        # Among timed reports, one at the stroke of midnight gives only a day.
+        times = local(stamps(own[local(np.fmin(own["start"], own["end"]), zone) % 24 > 1e-4]), zone)
+        return shifts.Stamps(times, times.min(initial=now), now)
+
+    timed = [own if week is None else own[:0] for own, week in zip(spells, nominal, strict=True)]
+    found = shifts.share_weeks([tally(own) for own in timed], tally(np.concatenate(timed[:-1] or timed)))
+    return [own if week is None else week for own, week in zip(found, nominal, strict=True)]
+
+
+def _all_stamps(orders: Sequence[Order], centers: set[str], now: float, zone: tzinfo) -> Floats:
+    """Holidays need years of history, so a large shop's is thinned rather than cut."""
+    since = now - 160 * WEEK
+    orders = [order for order in orders if order.arrival >= since]
+    found = [
+        (spell.start, spell.end)
+        for order in orders[:: len(orders) // _ORDERS_FOR_HOLIDAYS + 1]
+        for op in order.operations
+        if op.work_center in centers
+        for spell in op.spells
+    ]
+    starts, ends = np.array(found, float).reshape(-1, 2).T
+    return local(np.concatenate([starts[starts <= now], ends[ends <= now] - 1 / 3600]), zone)
+
+
+def _never_closes(week: shifts.Week) -> bool:
+    return bool(week.mean() > 0.85)
+
+
+def _closes_on(stopped: set[date], local_times: Floats, week: shifts.Week) -> bool:
+    """With too few stamps to tell, a center closes with the shop, unless it works at weekends too."""
+    counts = holidays.day_counts(local_times)
+    on_holidays = [count for day, count in counts.items() if day in stopped]
+    expected = len(on_holidays) * sum(counts.values()) / max(len(counts), 1)
+    if _never_closes(week):
+        return expected >= 8 and sum(on_holidays) <= 0.1 * expected
+    return sum(on_holidays) < max(3, 0.4 * expected)
+
+
+def _name(week: shifts.Week, used: list[str]) -> str:
+    longest = week.reshape(7, -1).sum(1).max() / 4
+    name = "one_shift" if longest <= 12 else "two_shifts" if longest <= 20 else "round_the_clock"
+    alike = sum(other.startswith(name) for other in used)
+    return f"{name}_{alike + 1}" if alike else name

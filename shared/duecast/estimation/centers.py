@@ -1,0 +1,177 @@
+"""What one work center's reports show: its machines, its working hours per visit, and the waits before it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from duecast import limits
+from duecast.estimation.capacity import Level, Machines, count_machines, named_machines, one_after_another
+from duecast.estimation.delays import Waits
+from duecast.estimation.history import History
+from duecast.estimation.worktime import WorkClock
+from duecast.shop.snapshot import Floats
+
+_TRUST = 5  # The weight of the plan against the reports, in visits.
+_FULL = 0.97  # The twin's queue would grow without end at a center that is loaded beyond this.
+
+
+class CenterRecord:
+    """A center's recent visits. `begin`, `finish` and `busy` are in the center's working time."""
+
+    def __init__(self, history: History, center: int, clock: WorkClock, dated: bool) -> None:
+        self.clock, self.now, self.dated = clock, history.now, dated
+        self.rows, since = history.recent(center)
+        self.visits = visits = history.visits[self.rows]
+        # What the machines did before the span is not known, so a wait that began then tells nothing.
+        visits["ready"][visits["ready"] < since] = np.nan
+        self.since = max(
+            since, float(np.nanmin(np.concatenate([visits["start"], visits["end"], [self.now]])))
+        )
+        self.orders = history.orders[visits["order"]]
+        self.done, self.finish = ~np.isnan(visits["end"]), clock(visits["end"])
+        spells = history.spells_of(self.rows)
+        named = named_machines(spells["machine"])
+        spans = (spells["end"] - spells["start"])[spells["end"] > spells["start"]]
+        whole_days = dated and len(spans) > 0 and np.ptp(np.quantile(spans.round(2) % 24, [0.1, 0.9])) == 0
+        self.timed = 2 * len(spans) > self.done.sum() and not (
+            whole_days and not self.orders["hindsight"].all()
+        )
+        if self.timed:
+            self.hours, self.busy = self._reported(spells)
+        else:
+            self.hours = self._inferred(max(named, 1))
+            self.busy = Level(self.finish - self.hours, self.finish)
+        self.machines, self.evidence = self._machines(named)
+        # Where the work would have begun had it run without a break: breaks then count as waiting.
+        self.begin = np.where(np.isnan(self.hours), clock(visits["start"]), self.finish - self.hours)
+        self._called = self.begin  # The last instant at which the order is known to have waited.
+        if dated:
+            days = clock(np.where(np.isnan(visits["start"]), visits["end"] - 8, visits["start"]))
+            self.busy, self._called = (
+                one_after_another(days[self.done], self.hours[self.done], self.limit),
+                days,
+            )
+
+    def _machines(self, named: int) -> tuple[Machines, str]:
+        hours = self.hours[self.done]
+        if self.timed and not self.dated:
+            stretch = (self.now - self.since) / self.open_hours
+            return count_machines(self.busy, named, hours * stretch)
+        load = hours.sum() / self.open_hours if len(hours) > 20 else 0.0
+        if not named and load > 0.5 and np.median(hours) >= 16:
+            return "unlimited", "an outside process, to judge by its long operations"
+        needed = min(int(load / _FULL) + 1, limits.MACHINES)
+        return (
+            (named, "named in the reports") if named >= needed else (needed, "the fewest that carry the load")
+        )
+
+    @property
+    def limit(self) -> float:
+        return np.inf if self.machines == "unlimited" else self.machines
+
+    @cached_property
+    def open_hours(self) -> float:
+        return max(float(self.clock(self.now) - self.clock(self.since)), 1.0)
+
+    @cached_property
+    def machine_hours(self) -> float:
+        """Hours worked. Orders that overlap on a machine share it."""
+        return float(np.minimum(self.busy.values, self.limit) @ self.busy.lengths)
+
+    def utilisation(self, since: float) -> float | None:
+        """The share of its machines' open hours that was worked from then on."""
+        first, last = float(self.clock(since)), float(self.clock(self.now))
+        if self.machines == "unlimited" or last <= first:
+            return None
+        lengths = np.diff(np.clip(self.busy.times, first, last), append=last)
+        return float(np.minimum(self.busy.values, self.limit) @ lengths) / (last - first) / self.limit
+
+    def _reported(self, spells: np.ndarray) -> tuple[Floats, Level]:
+        """Each visit's working hours, counting its overlapping reports once."""
+        place = np.searchsorted(self.rows, spells["visit"])
+        kept = ~np.isnan(spells["start"]) & ~(np.isnan(spells["end"]) & self.done[place])
+        spells, place = spells[kept], place[kept]
+        order = np.lexsort((spells["start"], place))
+        place, starts = place[order], self.clock(spells["start"][order])
+        ends = self.clock(np.fmin(spells["end"][order], self.now))
+        apart = place * (ends.max(initial=0.0) + 1)  # So that one running maximum serves all the visits.
+        reached = np.append(-np.inf, np.maximum.accumulate(ends + apart)[:-1]) - apart
+        starts = np.maximum(starts, reached)
+        hours = np.bincount(place, np.maximum(ends - starts, 0), len(self.rows))
+        known = self.done & (np.bincount(place, minlength=len(self.rows)) > 0)
+        # A start that was never followed by an end must not hold a machine for ever.
+        ends = np.minimum(ends, starts + hours[known].max(initial=0.0))
+        return np.where(known, hours, np.where(self.done, 0.0, np.nan)), Level(starts, ends)
+
+    def _inferred(self, machines: int) -> Floats:
+        """With end times only: the plan, or else the usual time since the order and a machine were free."""
+        ends = np.sort(self.finish[self.done])
+        earlier = np.searchsorted(ends, self.finish) - machines
+        free = np.where(earlier >= 0, np.append(ends, np.nan)[np.clip(earlier, 0, len(ends))], np.nan)
+        ready = np.where(self.visits["first"] & self.orders["hindsight"], np.nan, self.visits["ready"])
+        room = np.maximum(self.finish - np.fmax(free, self.clock(ready)), 0)
+        usual = np.nanmedian(room) if (room >= 0).any() else 1.0
+        unplanned = self.orders["hindsight"] | np.isnan(self.visits["planned"])
+        return np.where(self.done, np.where(unplanned, np.fmin(room, usual), self.visits["planned"]), np.nan)
+
+    @cached_property
+    def typical_hours(self) -> float:
+        """For an operation without a plan: where the others have one, that is rework or an added step."""
+        unplanned = self.hours[self.done & np.isnan(self.visits["planned"])]
+        hours = unplanned if len(unplanned) >= 10 else self.hours[self.done]
+        return float(hours.mean()) / self.actual[0] if hours.sum() else 1.0
+
+    @cached_property
+    def actual(self) -> tuple[float, float]:
+        """Actual over planned hours: the ratio of their sums, which keeps the load right, and its spread."""
+        kept = self.done & (self.visits["planned"] > 0) & ~self.visits["extra"] & (self.hours > 0)
+        planned, hours = self.visits["planned"][kept], self.hours[kept]
+        if not (self.timed and len(hours)):
+            return 1.0, 0.3
+        # A clock that was left running says nothing about the work.
+        hours = np.minimum(
+            hours, planned * max(10 * np.median(hours / planned), np.quantile(hours / planned, 0.99))
+        )
+        trust = len(hours) / (len(hours) + _TRUST)
+        ratio = hours.sum() / planned.sum()
+        variance = np.average((hours / planned / ratio - 1) ** 2, weights=planned)
+        return float(ratio if len(hours) > 50 else ratio**trust), float(
+            np.sqrt(trust * variance + (1 - trust) * 0.09)
+        )
+
+    def stretch(self, lost_hours: float) -> float:
+        """Machine time per reported hour: less where reports overlap, more where time is lost."""
+        reported = float(self.busy.values @ self.busy.lengths)
+        if not (self.timed and reported):
+            return 1.0
+        room = max(_FULL * self.limit * self.open_hours - self.machine_hours, 0.0)
+        return (self.machine_hours + min(lost_hours, room)) / reported
+
+    @cached_property
+    def started(self) -> Floats:
+        """`begin` in model time, and infinite for an order that still waits."""
+        return np.where(np.isnan(self.begin), np.inf, self.clock.last(self.begin))
+
+    @cached_property
+    def waits(self) -> Waits:
+        ready = self.visits["ready"]
+        until = np.where(np.isnan(self._called), self.clock(self.now), self._called)
+        idle = self.clock.first(self.busy.last_below(self.limit, until))
+        most = np.maximum(self.started - ready, 0)
+        present = Level(ready, np.fmin(self.visits["end"], self.now + 1))
+        return Waits(
+            np.clip(idle - ready, 0, most), most, np.maximum(present(ready - 1e-4) + 1 - self.limit, 0)
+        )
+
+    def lost_hours(self) -> float:
+        """Machine hours that stood idle though orders had waited beyond any move: breakdowns, changeovers."""
+        ready, moved = self.clock(self.visits["ready"]), ~self.visits["first"]  # Others may be in the pool.
+        known = moved & ~np.isnan(self.begin - ready)
+        if self.machines == "unlimited" or self.dated or known.sum() < 30:
+            return 0.0
+        quiet = self.waits._replace(most=self.begin - ready).where(known).quiet(0.05)
+        overdue = Level(ready[known] + max(np.quantile(quiet.most, 0.8), 0), self.begin[known])
+        times = np.union1d(overdue.times, self.busy.times)
+        # One order may be held up for a reason of its own.
+        idle = np.clip(np.minimum(self.limit - self.busy(times), overdue(times) - 1), 0, None)
+        return float(idle[:-1] @ np.diff(times))

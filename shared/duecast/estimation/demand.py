@@ -1,0 +1,129 @@
+"""The orders to expect: how many, of which kinds, and with how much time allowed."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from duecast import limits
+from duecast.estimation.history import WEEK, History
+from duecast.estimation.worktime import WorkClock
+from duecast.shop.demand import Demand, Routing
+from duecast.shop.snapshot import Floats
+
+_ORDERS = 1_000  # The latest, for the mix.
+_COMMON, _SAMPLED = 30, 40  # Routings that stand for themselves, and for all the rare ones.
+
+
+def figure(value: float, least: float = 0.0, most: float = limits.STEP_HOURS) -> float:
+    """Three significant digits, within a setting's bounds."""
+    return float(f"{min(max(value, least), most):.3g}")
+
+
+def allowance_range(history: History) -> tuple[float, float]:
+    """Without due dates every order gets the same, the usual lead time, so none overtakes another."""
+    orders = history.orders[-_ORDERS:]
+    if (allowed := _uniform(orders["due"] - orders["arrival"])) is not None:
+        return allowed
+    leads = (orders["completed"] - orders["arrival"])[~np.isnan(orders["completed"])]
+    return (figure(float(np.median(leads))),) * 2 if len(leads) else Demand().allowance
+
+
+def _uniform(allowances: Floats) -> tuple[float, float] | None:
+    """The uniform distribution with the same first and last decile."""
+    known = allowances[~np.isnan(allowances)]
+    if not len(known):
+        return None
+    low, high = np.quantile(known, [0.1, 0.9]).tolist()
+    return figure(low - (high - low) / 8, most=1e6), figure(high + (high - low) / 8, most=1e6)
+
+
+def arrival_rate(history: History, clock: WorkClock) -> float:
+    """Orders per open hour. Their weight halves every three weeks, or every 100 orders if that is longer."""
+    arrivals = history.orders["arrival"][history.orders["arrival"] >= history.since]
+    ages = clock(history.now) - clock(arrivals)
+    if len(ages) < 5 or arrivals[0] > history.now - 24 or ages[0] < 1:
+        return 0.0
+    three_weeks = float(clock(history.now) - clock(history.now - 3 * WEEK))
+    decay = np.log(2) / max(three_weeks, ages[-min(100, len(ages))], 1.0)
+    return figure(np.exp(-decay * ages[1:]).sum() * decay / -np.expm1(-decay * ages[0]))
+
+
+def find_routings(history: History, typical: Sequence[float]) -> tuple[Routing, ...]:
+    """The common routings and a sample of the rest, scaled so that each center gets its real load."""
+    visits = history.visits[~history.visits["extra"]]
+    visits = visits[np.isin(visits["order"], np.flatnonzero(history.orders["whole"])[-_ORDERS:])]
+    if not len(visits):
+        return ()
+    hours = np.where(np.isnan(visits["planned"]), np.array(typical)[visits["center"]], visits["planned"])
+    numbers, firsts = np.unique(visits["order"], return_index=True)
+    kinds: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    plans = {}
+    for order, centers, plan in zip(
+        numbers.tolist(), *(np.split(c, firsts[1:]) for c in (visits["center"], hours)), strict=True
+    ):
+        kinds[tuple(centers[: limits.ROUTING_STEPS].tolist())].append(order)
+        plans[order] = plan[: limits.ROUTING_STEPS]
+    shares = _shares(kinds)
+    modelled = np.zeros(len(history.centers))
+    for kind, share in shares.items():
+        np.add.at(modelled, list(kind), share * np.mean([plans[order] for order in kinds[kind]], axis=0))
+    scale = np.clip(np.bincount(visits["center"], hours, len(modelled)) / np.maximum(modelled, 1e-9), 0.5, 2)
+    return tuple(
+        _routing(
+            history,
+            kind,
+            kinds[kind],
+            np.array([plans[o] for o in kinds[kind]]) * scale[list(kind)],
+            share / len(plans),
+        )
+        for kind, share in shares.items()
+    )
+
+
+def _shares(kinds: dict[tuple[int, ...], list[int]]) -> dict[tuple[int, ...], float]:
+    ranked = sorted(kinds, key=lambda kind: (-len(kinds[kind]), kind))
+    common = len(ranked) if len(ranked) <= _COMMON + _SAMPLED else _COMMON
+    shares = {kind: float(len(kinds[kind])) for kind in ranked[:common]}
+    rare = [kind for kind in sorted(ranked[common:], key=lambda kind: (len(kind), kind)) for _ in kinds[kind]]
+    for i in range(_SAMPLED if rare else 0):
+        kind = rare[int((i + 0.5) * len(rare) / _SAMPLED)]
+        shares[kind] = shares.get(kind, 0.0) + len(rare) / _SAMPLED
+    return shares
+
+
+def _routing(
+    history: History, kind: tuple[int, ...], orders: list[int], plans: Floats, share: float
+) -> Routing:
+    size, step = _spreads(plans)
+    part, count = Counter(history.parts[order] for order in orders).most_common(1)[0]
+    allowances = history.orders["due"] - history.orders["arrival"]
+    return Routing(
+        name=part if 2 * count > len(orders) else None,
+        share=figure(share, 1e-4),
+        work_centers=tuple(history.centers[center] for center in kind),
+        hours=tuple(figure(hours) for hours in plans.mean(0).tolist()),
+        size_spread=round(size, 2),
+        step_spread=round(step, 2),
+        allowance=_own_allowance(allowances[orders], allowances[-_ORDERS:]),
+    )
+
+
+def _spreads(plans: Floats) -> tuple[float, float]:
+    """Splits the variance of planned hours into what an order's steps share and what each has alone."""
+    varying = plans[:, plans.std(0) > 1e-9 * plans.mean(0)]
+    if len(plans) < 3 or not varying.size:
+        return 0.0, 0.0
+    steps = varying.shape[1]
+    covariance = np.atleast_2d(np.cov(varying / varying.mean(0), rowvar=False))
+    total = np.trace(covariance) / steps
+    shared = np.clip((covariance.sum() - steps * total) / max(steps * (steps - 1), 1), 0, total)
+    return min(float(shared) ** 0.5, 3.0), min(float((total - shared) / (1 + shared)) ** 0.5, 3.0)
+
+
+def _own_allowance(own: Floats, every: Floats) -> tuple[float, float] | None:
+    own, every = own[~np.isnan(own)], every[~np.isnan(every)]
+    differs = (
+        len(own) >= 20 and len(every) and abs(own.mean() - every.mean()) > 3 * every.std() / len(own) ** 0.5
+    )
+    return _uniform(own) if differs else None

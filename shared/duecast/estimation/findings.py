@@ -1,0 +1,207 @@
+"""Puts the parts of a calibration together into a shop, with the evidence for it."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from duecast.estimation.calendars import Calendars, find_calendars
+from duecast.estimation.centers import CenterRecord
+from duecast.estimation.delays import Estimate, estimate, joined
+from duecast.estimation.demand import allowance_range, arrival_rate, figure, find_routings
+from duecast.estimation.dispatching import Agreement, find_dispatch
+from duecast.estimation.history import WEEK, History, gather, last_news, taken
+from duecast.estimation.release import find_entrance
+from duecast.estimation.rework import find_rework
+from duecast.estimation.worktime import WorkClock
+from duecast.orders.order import Order
+from duecast.shop.calendar import timetable
+from duecast.shop.demand import Demand
+from duecast.shop.policy import Forecasting
+from duecast.shop.shop import Shop, WorkCenter, time_zone
+from duecast.simulation.capacity import utilisation
+
+_FEW_WAITS = 8
+_BEARABLE = 0.97  # Utilisation.
+
+
+class CenterFindings(NamedTuple):
+    visits: int
+    machines: str  # The evidence for their number.
+    timed: bool  # Its reports have starts as well as ends.
+    stretch: float  # The part of `actual_ratio` that is lost time or shared time.
+    queued: bool  # Its queue explains the waits before it.
+    utilisation: float | None  # Since `Findings.since`.
+
+
+class Findings(NamedTuple):
+    """A calibrated shop, and what it rests on."""
+
+    shop: Shop
+    since: float  # Most settings rest on the time from then on.
+    as_of: float
+    orders: int
+    centers: dict[str, CenterFindings]
+    release: str
+    dispatch: Agreement
+    holidays_seen: list[date]
+    holidays_expected: list[date]
+    notes: list[str]
+
+
+def calibrate(orders: Sequence[Order], timezone: str, until: float | None = None) -> Shop:
+    """The shop that these orders show, from what was known by the model time `until`."""
+    return examine(orders, timezone, until).shop
+
+
+def examine(orders: Sequence[Order], timezone: str, until: float | None = None) -> Findings:
+    """As `calibrate`, with the evidence."""
+    now = last_news(orders) if until is None else until
+    orders = taken(orders, now)
+    history = gather(orders, now)
+    calendars = find_calendars(history, orders, time_zone(timezone))
+    since = float(history.orders["arrival"].min(initial=now))
+    clocks = {
+        name: WorkClock(timetable(calendars.named.get(name or ""), timezone), since, now)
+        for name in {*calendars.of_center, calendars.of_demand}
+    }
+    records = [
+        CenterRecord(history, i, clocks[name], calendars.dated[i])
+        for i, name in enumerate(calendars.of_center)
+    ]
+    entrance, moves, overlap = find_entrance(history, records), _moves(records), _overlap(records)
+    pooled = entrance.release.rule != "push"
+    centers, evidence = _centers(history, records, calendars, moves, overlap)
+    routings = find_routings(history, [center.typical_hours for center in centers.values()])
+    demand = Demand(
+        rate=arrival_rate(history, clocks[calendars.of_demand]) if routings else 0.0,
+        calendar=calendars.of_demand,
+        allowance=allowance_range(history),
+        routings=routings,
+    )
+    # With a pool, an order that has not started may be in no queue at all.
+    entry = np.inf if pooled else entrance.delay.quantile(0.75)
+    usual_moves = [move.quantile(0.75) for move, _ in moves]
+    dispatch, agreement = find_dispatch(records, usual_moves, entry, demand.median_allowance)
+    shop = Shop(
+        format=1,
+        timezone=timezone,
+        new_work_centers="add",
+        work_centers=centers,
+        calendars=calendars.named,
+        entry=entrance.delay.delay(overlap),
+        release=entrance.release,
+        dispatch=dispatch,
+        forecasting=Forecasting(step_hours=_step_hours(history, pooled)),
+        demand=demand,
+    )
+    notes = _notes(history, evidence)
+    if (rate := _bearable_rate(shop)) < demand.rate:
+        shop = shop.changed(demand={"rate": rate})
+        notes.append("Orders lately came faster than the shop can work: the rate is cut to what it can.")
+    return Findings(
+        shop=shop,
+        since=history.lately,
+        as_of=now,
+        orders=len(history.orders),
+        centers=evidence,
+        release=entrance.evidence,
+        dispatch=agreement,
+        holidays_seen=calendars.seen,
+        holidays_expected=calendars.expected,
+        notes=notes,
+    )
+
+
+def _bearable_rate(shop: Shop) -> float:
+    """No overload lasts. If it did, a rule that can starve large orders would quote them in years."""
+    if shop.release.rule == "push" and shop.dispatch.rule not in ("spt", "modd"):
+        return shop.demand.rate
+    load = max(utilisation(shop).values(), default=0.0) if shop.demand.rate else 0.0
+    return figure(shop.demand.rate * _BEARABLE / load) if load > _BEARABLE else shop.demand.rate
+
+
+def _moves(records: Sequence[CenterRecord]) -> list[tuple[Estimate, bool]]:
+    """A center that few orders have reached gets the shop's usual move."""
+    waits = [r.waits.where(~r.visits["first"] & ~np.isnan(r.visits["ready"])) for r in records]
+    usual = estimate(joined(waits))
+    return [estimate(own) if len(own.most) >= _FEW_WAITS else usual for own in waits]
+
+
+def _overlap(records: Sequence[CenterRecord]) -> float:
+    """The twin starts no operation before the last has ended. Its delays give that time back."""
+    gaps = np.concatenate([[], *(record.started - record.visits["ready"] for record in records)])
+    saved = np.concatenate([[], *(np.fmin(r.visits["ready"], r.visits["end"]) - r.started for r in records)])
+    waited = gaps[np.isfinite(gaps) & (gaps > 0)].sum()
+    return max(1 - float(saved[saved > 0].sum() / waited), 0.0) if waited else 1.0
+
+
+def _centers(
+    history: History,
+    records: Sequence[CenterRecord],
+    calendars: Calendars,
+    moves: Sequence[tuple[Estimate, bool]],
+    overlap: float,
+) -> tuple[dict[str, WorkCenter], dict[str, CenterFindings]]:
+    hours, expected = np.full((2, len(history.visits)), np.nan)
+    for record in records:
+        hours[record.rows] = record.hours
+        expected[record.rows] = (
+            np.nan_to_num(record.visits["planned"], nan=record.typical_hours) * record.actual[0]
+        )
+    centers, evidence = {}, {}
+    for i, (chance, redo) in enumerate(find_rework(history, hours, expected)):
+        name, record, (move, queued) = history.centers[i], records[i], moves[i]
+        stretch = record.stretch(record.lost_hours() if queued else 0.0)
+        ratio, spread = record.actual
+        centers[name] = WorkCenter(
+            machines=record.machines,
+            calendar=calendars.of_center[i],
+            typical_hours=figure(record.typical_hours),
+            actual_ratio=figure(ratio * stretch, 0.001),
+            actual_spread=round(min(spread, 2.0), 2),
+            move=move.delay(overlap),
+            rework_chance=round(chance, 3),
+            rework_ratio=figure(redo, 0.01, 20) if round(chance, 3) else 0.5,
+        )
+        evidence[name] = CenterFindings(
+            int(record.done.sum()),
+            record.evidence,
+            record.timed,
+            round(stretch, 3),
+            queued,
+            record.utilisation(history.lately),
+        )
+    return centers, evidence
+
+
+def _step_hours(history: History, pooled: bool) -> float | None:
+    """Clock hours per step, over the steps finished lately: those of open orders count too."""
+    visits = history.visits
+    recent = visits[(visits["end"] >= history.lately) & ~np.isnan(visits["ready"])]
+    begun = np.where(pooled & recent["first"], history.orders["released"][recent["order"]], recent["ready"])
+    steps = int((~recent["extra"]).sum())
+    return figure(np.maximum(recent["end"] - begun, 0).sum() / steps) if steps else None
+
+
+def _notes(history: History, centers: dict[str, CenterFindings]) -> list[str]:
+    """What the history could not show."""
+    orders, weeks = history.orders, (history.now - history.since) / WEEK
+    untimed = [name for name, center in centers.items() if center.visits and not center.timed]
+    rare = [name for name, center in centers.items() if center.visits < 20]
+    notes = {
+        "The history is short: most of this shop is a guess.": len(orders) < 30 or weeks < 2,
+        "The history covers less than a year: add the holidays that it has not seen.": weeks < 52,
+        "Orders have no plan: their routings are hindsight, and their planned hours the typical ones.": (
+            2 * orders["hindsight"].sum() > len(orders)
+        ),
+        "Orders have no due dates.": np.isnan(orders["due"]).all(),
+        f"Working hours are not reported at {_some(untimed)}: they are the plan's, or inferred.": untimed,
+        f"Fewer than 20 operations were seen at {_some(rare)}.": rare,
+    }
+    return [note for note, holds in notes.items() if holds]
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")

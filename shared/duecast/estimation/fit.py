@@ -1,0 +1,128 @@
+"""How well the twin reproduces the real shop, when it is given the same orders."""
+
+from collections.abc import Callable, Sequence
+from math import nan
+
+import numpy as np
+from msgspec import Struct
+
+from duecast.estimation.findings import Findings
+from duecast.estimation.history import WEEK, taken
+from duecast.estimation.survival import quantiles
+from duecast.orders.order import Order
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Floats
+from duecast.simulation.arrivals import NewOrder
+from duecast.simulation.reference.engine import ReferenceEngine
+from duecast.simulation.reference.jobs import Happening
+
+_LEAD_IN = 12 * WEEK  # The twin starts empty, this long before the orders that are compared.
+_STEPS = 100_000  # Played in all, over the runs.
+_CLOSE = 0.2
+
+
+class Pair(Struct):
+    real: float
+    twin: float
+
+
+class Fit(Struct):
+    orders: int
+    runs: int
+    lead_time_days: dict[str, Pair]  # By quantile, with open orders as lower bounds on both sides.
+    correlation: float | None  # Between a finished order's lead time and its mean in the twin.
+    utilisation: dict[str, Pair]
+    verdict: str
+
+
+def check_fit(
+    findings: Findings, orders: Sequence[Order], progress: Callable[[float, float], object] | None = None
+) -> Fit | None:
+    """None if there are no orders to play."""
+    shop, since, now = findings.shop, findings.since, findings.as_of
+    orders = [o for o in taken(orders, now) if o.arrival >= since - _LEAD_IN and o.status != "cancelled"]
+    played = [(order, entry) for order in orders if (entry := _book_entry(shop, order))]
+    book = [entry for _, entry in played]
+    compared = [order for order, _ in played if order.arrival >= since]
+    if not compared:
+        return None
+    runs = min(max(_STEPS // sum(len(entry.centers) for entry in book), 1), 10)
+    completions, busy = np.empty((runs, len(compared))), np.zeros(len(shop.names))
+    for seed in range(runs):
+        completed, hours = _play(shop, book, seed, since, now)
+        completions[seed] = [completed.get(order.name, nan) for order in compared]
+        busy += hours / runs
+        if progress:
+            progress(seed + 1, runs)
+    arrivals = np.array([order.arrival for order in compared])
+    # A routing from hindsight ends with the last report, whether or not the order does.
+    real = np.array([o.last if o.hindsight and o.open else o.completed for o in compared], float)
+    leads = _lead_times(arrivals, real, completions, now)
+    utilisation = {
+        name: Pair(
+            round(used, 3), round(float(busy[i]) / shop.timetables[i].worked(since, now) / center.machines, 3)
+        )
+        for i, (name, center) in enumerate(shop.work_centers.items())
+        if (used := findings.centers[name].utilisation) is not None and center.machines != "unlimited"
+    }
+    correlation = _correlation(real - arrivals, np.fmin(completions, now).mean(0) - arrivals)
+    return Fit(
+        len(compared), runs, leads, correlation, utilisation, _verdict(leads, int((real <= now).sum()))
+    )
+
+
+def _book_entry(shop: Shop, order: Order) -> NewOrder | None:
+    planned = [op for op in order.operations if not op.added] or order.operations
+    steps = [op for op in planned if op.work_center in shop.index]
+    hours = (
+        shop.work_centers[op.work_center].typical_hours if op.planned is None else op.planned for op in steps
+    )
+    centers = tuple(shop.index[op.work_center] for op in steps)
+    return NewOrder(order.name, order.arrival, order.due, centers, tuple(hours)) if steps else None
+
+
+def _play(
+    shop: Shop, book: list[NewOrder], seed: int, since: float, now: float
+) -> tuple[dict[str, float], Floats]:
+    completed = {}
+
+    def note(report: Happening) -> None:
+        if report.kind == "completed":
+            completed[report.order] = report.time
+
+    twin = ReferenceEngine(shop, seed, start=min(book[0].arrival, since), book=book, listener=note)
+    busy = []
+    for until in (since, now):
+        while twin.advance(until):
+            twin.admit()
+        busy.append(twin.busy_hours())
+    return completed, np.subtract(busy[1], busy[0])
+
+
+def _lead_times(arrivals: Floats, real: Floats, twin: Floats, now: float) -> dict[str, Pair]:
+    levels = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
+    sides = (
+        quantiles((np.fmin(ends, now) - arrivals).ravel() / 24, (ends <= now).ravel(), list(levels.values()))
+        for ends in (real, twin)
+    )
+    return {name: Pair(round(a, 2), round(b, 2)) for name, a, b in zip(levels, *sides, strict=True)}
+
+
+def _correlation(real: Floats, twin: Floats) -> float | None:
+    real, twin = real[~np.isnan(real)], twin[~np.isnan(real)]
+    varied = len(real) >= 10 and real.std() > 1e-6 and twin.std() > 1e-6
+    return round(float(np.corrcoef(real, twin)[0, 1]), 2) if varied else None
+
+
+def _verdict(leads: dict[str, Pair], finished: int) -> str:
+    if finished < 30 or not leads["p50"].real:
+        return "Too few orders have finished to judge the twin."
+    errors = {name: leads[name].twin / leads[name].real - 1 for name in ("p50", "p90")}
+    worst = max(errors, key=lambda name: abs(errors[name]))
+    if abs(errors[worst]) <= _CLOSE:
+        return f"The twin's median and 90% lead times are within {_CLOSE:.0%} of the real ones."
+    return (
+        f"The twin's {'median' if worst == 'p50' else '90%'} lead time is {abs(errors[worst]):.0%} too "
+        f"{'long' if errors[worst] > 0 else 'short'}. Quotes correct for this from outcomes, but check the "
+        "machines and shifts of the busiest work centers."
+    )

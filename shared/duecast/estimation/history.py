@@ -1,0 +1,151 @@
+"""The recent past of a shop as columns, holding only what was known at one instant."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import inf, nan
+
+import numpy as np
+
+from duecast import limits
+from duecast.orders.operations import Booking, Operation
+from duecast.orders.order import Order
+from duecast.shop.snapshot import Floats, Ints
+
+WEEK = 168.0
+_LONGEST = 156 * WEEK
+_ENOUGH_ORDERS, _MOST_ORDERS = 5_000, 20_000
+
+# An unknown time is NaN. `ready` is the latest end among the order's earlier operations, or its arrival.
+_VISIT = [
+    *[(name, "i8") for name in ("order", "center", "step", "steps_after")],
+    *[(name, "f8") for name in ("planned", "ready", "start", "end")],
+    *[(name, "?") for name in ("extra", "first")],
+]
+_SPELL = [("visit", "i8"), ("machine", "i8"), ("start", "f8"), ("end", "f8")]
+_ORDER = [
+    *[(name, "f8") for name in ("arrival", "due", "released", "completed")],
+    *[(name, "?") for name in ("hindsight", "whole")],
+]
+
+
+@dataclass(frozen=True)
+class History:
+    """Structured arrays of orders, their visits to work centers, and each visit's spells of work."""
+
+    now: float
+    since: float  # Every order that was open from then on is here.
+    centers: list[str]
+    parts: list[str | None]
+    orders: np.ndarray
+    visits: np.ndarray
+    spells: np.ndarray
+
+    @property
+    def lately(self) -> float:
+        return max(self.since, self.now - 26 * WEEK)
+
+    def recent(self, center: int) -> tuple[Ints, float]:
+        """A center's visits that reach into the last 26 weeks, or its last 300, and when that span begins."""
+        at = np.flatnonzero(self.visits["center"] == center)
+        visits = self.visits[at]
+        ends = np.sort(visits["end"][~np.isnan(visits["end"])])
+        since = max(self.since, min(self.lately, ends[-300] if len(ends) > 300 else -inf))
+        unfinished = np.isnan(visits["end"]) & ~np.isnan(np.fmin(visits["ready"], visits["start"]))
+        return at[unfinished | (visits["end"] >= since)], float(since)
+
+    def spells_of(self, visits: Ints) -> np.ndarray:
+        return self.spells[np.isin(self.spells["visit"], visits)]
+
+
+def last_news(orders: Sequence[Order]) -> float:
+    """The end of the history. A few mistyped years, far beyond the rest, do not move it."""
+    news = np.sort([order.arrival if order.last is None else order.last for order in orders] or [0.0])
+    tail = news[-1 - len(news) // 100 :]
+    leaps = np.flatnonzero(np.diff(tail) > 26 * WEEK)
+    return float(tail[leaps[0]] if len(leaps) else tail[-1])
+
+
+def taken(orders: Sequence[Order], now: float) -> list[Order]:
+    """The orders that the shop had by then, oldest first."""
+    kept = (o for o in orders if o.arrival <= now and o.status not in ("offered", "declined", "lapsed"))
+    return sorted(kept, key=lambda order: order.arrival)
+
+
+def gather(orders: Sequence[Order], now: float) -> History:
+    """Lay out the latest of `orders`, which are `taken` by `now`."""
+    centers = _center_names(orders, now)
+    since = _window(orders, now)
+    recent = [o for o in orders if o.open or (o.last or 0.0) >= since or o.arrival >= since]
+    recent = [o for o in recent[-2 * _MOST_ORDERS :] if o.arrival >= since - _LONGEST]
+    index = {name: i for i, name in enumerate(centers)}
+    machines: dict[str | None, int] = {None: -1}
+    rows: list[tuple[object, ...]] = []
+    visits: list[tuple[object, ...]] = []
+    spells: list[tuple[object, ...]] = []
+    for number, order in enumerate(recent):
+        completed, released = _by(order.completed, now), _by(order.released, now)
+        whole = order.status != "cancelled" and (completed <= now or not order.hindsight)
+        due = nan if order.due is None else order.due
+        rows.append((order.arrival, due, released, completed, order.hindsight, whole))
+        for operation, known, visit in _visits(order, now):
+            if operation.work_center in index:
+                spells += [
+                    (len(visits), machines.setdefault(s.machine, len(machines)), *_ends(s, now))
+                    for s in known
+                ]
+                visits.append((number, index[operation.work_center], *visit))
+    tables = np.array(rows, _ORDER), np.array(visits, _VISIT), np.array(spells, _SPELL)
+    return History(now, since, centers, [order.part for order in recent], *tables)
+
+
+def _window(orders: Sequence[Order], now: float) -> float:
+    if not orders:
+        return now
+    enough, most = (orders[-min(count, len(orders))].arrival for count in (_ENOUGH_ORDERS, _MOST_ORDERS))
+    return max(min(enough, now - 4 * WEEK), most, min(now, orders[-1].arrival) - _LONGEST)
+
+
+def _center_names(orders: Sequence[Order], now: float) -> list[str]:
+    names: dict[str, None] = {}
+    for order in reversed(orders):
+        for op in order.operations:
+            if op.work_center not in names and (not op.added or _known(op, now)):
+                names[op.work_center] = None
+    return sorted(list(names)[: limits.WORK_CENTERS])
+
+
+def _by(time: float | None, now: float) -> float:
+    return time if time is not None and time <= now else nan
+
+
+def _ends(spell: Booking, now: float) -> tuple[float, float]:
+    return _by(spell.start, now), _by(spell.end, now)
+
+
+def _known(operation: Operation, now: float) -> list[Booking]:
+    return [s for s in operation.spells if _by(s.end if s.start is None else s.start, now) <= now]
+
+
+def _visits(order: Order, now: float) -> Iterator[tuple[Operation, list[Booking], tuple[object, ...]]]:
+    reported = [(op, known) for op in order.operations if (known := _known(op, now)) or not op.added]
+    routed = any(not op.added for op in order.operations)
+    steps = sum(not (op.rework or (routed and op.added)) for op, _ in reported)
+    last_begun = max((i for i, (_, known) in enumerate(reported) if known), default=-1)
+    waits = order.status != "cancelled" and not order.held and not _by(order.completed, now) <= now
+    ready, step = order.arrival, -1
+    for i, (op, known) in enumerate(reported):
+        extra = op.rework or (routed and op.added)
+        step += not extra
+        start, end = _by(op.start, now), _by(op.end, now) if op.done else nan
+        planned = nan if op.planned is None else op.planned
+        due_here = bool(known) or (i == last_begun + 1 and waits and not order.hindsight)
+        times = planned, ready if due_here and ready < inf else nan, start, end
+        yield op, known, (step, steps - 1 - step, *times, extra, i == 0)
+        if known:
+            ready = max(ready, end) if end <= now else inf
+
+
+def stamps(spells: np.ndarray) -> Floats:
+    """The instants at which someone was at work. An end belongs to the second before it."""
+    both = np.concatenate([spells["start"], spells["end"] - 1 / 3600])
+    return both[~np.isnan(both)]

@@ -1,0 +1,136 @@
+"""Shifts, from the times of the week at which work starts and ends.
+
+Stamps fall at one rate while a center is open, and at a small fraction of it while it is closed. The week
+that explains them best is found by dynamic programming, with a price on every opening and closing.
+"""
+
+from collections.abc import Sequence
+from math import log
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duecast.shop.calendar import WEEKDAYS, Calendar
+from duecast.shop.snapshot import Floats
+
+Week = NDArray[np.bool_]  # Open or not, by quarter of an hour from Monday 00:00.
+
+DAY, SLOTS = 96, 672
+_STRAY = 0.02  # The rate of stamps while closed, over that while open.
+_FEW = 25  # Stamps below which no pattern is looked for.
+# In log-likelihood. Shifts mostly change on the hour, and at the same times every day.
+_EDGE = np.tile([4.0, 7.5, 6.0, 7.5], 24)
+_DAILY_EDGE = 1.0
+
+
+class Stamps:
+    """How often each slot of the week had a stamp, and how often it came round."""
+
+    def __init__(self, local_times: Floats, since: float, until: float) -> None:
+        slots = np.unique((local_times * 4 // 1).astype(np.int64))
+        first, last = int(min([since * 4, *slots[:1]])), int(max([until * 4, *slots[-1:]]))
+        self.seen = np.bincount(slots % SLOTS, minlength=SLOTS).astype(float)
+        self.passed = ((last - np.arange(SLOTS)) // SLOTS - (first - 1 - np.arange(SLOTS)) // SLOTS) * 1.0
+        self.count = len(slots)
+
+    def fit(self, week: Week) -> float:
+        """The log-likelihood of the stamps under this week."""
+        rate = np.where(week, 1.0, _STRAY)
+        return float(self.seen @ np.log(rate) - self.count * log(max(float(self.passed @ rate), 1e-9)))
+
+    def best(self) -> tuple[Week, float]:
+        """The week that fits best, and the price of its edges."""
+        if self.count < _FEW:
+            return np.ones(SLOTS, bool), np.inf
+        seen, passed = self.seen.reshape(7, DAY), self.passed.reshape(7, DAY)
+        day = _segment(seen.sum(0), passed.sum(0), _EDGE)
+        prices, bunching = _prices(day), 1.0
+        if self.passed.min() == 0:  # Under a week of history: the days not seen are like the others.
+            week = np.outer((seen.sum(1) > 0) | (np.arange(7) < 5) | day.all(), day).ravel()
+        else:
+            week = _segment(self.seen, self.passed, prices)
+            # Real stamps bunch, at changes of shift for one, and bunched stamps are weaker evidence.
+            expected = self.passed[week] * self.seen[week].sum() / self.passed[week].sum()
+            bunching = max(float(np.mean((self.seen[week] - expected) ** 2 / expected)), 1.0)
+            day = _segment(seen.sum(0), passed.sum(0), _EDGE * bunching)
+            prices = _prices(day)
+            week = _segment(self.seen, self.passed, prices * bunching)
+        return week, bunching * float(
+            _EDGE[_edges(day)].sum() + prices[_edges(week) & (prices > _DAILY_EDGE)].sum()
+        )
+
+
+def _prices(day: Week) -> Floats:
+    return np.tile(np.where(_edges(day), _DAILY_EDGE, _EDGE + 4), 7)
+
+
+def _edges(open_slots: Week) -> Week:
+    return open_slots != np.roll(open_slots, 1)
+
+
+def _segment(seen: Floats, passed: Floats, prices: Floats) -> Week:
+    week = np.ones(len(seen), bool)
+    for _ in range(6):
+        rate = seen[week].sum() / max(passed[week].sum(), 1)
+        found = _cheapest(seen * -log(_STRAY) - rate * (1 - _STRAY) * passed, prices)
+        if not found.any() or (found == week).all():
+            break
+        week = found
+    return week
+
+
+def _cheapest(gains: Floats, prices: Floats) -> Week:
+    """The open slots of a cycle with the most gain, less the price of each change (Viterbi)."""
+    turn = int(np.argmax(np.convolve(np.tile(gains, 2), np.ones(8), "valid")[: len(gains)] + 8 * gains))
+    closed, opened, changes = -np.inf, 0.0, []  # The cycle is cut at its busiest slot, which is open.
+    for gain, price in zip(
+        np.roll(gains, -turn - 1).tolist(), np.roll(prices, -turn - 1).tolist(), strict=True
+    ):
+        changes.append((opened - price > closed, closed - price > opened))
+        closed, opened = max(closed, opened - price), max(opened, closed - price) + gain
+    state, path = True, []
+    for change in reversed(changes):
+        path.append(state)
+        state ^= change[state]
+    return np.roll(np.array(path[::-1]), turn + 1)
+
+
+def whole_days(local_times: Floats, opens: float, hours: float) -> Week:
+    """For stamps that are only dates: the same shift on each weekday on which there is work."""
+    days = np.unique(local_times // 24).astype(np.int64)
+    counts = np.bincount(days % 7, minlength=7)
+    worked = counts >= 0.25 * counts.max() if len(days) >= 10 else (counts > 0) | (np.arange(7) < 5)
+    return np.roll(np.outer(worked, np.arange(DAY) < 4 * hours).ravel(), int(4 * opens))
+
+
+def share_weeks(centers: Sequence[Stamps], whole_shop: Stamps) -> list[Week]:
+    """Each center's week. One with few stamps takes that of a busier center, unless they speak against it."""
+    known: list[Week] = []
+    weeks: dict[int, Week] = {}
+    fallback = whole_shop.best()[0]
+    for i in sorted(range(len(centers)), key=lambda i: -centers[i].count):
+        stamps = centers[i]
+        own, price = stamps.best()
+        week = max(known or [fallback], key=stamps.fit)
+        if price < np.inf and (not known or stamps.fit(own) - price > stamps.fit(week)):
+            week = own
+        if not any(week is other for other in known):
+            known.append(week)
+        weeks[i] = week
+    return [weeks[i] for i in range(len(centers))]
+
+
+def calendar_of(week: Week) -> Calendar:
+    """A night shift is listed on the day that it starts; longer stretches are cut at midnight."""
+    shifts: list[list[str]] = [[] for _ in WEEKDAYS]
+    for start in np.flatnonzero(week & _edges(week)).tolist() or [0]:
+        end = start + int(np.argmin(np.append(np.roll(week, -start), False)))
+        cuts = range((start // DAY + 1) * DAY, end, DAY) if end - start >= DAY else ()
+        for begin, finish in zip([start, *cuts], [*cuts, end], strict=True):
+            shifts[begin // DAY % 7].append(f"{_time(begin % DAY)}-{_time((finish - 1) % DAY + 1)}")
+    days = {name: tuple(sorted(day)) for name, day in zip(WEEKDAYS, shifts, strict=True)}
+    return Calendar(**days, holidays=())
+
+
+def _time(slot: int) -> str:
+    return f"{slot // 4:02}:{slot % 4 * 15:02}"

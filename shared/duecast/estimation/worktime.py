@@ -1,0 +1,60 @@
+"""Local time and working time, for whole columns at once."""
+
+from datetime import date, timedelta, tzinfo
+
+import numpy as np
+
+from duecast.shop.calendar import Timetable
+from duecast.shop.clock import EPOCH, to_moment
+from duecast.shop.snapshot import Floats
+
+
+def local(times: Floats, zone: tzinfo) -> Floats:
+    """Model time as the shop's wall clock shows it: a multiple of 168 is a Monday's midnight."""
+
+    def offset(hour: float) -> float:
+        return (to_moment(hour, zone).utcoffset() or timedelta()) / timedelta(hours=1)
+
+    days, day = np.unique(np.nan_to_num(times) // 24 * 24, return_inverse=True)
+    early, late = (np.array([offset(at) for at in (days + hours).tolist()]) for hours in (0, 24))
+    offsets = early[day]
+    changing = (early != late)[day] & ~np.isnan(times)
+    offsets[changing] = [offset(at) for at in times[changing].tolist()]
+    return times + offsets + 1e-7  # So that rounding puts no stamp before its minute.
+
+
+def to_date(day: int) -> date:
+    """The date of a day of local model time."""
+    return EPOCH.date() + timedelta(days=day)
+
+
+class WorkClock:
+    """A clock that runs only while a calendar is open."""
+
+    def __init__(self, timetable: Timetable, since: float, until: float) -> None:
+        windows = timetable.windows(since - 744, until + 744)
+        starts, ends = np.array(windows.starts), np.array(windows.ends)
+        # The timetable keeps whatever span it was last asked for; results must not depend on that.
+        kept = (ends > since - 744) & (starts < until + 744)
+        starts, ends = np.maximum(starts[kept], since - 744), np.minimum(ends[kept], until + 744)
+        if not len(starts):
+            starts, ends = np.array([since]), np.array([until + 1])
+        self._starts = starts
+        self._before = np.concatenate([[0.0], np.cumsum(ends - starts)])
+        self._edges = np.column_stack([starts, ends]).ravel()
+        self._readings = np.repeat(self._before, 2)[1:-1]
+
+    def __call__(self, times: Floats | float) -> Floats:
+        return np.asarray(np.interp(times, self._edges, self._readings))
+
+    def first(self, readings: Floats) -> Floats:
+        """When the clock reached each reading: the end of a shift rather than the next one's start."""
+        return self._moment(readings, -1e-6)
+
+    def last(self, readings: Floats) -> Floats:
+        """When the clock left each reading."""
+        return self._moment(readings, 1e-6)
+
+    def _moment(self, readings: Floats, nudge: float) -> Floats:
+        shift = np.clip(np.searchsorted(self._before, readings + nudge) - 1, 0, len(self._starts) - 1)
+        return self._starts[shift] + readings - self._before[shift]

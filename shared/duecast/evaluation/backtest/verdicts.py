@@ -1,0 +1,71 @@
+"""What a back-test's scores mean, in plain words."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from duecast.evaluation.backtest.scores import METHODS, Scores
+from duecast.evaluation.report import Tone
+
+_FEW_ORDERS, _FEW_BLOCKS = 60, 5
+
+
+class Verdict(Struct):
+    kind: Literal["too_short", "better", "no_better", "worse", "holds", "too_early", "too_late", "hindsight"]
+    tone: Tone
+    text: str
+
+
+def verdicts(scores: Scores) -> list[Verdict]:
+    short = scores.finished < _FEW_ORDERS or scores.blocks < _FEW_BLOCKS
+    found = [_too_short(scores)] if short else [_comparison(scores, rule) for rule in scores.gains]
+    found += [] if short else _coverage(scores)
+    if scores.hindsight:
+        text = (
+            f"Hindsight was needed: {scores.hindsight:,} of the {scores.orders:,} orders have no planned "
+            "routing, so they were quoted on the routing that they turned out to have. That flatters "
+            "Duecast and the per-step rule."
+        )
+        found.append(Verdict("hindsight", "bad", text))
+    return found
+
+
+def _too_short(scores: Scores) -> Verdict:
+    errors = {method: accuracy.mae_days.value or 0.0 for method, accuracy in scores.methods.items()}
+    rule = min(scores.gains, key=errors.__getitem__)
+    standing = "ahead of" if errors["duecast"] < errors[rule] else "no better than"
+    text = (
+        f"The history is too short to judge: {scores.finished:,} finished orders in {scores.blocks:g} "
+        f"blocks of {scores.block_days:.0f} days, where it takes {_FEW_ORDERS} orders and {_FEW_BLOCKS} "
+        f"blocks. So far Duecast is {standing} the {METHODS[rule].lower()}, with a mean error of "
+        f"{errors['duecast']:.1f} days against {errors[rule]:.1f}, but that may be chance."
+    )
+    return Verdict("too_short", "bad", text)
+
+
+def _comparison(scores: Scores, rule: str) -> Verdict:
+    gain, name = scores.gains[rule], METHODS[rule].lower()
+    ours, theirs = scores.methods["duecast"], scores.methods[rule]
+    figures = (
+        f"its median is off by {ours.mae_days.value:.1f} days against {theirs.mae_days.value:.1f}, and its "
+        f"90% date has a pinball loss of {ours.pinball_days.value:.2f} against "
+        f"{theirs.pinball_days.value:.2f}"
+    )
+    both = gain.mae_days, gain.pinball_days
+    if any((figure.low or 0) > 0 for figure in both) and all((figure.value or 0) > 0 for figure in both):
+        return Verdict("better", "good", f"Duecast is better than the {name}: {figures}.")
+    if any((figure.high or 0) < 0 for figure in both) and all((figure.value or 0) < 0 for figure in both):
+        return Verdict("worse", "bad", f"Duecast is worse than the {name}: {figures}.")
+    return Verdict("no_better", "bad", f"Duecast is no better than the {name}, beyond chance: {figures}.")
+
+
+def _coverage(scores: Scores) -> list[Verdict]:
+    held = scores.methods["duecast"].coverage
+    if held.low is None or held.high is None:
+        return []
+    text = f"Its 90% dates held for {held.text('.0%')} of orders"
+    if held.high < 0.9:
+        return [Verdict("too_early", "bad", f"{text}: too seldom. Quote at a higher service level.")]
+    if held.low > 0.9:
+        return [Verdict("too_late", "plain", f"{text}: they are more cautious than they need be.")]
+    return [Verdict("holds", "good", f"{text}, which is within chance of 90%.")]

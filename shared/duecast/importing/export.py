@@ -1,0 +1,151 @@
+"""Files in, events out."""
+
+import gc
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from duecast.errors import DuecastError
+from duecast.importing.formats.delimited import read_delimited
+from duecast.importing.formats.packing import unpack
+from duecast.importing.formats.table import Table
+from duecast.importing.formats.workbook import read_workbook
+from duecast.importing.formats.xes import is_xes, read_xes
+from duecast.importing.parsing import conventions
+from duecast.importing.parsing.fields import letters
+from duecast.importing.parsing.mapping import Mapping, closest, load_mapping, make_mapping
+from duecast.importing.parsing.matching import check_columns, match_columns
+from duecast.importing.parsing.reading import Reader
+from duecast.importing.quality import QualityReport
+from duecast.importing.reconciling.history import StoredOrders
+from duecast.importing.travelers import Batch
+from duecast.orders import events as ev
+from duecast.shop.shop import time_zone
+
+
+class Export(NamedTuple):
+    events: list[ev.ShopEvent]  # In time order.
+    mappings: dict[str, Mapping]  # By file.
+    report: QualityReport
+    judged_open: list[str]  # Orders that no plan or status shows to be open, but that are taken to be.
+
+
+def read_export(
+    paths: Iterable[Path | str] | Path | str,
+    *,
+    shop: str = "default",
+    timezone: str = "UTC",
+    starts: bool = False,
+    stored: Iterable[ev.Event] = (),
+    mapping: Mapping | Path | str | None = None,
+    **settings: object,
+) -> Export:
+    """Read exports as a shop's events, leaving out what `stored` already says.
+
+    With `starts`, every report also gets an `operation.started`, so that the past can be replayed.
+    `settings` are those of a `Mapping`, such as `columns={"order": "Job"}` or `dates="dmy"`, and override it.
+    """
+    given = load_mapping(Path(mapping)) if isinstance(mapping, Path | str) else mapping or make_mapping()
+    history = StoredOrders(ev.check_shop_name(shop), time_zone(timezone))
+    history.remember(stored)
+    importer = Importer(history, given.under(make_mapping("the options", **settings)))
+    with uncollected():
+        for path in [paths] if isinstance(paths, Path | str) else paths:
+            importer.add_file(Path(path))
+        importer.check_not_empty()
+        return importer.finish(starts)
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Millions of new objects and no cycles: the garbage collector would walk them again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+class Importer:
+    """One import: add files or tables, then finish. `given` binds; `saved` mappings fill in the rest."""
+
+    def __init__(
+        self,
+        history: StoredOrders,
+        given: Mapping,
+        saved: Sequence[Mapping] = (),
+        tick: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        self.history, self.given, self.saved, self.tick = history, given, list(saved), tick
+        self.report = QualityReport()
+        self.mappings: dict[str, Mapping] = {}  # After a refusal, as far as they were found.
+        self.named = {letters(header) for m in (given, *saved) for header in m.columns.values()}
+        self._batches: list[Batch] = []
+
+    def add_file(self, path: Path) -> None:
+        code_page = self.given.encoding or next((m.encoding for m in self.saved if m.encoding), None)
+        for source in unpack(path):
+            head = source.head()
+            if head.startswith(b"PK\x03\x04"):
+                usual = [mapping.sheet for mapping in self.saved if mapping.sheet]
+                tables = read_workbook(source, self.named, self.given.sheet, usual, self.report)
+            elif head.startswith(b"\xd0\xcf\x11\xe0"):
+                raise DuecastError(
+                    f"{source.name} is an old (xls) or encrypted workbook: save it as xlsx or CSV"
+                )
+            else:
+                read = read_xes if is_xes(head) else read_delimited
+                tables = [
+                    read(source, self.named, code_page, self.report, lambda share: self.tick(share / 3))
+                ]
+            while tables:
+                self.add_table(tables.pop(0))
+
+    def add_table(self, table: Table, live: bool = False) -> None:
+        while table.name in self.mappings:
+            table.name += "'"
+        mapping = self._mapping(table)
+        reader = Reader(table, mapping, self.history.zone, self.history.spellings, self.report, live)
+        self.mappings[table.name] = reader.mapping
+        self.saved.insert(0, reader.mapping)
+        self._batches.append(reader.batch())
+
+    def check_not_empty(self) -> None:
+        if not any(batch.travelers for batch in self._batches):
+            why = "".join(f" {line.strip()}" for line in self.report.lines()[1:2] if self.report.skipped)
+            raise DuecastError(f"{', '.join(self.mappings) or 'the export'} has no rows of operations.{why}")
+
+    def order_column(self, table: Table) -> str:
+        """The header of the order's column. The table is not added."""
+        return Importer(self.history, self.given, self.saved)._mapping(table).columns["order"]
+
+    def finish(self, starts: bool = False) -> Export:
+        events = self.history.news(
+            self._batches, self.report, starts, lambda share: self.tick(0.5 + share / 2)
+        )
+        return Export(events, self.mappings, self.report, self.history.judged_open)
+
+    def _mapping(self, table: Table) -> Mapping:
+        given, report = self.given, self.report
+        usual = None if given.headers else closest(self.saved, table.headers)
+        if usual:  # A column that the user now gives to one field is no longer another's.
+            taken = set(map(letters, given.columns.values()))
+            usual = replace(
+                usual, columns={f: h for f, h in usual.columns.items() if letters(h) not in taken}
+            )
+        mapping = usual.under(given) if usual else given
+        self.mappings[table.name] = replace(mapping, headers=tuple(table.headers))
+        columns = match_columns(table, mapping, report)
+        self.mappings[table.name] = mapping = replace(mapping, headers=tuple(table.headers), columns=columns)
+        conventions.check_not_destroyed(table, columns)
+        check_columns(table, columns)
+        return replace(
+            mapping,
+            dates=given.dates or conventions.date_order(table, columns, mapping.dates, report),
+            decimal=given.decimal or conventions.decimal_mark(table, columns, mapping.decimal, report),
+        )

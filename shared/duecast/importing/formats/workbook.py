@@ -1,0 +1,115 @@
+"""Reads the sheets of an xlsx workbook."""
+
+import re
+from collections.abc import Collection, Iterator
+from functools import lru_cache
+from itertools import chain, islice
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+from duecast.errors import DuecastError
+from duecast.importing.formats.packing import Source, members
+from duecast.importing.formats.table import TITLE_ROWS, Line, Table, as_text, build_table, find_header
+from duecast.importing.parsing.fields import letters
+from duecast.importing.quality import QualityReport
+
+_CELLS = 20_000_000
+_TEXT_BYTES = 256 * 2**20
+_TAG = re.compile(rb"""<(?:\w+:)?(c|row)\b(?:[^<>]*?\sr\s*=\s*["']([A-Za-z]*)0*(\d{1,12}))?[^<>]*?(/?)>""")
+
+
+def read_workbook(
+    source: Source, named: Collection[str], sheet: str | None, usual: Collection[str], report: QualityReport
+) -> list[Table]:
+    """The sheet that was named, else the `usual` one of a saved mapping, else those that hold operations."""
+    _check(source)
+    try:
+        with source.open() as stream:
+            book = CalamineWorkbook.from_filelike(stream)
+        names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        asked = [name for name in names if name.casefold() == (sheet or "").strip().casefold()]
+        if sheet and not asked:
+            raise DuecastError(f"{source.name} has no sheet {sheet!r}: it has {', '.join(map(repr, names))}")
+        chosen = asked or [name for name in names if name in usual] or _choose(source, book, names, named)
+        if not sheet and (others := [name for name in names if name not in chosen]):
+            report.note(f"{source.name}: not read: {', '.join(map(repr, others))}. --sheet chooses a sheet.")
+        tables = []
+        for name in chosen:
+            rows = _rows(book, name)
+            top = list(islice(rows, TITLE_ROWS))
+            title = source.name if len(names) == 1 else f"{source.name} [{name}]"
+            tables.append(build_table(title, chain(top[find_header(top, named)[0] :], rows), named, report))
+            tables[-1].decimal = "."
+        return tables
+    except (DuecastError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in the Rust reader is not an Exception.
+        raise DuecastError(f"{source.name} is a damaged workbook: {error}") from None
+
+
+def _rows(book: CalamineWorkbook, name: str) -> Iterator[Line]:
+    sheet = book.get_sheet_by_name(name)
+    for line, cells in enumerate(sheet.iter_rows() if sheet.height else (), 1):
+        yield line, list(map(as_text, cells))
+
+
+def _choose(source: Source, book: CalamineWorkbook, names: list[str], named: Collection[str]) -> list[str]:
+    if len(names) == 1:
+        return names
+    found = {}
+    for name in names:
+        top = list(islice(_rows(book, name), TITLE_ROWS))
+        at, score = find_header(top, named)
+        found[name] = score, frozenset(map(letters, top[at][1] if top else ())) - {""}
+    best = max(score for score, _ in found.values())
+    likely = [name for name, (score, headers) in found.items() if headers and score >= 0.75 * best]
+    if len({found[name][1] for name in likely}) != 1:
+        raise DuecastError(
+            f"{source.name}: choose one of {', '.join(map(repr, likely or names))} with --sheet"
+        )
+    return likely
+
+
+def _check(source: Source) -> None:
+    """The reader lays a sheet out as a full grid, so one far-off cell could take all memory."""
+    parts = members(source)
+    if not any(part.name.lower() == "xl/workbook.xml" for part in parts):
+        raise DuecastError(f"{source.name} is not an xlsx workbook: save it as xlsx or CSV")
+    for part in parts:
+        grid, tail = _Grid(), b""
+        for chunk in part.chunks():
+            if re.search(b"<!(DOCTYPE|ENTITY)", tail[-10:] + chunk):
+                raise DuecastError(f"{source.name} declares XML entities, which are not read")
+            whole, _, rest = (tail + chunk).rpartition(b"<")
+            tail = b"<" + rest[-1000:]
+            if grid.extend(whole) > _CELLS:
+                raise DuecastError(f"{source.name} spans more than {_CELLS:,} cells: save it as CSV")
+        if part.size > _TEXT_BYTES + 64 * grid.cells:
+            raise DuecastError(f"{source.name} has more than {_TEXT_BYTES >> 20} MB of text: save it as CSV")
+
+
+class _Grid:
+    """A bound on a sheet's filled area. Cells that are only formatted do not count."""
+
+    def __init__(self) -> None:
+        self.rows = self.columns = self.cells = 0
+        self._row = self._column = 0
+
+    def extend(self, xml: bytes) -> int:
+        """Returns how many cells or shared strings the reader would make room for."""
+        for tag, column, row, empty in _TAG.findall(xml):
+            if tag == b"row":
+                self._row, self._column = int(row) if row else self._row + 1, 0
+                continue
+            self._column = _column_number(column) if column else self._column + 1
+            if not empty:
+                self.cells += 1
+                self.rows = max(self.rows, int(row) if row else self._row)
+                self.columns = max(self.columns, self._column)
+        strings = max(map(int, re.findall(rb"""uniqueCount\s*=\s*["'](\d{1,30})""", xml)), default=0)
+        return max(self.rows * self.columns, self.cells, strings)
+
+
+@lru_cache(maxsize=1024)
+def _column_number(name: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(name[:8].upper()[::-1]))

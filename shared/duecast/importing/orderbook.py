@@ -1,0 +1,107 @@
+"""An order book as CSV: one row per step, in the order of the routing, with times in model hours."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from duecast import limits
+from duecast.errors import DuecastError
+from duecast.importing.formats.delimited import read_delimited
+from duecast.importing.formats.packing import unpack
+from duecast.importing.formats.table import Table
+from duecast.importing.parsing.amounts import decimal_marks, read_number
+from duecast.importing.parsing.fields import letters
+from duecast.importing.quality import QualityReport
+from duecast.shop.rules import on_tick
+from duecast.shop.shop import Shop
+from duecast.simulation.arrivals import NewOrder
+from duecast.simulation.records import Run
+
+COLUMNS = ("order", "arrival", "due", "work_center", "hours")
+_LATEST = 1e6
+
+
+def read_book(path: str | Path, shop: Shop) -> list[NewOrder]:
+    """The orders by arrival, and by name where they arrive together. An empty `due` is no requested date."""
+    table = _table(Path(path))
+    orders: dict[str, NewOrder] = {}
+    for place, step in _steps(table, shop):
+        known = orders.setdefault(step.order, step)
+        if known is step:
+            continue
+        if (known.arrival, known.requested) != (step.arrival, step.requested):
+            raise DuecastError(
+                f"{place}: order {step.order!r} has another `arrival` or `due` than in its first row"
+            )
+        if len(known.centers) == limits.ROUTING_STEPS:
+            raise DuecastError(f"{place}: order {step.order!r} has more than {limits.ROUTING_STEPS} steps")
+        orders[step.order] = known._replace(
+            centers=known.centers + step.centers, planned=known.planned + step.planned
+        )
+    if not orders:
+        raise DuecastError(f"{table.name} has no orders")
+    return sorted(orders.values(), key=lambda new: (new.arrival, new.order))
+
+
+def _table(path: Path) -> Table:
+    sources, report = unpack(path), QualityReport()
+    if len(sources) != 1:
+        raise DuecastError(f"{path.name} holds {len(sources)} files, but an order book is one")
+    table = read_delimited(sources[0], set(map(letters, COLUMNS)), None, report, lambda _: None)
+    for finding in report.findings:
+        if finding.outcome == "skipped" and finding.reason != "the header again":
+            raise DuecastError(f"{finding.places[0]}: {finding.reason}")
+    return table
+
+
+def _steps(table: Table, shop: Shop) -> Iterator[tuple[str, NewOrder]]:
+    """Each row's place, and the row as an order of one step."""
+    found = {letters(header): cells for header, cells in table.columns.items()}
+    if missing := [name for name in COLUMNS if letters(name) not in found]:
+        raise DuecastError(
+            f"{table.name} has no column {missing[0]!r}: an order book has {', '.join(COLUMNS)}; "
+            f"this file has {', '.join(table.headers[:12])}"
+        )
+    columns = [found[letters(name)] for name in COLUMNS]
+    marks, _ = decimal_marks([*columns[1], *columns[2], *columns[4]])
+    decimal = marks.pop() if len(marks) == 1 else table.decimal
+    for row, cells in enumerate(zip(*columns, strict=True)):
+        try:
+            yield table.place(row), _step(cells, shop, decimal)
+        except DuecastError as error:
+            raise DuecastError(f"{table.place(row)}: {error}") from None
+
+
+def _step(cells: Sequence[str], shop: Shop, decimal: str | None) -> NewOrder:
+    order, arrival, due, center, hours = cells
+    if not order:
+        raise DuecastError("`order` is empty")
+    shop.check_centers([center])
+    return NewOrder(
+        order=order,
+        arrival=on_tick(_hours("arrival", arrival, decimal, _LATEST)),
+        requested=on_tick(_hours("due", due, decimal, _LATEST)) if due else None,
+        centers=(shop.index[center],),
+        planned=(_hours("hours", hours, decimal, limits.STEP_HOURS),),
+    )
+
+
+def _hours(column: str, text: str, decimal: str | None, most: float) -> float:
+    try:
+        number = read_number(text, decimal)
+    except ValueError:
+        number = None
+    if number is None or number > most:
+        raise DuecastError(f"`{column}` is {text!r}, but must be a number of hours from 0 to {most:,.0f}")
+    return number
+
+
+def write_completions(path: str | Path, book: Sequence[NewOrder], run: Run) -> None:
+    """`order,completed`, and where they were forecast, `mean` and `p90`."""
+    columns = {"completed": run.completed, "mean": run.mean, "p90": run.p90}
+    times = {name: column for name, column in columns.items() if column is not None}
+    with Path(path).open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["order", *times])
+        for new, *row in zip(book, *times.values(), strict=True):
+            writer.writerow([new.order, *(f"{time:.6f}" for time in row)])

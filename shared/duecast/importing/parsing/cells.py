@@ -1,0 +1,66 @@
+"""A mapped table's columns as values. A few unreadable cells are reported; many refuse the file."""
+
+from collections.abc import Callable
+from typing import Any
+
+from duecast.errors import DuecastError
+from duecast.importing.formats.table import Memo, Table
+from duecast.importing.quality import QualityReport
+
+_TOLERATED = 0.05
+
+
+class Cells:
+    def __init__(self, table: Table, columns: dict[str, str], report: QualityReport, lenient: bool) -> None:
+        """A `lenient` reader refuses nothing for its cells: a feed's batch may be a single bad row."""
+        self.table, self.columns, self.report, self.lenient = table, columns, report, lenient
+        self.count = len(table.lines)
+        self.faults: dict[int, tuple[str, str]] = {}  # Why a row is skipped, and the value to blame.
+        self._blank: list[Any] = [None] * self.count
+
+    def text(self, field: str) -> list[str]:
+        return self.table.columns[self.columns[field]] if field in self.columns else []
+
+    def read(
+        self, field: str, parse: Callable[[str], Any], what: str, *, vital: bool = False, strict: bool = True
+    ) -> list[Any]:
+        """Each row's value or None. A row whose `vital` cell is not `what` it should be is skipped."""
+        if field not in self.columns:
+            return self._blank
+
+        unreadable = set()
+
+        def attempt(text: str) -> Any:
+            try:
+                return parse(text)
+            except ValueError:
+                unreadable.add(text)
+                return None
+
+        texts = self.text(field)
+        values = Memo(attempt).over(texts)
+        if not unreadable:
+            return values
+        bad = [row for row, text in enumerate(texts) if text in unreadable and row not in self.faults]
+        header = self.columns[field]
+        if strict and not self.lenient and len(bad) > _TOLERATED * sum(map(bool, texts)):
+            more = f", nor are {len(bad) - 1:,} more of its cells" if len(bad) > 1 else ""
+            raise DuecastError(
+                f"{self.table.place(bad[0])}, column {header!r}: {texts[bad[0]][:60]!r} is not {what}{more}."
+                f" Correct the file, or choose another column with --column {field}=HEADER"
+            )
+        for row in bad:
+            if vital:
+                self.skip(row, f"{header!r} is not {what}", texts[row])
+            else:
+                self.note(row, f"{header!r} is not {what}, and was taken as empty", texts[row])
+        return values
+
+    def skip(self, row: int, reason: str, value: str = "") -> None:
+        self.faults.setdefault(row, (reason, value))
+
+    def note(self, row: int, reason: str, value: str = "") -> None:
+        self.report.add("noted", reason, self.place(row, value))
+
+    def place(self, row: int, value: str = "") -> str:
+        return self.table.place(row) + (f": {value[:40]!r}" if value else "")

@@ -1,0 +1,133 @@
+"""What earlier operations say where a log has no plan: typical hours, and whether an order is over."""
+
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from datetime import datetime, timedelta
+from itertools import accumulate, groupby
+from math import inf
+from statistics import median
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from duecast import limits
+from duecast.importing.travelers import Row, Traveler
+
+FIRST_GUESS = 1.0  # Hours, for a work center that has finished nothing yet.
+_RECENT = 200
+_MONDAY, _HOUR = datetime(2024, 1, 1), timedelta(hours=1)
+_LONGEST_SILENCE = timedelta(days=90)
+_RARE = 0.15  # An hour or a weekday with less than this share of the average reports is not working time.
+
+
+class _Report(NamedTuple):
+    end: datetime
+    order: str
+    position: int
+    row: Row
+    visit: int  # The position of its operation's first report.
+    before: datetime | None  # When the order's previous report ended,
+    after: datetime | None  # and its next.
+
+
+class PastOperations:
+    """Each answer rests only on a work center's latest reports before the moment in question."""
+
+    def __init__(self, zone: ZoneInfo) -> None:
+        self._zone = zone
+        self._reports: dict[str, list[_Report]] = defaultdict(list)
+        self._orders: dict[str, list[_Report]] = {}
+        self._longest_wait = timedelta()
+        self._typical: dict[tuple[str, int], float] = {}
+
+    def learn(self, travelers: list[Traveler]) -> None:
+        """These replace what was known of their orders."""
+        again = {traveler.name for traveler in travelers if traveler.name in self._orders}
+        earliest = min((own[0].end for name in again if (own := self._orders[name])), default=None)
+        for reports in self._reports.values() if earliest else ():
+            first = bisect_left(reports, (earliest,))
+            reports[first:] = [report for report in reports[first:] if report.order not in again]
+        for traveler in travelers:
+            self._orders[traveler.name] = own = _in_sequence(traveler)
+            for report in own:
+                self._reports[report.row.center].append(report)
+                if report.after and report.after - report.end > self._longest_wait:
+                    self._longest_wait = report.after - report.end
+        for reports in self._reports.values():
+            reports.sort()
+        self._typical.clear()
+
+    def typical_hours(self, center: str, moment: datetime) -> float:
+        """The median working hours of the operations that had been reported there."""
+        reports = self._reports[center]
+        count = bisect_left(reports, (moment,))
+        # It is worked out anew less often as the history grows.
+        count -= count % (1 if count < 40 else 20 if count < 400 else 200 if count < 3000 else 1000)
+        if (center, count) not in self._typical:
+            hours = _working_hours(reports[max(count - _RECENT, 0) : count], self._zone)
+            typical = min(max(round(median(hours), 2), 0.01), limits.STEP_HOURS) if hours else FIRST_GUESS
+            self._typical[center, count] = typical
+        return self._typical[center, count]
+
+    def goes_on(self, order: str, now: datetime, odds: float) -> bool:
+        """Of the orders as long silent after that work center, did `odds` go on for each that ended?"""
+        own = self._orders.get(order)
+        if not own or (silence := now - own[-1].end) >= min(self._longest_wait, _LONGEST_SILENCE):
+            return False
+        reports = self._reports[own[-1].row.center]
+        count = bisect_left(reports, (own[-1].end,))
+        earlier = reports[max(count - 2 * _RECENT, 0) : count]
+        went_on = sum(report.after is not None and report.after - report.end > silence for report in earlier)
+        return went_on >= 3 and went_on > odds * sum(report.after is None for report in earlier)
+
+
+def _in_sequence(traveler: Traveler) -> list[_Report]:
+    """By their ends, so that no later report changes which operation an earlier one belongs to."""
+    rows = sorted((row for row in traveler.rows if row.end), key=lambda row: (row.end, row.began, row.center))
+    ends = [None, *(row.end for row in rows), None]
+    reports, visit = [], 0
+    for i, row in enumerate(rows):
+        if (row.center, row.number) != (rows[visit].center, rows[visit].number):
+            visit = i
+        reports.append(_Report(row.ended, traveler.name, i, row, visit, ends[i], ends[i + 2]))
+    return reports
+
+
+def _working_hours(reports: list[_Report], zone: ZoneInfo) -> list[float]:
+    def local(moment: datetime) -> float:
+        return (moment.astimezone(zone).replace(tzinfo=None) - _MONDAY) / _HOUR
+
+    visits: dict[tuple[str, int], list[tuple[float, float]]] = defaultdict(list)
+    previous = None
+    for report in reports:
+        # With no start, work could begin once both the order and the work center were free.
+        began = report.row.start or max(filter(None, (report.before, previous)), default=report.end)
+        visits[report.order, report.visit].append((local(began), local(report.end)))
+        previous = report.end
+    week = _week([at for spells in visits.values() for start, end in spells for at in (start, end - 1e-6)])
+    before = [0, *accumulate(week)]
+
+    def clock(at: float) -> float:
+        weeks, hour = divmod(int(at // 1), 168)
+        return weeks * before[-1] + before[hour] + week[hour] * (at % 1)
+
+    hours = []
+    for spells in visits.values():
+        total, reached = 0.0, -inf
+        for start, end in sorted(spells):
+            if end > (start := max(start, reached)):
+                unbroken = end - start <= 6 or start // 24 == end // 24
+                total += end - start if unbroken else clock(end) - clock(start)
+                reached = end
+        hours.append(total)
+    return [total for total in hours if total > 0]
+
+
+def _week(stamps: list[float]) -> list[bool]:
+    """The hours from Monday midnight that are worked: on days with reports, all but the longest lull."""
+    hours = Counter(int(stamp % 24) for stamp in stamps)
+    days = Counter(int(stamp // 24 % 7) for stamp in stamps)
+    quiet = groupby(range(48), key=lambda hour: hours[hour % 24] <= _RARE * len(stamps) / 24)
+    lull = max(([hour % 24 for hour in run] for still, run in quiet if still), key=len, default=[])
+    night = set(lull) if len(lull) >= 3 else set()
+    worked = [days[day] > _RARE * len(stamps) / 7 or (day < 5 and len(stamps) < 60) for day in range(7)]
+    return [worked[hour // 24] and hour % 24 not in night for hour in range(168)]

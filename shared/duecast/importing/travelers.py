@@ -1,0 +1,149 @@
+"""An order as an export shows it: its traveler, with a row for each report and each step still to come."""
+
+from datetime import datetime
+from typing import Any
+
+from msgspec import Struct
+
+from duecast.importing.parsing.amounts import State
+from duecast.orders import events as ev
+
+
+class Row(Struct, gc=False):
+    """With neither start nor end it is a step of the plan. Times are in UTC."""
+
+    center: str
+    number: int | None = None
+    machine: str | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+    planned: float | None = None
+    rework: bool | None = None  # None where the export does not say.
+    state: State | None = None
+    void: bool = False  # Reversed, or cancelled in an order that goes on.
+    index: int = -1  # In its table.
+    origin: ev.OperationFinished | None = None  # The stored report that this is, or corrects.
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return self.center, self.number, self.machine, self.start, self.end
+
+    @property
+    def began(self) -> Any:
+        return self.start or self.end
+
+    @property
+    def ended(self) -> Any:
+        return self.end or self.start
+
+    def sequence(self) -> tuple[object, ...]:
+        start, end = self.start, self.end
+        return start or end, self.number or 0, end is None, end or start, self.center, self.machine or ""
+
+    def same_operation(self, other: "Row") -> bool:
+        if self.number is None or other.number is None:
+            return self.center == other.center
+        return self.number == other.number
+
+    def same_machine(self, other: "Row") -> bool:
+        return self.machine is None or other.machine is None or self.machine == other.machine
+
+
+class Traveler(Struct, gc=False):
+    name: str
+    rows: list[Row] = []
+    ordered: datetime | None = None
+    due: datetime | None = None
+    part: str | None = None
+    quantity: float | None = None
+    state: State | None = None
+
+    @property
+    def reports(self) -> list[Row]:
+        return [row for row in self.rows if row.start or row.end]
+
+    @property
+    def ahead(self) -> list[Row]:
+        return [row for row in self.rows if not (row.start or row.end)]
+
+    @property
+    def has_hours(self) -> bool:
+        return any(row.planned is not None for row in self.rows)
+
+    @property
+    def last(self) -> datetime | None:
+        """The time of its latest news."""
+        return max(filter(None, [self.ordered, *[row.end or row.start for row in self.rows]]), default=None)
+
+    def visits(self) -> list[list[Row]]:
+        """The reports by operation, in the order of their beginning.
+
+        Without numbers, an operation is a run of reports from one work center.
+        """
+        visits: list[list[Row]] = []
+        numbered: dict[tuple[object, ...], list[Row]] = {}
+        for row in sorted(self.reports, key=Row.sequence):
+            key = row.number, row.center, bool(row.rework)
+            visit = numbered.get(key)
+            if row.number is None and visit and (visit is not visits[-1] or _planned_apart(visit[-1], row)):
+                visit = None
+            if visit is None:
+                visits.append(visit := [])
+                numbered[key] = visit
+            visit.append(row)
+        return visits
+
+    def settle(self) -> None:
+        """Drop what is void. A plan's row for an operation that has begun only gives it its hours."""
+        rows = [row for row in self.rows if not row.void]
+        steps = {r.key[:2]: r for r in rows if r.number is not None and not (r.start or r.end)}
+        for row in rows if steps else ():
+            if row.began and not row.rework and (step := steps.get(row.key[:2])):
+                row.planned, step.void = step.planned if row.planned is None else row.planned, True
+        self.rows = [row for row in rows if not row.void]
+
+    def told_state(self) -> State | None:
+        """The order's status, as far as its rows' statuses give it."""
+        states = {row.state for row in self.rows}
+        if states == {"cancelled"}:
+            return "cancelled"
+        if states - {"cancelled"} == {"done"}:
+            return "done"
+        return "held" if "held" in states else "open" if states & {"open", "waiting"} else None
+
+
+def _planned_apart(one: Row, other: Row) -> bool:
+    return one.planned is not None and other.planned is not None and one.planned != other.planned
+
+
+class Batch(Struct):
+    """The travelers of one table, and what can be told from it as a whole."""
+
+    travelers: dict[str, Traveler]
+    live: bool  # It holds whole orders as they are now. A file may be a window, a list of changes, or old.
+    horizon: datetime | None  # Its latest news.
+    shows_plan: bool  # It lists steps that have not begun.
+    has_status: bool
+    row_per_operation: bool
+
+
+def pair_up(rows: list[Row], who: Any = lambda row: None) -> list[Row]:
+    """Give each report that has only an end the earliest open start. Returns the starts that were used."""
+    waiting: list[Row] = []
+    used = []
+    for row in sorted(
+        (r for r in rows if bool(r.start) != bool(r.end)), key=lambda r: (r.began, bool(r.end))
+    ):
+        if row.start:
+            waiting.append(row)
+            continue
+        fitting = [start for start in waiting if start.same_operation(row) and start.same_machine(row)]
+        if start := next(
+            (start for start in fitting if who(start) == who(row)), fitting[0] if fitting else None
+        ):
+            waiting = [other for other in waiting if other is not start]
+            used.append(start)
+            row.start, row.machine = start.start, row.machine or start.machine
+    gone = set(map(id, used))
+    rows[:] = [row for row in rows if id(row) not in gone]
+    return used

@@ -1,0 +1,287 @@
+"""The events of a shop's stream: versioned JSON, each with an id, a shop and the time that it happened."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from hashlib import blake2b
+from typing import Annotated, Any, Literal, get_args
+from uuid import uuid4
+
+import msgspec
+from msgspec import Meta, Struct
+
+from duecast import limits
+from duecast.errors import DuecastError, plainly
+from duecast.shop.clock import check_year
+from duecast.shop.settings import Hours, Name, ServiceLevel
+from duecast.shop.shop import Shop
+
+# Safe in a path, a URL, a Redis key and a metric's label.
+SHOP_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
+TWIN_ID = "twin-"  # How the ids of the twin's own events begin.
+
+Moment = Annotated[datetime, Meta(tz=True)]
+Number = Annotated[int, Meta(ge=0, le=10**9)]
+
+
+class Step(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    """One step of a routing, with its planned hours and, where the MES has one, its operation number."""
+
+    work_center: Name
+    hours: Hours
+    operation: Number | None = None
+
+
+Steps = Annotated[tuple[Step, ...], Meta(min_length=1, max_length=limits.ROUTING_STEPS)]
+
+
+class Event(
+    Struct,
+    frozen=True,
+    kw_only=True,
+    omit_defaults=True,
+    forbid_unknown_fields=True,
+    tag_field="type",
+    gc=False,
+):
+    v: Literal[1]
+    id: Name
+    shop: Annotated[str, Meta(pattern=SHOP_NAME)]
+    time: Moment
+
+    @property
+    def type(self) -> str:
+        return str(self.__struct_config__.tag)
+
+
+class ShopConfigured(Event, frozen=True, kw_only=True, tag="shop.configured"):
+    """The shop's definition from here on. An import replaces only a definition that was derived."""
+
+    definition: Shop
+    source: Literal["user", "derived", "twin"] = "user"
+    seed: Annotated[int, Meta(ge=0, le=2**62)] | None = None  # Of the twin that plays this shop.
+
+
+class ModelPublished(Event, frozen=True, kw_only=True, tag="model.published"):
+    """A forecaster's model from here on. A rollback publishes an earlier one again."""
+
+    forecaster: Name
+    version: Name
+    model: dict[str, Any]
+    rollback: bool = False
+
+
+class EnquiryMade(Event, frozen=True, kw_only=True, tag="enquiry.made"):
+    """When could you deliver? It reserves nothing."""
+
+    steps: Steps
+    requested: Moment | None = None
+    service_level: ServiceLevel | None = None
+
+
+class OrderEvent(Event, frozen=True, kw_only=True):
+    order: Name
+    replaces: Name | None = None  # The id of an event about the same order, which this one corrects.
+
+
+class OrderArrived(OrderEvent, frozen=True, kw_only=True, tag="order.arrived"):
+    """A new order enters the pool, and gets a decision unless `quote` is false."""
+
+    steps: Steps
+    requested: Moment | None = None
+    part: Name | None = None
+    quantity: Annotated[float, Meta(ge=0, le=1e15)] | None = None
+    hindsight: bool = False  # The steps are those that the order turned out to have, not a plan.
+    quote: bool = True
+    futures: Annotated[int, Meta(ge=1, le=limits.FUTURES)] | None = None  # At most, for its quote.
+
+
+class OfferRequested(OrderEvent, frozen=True, kw_only=True, tag="offer.requested"):
+    """A quote that holds its load until it is agreed, declined, or lapses at `expires` on the wall clock."""
+
+    steps: Steps
+    requested: Moment | None = None
+    part: Name | None = None
+    service_level: ServiceLevel | None = None
+    expires: Moment
+
+
+class OrderAgreed(OrderEvent, frozen=True, kw_only=True, tag="order.agreed"):
+    """The customer agreed to a date. This also confirms an offer."""
+
+    promised: Moment
+
+
+class OfferDeclined(OrderEvent, frozen=True, kw_only=True, tag="offer.declined"):
+    """The customer turned the offer down."""
+
+
+class OfferLapsed(OrderEvent, frozen=True, kw_only=True, tag="offer.lapsed"):
+    """The customer did not answer in time."""
+
+
+class OrderChanged(OrderEvent, frozen=True, kw_only=True, tag="order.changed"):
+    """A new requested date, or a new routing given whole."""
+
+    steps: Steps | None = None
+    requested: Moment | None = None
+
+
+class OrderReleased(OrderEvent, frozen=True, kw_only=True, tag="order.released"):
+    """The order left the pool. The start of any operation implies it."""
+
+
+class OrderHeld(OrderEvent, frozen=True, kw_only=True, tag="order.held"):
+    """The order keeps its load but does not move, until it is resumed or an operation starts."""
+
+
+class OrderResumed(OrderEvent, frozen=True, kw_only=True, tag="order.resumed"):
+    """A held order moves again."""
+
+
+class OrderCancelled(OrderEvent, frozen=True, kw_only=True, tag="order.cancelled"):
+    """The order will not be made."""
+
+
+class OrderCompleted(OrderEvent, frozen=True, kw_only=True, tag="order.completed"):
+    """The order is done, whatever its reports say. The end of its last operation implies it."""
+
+
+class EventRetracted(OrderEvent, frozen=True, kw_only=True, tag="event.retracted"):
+    """The event named by `replaces` never happened."""
+
+    replaces: Name
+
+
+class OperationEvent(OrderEvent, frozen=True, kw_only=True):
+    work_center: Name
+    operation: Number | None = None  # The step's operation number, or else its position from 1.
+    machine: Name | None = None
+    planned: Hours | None = None  # For an operation that is not on the routing.
+    rework: bool = False
+
+
+class OperationStarted(OperationEvent, frozen=True, kw_only=True, tag="operation.started"):
+    """Work began."""
+
+
+class OperationFinished(OperationEvent, frozen=True, kw_only=True, tag="operation.finished"):
+    """Work ended. With `start` it is a whole report; `partial` says that more of the operation follows."""
+
+    start: Moment | None = None
+    partial: bool = False
+
+
+ShopEvent = (
+    ShopConfigured
+    | ModelPublished
+    | EnquiryMade
+    | OrderArrived
+    | OfferRequested
+    | OrderAgreed
+    | OfferDeclined
+    | OfferLapsed
+    | OrderChanged
+    | OrderReleased
+    | OrderHeld
+    | OrderResumed
+    | OrderCancelled
+    | OrderCompleted
+    | EventRetracted
+    | OperationStarted
+    | OperationFinished
+)
+_BY_TYPE: dict[object, Any] = {kind.__struct_config__.tag: kind for kind in get_args(ShopEvent)}
+
+Asking = OrderArrived | OfferRequested | EnquiryMade
+
+
+def wants_quote(event: Event) -> bool:
+    """A correction to an arrival is not a new arrival."""
+    if isinstance(event, OrderArrived):
+        return event.quote and event.replaces is None
+    return isinstance(event, OfferRequested | EnquiryMade)
+
+
+def new_id() -> str:
+    return uuid4().hex
+
+
+def content_id(*content: object) -> str:
+    """An id for an event whose source gives none: the same content always gets the same one."""
+    return blake2b(msgspec.json.encode(content, order="deterministic"), digest_size=12).hexdigest()
+
+
+def check_shop_name(name: str) -> str:
+    if not re.fullmatch(SHOP_NAME, name):
+        raise DuecastError(f"shop name {name[:80]!r} must be 1 to 64 letters, digits, '-' or '_'")
+    return name
+
+
+def centers_named(event: Event) -> list[str]:
+    if isinstance(event, OperationEvent):
+        return [event.work_center]
+    return [step.work_center for step in getattr(event, "steps", None) or ()]
+
+
+def parse_json(raw: bytes) -> Any:
+    """Decode JSON from outside, refusing deep nesting before anything recurses into it."""
+    depth = 0
+    few = raw.count(b"[") + raw.count(b"{") <= limits.NESTING
+    brackets = b"" if few else re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', b"", raw, flags=re.DOTALL)
+    for bracket in brackets[: 2 * limits.JSON_OBJECTS]:
+        depth += 1 if bracket in b"[{" else -1
+        if depth > limits.NESTING:
+            raise DuecastError(f"JSON is nested more than {limits.NESTING} deep")
+    if len(brackets) > 2 * limits.JSON_OBJECTS:
+        raise DuecastError(f"JSON has more than {limits.JSON_OBJECTS:,} objects and lists")
+    try:
+        return msgspec.json.decode(raw.removeprefix(b"\xef\xbb\xbf"))
+    except msgspec.ValidationError:
+        huge = re.search(rb"-?[\d.]{1,30}[eE]\+?\d{3,9}|\d{30}", raw)
+        raise DuecastError(
+            f"the number {huge[0].decode() if huge else ''} is not finite, or too large"
+        ) from None
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        position = re.search(r"byte (\d+)", str(error))
+        at = int(position[1]) if position else 0
+        near = raw[max(0, at - 30) : at + 20].decode(errors="replace")
+        raise DuecastError(f"not valid JSON: {error}, near {near!r}") from None
+
+
+def read_event(data: object, shop: str | None = None) -> ShopEvent:
+    """Check one event from outside. It may leave out `v`, `id`, and `shop` where that is given here."""
+    if not isinstance(data, dict):
+        raise DuecastError(f"an event is a JSON object, not {type(data).__name__}")
+    if shop is not None and data.get("shop", shop) != shop:
+        raise DuecastError(f"the event names the shop {str(data['shop'])[:80]!r}, but was sent to {shop!r}")
+    data = {"v": 1} | ({} if shop is None else {"shop": shop}) | data
+    if len(msgspec.json.encode(data)) > limits.EVENT_BYTES:
+        raise DuecastError(f"the event is larger than {limits.EVENT_BYTES:,} bytes")
+    try:
+        kind = _BY_TYPE.get(str(data.get("type")), ShopEvent)  # The union is slower, but words the error.
+        event: ShopEvent = msgspec.convert(data if "id" in data else {"id": content_id(data)} | data, kind)
+    except msgspec.ValidationError as error:
+        raise DuecastError(plainly(error)) from None
+    check_shop_name(event.shop)
+    for field in event.__struct_fields__:
+        if isinstance(value := getattr(event, field), datetime):
+            check_year(value, f"`{field}`")
+    if isinstance(event, OperationFinished) and event.start and event.start > event.time:
+        raise DuecastError(f"`start` {event.start.isoformat()} is after the end, {event.time.isoformat()}")
+    return event
+
+
+def enquiry(
+    shop: str,
+    time: datetime,
+    steps: Sequence[tuple[str, float]],
+    requested: datetime | None,
+    service_level: float | None,
+) -> EnquiryMade:
+    """A checked enquiry about these work centers and planned hours."""
+    routing = [{"work_center": center, "hours": float(hours)} for center, hours in steps]
+    fields = {"time": time, "steps": routing, "requested": requested, "service_level": service_level}
+    event = read_event({"type": "enquiry.made", "id": new_id()} | fields, shop)
+    assert isinstance(event, EnquiryMade)
+    return event

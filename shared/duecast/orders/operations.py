@@ -1,0 +1,185 @@
+"""An order's operations, derived from its planned steps and the reports about them."""
+
+from collections.abc import Iterable, Sequence
+
+from msgspec import Struct
+
+from duecast.orders.events import OperationEvent, OperationFinished, Step
+from duecast.shop.clock import to_hours
+
+
+class Booking(Struct, gc=False):
+    """One stretch of reported work. Either end may be unknown."""
+
+    start: float | None
+    end: float | None
+    machine: str | None
+
+
+class Operation(Struct, kw_only=True):
+    """One visit to a work center. Times are model time."""
+
+    work_center: str
+    number: int | None
+    planned: float | None
+    added: bool = False  # It was not on the routing.
+    rework: bool = False
+    spells: list[Booking] = []
+    start: float | None = None
+    end: float | None = None
+    last: float | None = None  # The time of the latest report.
+    partial: bool = False
+    done: bool = False  # Reported as finished, or overtaken by the steps after it.
+
+    @property
+    def running_since(self) -> float | None:
+        """The start of work that has not been reported as ended."""
+        starts = [s.start for s in self.spells if s.end is None and s.start is not None]
+        return min((start for start in starts if self.end is None or start >= self.end), default=None)
+
+    def record(self, report: OperationEvent) -> None:
+        at = to_hours(report.time)
+        if isinstance(report, OperationFinished):
+            start, end = to_hours(report.start) if report.start else None, at
+            if self.end is None or at > self.end:
+                self.end, self.partial = at, report.partial
+            elif at == self.end:
+                self.partial &= report.partial
+        else:
+            start, end = at, None
+        spell = self._spell(start, end, report.machine)
+        if spell is None:
+            self.spells.append(Booking(start, end, report.machine))
+        else:
+            spell.start = start if spell.start is None else spell.start
+            spell.end = spell.end if end is None else max(end, end if spell.end is None else spell.end)
+            spell.machine = spell.machine or report.machine
+        if start is not None and (self.start is None or start < self.start):
+            self.start = start
+        self.last = at if self.last is None else max(at, self.last)
+        self.done = self.end is not None and not self.partial and self.running_since is None
+        if self.planned is None:
+            self.planned = report.planned
+
+    def _spell(self, start: float | None, end: float | None, machine: str | None) -> Booking | None:
+        for spell in reversed(self.spells):
+            if _same(spell, start, end, machine):
+                return spell
+        return None
+
+
+def _same(spell: Booking, start: float | None, end: float | None, machine: str | None) -> bool:
+    if machine and spell.machine and machine != spell.machine:
+        return False
+    if start is None:
+        return spell.end is None or spell.end == end
+    return spell.start == start or (end is None and spell.start is None and spell.end == start)
+
+
+def _sequence(report: OperationEvent) -> tuple[object, ...]:
+    """By when the work began. At one instant: ends, then starts, then whole reports."""
+    if not isinstance(report, OperationFinished):
+        return report.time, 1, report.operation or 0, report.time, report.id
+    return (
+        report.start or report.time,
+        2 if report.start else 0,
+        report.operation or 0,
+        report.time,
+        report.id,
+    )
+
+
+class _Routing:
+    """Finds the operation that each report is about, adding one where none fits."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self.numbered = any(step.operation is not None for step in steps)
+        self.operations = [
+            Operation(
+                work_center=step.work_center,
+                number=position if step.operation is None else step.operation,
+                planned=step.hours,
+            )
+            for position, step in enumerate(steps, 1)
+        ]
+        self.by_number = {(op.number, op.work_center, False): op for op in reversed(self.operations)}
+        self.visited: dict[tuple[str, bool], Operation] = {}
+        self.latest: Operation | None = None
+
+    def take(self, report: OperationEvent) -> None:
+        found = self._by_center(report) if report.operation is None else self._by_number(report)
+        operation = found or self._add(report)
+        operation.record(report)
+        self.latest = self.visited[report.work_center, report.rework] = operation
+        if report.operation is not None:
+            self.by_number[report.operation, report.work_center, report.rework] = operation
+
+    def _by_number(self, report: OperationEvent) -> Operation | None:
+        known = self.by_number.get((report.operation, report.work_center, report.rework))
+        if known or report.rework:
+            return known
+        if not self.numbered:
+            return self._next_planned(report.work_center)
+        moved = next(
+            (op for op in self.operations if op.number == report.operation and op.last is None), None
+        )
+        if moved:
+            moved.work_center = report.work_center
+        return moved
+
+    def _by_center(self, report: OperationEvent) -> Operation | None:
+        visit = self.visited.get((report.work_center, report.rework))
+        planned = None if report.rework else self._next_planned(report.work_center)
+        if visit is None:
+            return planned
+        if not visit.done and (
+            visit.partial or visit is self.latest or isinstance(report, OperationFinished)
+        ):
+            return visit
+        if visit is not self.latest:
+            return planned
+        # More work where the order just was is the same operation, unless the next step is there too.
+        begin = to_hours(getattr(report, "start", None) or report.time)
+        again = planned is not None and self._place(planned) == self._place(visit) + 1
+        known = any(begin == (spell.end if spell.start is None else spell.start) for spell in visit.spells)
+        return planned if again and not known else visit
+
+    def _next_planned(self, center: str) -> Operation | None:
+        at = self._place(self.latest) if self.latest else 0
+        ahead_first = self.operations[at:] + self.operations[:at]
+        return next((op for op in ahead_first if op.work_center == center and op.last is None), None)
+
+    def _place(self, operation: Operation) -> int:
+        return next(i for i, op in enumerate(self.operations) if op is operation)
+
+    def _add(self, report: OperationEvent) -> Operation:
+        operation = Operation(
+            work_center=report.work_center,
+            number=report.operation,
+            planned=None,
+            added=True,
+            rework=report.rework,
+        )
+        after = max((i for i, op in enumerate(self.operations) if op.last is not None), default=-1)
+        self.operations.insert(after + 1, operation)
+        return operation
+
+
+def derive_operations(steps: Sequence[Step], reports: Iterable[OperationEvent]) -> list[Operation]:
+    """The operations in routing order. The result does not depend on the order of `reports`."""
+    routing = _Routing(steps)
+    for report in sorted(reports, key=_sequence):
+        routing.take(report)
+    # Reports go missing: a step that never began is over once a later one has begun, and one that began
+    # is over once a later one has ended after it was last heard of.
+    later_began, later_end = False, float("-inf")
+    for operation in reversed(routing.operations):
+        finished = operation.end if operation.done else None
+        if operation.last is None:
+            operation.done = later_began
+            continue
+        operation.done |= operation.last < later_end
+        later_began = True
+        if finished is not None:
+            later_end = max(later_end, finished)
+    return routing.operations

@@ -1,0 +1,108 @@
+"""From a shop's stream to forecasts: the code that quotes, both live and in a back-test."""
+
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import msgspec
+
+from duecast.forecasting.models import Model
+from duecast.orders import events as ev
+from duecast.orders.state import Change, ShopState
+from duecast.quoting.quote import Quote, center_loads, write_quote
+from duecast.quoting.quoter import Quoter
+from duecast.shop.clock import EPOCH, to_moment
+from duecast.shop.forecast import Forecast
+from duecast.shop.shop import Shop
+
+
+class Answer(NamedTuple):
+    forecast: Forecast
+    open_orders: int
+
+
+class EventQuoter:
+    """Forecasts each request from exactly the events before it, and learns from the outcomes."""
+
+    def __init__(self, seed: int = 0) -> None:
+        self.state = ShopState()
+        self.quoter = Quoter(self.state.shop, seed)
+        self._published: dict[str, float] = {}
+
+    def handle(self, event: ev.ShopEvent, *, twin: bool = True) -> Answer | None:
+        """Take the next event. `twin` is false while the compiled engine is not ready."""
+        if self.state.is_repeat(event):
+            return None
+        self.state.check(event)
+        try:
+            return (
+                self._forecast(event, twin)
+                if isinstance(event, ev.Asking) and ev.wants_quote(event)
+                else None
+            )
+        finally:  # An order that cannot be forecast still loads the shop.
+            self._learn(event, self.state.apply(event) or Change())
+
+    def _forecast(self, event: ev.Asking, twin: bool) -> Answer:
+        request = self.state.request(event)
+        snapshot = self.state.snapshot(self.state.now(event), without=request.order)
+        forecast = self.quoter.forecast(
+            snapshot,
+            request,
+            track=not isinstance(event, ev.EnquiryMade),
+            explain=not isinstance(event, ev.OrderArrived),
+            service_level=getattr(event, "service_level", None),
+            twin=twin,
+            most_futures=getattr(event, "futures", None),
+        )
+        return Answer(forecast, len(snapshot.orders))
+
+    def _learn(self, event: ev.ShopEvent, change: Change) -> None:
+        if isinstance(event, ev.ModelPublished):
+            if event.time.timestamp() >= self._published.get(event.forecaster, 0):
+                self.quoter.adopt(Model.from_dict(event.model))
+                self._published[event.forecaster] = event.time.timestamp()
+            return
+        before, after = change
+        if after is None:
+            if before:
+                self.quoter.withdrawn(before.name)
+        elif after.completed is not None:
+            if before is None or before.completed != after.completed:
+                self.quoter.completed(after.name, after.completed)
+        elif not after.open:
+            self.quoter.withdrawn(after.name)
+        elif after.promised is not None and after.promised != (before.promised if before else None):
+            self.quoter.agreed(after.name, after.promised)
+
+    def save(self) -> bytes:
+        return msgspec.msgpack.encode((self.state.save(), self.quoter.save(), self._published))
+
+    def load(self, saved: bytes) -> None:
+        state, quoter, self._published = msgspec.msgpack.decode(saved)
+        self.state.load(state)
+        self.quoter.load(quoter)
+
+
+def quote_order(
+    shop: Shop,
+    events: Iterable[ev.ShopEvent],
+    steps: Sequence[tuple[str, float]],
+    *,
+    requested: datetime | None = None,
+    service_level: float | None = None,
+) -> Quote:
+    """Quote work centers and planned hours as of the last of these events, with no log and no service."""
+    desk, position = EventQuoter(), 1
+    desk.handle(ev.ShopConfigured(v=1, id="shop", shop="default", time=EPOCH, definition=shop))
+    for event in events:
+        position += not desk.state.is_repeat(event)
+        desk.handle(event)
+    clock = desk.state.clock
+    enquiry = ev.enquiry(
+        "default", datetime.now(UTC) if clock is None else to_moment(clock), steps, requested, service_level
+    )
+    answer, loads, shop = desk.handle(enquiry), center_loads(desk.state.snapshot()), desk.state.shop
+    assert answer
+    seen = {"position": position, "open_orders": answer.open_orders}
+    return write_quote(enquiry, answer.forecast, shop.negotiation, shop.timezone, loads=loads, **seen)

@@ -1,0 +1,167 @@
+"""A quote as users see it: dates in the shop's time zone, and the basis on which it was made."""
+
+from datetime import datetime
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from msgspec import Struct
+
+from duecast.orders import events as ev
+from duecast.shop.clock import to_hours, to_moment
+from duecast.shop.forecast import Forecast
+from duecast.shop.negotiation import Verdict, decide
+from duecast.shop.policy import Negotiation
+from duecast.shop.snapshot import Snapshot
+
+Kind = Literal["arrival", "offer", "enquiry"]
+
+
+class CenterLoad(Struct, frozen=True, gc=False):
+    """Hours of load in the pre-shop pool, and released to the shop floor."""
+
+    pool_load: float
+    shop_load: float
+
+
+class Basis(Struct, frozen=True, kw_only=True):
+    """Who made the forecast, and what it saw: the shop's first `position` events, repeats aside."""
+
+    forecaster: str
+    model_version: str
+    position: int
+    open_orders: int
+    loads: dict[str, CenterLoad]  # Of the centers on the order's routing.
+    challenger: str | None
+    pinball_loss_hours: dict[str, float]
+    note: str | None
+
+
+class DateChance(Struct, frozen=True, gc=False):
+    date: datetime
+    probability: float
+
+
+class StepWait(Struct, frozen=True, gc=False):
+    work_center: str
+    hours: float
+    wait_hours: float
+
+
+class Waits(Struct, frozen=True):
+    """Expected waits in clock hours, and the work center that holds the order up."""
+
+    pool_wait_hours: float
+    steps: tuple[StepWait, ...]
+    bottleneck: str | None
+
+
+class OrderAtStake(Struct, frozen=True, gc=False):
+    """An open order's chance of being on time, without and with the new one."""
+
+    order: str
+    probability_before: float
+    probability_after: float
+
+
+class Quote(Struct, frozen=True, kw_only=True):
+    """`on_time_probability` is for the requested date, or for the promised one where none was requested."""
+
+    kind: Kind
+    order: str | None
+    as_of: datetime
+    decision: Verdict
+    requested: datetime | None
+    promised: datetime
+    on_time_probability: float
+    promised_probability: float
+    p50: datetime
+    p90: datetime
+    service_level: float
+    earliest: datetime  # The first date that holds at the service level.
+    expires: datetime | None
+    basis: Basis
+    forecasts: dict[str, datetime]  # Each forecaster's median.
+    chances: tuple[DateChance, ...]
+    reason: Waits | None
+    endangered: tuple[OrderAtStake, ...]
+
+
+def center_loads(snapshot: Snapshot) -> dict[str, CenterLoad]:
+    pool, shop = snapshot.loads
+    return dict(zip(snapshot.shop.names, map(CenterLoad, pool.tolist(), shop.tolist()), strict=True))
+
+
+def write_quote(
+    event: ev.Asking,
+    forecast: Forecast,
+    policy: Negotiation,
+    timezone: str,
+    *,
+    position: int,
+    open_orders: int,
+    loads: dict[str, CenterLoad],
+) -> Quote:
+    """Decide on a forecast, and put the result in the user's terms."""
+    zone = ZoneInfo(timezone)
+
+    def date(hours: float) -> datetime:
+        return to_moment(hours, zone)
+
+    requested = event.requested.astimezone(zone) if event.requested else None
+    verdict, promised = decide(policy, forecast, to_hours(requested) if requested else None)
+    asked = forecast.requested_chance
+    if verdict == "accept" and asked is not None:
+        chance = asked
+    elif promised == forecast.earliest:
+        chance = max(forecast.service_level, _chance(forecast, promised))
+    else:
+        chance = _chance(forecast, promised)
+    return Quote(
+        kind=_KINDS[type(event)],
+        order=getattr(event, "order", None),
+        as_of=date(forecast.as_of),
+        decision=verdict,
+        requested=requested,
+        promised=requested if requested and verdict == "accept" else date(promised),
+        on_time_probability=round(chance if asked is None else asked, 4),
+        promised_probability=round(chance, 4),
+        p50=date(forecast.p50),
+        p90=date(forecast.p90),
+        service_level=forecast.service_level,
+        earliest=date(forecast.earliest),
+        expires=event.expires.astimezone(zone) if isinstance(event, ev.OfferRequested) else None,
+        basis=Basis(
+            forecaster=forecast.forecaster,
+            model_version=forecast.model_version,
+            position=position,
+            open_orders=open_orders,
+            loads={name: loads[name] for name in ev.centers_named(event) if name in loads},
+            challenger=forecast.challenger,
+            pinball_loss_hours={name: round(loss, 4) for name, loss in forecast.losses.items()},
+            note=forecast.note,
+        ),
+        forecasts={name: date(median) for name, median in forecast.medians.items()},
+        chances=tuple(DateChance(date(at), round(p, 4)) for at, p in forecast.chances),
+        reason=_waits(event, forecast),
+        endangered=tuple(
+            OrderAtStake(other.order, round(other.chance_before, 4), round(other.chance_after, 4))
+            for other in forecast.endangered
+        ),
+    )
+
+
+_KINDS: dict[type, Kind] = {ev.OrderArrived: "arrival", ev.OfferRequested: "offer", ev.EnquiryMade: "enquiry"}
+
+
+def _chance(forecast: Forecast, date: float) -> float:
+    dates, chances = zip(*forecast.chances or [(forecast.earliest, forecast.service_level)], strict=True)
+    return float(np.interp(date, dates, chances))
+
+
+def _waits(event: ev.Asking, forecast: Forecast) -> Waits | None:
+    if (reason := forecast.reason) is None:
+        return None
+    steps = zip(event.steps, reason.step_waits, strict=True)
+    waits = tuple(StepWait(step.work_center, step.hours, round(wait, 3)) for step, wait in steps)
+    return Waits(round(reason.pool_wait, 3), waits, reason.bottleneck)

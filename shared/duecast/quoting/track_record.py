@@ -1,0 +1,96 @@
+"""Recent quotes beside what became of them: the evidence for trusting the next one."""
+
+from collections.abc import Sequence
+from statistics import median
+
+import msgspec
+from msgspec import Struct
+
+from duecast.orders import events as ev
+from duecast.orders.order import Order
+from duecast.orders.state import Change, ShopState
+from duecast.quoting.quote import Quote
+from duecast.shop.clock import to_hours
+
+_KEPT = 1_000  # Closed orders. Open ones are all kept.
+_DRIFT_ORDERS = 200
+_FEWEST_FOR_DRIFT = 20
+
+
+class Promise(Struct, kw_only=True, array_like=True):
+    """Times are model time."""
+
+    order: str
+    quoted: float
+    promised: float
+    p90: float
+    p50: float
+    medians: dict[str, float]
+    completed: float | None = None
+
+
+class TrackRecord:
+    """A shop's state, and the latest quote for each of its recent orders."""
+
+    def __init__(self) -> None:
+        self.state = ShopState()
+        self.by_order: dict[str, Promise] = {}
+
+    def apply(self, event: ev.ShopEvent) -> Change | None:
+        change = self.state.apply(event)
+        if change and isinstance(event, ev.OrderEvent):
+            self._update(event.order, change.after)
+        return change
+
+    def record(self, quote: Quote) -> None:
+        if quote.order is None:
+            return
+        self.by_order[quote.order] = Promise(
+            order=quote.order,
+            quoted=to_hours(quote.as_of),
+            promised=to_hours(quote.promised),
+            p50=to_hours(quote.p50),
+            p90=to_hours(quote.p90),
+            medians={name: to_hours(date) for name, date in quote.forecasts.items()},
+        )
+        self._update(quote.order, self.state.order(quote.order))
+        if len(self.by_order) > _KEPT + len(self.state.open):
+            del self.by_order[next(name for name in self.by_order if name not in self.state.open)]
+
+    def _update(self, name: str, order: Order | None) -> None:
+        if order is None or not (order.open or order.completed is not None):
+            self.by_order.pop(name, None)
+        elif promise := self.by_order.get(name):
+            promise.completed = order.completed
+            if order.due is not None:  # A date that was proposed is no promise until it is agreed.
+                promise.promised = order.due
+
+    def judged(self) -> list[Promise]:
+        """Quotes whose 90% date has passed, oldest first.
+
+        Counting finished orders alone would flatter the quotes: the late ones are still open.
+        """
+        now = self.state.clock
+        return [promise for promise in self.by_order.values() if now is not None and promise.p90 <= now]
+
+    def drift(self) -> float | None:
+        """The median of real over simulated throughput time. An open order counts with its age."""
+        ratios = [
+            ((self.state.clock or 0 if p.completed is None else p.completed) - p.quoted) / (twin - p.quoted)
+            for p in self.judged()[-_DRIFT_ORDERS:]
+            if (twin := p.medians.get("twin", p.quoted)) > p.quoted
+        ]
+        return median(ratios) if len(ratios) >= _FEWEST_FOR_DRIFT else None
+
+    def save(self) -> bytes:
+        return msgspec.msgpack.encode((self.state.save(), self.by_order))
+
+    def load(self, saved: bytes) -> None:
+        state, self.by_order = msgspec.msgpack.decode(saved, type=tuple[bytes, dict[str, Promise]])
+        self.state.load(state)
+
+
+def coverage(judged: Sequence[Promise]) -> float | None:
+    """The share of 90% dates that held."""
+    held = sum(promise.completed is not None and promise.completed <= promise.p90 for promise in judged)
+    return held / len(judged) if judged else None

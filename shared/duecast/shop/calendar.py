@@ -1,0 +1,151 @@
+"""When a work center works: shifts by weekday, holidays, and the arithmetic of working time."""
+
+import re
+from bisect import bisect_left, bisect_right
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+from itertools import accumulate
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from msgspec import Struct
+
+from duecast.errors import DuecastError
+from duecast.shop.clock import to_hours, to_moment
+
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_DAY = 24 * 60
+_YEAR = 365 * 24.0
+_LONGEST = 300 * _YEAR
+
+
+class Calendar(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    """Shifts such as "06:00-14:00" in the shop's local time.
+
+    A shift may end at 24:00, or cross midnight ("22:00-06:00"): it is listed on the day that it starts.
+    A holiday cancels the shifts that start on it, and closes the whole day.
+    """
+
+    mon: tuple[str, ...] = ()
+    tue: tuple[str, ...] = ()
+    wed: tuple[str, ...] = ()
+    thu: tuple[str, ...] = ()
+    fri: tuple[str, ...] = ()
+    sat: tuple[str, ...] = ()
+    sun: tuple[str, ...] = ()
+    holidays: tuple[date, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not any([self.shifts(weekday) for weekday in range(7)]):  # noqa: C419  (reads every shift)
+            raise DuecastError("a calendar needs at least one shift")
+
+    def shifts(self, weekday: int) -> list[tuple[int, int]]:
+        """Start and end of each shift, in minutes from that day's midnight. Monday is 0."""
+        return sorted(_minutes(shift) for shift in getattr(self, WEEKDAYS[weekday]))
+
+
+def _minutes(shift: str) -> tuple[int, int]:
+    if match := re.fullmatch(r"\s*(\d\d?):([0-5]\d)\s*-\s*(\d\d?):([0-5]\d)\s*", shift):
+        start, end = int(match[1]) * 60 + int(match[2]), int(match[3]) * 60 + int(match[4])
+        if start < _DAY and end <= _DAY:
+            return start, end if end > start else end + _DAY
+    raise DuecastError(f"shift {shift!r} is not like '06:00-14:00'")
+
+
+class Windows(NamedTuple):
+    """Sorted, disjoint spells of work that cover the model time from `since` to `until`."""
+
+    since: float
+    until: float
+    starts: list[float]
+    ends: list[float]
+    before: list[float]  # Working hours before each spell, and after the last one their total.
+
+    def clock(self, at: float) -> float:
+        """Working hours from `since` to `at`."""
+        i = bisect_right(self.starts, at) - 1
+        return 0.0 if i < 0 else self.before[i] + min(at, self.ends[i]) - self.starts[i]
+
+
+class Timetable:
+    """A calendar laid out on model time. With no calendar it is always open."""
+
+    def __init__(self, calendar: Calendar | None, timezone: str) -> None:
+        self.calendar = calendar
+        self._zone = ZoneInfo(timezone)
+        self._windows: Windows | None = None
+
+    def windows(self, since: float, until: float) -> Windows:
+        """The spells of work over at least this span."""
+        known = self._windows
+        if known and known.since <= since and until <= known.until:
+            return known
+        if until - since > _LONGEST:
+            raise DuecastError("the work does not fit the calendar within 300 years")
+        if known and max(until, known.until) - min(since, known.since) < 30 * _YEAR:
+            since, until = min(since, known.since), max(until, known.until)
+        self._windows = known = self._lay_out(since // _YEAR * _YEAR, (until // _YEAR + 1) * _YEAR)
+        return known
+
+    def next_open(self, at: float) -> float:
+        """The first instant from `at` on when work can start."""
+        if self.calendar is None:
+            return at
+        span = _YEAR / 12
+        while True:
+            spells = self.windows(at, at + span)
+            i = bisect_right(spells.ends, at)
+            if i < len(spells.ends):
+                return max(at, spells.starts[i])
+            span *= 2
+
+    def finish(self, start: float, hours: float) -> float:
+        """When `hours` of work that may begin at `start` are done."""
+        if self.calendar is None:
+            return start + hours
+        start = self.next_open(start)
+        span = hours + _YEAR / 12
+        while True:
+            spells = self.windows(start, start + span)
+            target = spells.clock(start) + hours
+            if target <= spells.before[-1]:
+                # Work that fills a shift to within rounding ends with it, not on the next morning.
+                i = max(bisect_left(spells.before, target - 1e-9) - 1, 0)
+                return max(start, min(spells.starts[i] + target - spells.before[i], spells.ends[i]))
+            span *= 2
+
+    def worked(self, start: float, end: float) -> float:
+        """Working hours between two instants; negative if `end` is the earlier."""
+        if self.calendar is None:
+            return end - start
+        spells = self.windows(min(start, end), max(start, end))
+        return spells.clock(end) - spells.clock(start)
+
+    def _lay_out(self, since: float, until: float) -> Windows:
+        if self.calendar is None:
+            return Windows(since, until, [since], [until], [0.0, until - since])
+        week = [self.calendar.shifts(weekday) for weekday in range(7)]
+        holidays = set(self.calendar.holidays)
+        starts: list[float] = []
+        ends: list[float] = []
+        first = to_moment(since).date() - timedelta(days=2)
+        for day in (first + timedelta(days=n) for n in range(int((until - since) / 24) + 4)):
+            if day in holidays:
+                continue
+            midnight = datetime.combine(day, time(), self._zone)
+            latest = _DAY if day + timedelta(days=1) in holidays else 2 * _DAY
+            for shift in week[day.weekday()]:
+                # Adding to a zoned datetime moves its wall clock, so daylight saving is honoured.
+                start, end = (to_hours(midnight + timedelta(minutes=min(m, latest))) for m in shift)
+                if ends and start <= ends[-1]:
+                    ends[-1] = max(ends[-1], end)
+                elif start < end:
+                    starts.append(start)
+                    ends.append(end)
+        before = list(accumulate((e - s for s, e in zip(starts, ends, strict=True)), initial=0.0))
+        return Windows(since, until, starts, ends, before)
+
+
+@lru_cache(maxsize=256)
+def timetable(calendar: Calendar | None, timezone: str) -> Timetable:
+    return Timetable(calendar, timezone)

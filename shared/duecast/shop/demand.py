@@ -1,0 +1,71 @@
+"""The orders that a shop expects: what the twin draws new arrivals from."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from duecast import limits
+from duecast.errors import DuecastError
+from duecast.shop.settings import Hours, Name, Positive, Settings, Spread
+
+_Steps = Annotated[int, Meta(ge=1, le=limits.ROUTING_STEPS)]
+_Allowance = Annotated[float, Meta(ge=0, le=1e6)]
+
+
+def _check_range(name: str, bounds: tuple[float, float] | None) -> None:
+    if bounds and bounds[0] > bounds[1]:
+        raise DuecastError(f"{name} {list(bounds)} must go from least to most")
+
+
+class Routing(Settings, frozen=True, kw_only=True):
+    """One kind of order. Each step's planned hours are its mean, times the order's size, times noise."""
+
+    name: Name | None = None
+    share: Positive = 1.0  # Relative to the other routings.
+    work_centers: Annotated[tuple[Name, ...], Meta(min_length=1, max_length=limits.ROUTING_STEPS)]
+    hours: tuple[Hours, ...]
+    size_spread: Spread = 0.0
+    step_spread: Spread = 0.0
+    allowance: tuple[_Allowance, _Allowance] | None = None  # In place of the demand's own.
+
+    def __post_init__(self) -> None:
+        if len(self.hours) != len(self.work_centers):
+            raise DuecastError("a routing needs as many `hours` as `work_centers`")
+        _check_range("allowance", self.allowance)
+
+
+class RandomRoutings(Settings, frozen=True, kw_only=True):
+    """A pure job shop: distinct work centers in random order, and Erlang times redrawn above `longest`."""
+
+    steps: tuple[_Steps, _Steps]
+    phases: Annotated[int, Meta(ge=1, le=100)] = 2
+    phase_hours: Positive
+    longest: Positive
+
+    def __post_init__(self) -> None:
+        _check_range("steps", self.steps)
+        if self.longest < self.phases * self.phase_hours:
+            raise DuecastError("`longest` is below the mean time, `phases` times `phase_hours`")
+
+
+class Demand(Settings, frozen=True, kw_only=True):
+    """Poisson arrivals, each with a routing and a requested date."""
+
+    rate: Annotated[float, Meta(ge=0, le=10_000)] = 0.0  # Orders per open hour of `calendar`.
+    calendar: Name | None = None
+    allowance: tuple[_Allowance, _Allowance] = (168.0, 504.0)  # Clock hours to the requested date; uniform.
+    routings: tuple[Routing, ...] = ()
+    random_routings: RandomRoutings | None = None
+    market_power: Literal["balanced", "manufacturer", "customer"] = "balanced"
+    most_extension: Annotated[float, Meta(ge=0, le=100)] = 0.2  # Of the allowance, that a customer grants.
+
+    def __post_init__(self) -> None:
+        _check_range("allowance", self.allowance)
+        if self.routings and self.random_routings:
+            raise DuecastError("demand takes `routings` or `random_routings`, not both")
+        if self.rate and not (self.routings or self.random_routings):
+            raise DuecastError("demand with a rate needs `routings` or `random_routings`")
+
+    @property
+    def median_allowance(self) -> float:
+        return sum(self.allowance) / 2

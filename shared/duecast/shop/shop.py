@@ -1,0 +1,144 @@
+"""A shop: its work centers and calendars, its policies, and its demand."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+import msgspec
+from msgspec import Meta
+
+from duecast import limits
+from duecast.errors import DuecastError
+from duecast.shop.calendar import Calendar, Timetable, timetable
+from duecast.shop.demand import Demand
+from duecast.shop.policy import Dispatch, Forecasting, Negotiation, Release
+from duecast.shop.settings import Chance, Hours, Name, Positive, Settings, Spread, convert
+
+
+class Delay(Settings, frozen=True, kw_only=True):
+    """A lognormal wait in clock hours that needs no machine."""
+
+    hours: Hours = 0.0
+    spread: Spread = 0.0
+
+
+class WorkCenter(Settings, frozen=True, kw_only=True):
+    """Identical machines that share one queue. `"unlimited"` makes it an outside process, with no norm."""
+
+    machines: Annotated[int, Meta(ge=1, le=limits.MACHINES)] | Literal["unlimited"] = 1
+    calendar: Name | None = None  # Always open without one.
+    norm: Positive | None = None  # For the whole center, in place of the release norm times its machines.
+    typical_hours: Hours = 1.0  # For an operation that has no planned time.
+    actual_ratio: Positive = 1.0  # Mean of actual over planned time.
+    actual_spread: Spread = 0.0
+    move: Delay = Delay()  # From the end of the previous operation into this queue.
+    rework_chance: Chance = 0.0  # That the previous operation and this one are then done once more.
+    rework_ratio: Positive = 0.5  # Rework's time over the planned time.
+
+
+class Shop(Settings, frozen=True, kw_only=True, dict=True):
+    """Everything in a shop file. Arrays over work centers follow the order of `work_centers`."""
+
+    format: Literal[1]
+    timezone: Name = "UTC"
+    new_work_centers: Literal["refuse", "add"] = "refuse"  # What an event that names an unknown one does.
+    work_centers: Annotated[dict[Name, WorkCenter], Meta(max_length=limits.WORK_CENTERS)]
+    calendars: dict[Name, Calendar] = {}  # noqa: RUF012  (msgspec copies an empty default)
+    entry: Delay = Delay()  # From an order's arrival into the pool: paperwork and material.
+    release: Release = Release()
+    dispatch: Dispatch = Dispatch()
+    forecasting: Forecasting = Forecasting()
+    negotiation: Negotiation = Negotiation()
+    demand: Demand = Demand()
+
+    def __post_init__(self) -> None:
+        time_zone(self.timezone)
+        users = {f"work center {name!r}": center.calendar for name, center in self.work_centers.items()}
+        for user, calendar in (users | {"demand": self.demand.calendar}).items():
+            if calendar is not None and calendar not in self.calendars:
+                raise DuecastError(f"{user} uses the calendar {calendar!r}, which is not defined")
+        self.check_centers(name for routing in self.demand.routings for name in routing.work_centers)
+        if self.release.bottleneck is not None:
+            self.check_centers([self.release.bottleneck])
+        elif self.release.scope == "bottleneck":
+            raise DuecastError("release scope 'bottleneck' needs `bottleneck`, the name of a work center")
+        if (random := self.demand.random_routings) and random.steps[1] > len(self.work_centers):
+            raise DuecastError("random routings have more steps than the shop has work centers")
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.work_centers)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.work_centers)}
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return time_zone(self.timezone)
+
+    @cached_property
+    def timetables(self) -> tuple[Timetable, ...]:
+        return tuple(self.timetable(center.calendar) for center in self.work_centers.values())
+
+    @cached_property
+    def norms(self) -> tuple[float, ...]:
+        """Each center's own limit on released load; infinite where there is none."""
+        return tuple(self._norm(name, center) for name, center in self.work_centers.items())
+
+    def _norm(self, name: str, center: WorkCenter) -> float:
+        release = self.release
+        limited = release.scope == "each" or (release.scope == "bottleneck" and name == release.bottleneck)
+        if release.rule == "push" or not limited or center.machines == "unlimited":
+            return float("inf")
+        return center.norm or release.norm * center.machines
+
+    def timetable(self, calendar: str | None) -> Timetable:
+        return timetable(None if calendar is None else self.calendars[calendar], self.timezone)
+
+    def priority(self, arrival: float, requested: float | None, promised: float | None) -> float:
+        """The date that sets an order's priority. An order without a requested date is not a rush order."""
+        if requested is None:
+            return arrival + self.demand.median_allowance
+        return promised if promised is not None and self.negotiation.priority == "promised" else requested
+
+    def check_centers(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.work_centers:
+                close = get_close_matches(name, self.names, n=3)
+                hint = "did you mean" if close else "the shop has"
+                known = ", ".join(map(repr, close or self.names[:40])) or "none yet"
+                raise DuecastError(f"unknown work center {name!r}: {hint} {known}")
+
+    def check_reported(self, names: Iterable[str]) -> None:
+        """A shop that adds new work centers still refuses another spelling of one that it has."""
+
+        def key(name: str) -> str:
+            return "".join(name.casefold().split())
+
+        new = [name for name in names if name not in self.work_centers]
+        if self.new_work_centers == "refuse":
+            self.check_centers(new)
+        known = {key(name): name for name in self.names} if new else {}
+        for name in new:
+            if key(name) in known:
+                raise DuecastError(f"unknown work center {name!r}: did you mean {known[key(name)]!r}")
+
+    def changed(self, **tables: Any) -> Self:
+        """A checked copy, such as `shop.changed(release={"norm": 6})`. Tables merge, at any depth."""
+        return convert(_merged(msgspec.to_builtins(self), msgspec.to_builtins(tables)), type(self), "shop")
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old | {key: _merged(old.get(key), value) for key, value in new.items()}
+    return new
+
+
+def time_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise DuecastError(f"unknown time zone {name!r}: use an IANA name, such as Europe/Rome") from None

@@ -1,0 +1,214 @@
+"""The compiled engine behind the twin's interface."""
+
+from collections.abc import Sequence
+from math import inf, nan
+
+import numpy as np
+
+from duecast.errors import DuecastError
+from duecast.shop.rules import on_tick
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Floats, Ints, Loads, Snapshot
+from duecast.simulation.arrivals import NewOrder, check_routing, order_name
+from duecast.simulation.capacity import mean_steps
+from duecast.simulation.compiled.kernel import memory, state
+from duecast.simulation.compiled.kernel.entry import execute
+from duecast.simulation.draws import subkey
+from duecast.simulation.records import PlayedOrders
+from duecast.simulation.streams import stream_seed
+
+_STAGES = np.array([IN_POOL, IN_POOL, IN_POOL, WAITING, WAITING, RUNNING, WAITING])  # By phase.
+
+
+class CompiledEngine:
+    """Plays as `twin.Twin` does, and keeps every order's record.
+
+    Without `pauses` it admits each order at its requested date by itself. Calendars reach `years` past
+    the start, or past the book's last arrival. `expected` orders have room from the start.
+    """
+
+    def __init__(
+        self,
+        shop: Shop,
+        seed: int = 0,
+        *,
+        start: float = 0.0,
+        book: Sequence[NewOrder] | None = None,
+        pauses: bool = True,
+        loads: bool = False,
+        expected: int = 1_000,
+        years: float = 10.0,
+    ) -> None:
+        self.shop, self.seed, self._book = shop, seed, book
+        self.pending: NewOrder | None = None
+        self._tables = memory.tables(shop, start, (book[-1].arrival if book else start) + years * memory.YEAR)
+        self._oldest = self._reported = 0
+        if book is None:
+            self._s = memory.allocate(self._tables, expected, int(expected * mean_steps(shop.demand)) + 500)
+        else:
+            self._s = memory.allocate(self._tables, len(book), sum(len(new.centers) for new in book))
+        self._run = self._s.run[0]
+        memory.fill(self._run, now=on_tick(start), last_arrival=on_tick(start), pauses=pauses)
+        memory.fill(
+            self._run, order_stream=stream_seed(seed, "orders"), luck_stream=stream_seed(seed, "luck")
+        )
+        if loads:
+            self._run["records_loads"] = True
+            self._s = self._s._replace(loads=np.empty((len(self._s.orders), 2 * len(shop.names)), np.float32))
+        if book is not None:
+            self._enter(book)
+
+    @property
+    def now(self) -> float:
+        return float(self._run["now"])
+
+    def advance(self, until: float = inf) -> NewOrder | None:
+        """Play up to and including `until`, or stop at an arrival and return it: `admit` it to go on."""
+        if self.pending is None and until >= self.now:
+            self._run["until"] = until if until == inf else on_tick(until)
+            while (stop := execute(self._s, state.PLAY)) == state.FULL:
+                self._grow()
+            if stop == state.ARRIVAL:
+                self.pending = self._new_order(int(self._run["arrived"]))
+        return self.pending
+
+    def admit(self, promised: float | None = None) -> None:
+        """Take in the pending arrival with its agreed date, by default the requested one."""
+        if (new := self.pending) is None:
+            raise DuecastError("no arrival is waiting to be admitted")
+        if promised is not None:
+            order, promised = self._s.orders[self._run["arrived"]], on_tick(promised)
+            order["promised"] = promised
+            order["priority"] = self.shop.priority(new.arrival, new.requested, promised)
+        self._run["decided"] += 1
+        self.pending = None
+
+    def snapshot(self) -> Snapshot:
+        """The open orders, as of the last `advance`."""
+        s, now = self._s, self.now
+        numbers = (s.orders["phase"][self._oldest : self._run["arrived"]] != state.COMPLETE).nonzero()[0]
+        numbers += self._oldest
+        self._oldest = int(numbers[0]) if len(numbers) else self._oldest
+        rows = s.orders.take(numbers)
+        first = np.zeros(len(rows) + 1, np.int64)
+        lengths = rows["end"] - rows["first"]
+        lengths.cumsum(out=first[1:])
+        steps = s.steps.take((rows["first"] - first[:-1]).repeat(lengths) + np.arange(first[-1]))
+        stage = _STAGES[rows["phase"]]
+        stage[rows["redo"] > 0] = WAITING
+        return Snapshot(
+            shop=self.shop,
+            now=now,
+            orders=tuple(map(self.name, numbers.tolist())),
+            arrival=rows["arrival"],
+            priority=rows["priority"],
+            promised=rows["promised"],
+            stage=stage,
+            held=np.zeros(len(rows), np.bool_),
+            since=rows["since"],
+            step=rows["at"] - rows["first"],
+            worked=self._worked(rows, stage),
+            first=first,
+            center=steps["center"],
+            planned=steps["planned"],
+        )
+
+    def _worked(self, rows: state.Records, stage: Ints) -> Floats:
+        worked = (self.now - rows["since"]) * (stage == RUNNING)
+        if self.shop.calendars:
+            for i in worked.nonzero()[0]:
+                timetable = self.shop.timetables[self._s.steps["center"][rows["at"][i]]]
+                worked[i] = timetable.worked(float(rows["since"][i]), self.now)
+        return worked
+
+    def loads(self) -> Loads:
+        """What `snapshot().loads` gives, at a tenth of the cost."""
+        centers = self._s.centers[:-1]
+        return Loads(np.maximum(centers["pool_load"], 0.0), np.maximum(centers["shop_load"], 0.0))
+
+    def busy_hours(self) -> list[float]:
+        """Machine hours worked at each center so far."""
+        s, hours = self._s, self._s.centers["started_hours"][:-1].tolist()
+        for order in s.orders.take((s.orders["phase"][: self._run["arrived"]] == state.WORKING).nonzero()[0]):
+            center = s.steps["center"][order["at"] - order["redo"]]
+            if order["until"] < inf:
+                hours[center] -= self.shop.timetables[center].worked(self.now, float(order["until"]))
+        return hours
+
+    def completions(self) -> list[tuple[str, float]]:
+        """The orders that were completed since the last call, in order of time."""
+        since, self._reported = self._reported, int(self._run["completed"])
+        numbers, times = (
+            self._s.orders["finisher"][since : self._reported].tolist(),
+            self._s.orders["completed"],
+        )
+        return [(self.name(number), float(times[number])) for number in numbers]
+
+    def oldest_open(self) -> float:
+        """The arrival of the oldest open order; infinite if there is none."""
+        orders = self._s.orders[self._oldest : self._run["arrived"]]
+        still_open = (orders["phase"] != state.COMPLETE).nonzero()[0]
+        return float(orders["arrival"][still_open[0]]) if len(still_open) else inf
+
+    def records(self) -> PlayedOrders:
+        """Every order that has arrived, as views of the engine's memory."""
+        s, count = self._s, int(self._run["arrived"])
+        orders = s.orders[:count]
+        first = np.append(0, orders["end"])
+        return PlayedOrders(
+            number=np.arange(count),
+            arrival=orders["arrival"],
+            requested=orders["requested"],
+            promised=orders["promised"],
+            released=orders["released"],
+            completed=orders["completed"],
+            first=first,
+            center=s.steps["center"][: first[-1]],
+            planned=s.steps["planned"][: first[-1]],
+            loads=s.loads[:count] if self._run["records_loads"] else None,
+        )
+
+    def name(self, number: int) -> str:
+        return order_name(number) if self._book is None else self._book[number].order
+
+    def _new_order(self, number: int) -> NewOrder:
+        if self._book is not None:
+            return self._book[number]._replace(arrival=self.now)
+        order = self._s.orders[number]
+        steps = self._s.steps[order["first"] : order["end"]]
+        routing = tuple(steps["center"].tolist()), tuple(steps["planned"].tolist())
+        return NewOrder(order_name(number), self.now, float(order["requested"]), *routing)
+
+    def _enter(self, book: Sequence[NewOrder]) -> None:
+        for new in book:
+            check_routing(self.shop, new.order, new.centers, new.planned)
+        arrival = [max(on_tick(new.arrival), self.now) for new in book]
+        requested = [nan if new.requested is None else new.requested for new in book]
+        lengths = np.array([len(new.centers) for new in book], np.int64)
+        stream = stream_seed(self.seed, "luck")
+        memory.fill(
+            self._s.orders,
+            arrival=arrival,
+            requested=requested,
+            promised=requested,
+            priority=[
+                self.shop.priority(at, new.requested, None) for at, new in zip(arrival, book, strict=True)
+            ],
+            luck=np.array([subkey(stream, number) for number in range(len(book))], np.uint64),
+            first=lengths.cumsum() - lengths,
+            end=lengths.cumsum(),
+        )
+        self._s.steps["center"] = [center for new in book for center in new.centers]
+        self._s.steps["planned"] = [hours for new in book for hours in new.planned]
+        memory.fill(self._run, known=len(book), endless=False)
+
+    def _grow(self) -> None:
+        old = self._s
+        new = memory.allocate(self._tables, 2 * len(old.orders) + 1, 2 * len(old.steps))
+        memory.copy_into(new.entries, old.entries[: self._run["entries_used"]])
+        self._s = old._replace(
+            orders=memory.copy_into(new.orders, old.orders),
+            steps=memory.copy_into(new.steps, old.steps),
+            entries=new.entries,
+            loads=memory.copy_into(np.empty((len(new.orders), old.loads.shape[1]), np.float32), old.loads),
+        )

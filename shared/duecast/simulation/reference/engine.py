@@ -1,0 +1,293 @@
+"""The shop in SimPy: the definition that the compiled engine must match."""
+
+from collections.abc import Callable, Generator, Sequence
+from copy import copy
+from heapq import heapify, heappop, heappush
+from math import inf
+from typing import Self
+
+import simpy
+
+from duecast.errors import DuecastError
+from duecast.shop import rules
+from duecast.shop.rules import TICKS, on_tick
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Request, Snapshot
+from duecast.simulation import draws
+from duecast.simulation.arrivals import NewOrder, arrivals
+from duecast.simulation.reference.jobs import Checkpoint, Happening, Job
+from duecast.simulation.streams import stream_seed
+
+Listener = Callable[[Happening], object]
+
+# Within one instant: completions, oldest order first, then arrivals, then release, then machines choose.
+_ORDERS, _ARRIVAL, _RELEASE, _CHOICE = 2, 2**60, 2**60 + 1, 2**60 + 2
+
+
+class _Alarm(simpy.Event):
+    """Like a timeout, but it can be set later, and has a rank among the events of its instant."""
+
+    def set(self, time: float, rank: int) -> Self:
+        env, self._ok, self._value = self.env, True, None
+        env.schedule(self, rank, round(time * TICKS) - env.now)  # type: ignore[arg-type]
+        return self
+
+
+class ReferenceEngine:
+    """A shop that plays until an arrival needs its date.
+
+    Orders come from `book`, in order of arrival, or else from the shop's demand.
+    """
+
+    def __init__(
+        self,
+        shop: Shop,
+        seed: int = 0,
+        *,
+        start: float = 0.0,
+        book: Sequence[NewOrder] | None = None,
+        listener: Listener | None = None,
+        _from: Checkpoint | None = None,
+    ) -> None:
+        self.shop, self.seed, self.now = shop, seed, on_tick(start)
+        self.pending: NewOrder | None = None  # The arrival that waits for `admit`.
+        self._env = simpy.Environment(round(start * TICKS))
+        self._tell = listener or (lambda report: None)
+        self._tells_operations = listener is not None
+        self._luck = stream_seed(seed, "luck")
+        self._centers = list(shop.work_centers.values())
+        self._free = [inf if center.machines == "unlimited" else center.machines for center in self._centers]
+        self._queues: list[list[tuple[float, int, Job]]] = [[] for _ in self._centers]  # Heaps.
+        self._started_hours = [0.0] * len(self._centers)
+        self._choosing: dict[float, set[int]] = {}  # The centers that are to choose, by time.
+        self._pulls = shop.release.rule == "lums_cor"
+        self._load = rules.ReleasedLoad(shop)
+        self._pool: list[tuple[float, int, rules.Claim, Job]] = []
+        self._jobs: dict[int, Job] = {}
+        self._ends: dict[int, _Alarm] = {}  # Of each waiting order's next operation: set when it starts.
+        self._review_at: float | None = None
+        self._arrived, self._last_arrival, self._admitted = 0, self.now, 0
+        if _from:
+            self._resume(_from)
+        drawn = arrivals(shop, seed, skip=self._arrived, after=self._last_arrival)
+        self._source = drawn if book is None else iter(book[self._arrived :])
+        self._expect_arrival()
+
+    def advance(self, until: float = inf) -> NewOrder | None:
+        """Play up to and including `until`, or stop at an arrival and return it: `admit` it to go on."""
+        env, last = self._env, until if until == inf else round(until * TICKS)
+        while self.pending is None and (tick := env.peek()) <= last and tick < inf:
+            self.now = tick / TICKS
+            env.step()
+        if self.pending is None and self.now < until < inf:
+            self.now = on_tick(until)
+            env.run(_Alarm(env).set(until, _CHOICE))
+        return self.pending
+
+    def admit(self, promised: float | None = None) -> None:
+        """Take in the pending arrival with its agreed date, by default the requested one."""
+        if (new := self.pending) is None:
+            raise DuecastError("no arrival is waiting to be admitted")
+        self._open(new.request, promised, draws.subkey(self._luck, self._arrived))
+        self.pending, self._arrived, self._last_arrival = None, self._arrived + 1, self.now
+        self._expect_arrival()
+
+    def add(self, request: Request, promised: float | None = None) -> None:
+        """Take in an order from outside, now. The shop's own orders and their luck stay as they were."""
+        self._open(request, promised, stream_seed(self.seed, "luck", request.order))
+
+    def snapshot(self) -> Snapshot:
+        """The open orders, without the pending arrival."""
+        return Snapshot.of(self.shop, self.now, (job.row(self.shop, self.now) for job in self._jobs.values()))
+
+    def busy_hours(self) -> list[float]:
+        """Machine hours worked at each center since this twin was made."""
+        hours = self._started_hours.copy()
+        for job in self._jobs.values():
+            if job.phase == "running":
+                hours[job.center] -= self.shop.timetables[job.center].worked(self.now, job.until)
+        return hours
+
+    def checkpoint(self) -> Checkpoint:
+        """The state between two calls. A pending arrival comes again after `restore`."""
+        return Checkpoint(
+            format=1,
+            seed=self.seed,
+            now=self.now,
+            arrived=self._arrived,
+            last_arrival=self._last_arrival,
+            admitted=self._admitted,
+            review_at=self._review_at,
+            jobs=tuple(map(copy, self._jobs.values())),
+        )
+
+    @classmethod
+    def restore(
+        cls,
+        shop: Shop,
+        saved: Checkpoint,
+        *,
+        book: Sequence[NewOrder] | None = None,
+        listener: Listener | None = None,
+    ) -> Self:
+        return cls(shop, saved.seed, start=saved.now, book=book, listener=listener, _from=saved)
+
+    def _resume(self, saved: Checkpoint) -> None:
+        self._arrived, self._last_arrival, self._admitted = saved.arrived, saved.last_arrival, saved.admitted
+        if saved.review_at is not None:
+            self._plan_review(saved.review_at)
+        for job in map(copy, saved.jobs):
+            if job.phase not in ("entering", "pooled"):
+                self._load.book(job.centers, job.planned, job.step)
+            if job.phase == "running":
+                self._free[job.center] -= 1
+                self._started_hours[job.center] += self.shop.timetables[job.center].worked(
+                    self.now, job.until
+                )
+            self._jobs[job.number] = job
+            self._env.process(self._life(job))
+
+    def _at(self, time: float, rank: int, action: Callable[[simpy.Event], None]) -> None:
+        _Alarm(self._env).set(time, rank).callbacks.append(action)
+
+    def _expect_arrival(self) -> None:
+        if new := next(self._source, None):
+            if new.arrival != (arrival := max(on_tick(new.arrival), self.now)):
+                new = new._replace(arrival=arrival)
+            self._at(arrival, _ARRIVAL, lambda _: setattr(self, "pending", new))
+
+    def _open(self, request: Request, promised: float | None, key: int) -> None:
+        entry, now = self.shop.entry, self.now
+        promised = request.requested if promised is None else on_tick(promised)
+        delay = draws.lognormal(entry.hours, entry.spread, key, draws.ENTRY)
+        job = Job(
+            name=request.order,
+            number=self._admitted,
+            luck=key,
+            arrival=now,
+            promised=promised,
+            priority=self.shop.priority(now, request.requested, promised),
+            center=request.centers[0],
+            centers=request.centers,
+            planned=request.planned,
+            phase="entering",
+            since=now,
+            until=on_tick(now + on_tick(delay)) if delay else now,
+        )
+        self._admitted += 1
+        self._jobs[job.number] = job
+        self._env.process(self._life(job))
+
+    def _life(self, job: Job) -> Generator[simpy.Event, None, None]:
+        """An order's way through the shop, from whichever phase it is in."""
+        env, rank = self._env, _ORDERS + job.number
+        if job.phase == "running":
+            yield _Alarm(env).set(job.until, rank)
+            self._finish(job)
+        while job.phase != "complete":
+            if job.until > self.now:  # Paperwork, or the way to the next center.
+                yield _Alarm(env).set(job.until, rank)
+            end = self._ends[job.number] = _Alarm(env)
+            (self._join_pool if job.phase in ("entering", "pooled") else self._join_queue)(job)
+            yield end
+            self._finish(job)
+
+    def _join_pool(self, job: Job) -> None:
+        if self.shop.release.rule == "push":
+            self._release(job)
+            return
+        entered, job.phase = job.phase == "entering", "pooled"
+        place = rules.standing(self.shop.dispatch, job.priority, job.planned[0], job.later, job.arrival)
+        self._pool.append(
+            (place, job.number, self._load.claim(job.centers, job.planned, 0, job.priority), job)
+        )
+        if self.shop.release.rule != "continuous":
+            self._plan_review(rules.next_review(self.shop.release.period, self.now))
+        elif entered:
+            self._plan_review(self.now)
+        if self._pulls:
+            self._plan_choice(job.center)
+
+    def _plan_review(self, time: float) -> None:
+        if self._review_at is None:
+            self._review_at = time
+            self._at(time, _RELEASE, self._review)
+
+    def _review(self, _: simpy.Event) -> None:
+        """Walk the whole pool, most urgent first, and release each order that fits."""
+        waiting, self._pool, self._review_at = sorted(self._pool), [], None
+        for entry in waiting:
+            if self._load.admits(entry[2], self.now):
+                self._release(entry[3])
+            else:
+                self._pool.append(entry)
+        if self._pool and self.shop.release.rule != "continuous":
+            self._plan_review(rules.next_review(self.shop.release.period, self.now + 1 / TICKS))
+
+    def _release(self, job: Job) -> None:
+        job.since = job.until = self.now
+        self._load.book(job.centers, job.planned, 0)
+        self._tell(Happening("released", job.name, self.now))
+        self._join_queue(job)
+
+    def _join_queue(self, job: Job) -> None:
+        job.phase = "queued"
+        heappush(self._queues[job.center], self._ranked(job))
+        self._plan_choice(job.center)
+
+    def _ranked(self, job: Job) -> tuple[float, int, Job]:
+        hours = job.hours(self._centers)
+        place = rules.urgency(self.shop.dispatch, job.priority, hours, job.later, job.until, self.now)
+        return place, job.number, job
+
+    def _plan_choice(self, center: int) -> None:
+        if self._free[center] > 0 and (self._queues[center] or self._pulls):
+            opens = self.shop.timetables[center].next_open(self.now)
+            if opens not in self._choosing:
+                self._choosing[opens] = set()
+                self._at(opens, _CHOICE, self._choose)
+            self._choosing[opens].add(center)
+
+    def _choose(self, _: simpy.Event) -> None:
+        """Free machines take the most urgent orders of their queues."""
+        for center in sorted(self._choosing.pop(self.now)):
+            queue = self._queues[center]
+            if self.shop.dispatch.rule in rules.MOVE_WITH_TIME:
+                queue[:] = [self._ranked(job) for _, _, job in queue]
+                heapify(queue)
+            while self._free[center] > 0 and (queue or self._pull(center)):
+                self._start(heappop(queue)[2])
+
+    def _pull(self, center: int) -> bool:
+        """LUMS COR's trigger: an idle machine takes the most urgent order that starts on it, norms or not."""
+        if not self._pulls or self._free[center] == inf:
+            return False
+        if entry := min((entry for entry in self._pool if entry[3].center == center), default=None):
+            self._pool.remove(entry)
+            self._release(entry[3])
+        return entry is not None
+
+    def _start(self, job: Job) -> None:
+        center, hours = job.center, job.actual_hours(self._centers)
+        self._free[center] -= 1
+        self._started_hours[center] += hours
+        job.phase, job.until = "running", on_tick(self.shop.timetables[center].finish(self.now, hours))
+        if not job.redo:
+            job.since = self.now
+        if self._tells_operations:
+            self._tell(job.report("started", self.now))
+        self._ends.pop(job.number).set(job.until, _ORDERS + job.number)
+
+    def _finish(self, job: Job) -> None:
+        if self._tells_operations:
+            self._tell(job.report("finished", self.now))
+        self._free[job.center] += 1
+        self._plan_choice(job.center)
+        if self._pool and self.shop.release.rule == "continuous":
+            self._plan_review(self.now)
+        if not job.redo:
+            self._load.remove(job.center, job.planned[job.step], job.step)
+        job.move_on(self._centers, self.now)
+        if job.phase == "complete":
+            del self._jobs[job.number]
+            self._tell(Happening("completed", job.name, self.now))

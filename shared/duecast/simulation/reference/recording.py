@@ -1,0 +1,71 @@
+"""The SimPy twin with a memory, for offline runs. The live one must forget its orders."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from math import inf, nan
+
+import numpy as np
+
+from duecast.shop.rules import on_tick
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Loads
+from duecast.simulation.arrivals import NewOrder
+from duecast.simulation.records import PlayedOrders
+from duecast.simulation.reference.engine import ReferenceEngine
+from duecast.simulation.reference.jobs import Happening
+
+
+class RecordingEngine(ReferenceEngine):
+    """Has the same `loads`, `completions`, `oldest_open` and `records` as `fast.FastTwin`."""
+
+    def __init__(
+        self, shop: Shop, seed: int = 0, *, book: Sequence[NewOrder] | None = None, loads: bool = False
+    ) -> None:
+        super().__init__(shop, seed, book=book, listener=self._note)
+        self._tells_operations = False
+        self._orders: list[NewOrder] = []
+        self._promised: list[float | None] = []
+        self._loads: list[np.ndarray] | None = [] if loads else None
+        self._times: dict[str, dict[str, float]] = {"released": {}, "completed": {}}
+        self._unreported: list[tuple[str, float]] = []
+
+    def _note(self, report: Happening) -> None:
+        self._times[report.kind][report.order] = report.time
+        if report.kind == "completed":
+            self._unreported.append((report.order, report.time))
+
+    def admit(self, promised: float | None = None) -> None:
+        if new := self.pending:
+            self._orders.append(new)
+            self._promised.append(new.requested if promised is None else on_tick(promised))
+            if self._loads is not None:
+                self._loads.append(np.concatenate(self.loads()))
+        super().admit(promised)
+
+    def loads(self) -> Loads:
+        return self.snapshot().loads
+
+    def completions(self) -> list[tuple[str, float]]:
+        done, self._unreported = self._unreported, []
+        return done
+
+    def oldest_open(self) -> float:
+        return next((job.arrival for job in self._jobs.values()), inf)
+
+    def records(self) -> PlayedOrders:
+        orders, width = self._orders, 2 * len(self.shop.names)
+        released, completed = (
+            [times.get(new.order, inf) for new in orders] for times in self._times.values()
+        )
+        return PlayedOrders(
+            number=np.arange(len(orders)),
+            arrival=np.array([new.arrival for new in orders]),
+            requested=np.array([nan if new.requested is None else new.requested for new in orders]),
+            promised=np.array([nan if date is None else date for date in self._promised]),
+            released=np.array(released),
+            completed=np.array(completed),
+            first=np.array(list(accumulate((len(new.centers) for new in orders), initial=0))),
+            center=np.array([center for new in orders for center in new.centers], np.int64),
+            planned=np.array([hours for new in orders for hours in new.planned]),
+            loads=None if self._loads is None else np.array(self._loads, np.float32).reshape(-1, width),
+        )

@@ -1,0 +1,119 @@
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from duecast.estimation import calibrate, examine
+from duecast.estimation.annotation import annotated
+from duecast.estimation.fit import check_fit
+from duecast.estimation.holidays import recurring, stoppages
+from duecast.estimation.survival import quantiles
+from duecast.orders import events as ev
+from duecast.orders.order import derive_orders
+from duecast.shop.clock import to_moment
+from duecast.shop.file import load_shop
+from tests.estimation.histories import example_orders
+
+CENTERS = st.sampled_from(["Saw", 'Mill "2"\n#', "Ofen ü"])
+HOURS = st.sampled_from([0, 0, 0.01, 1, 8, 24, 24, 48, 100, 5000])
+REPORTS = st.tuples(CENTERS, HOURS, st.none() | HOURS, st.sampled_from(["whole", "end", "start", "rework"]))
+ORDERS = st.tuples(
+    HOURS,
+    st.lists(st.tuples(CENTERS, HOURS), max_size=3),
+    st.none() | HOURS,
+    st.lists(REPORTS, max_size=4),
+    st.booleans(),
+)
+
+
+def story(orders):
+    now, events = 0.0, []
+
+    def tell(kind, time, **content):
+        events.append(
+            kind(v=1, id=str(len(events)), shop="s", order=str(name), time=to_moment(time), **content)
+        )
+
+    for name, (gap, steps, allowed, reports, flag) in enumerate(orders):  # noqa: B007
+        time = now = now + min(gap, 100)
+        if steps:
+            due = None if allowed is None else to_moment(now + allowed - 8)
+            tell(
+                ev.OrderArrived,
+                now,
+                steps=tuple(ev.Step(*step) for step in steps),
+                requested=due,
+                hindsight=flag,
+            )
+        for center, wait, hours, kind in reports:
+            start, time = time + wait - 1, time + wait - 1 + (hours or 0)
+            if kind == "start":
+                tell(ev.OperationStarted, start, work_center=center)
+            else:
+                begun = None if kind == "end" else to_moment(start)
+                tell(ev.OperationFinished, time, work_center=center, start=begun, rework=kind == "rework")
+        if flag and not allowed:
+            tell(ev.OrderCancelled if allowed is None else ev.OrderCompleted, time)
+    return derive_orders(events)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@settings(max_examples=120, deadline=None, derandomize=True, database=None)
+@given(st.lists(ORDERS, max_size=6), st.sampled_from([1, 1, 15]), st.none() | HOURS)
+def test_any_history_gives_a_shop_file_that_reads_back(tmp_path_factory, orders, copies, until):
+    findings = examine(story(orders * copies), "Europe/Rome", until)
+    path = tmp_path_factory.getbasetemp() / "odd.toml"
+    path.write_text(annotated(findings), encoding="utf-8")
+    assert load_shop(path) == findings.shop
+
+
+def test_one_order_is_too_little_and_says_so():
+    findings = examine(orders := example_orders()[:1], "UTC")
+    assert findings.shop.names == ("Inspection", "Lathe", "Saw")
+    assert (findings.shop.calendars, findings.shop.demand.rate) == ({}, 0)
+    assert "short" in findings.notes[0]
+    assert "Too few" in check_fit(findings, orders).verdict
+
+
+def test_three_days_of_history_do_not_close_the_rest_of_the_week():
+    orders = example_orders()
+    shop = calibrate(orders, "UTC", orders[0].arrival + 58)
+    timetable = shop.timetables[shop.index["Lathe"]]
+    assert timetable.worked(orders[0].arrival + 64, orders[0].arrival + 112) >= 14
+
+
+def test_a_mistyped_year_does_not_move_the_end_of_the_history():
+    stray = story([(0, [("Saw", 1)], None, [], False)])[0]
+    stray.arrival = stray.last = 600_000.0
+    assert calibrate([*example_orders(), stray], "UTC") == calibrate(example_orders(), "UTC")
+
+
+def working_days(first, count, closed=()):
+    days = [first + timedelta(n) for n in range(count)]
+    return {day: 0 if day.weekday() > 4 or day in closed else 30 for day in days}
+
+
+def test_a_day_that_was_worked_a_year_later_was_no_holiday():
+    stopped, worked = stoppages(working_days(date(2024, 1, 2), 600, {date(2024, 3, 12)}))
+    assert stopped == {date(2024, 3, 12)}
+    assert recurring(stopped, worked, date(2025, 8, 23)) == set()
+
+
+def test_the_fourth_thursday_is_learned_from_two_years():
+    stopped, worked = stoppages(working_days(date(2022, 1, 3), 730, {date(2022, 11, 24), date(2023, 11, 23)}))
+    assert min(recurring(stopped, worked, date(2024, 1, 3))) == date(2024, 11, 28)
+
+
+def test_a_hole_in_the_export_is_no_holiday():
+    hole = {date(2024, 3, 1) + timedelta(n) for n in range(30)}
+    assert stoppages(working_days(date(2024, 1, 2), 200, hole))[0] == set()
+
+
+def test_open_orders_lengthen_the_quantiles_of_lead_time():
+    rng = np.random.default_rng(1)
+    leads, ages = rng.exponential(10, 4000), rng.uniform(0, 40, 4000)
+    found = quantiles(np.minimum(leads, ages), leads <= ages, [0.5, 0.9])
+    assert found == pytest.approx([6.93, 23.0], rel=0.06)
+    assert np.quantile(leads[leads <= ages], 0.9) < 17
