@@ -1,7 +1,8 @@
-# Each target sets up what it needs. Python 3.11 and make are all that must be there.
+# Each target sets up what it needs. Python 3.11 and make are all that must be there; `lint` also needs npm.
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/installed
+BIOME := node_modules/.bin/biome
 BENCH ?= engine serving importing page backtest forecasts preset pipeline
 
 .PHONY: run install engine test test-integration test-compose lint cluster bench lock
@@ -37,11 +38,16 @@ bench: engine ## Every benchmark, which takes over an hour; or some: make bench 
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --group bench --constraint requirements.lock
 	missed=0; for name in $(BENCH); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || missed=1; done; exit $$missed
 
-lint: install
+$(BIOME): package.json package-lock.json
+	npm ci --no-audit --no-fund
+	touch $@
+
+lint: install $(BIOME)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIOME) lint --error-on-warnings
 
 lock: install
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --group dev \

@@ -112,9 +112,13 @@ function decoded(text) {
 function choose({ shop, tab, order }) {
   if (session.locked) return signIn;
   if (!session.access || (shop && !shop.status)) return waiting;
-  if (tab === "import") return (importing ??= uploadView(session, lookNow));
+  if (tab === "import") {
+    importing ??= uploadView(session, lookNow);
+    return importing;
+  }
   const kind = tab === "orders" && order ? "order" : tab;
-  return (shop.views[kind] ??= VIEWS[kind](shop));
+  shop.views[kind] ??= VIEWS[kind](shop);
+  return shop.views[kind];
 }
 
 function show() {
