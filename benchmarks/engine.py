@@ -19,9 +19,9 @@ from statistics import median
 import numpy as np
 import psutil
 
+from duecast.shop.jobs import Job, steps_at
 from duecast.shop.paper import paper_shop
 from duecast.shop.shop import Shop
-from duecast.shop.snapshot import Request
 from duecast.simulation.compiled.engine import CompiledEngine
 from duecast.simulation.compiled.futures import play_futures, warm_up
 from duecast.simulation.runs import HOURS, WARM_UP, play_runs, simulate
@@ -126,7 +126,7 @@ def futures() -> bool:
     twin, cases = CompiledEngine(PAPER, SEED), []
     while new := twin.advance(WARM_UP + HOURS):
         if new.arrival > WARM_UP and new.order.endswith("0"):
-            cases.append((twin.snapshot(), new.request))
+            cases.append((twin.snapshot(), new))
         twin.admit()
 
     def micros(count: int) -> float:
@@ -144,12 +144,12 @@ def futures() -> bool:
         while len(twin.snapshot().orders) < 2000:
             twin.advance(twin.now + 1)
         snapshot = replace(twin.snapshot(), shop=shop)
-        request = Request("new", (0, 9, 19, 29), (1.0,) * 4, twin.now + 42)
+        request = Job("new", steps_at(twin.shop, (0, 9, 19, 29), (1.0,) * 4), twin.now + 42)
         began, cpu = time.perf_counter(), time.process_time()
         played = play_futures(snapshot, request, futures=200, seed=1)
         took, cpu = time.perf_counter() - began, time.process_time() - cpu
         every = 1 / per_second(lambda: play_futures(snapshot, None, futures=2, seed=1).count)  # noqa: B023
-        large = request._replace(centers=(0, 9, 19, 29, 39, 49), planned=(2.0,) * 6)
+        large = request._replace(steps=steps_at(twin.shop, (0, 9, 19, 29, 39, 49), (2.0,) * 6))
         slow = 1 / per_second(lambda: play_futures(snapshot, large, futures=4, seed=1).count)  # noqa: B023
         print(f"50 centers, {len(snapshot.orders):,} open orders, {release} {dispatch}:", end=" ")
         print(f"CPU ms a future {1000 * every:.0f} to follow them all, {1000 * slow:.0f} for a large request")

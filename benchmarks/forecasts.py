@@ -17,10 +17,11 @@ from duecast.evaluation.study.forecasts import errors
 from duecast.forecasting.simulated_training import train_models
 from duecast.quoting.offline import quoters
 from duecast.quoting.quoter import Quoter
+from duecast.shop.jobs import Job
 from duecast.shop.negotiation import decide
 from duecast.shop.paper import paper_shop
 from duecast.shop.shop import Shop
-from duecast.simulation.arrivals import NewOrder, arrivals
+from duecast.simulation.arrivals import arrivals
 from duecast.simulation.compiled.engine import CompiledEngine
 from duecast.simulation.compiled.futures import warm_up
 from duecast.simulation.cores import cores, one_core
@@ -43,11 +44,11 @@ class Quoted(NamedTuple):
     dates: np.ndarray  # A column for each of LEVELS.
 
 
-def book(shop: Shop, seed: int, orders: int) -> list[NewOrder]:
+def book(shop: Shop, seed: int, orders: int) -> list[Job]:
     return list(islice(arrivals(shop, seed), orders))
 
 
-def quote_book(shop: Shop, orders: Sequence[NewOrder], seed: int) -> Quoted:
+def quote_book(shop: Shop, orders: Sequence[Job], seed: int) -> Quoted:
     """From an empty shop and a quoter that knows nothing. Every customer takes the date that is proposed."""
     twin, quoter, rows = CompiledEngine(shop, seed, book=orders), quoters(shop, "twin")(seed), []
     with one_core():
@@ -55,21 +56,19 @@ def quote_book(shop: Shop, orders: Sequence[NewOrder], seed: int) -> Quoted:
             for order, end in twin.completions():
                 quoter.completed(order, end)
             snapshot = twin.snapshot()
-            forecast = quoter.forecast(snapshot, new.request, track=True)
+            forecast = quoter.forecast(snapshot, new, track=True)
             verdict, promised = decide(shop.negotiation, forecast, new.requested)
             quoter.agreed(new.order, promised)
             twin.admit(promised)
             dates = [next(date for date, chance in forecast.chances if chance >= level) for level in LEVELS]
-            rows.append(
-                (len(new.centers), len(snapshot.orders), verdict == "propose_later", promised, *dates)
-            )
+            rows.append((len(new.steps), len(snapshot.orders), verdict == "propose_later", promised, *dates))
     table, played = np.array(rows), twin.records()
     leads = np.column_stack([played.completed, table[:, 3:]]) - played.arrival[:, None]
     columns = table[:, 0], table[:, 1], table[:, 2] > 0, leads[:, 0], leads[:, 1], leads[:, 2:]
     return Quoted(*(column[:-TAIL] for column in columns))
 
 
-def in_parallel(shop: Shop, books: list[list[NewOrder]], seed: int) -> Quoted:
+def in_parallel(shop: Shop, books: list[list[Job]], seed: int) -> Quoted:
     """Each column gains a first axis, for the run."""
     runs = Parallel(cores())(delayed(quote_book)(shop, one, seed + i) for i, one in enumerate(books))
     return Quoted(*map(np.array, zip(*runs, strict=True)))
@@ -170,7 +169,7 @@ def timings(twin: CompiledEngine, quoter: Quoter, skip: int, orders: int, *, exp
             began = time.perf_counter(), time.process_time()
             for order, end in ended:
                 quoter.completed(order, end)
-            quoter.forecast(snapshot, new.request, track=True, explain=explain)
+            quoter.forecast(snapshot, new, track=True, explain=explain)
             taken.append((time.perf_counter() - began[0], time.process_time() - began[1]))
         twin.admit()
     wall, cpu = 1e3 * np.array(taken).T

@@ -55,10 +55,9 @@ def shop_events(shop, seed):
             place = {"work_center": SHOP.names[center], "operation": step + 1} if step >= 0 else {}
             yield event(_KINDS[kind], hours, order, **place)
         reports.clear()
-        steps = tuple(
-            ev.Step(SHOP.names[c], hours) for c, hours in zip(new.centers, new.planned, strict=True)
+        yield event(
+            ev.OrderArrived, new.arrival, new.order, steps=new.steps, requested=to_moment(new.requested)
         )
-        yield event(ev.OrderArrived, new.arrival, new.order, steps=steps, requested=to_moment(new.requested))
         twin.admit()
 
 

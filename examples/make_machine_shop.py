@@ -6,6 +6,8 @@ from datetime import datetime
 from itertools import takewhile
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from duecast.shop.clock import end_of_day, to_hours, to_moment
 from duecast.shop.file import load_shop
 from duecast.simulation.arrivals import arrivals
@@ -18,10 +20,10 @@ def order_book(shop, seed, since, until):
     """The shop's demand as an office would enter it: to the minute, and due at the end of a day."""
     for order in takewhile(lambda order: order.arrival < until, arrivals(shop, seed, after=since)):
         due = end_of_day(to_moment(order.requested, shop.zone).date(), shop.zone)
-        planned = tuple(max(round(hours, 2), 0.05) for hours in order.planned)
+        steps = tuple(replace(step, hours=max(round(step.hours, 2), 0.05)) for step in order.steps)
         name = f"WO-{int(order.order[1:]):04}"
         yield order._replace(
-            order=name, arrival=order.arrival * 60 // 1 / 60, requested=to_hours(due), planned=planned
+            order=name, arrival=order.arrival * 60 // 1 / 60, requested=to_hours(due), steps=steps
         )
 
 
@@ -58,7 +60,7 @@ def export_rows(shop, book, seed, until):
     yield HEADER.split(",")
     for order in book:
         head = [order.order, stamp(order.arrival), stamp(order.requested)[:10]]
-        for step, (center, hours) in enumerate(zip(order.centers, order.planned, strict=True)):
+        for step, (center, hours) in enumerate(zip(order.centers(shop), order.planned, strict=True)):
             machine, *times = work.get((order.order, step), ["", "", ""])
             yield [*head, 10 * step + 10, shop.names[center], machine, hours, *times, ""]
             for i, (again, (machine, *times)) in enumerate(reworks[order.order, step]):

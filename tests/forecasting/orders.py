@@ -1,15 +1,17 @@
 """Small shops and streams of orders to quote."""
 
-from math import nan
-
 import numpy as np
 
 from duecast.forecasting.models import Model
+from duecast.shop.jobs import Job
 from duecast.shop.negotiation import decide
 from duecast.shop.paper import paper_shop
 from duecast.shop.shop import Shop, WorkCenter
-from duecast.shop.snapshot import WAITING, OpenOrder, Request, Snapshot
+from duecast.shop.snapshot import WAITING, Snapshot
 from duecast.simulation.compiled.engine import CompiledEngine
+from tests.simulation.shops import routing
+
+SMALL, PAPER = ("Saw", "Mill"), paper_shop().names
 
 
 def paper(*forecasters, futures=20, **negotiation):
@@ -25,9 +27,9 @@ def small_shop(*forecasters, **tables):
     return shop.changed(forecasting={"forecasters": forecasters or ["twin"], "futures": 5}, **tables)
 
 
-def waiting(name, center, hours, due=nan, now=0.0):
-    priority = now + 100 if np.isnan(due) else due
-    return OpenOrder(name, now - 1, priority, due, WAITING, False, now, 0, 0.0, [center], [hours])
+def waiting(name, center, hours, due=None, now=0.0, names=SMALL):
+    priority = now + 100 if due is None else due
+    return Job(name, routing([center], [hours], names), None, now - 1, due, priority, WAITING, since=now)
 
 
 def empty(shop, now=0.0):
@@ -46,7 +48,7 @@ def quote_next(twin, quoter, orders):
         new = twin.advance()
         for order, time in twin.completions():
             quoter.completed(order, time)
-        forecast = quoter.forecast(twin.snapshot(), new.request, track=True)
+        forecast = quoter.forecast(twin.snapshot(), new, track=True)
         promised = decide(twin.shop.negotiation, forecast, new.requested).promised
         quoter.agreed(new.order, promised)
         twin.admit(promised)
@@ -71,7 +73,7 @@ def live_through(quoter, shop, leads, *, gap=5.0, requests=None):
         now = i * gap
         for order in [order for order, end in ends.items() if end <= now]:
             quoter.completed(order, ends.pop(order))
-        request = requests[i] if requests else Request(f"O{i}", (0, 1), (1.0, 2.0))
+        request = requests[i] if requests else Job(f"O{i}", routing((0, 1), (1.0, 2.0), SMALL))
         quoted.append(quoter.forecast(empty(shop, now), request, track=True))
         ends[request.order] = now + lead
     return quoted

@@ -6,11 +6,12 @@ import pytest
 from duecast.forecasting import quantiles
 from duecast.quoting.offline import quoters
 from duecast.quoting.quoter import Quoter
-from duecast.shop.snapshot import Request
+from duecast.shop.jobs import Job
 from duecast.simulation.arrivals import arrivals
 from duecast.simulation.compiled.engine import CompiledEngine
 from duecast.simulation.runs import play_book
-from tests.forecasting.orders import empty, held, linear, live_through, paper, quote_next, small_shop
+from tests.forecasting.orders import SMALL, empty, held, linear, live_through, paper, quote_next, small_shop
+from tests.simulation.shops import routing
 
 
 def lognormal(median, count, sigma=0.3):
@@ -61,7 +62,7 @@ def test_waiting_that_queues_do_not_explain_is_learned_from_few_orders():
 
 def test_the_twins_error_is_learned_for_each_work_center():
     shop, slow = small_shop(), np.arange(300) % 2
-    requests = [Request(f"O{i}", (int(center),), (2.0,)) for i, center in enumerate(slow)]
+    requests = [Job(f"O{i}", routing((int(center),), (2.0,), SMALL)) for i, center in enumerate(slow)]
     quoted = live_through(Quoter(shop), shop, lognormal(20, 300, 0.15) * (1 + 2 * slow), requests=requests)
     assert [f.p50 - f.as_of for f in quoted[-2:]] == pytest.approx([20, 60], rel=0.15)
 
@@ -82,7 +83,7 @@ def test_long_orders_that_are_still_open_keep_quotes_from_being_too_short():
 
 def test_withdrawn_offers_teach_nothing():
     shop = small_shop("land")
-    quoter, request = Quoter(shop), Request("offer", (0,), (1.0,))
+    quoter, request = Quoter(shop), Job("offer", routing((0,), (1.0,), SMALL))
     for i in range(30):
         forecast = quoter.forecast(empty(shop, 100.0 * i), request._replace(order=f"O{i}"), track=True)
         quoter.withdrawn(f"O{i}")
@@ -104,7 +105,7 @@ def test_the_forecaster_with_less_loss_takes_over_and_the_other_challenges():
     quoter, sizes = Quoter(shop), np.random.default_rng(1).uniform(1, 100, 200)
     model = linear(shop, 1e7)  # Beyond any date that can be quoted, so that it tells no orders apart.
     quoter.adopt(model)
-    requests = [Request(f"O{i}", (0,), (size,)) for i, size in enumerate(sizes.tolist())]
+    requests = [Job(f"O{i}", routing((0,), (size,), SMALL)) for i, size in enumerate(sizes.tolist())]
     first, *_, last = live_through(quoter, shop, (sizes + 3) * lognormal(1.2, 200, 0.05), requests=requests)
     assert (first.forecaster, first.model_version, first.challenger) == ("linear", model.version, "land")
     assert (last.forecaster, last.challenger) == ("land", "linear")
@@ -115,6 +116,8 @@ def test_memory_does_not_grow_with_the_orders():
     shop = small_shop("land", negotiation={"priority": "promised"})
     quoter, sizes = Quoter(shop), []
     for i in range(2_400):  # None is ever agreed or completed.
-        quoter.forecast(empty(shop, float(i)), Request(f"O{i}", (0,), (1.0,), i + 50.0), track=True)
+        quoter.forecast(
+            empty(shop, float(i)), Job(f"O{i}", routing((0,), (1.0,), SMALL), i + 50.0), track=True
+        )
         sizes += [len(quoter.save())] if i in (1_199, 2_399) else []
     assert sizes[1] < 1.15 * sizes[0]

@@ -9,8 +9,9 @@ from duecast.forecasting import features, quantiles
 from duecast.forecasting.case import Case
 from duecast.forecasting.models import MOST_WEIGHTS, Model, load_model, save_model
 from duecast.quoting.offline import quoters
-from duecast.shop.snapshot import Request
-from tests.forecasting.orders import busy, empty, linear, paper, small_shop
+from duecast.shop.jobs import Job
+from tests.forecasting.orders import PAPER, busy, empty, linear, paper, small_shop
+from tests.simulation.shops import routing
 
 
 def test_a_model_survives_its_file(tmp_path):
@@ -62,7 +63,7 @@ def test_masked_inputs_keep_only_the_routings_loads():
 def test_any_shop_gives_the_rich_network_the_same_inputs():
     outside = small_shop(work_centers={"Coating": {"machines": "unlimited"}})
     for snapshot in (busy(paper()), empty(outside)):
-        case = Case(snapshot, Request("a", (2, 0, 2), (1.0, 0.0, 3.0), -50.0))
+        case = Case(snapshot, Job("a", routing((2, 0, 2), (1.0, 0.0, 3.0), PAPER), -50.0))
         inputs = features.rich_inputs(case, case.priority)
         assert inputs.shape == (features.RICH_INPUTS,) and np.isfinite(inputs).all()
 
@@ -71,13 +72,15 @@ def test_a_wild_tail_does_not_carry_the_rich_networks_mean_away():
     tail = np.log1p(np.where(quantiles.LEVELS < 0.95, 20, 1e5)).astype(np.float32)
     layer = np.zeros((features.RICH_INPUTS, len(tail)), np.float32), tail
     quoter = quoters(paper(), "rich_mlp", model=Model("rich_mlp", (layer,), about={"longest_lead": 120.0}))(0)
-    assert quoter.forecast(empty(paper()), Request("a", (0,), (1.0,)), track=False).mean == pytest.approx(26)
+    assert quoter.forecast(
+        empty(paper()), Job("a", routing((0,), (1.0,), PAPER)), track=False
+    ).mean == pytest.approx(26)
 
 
 def test_offline_quoters_cross_processes_with_their_model():
     shop = paper()
     factory = pickle.loads(pickle.dumps(quoters(shop, "linear", model=linear(shop, 8.0))))
-    forecast = factory(1).forecast(empty(shop), Request("a", (0,), (1.0,)), track=True)
+    forecast = factory(1).forecast(empty(shop), Job("a", routing((0,), (1.0,), PAPER)), track=True)
     assert (list(forecast.medians), forecast.mean) == (["linear"], 9.0)
     with pytest.raises(DuecastError, match="choose from"):
         quoters(shop, "oracle")

@@ -16,7 +16,7 @@ from duecast_services.gateway.access import Access
 from tests.stories import fold, loads, said
 from tests.support import ROOT, duecast_json
 
-RELEASES = sorted((ROOT / "tests" / "data" / "released").iterdir())
+RELEASES = sorted(path.parent for path in (ROOT / "tests" / "data" / "released").glob("*/messages.jsonl"))
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)

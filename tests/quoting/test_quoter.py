@@ -13,13 +13,15 @@ from hypothesis import strategies as st
 from duecast.errors import DuecastError
 from duecast.quoting.quoter import Quoter
 from duecast.shop.clock import to_hours, to_moment
+from duecast.shop.jobs import Job, Step
 from duecast.shop.negotiation import decide
-from duecast.shop.snapshot import Request, Snapshot
+from duecast.shop.snapshot import Snapshot
 from duecast.simulation.compiled.engine import CompiledEngine
 from duecast.simulation.compiled.futures import play_futures
-from tests.forecasting.orders import busy, empty, linear, paper, quote_next, small_shop, waiting
+from tests.forecasting.orders import PAPER, SMALL, busy, empty, linear, paper, quote_next, small_shop, waiting
+from tests.simulation.shops import routing
 
-ORDER = Request("new", (0, 1), (2.0, 3.0))
+ORDER = Job("new", routing((0, 1), (2.0, 3.0), SMALL))
 
 
 def ask(snapshot, request=ORDER, quoter=None, **options):
@@ -47,9 +49,9 @@ def test_a_rush_order_names_the_orders_that_it_makes_late():
         waiting("lost", 1, 9.0, due=2.0),
     ]
     snapshot = Snapshot.of(small_shop(), 0.0, rows)
-    (hit,) = ask(snapshot, Request("rush", (0,), (3.0,), 3.0), explain=True).endangered
+    (hit,) = ask(snapshot, Job("rush", routing((0,), (3.0,), SMALL), 3.0), explain=True).endangered
     assert (hit.order, hit.chance_before, hit.chance_after) == ("tight", 1.0, 0.0)
-    assert not ask(snapshot, Request("calm", (0,), (3.0,), 90.0), explain=True).endangered
+    assert not ask(snapshot, Job("calm", routing((0,), (3.0,), SMALL), 90.0), explain=True).endangered
 
 
 def test_among_a_thousand_orders_those_named_are_not_just_unlucky():
@@ -68,7 +70,7 @@ def test_among_a_thousand_orders_those_named_are_not_just_unlucky():
 
     before, falls = on_time(None).mean(axis=0), []
     for center, hours in enumerate([60.0, 0.5, 0.5, 0.5, 0.5, 0.5]):
-        rush = Request("new", (center,), (hours,), 0.0)
+        rush = Job("new", routing((center,), (hours,), SMALL), 0.0)
         fall = before - on_time(rush).mean(axis=0)
         falls += [
             fall[snapshot.orders.index(hit.order)] for hit in ask(snapshot, rush, explain=True).endangered
@@ -79,14 +81,14 @@ def test_among_a_thousand_orders_those_named_are_not_just_unlucky():
 def test_a_quote_that_would_take_too_long_plays_fewer_futures_and_says_so():
     backlog = [waiting(f"O{n}", 0, 1.0, due=n) for n in range(10_000)]
     shop = small_shop().changed(forecasting={"futures": 200})
-    forecast = ask(Snapshot.of(shop, 0.0, backlog), Request("last", (0,), (1.0,), 20_000.0))
+    forecast = ask(Snapshot.of(shop, 0.0, backlog), Job("last", routing((0,), (1.0,), SMALL), 20_000.0))
     assert forecast.p90 == pytest.approx(10_001)
     assert "the twin played 125 of 200 futures" in forecast.note
 
 
 def test_an_order_that_the_twin_never_finishes_is_promised_no_date():
     with pytest.raises(DuecastError, match="still open after 1,095 days"):
-        ask(empty(small_shop()), Request("huge", (0, 1, 0), (10_000.0,) * 3), explain=True)
+        ask(empty(small_shop()), Job("huge", routing((0, 1, 0), (10_000.0,) * 3, SMALL)), explain=True)
 
 
 def test_the_reason_adds_up_to_the_mean_and_comes_from_the_twin_whoever_quotes():
@@ -154,12 +156,10 @@ def test_a_model_follows_its_work_centers_by_name_and_drops_out_when_one_is_adde
     assert forecast.forecaster == "land" and "does not fit" in forecast.note
 
 
-@pytest.mark.parametrize(
-    "steps", [((), ()), ((7,), (1.0,)), ((0,), (-1.0,)), ((0,), (nan,)), ((0, 1), (1.0,))]
-)
+@pytest.mark.parametrize("steps", [(), (Step("Lathe", 1.0),), (Step("Saw", -1.0),), (Step("Saw", nan),)])
 def test_an_impossible_order_is_refused(steps):
     with pytest.raises(DuecastError, match="'bad'"):
-        ask(empty(small_shop("land")), Request("bad", *steps))
+        ask(empty(small_shop("land")), Job("bad", steps))
 
 
 @given(st.floats(0, 400), st.floats(0.01, 30), st.sampled_from(["land", "twin"]), st.floats(0.05, 0.995))
@@ -173,7 +173,9 @@ def test_dates_rise_and_fall_in_working_time_after_the_orders_own_work(start, ho
         entry={"hours": 20.0, "spread": 1.0},
     )
     now = to_hours(datetime(2025, 4, 14, tzinfo=ZoneInfo("Europe/Rome"))) + start
-    forecast = ask(empty(shop, now), Request("new", (0, 1), (2.0, hours)), explain=True, service_level=level)
+    forecast = ask(
+        empty(shop, now), Job("new", routing((0, 1), (2.0, hours), SMALL)), explain=True, service_level=level
+    )
     dates, chances = np.array(forecast.chances).T
     assert (np.diff(dates) > 0).all() and (np.diff(chances) > 0).all() and forecast.p50 <= forecast.p90
     for at in (*dates, forecast.p50, forecast.p90, forecast.mean, forecast.earliest):
@@ -196,7 +198,7 @@ def test_a_later_promise_holds_at_the_lower_priority_that_it_brings():
     chances = {}
     for priority in ("requested", "promised"):
         snapshot = busy(paper(futures=600, rule="service_level", priority=priority), orders=900)
-        rush = Request("rush", (0, 1, 2, 3, 4, 5), (2.0,) * 6, snapshot.now + 5)
+        rush = Job("rush", routing((0, 1, 2, 3, 4, 5), (2.0,) * 6, PAPER), snapshot.now + 5)
         earliest = ask(snapshot, rush).earliest
         played = play_futures(snapshot, rush, futures=1_500, seed=99, priority=earliest)
         chances[priority] = np.mean(played.completion <= earliest)
@@ -209,9 +211,10 @@ def test_quoting_without_the_twin_loads_no_heavy_library():
 import sys
 from duecast.quoting.offline import quoters
 from duecast.shop.paper import paper_shop
-from duecast.shop.snapshot import Request, Snapshot
+from duecast.shop.snapshot import Snapshot
+from duecast.shop.jobs import Job, Step
 shop = paper_shop()
-quoters(shop, "land")(0).forecast(Snapshot.of(shop, 0.0, []), Request("a", (0,), (1.0,)), track=True)
+quoters(shop, "land")(0).forecast(Snapshot.of(shop, 0.0, []), Job("a", (Step("M1", 1.0),)), track=True)
 print({"numba", "scipy", "sklearn", "tensorflow"} & sys.modules.keys())
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -22,8 +22,8 @@ def offline(shop):
     )
     while new := twin.advance(HOURS):
         snapshot = twin.snapshot()
-        decision = decide(shop.negotiation, quoter.forecast(snapshot, new.request, track=True), new.requested)
-        decisions[new.order] = decision, snapshot.loads.shop[new.centers[0]]
+        decision = decide(shop.negotiation, quoter.forecast(snapshot, new, track=True), new.requested)
+        decisions[new.order] = decision, snapshot.loads.shop[new.centers(shop)[0]]
         agreed = agreed_date(shop, decision, new.order, new.arrival, new.requested, SEED)
         if agreed is not None:
             quoter.agreed(new.order, agreed)

@@ -4,16 +4,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from duecast.shop.jobs import Job
 from duecast.shop.paper import paper_shop
 from duecast.shop.presets import recommended
 from duecast.shop.rules import dispatch_order, release_now
-from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, OpenOrder, Snapshot
+from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
 from duecast.simulation.compiled.futures import play_futures
-from tests.simulation.shops import shop_of, shops
+from tests.simulation.shops import routing, shop_of, shops
 
 
 def row(name, stage, due, centers, planned, held=False):
-    return OpenOrder(name, 0.0, due, due, stage, held, 0.0, 0, 0.0, centers, planned)
+    return Job(name, routing(centers, planned), None, 0.0, due, due, stage, held)
 
 
 def test_release_now_fills_the_room_under_the_norm_most_urgent_first():

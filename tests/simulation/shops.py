@@ -4,9 +4,9 @@ from datetime import date
 
 from hypothesis import strategies as st
 
+from duecast.shop.jobs import Job, Step
 from duecast.shop.settings import convert
 from duecast.shop.shop import Shop
-from duecast.simulation.arrivals import NewOrder
 from duecast.simulation.compiled.kernel.state import DISPATCH_RULES, RELEASE_RULES
 from duecast.simulation.runs import play_book
 
@@ -27,8 +27,12 @@ def shop_of(centers="AB", **tables):
 
 def order(name, arrival, due, steps):
     """`steps` is like "A2 B0.5": work centers A, B and so on, with their hours."""
-    centers = tuple(ord(step[0]) - ord("A") for step in steps.split())
-    return NewOrder(name, float(arrival), due, centers, tuple(float(step[1:]) for step in steps.split()))
+    return Job(name, tuple(Step(step[0], float(step[1:])) for step in steps.split()), due, float(arrival))
+
+
+def routing(centers, planned, names="ABCDEFGH"):
+    """Steps at the centers with these indices into `names`."""
+    return tuple(Step(names[center], hours) for center, hours in zip(centers, planned, strict=True))
 
 
 def completions(shop, book, engine):
@@ -102,13 +106,8 @@ def crowded_book(shop, rng, count=40):
     for number in range(count):
         arrival += rng.choice([0, 0, 0.1, 0.5, 1, 2])
         length = rng.randint(1, 5)
-        book.append(
-            NewOrder(
-                f"W{number:03}",
-                round(arrival, 1),
-                rng.choice([None, 30.0, round(arrival) + 10.0, round(arrival) + 60.0]),
-                tuple(rng.randrange(len(shop.names)) for _ in range(length)),
-                tuple(rng.choice([0.0, 0.1, 0.2, 0.3, 1 / 3, 1.0, 1.0, 2.0, 9.0]) for _ in range(length)),
-            )
-        )
+        requested = rng.choice([None, 30.0, round(arrival) + 10.0, round(arrival) + 60.0])
+        centers = [rng.randrange(len(shop.names)) for _ in range(length)]
+        planned = [rng.choice([0.0, 0.1, 0.2, 0.3, 1 / 3, 1.0, 1.0, 2.0, 9.0]) for _ in range(length)]
+        book.append(Job(f"W{number:03}", routing(centers, planned, shop.names), requested, round(arrival, 1)))
     return book

@@ -10,15 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from duecast.importing.orderbook import read_book
+from duecast.shop.jobs import Job
 from duecast.shop.paper import paper_shop
-from duecast.shop.snapshot import Request
 from duecast.simulation.arrivals import arrivals
 from duecast.simulation.compiled.engine import CompiledEngine
+from duecast.simulation.reference.checkpoint import Checkpoint
 from duecast.simulation.reference.engine import ReferenceEngine
-from duecast.simulation.reference.jobs import Checkpoint
 from duecast.simulation.reference.recording import RecordingEngine
 from duecast.simulation.runs import play_book
-from tests.simulation.shops import ENGINES, crowded_book, shops
+from tests.simulation.shops import ENGINES, crowded_book, routing, shops
 from tests.support import ROOT
 
 TRACE = ROOT / "tests" / "data" / "trace"
@@ -57,7 +57,7 @@ def test_both_engines_meet_the_same_orders_and_show_the_same_state(shop, seed):
     slow, fast = RecordingEngine(shop, seed), CompiledEngine(shop, seed, expected=2)
     for step in range(40):
         new, same = slow.advance(), fast.advance()
-        assert new[:4] == same[:4]
+        assert new._replace(steps=new.centers(shop)) == same._replace(steps=same.centers(shop))
         assert new.planned == pytest.approx(same.planned)
         assert sorted(slow.completions()) == sorted(fast.completions())
         assert slow.busy_hours() == pytest.approx(fast.busy_hours(), abs=1e-6)
@@ -81,7 +81,7 @@ def test_a_restored_twin_goes_on_exactly_as_the_old_one(shop, seed):
             if new and rng.random() < 0.7:
                 twin.admit(new.requested + 3)
             elif step % 7 == 0:
-                twin.add(Request(f"rush {step}", (0, 0), (1.0, 0.5)))
+                twin.add(Job(f"rush {step}", routing((0, 0), (1.0, 0.5))))
             if restarts:
                 saved = msgspec.json.decode(msgspec.json.encode(twin.checkpoint()), type=Checkpoint)
                 twin = ReferenceEngine.restore(shop, saved, listener=told.append)

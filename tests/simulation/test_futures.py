@@ -10,21 +10,21 @@ from hypothesis import strategies as st
 
 from duecast import limits
 from duecast.errors import DuecastError
+from duecast.shop.jobs import Job
 from duecast.shop.paper import paper_shop
-from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, OpenOrder, Request, Snapshot
+from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
 from duecast.simulation.compiled.engine import CompiledEngine
 from duecast.simulation.compiled.futures import HORIZON, play_futures
 from duecast.simulation.reference.engine import ReferenceEngine
 from duecast.simulation.runs import play_book
-from tests.simulation.shops import crowded_book, shop_of, shops
+from tests.simulation.shops import crowded_book, routing, shop_of, shops
 
-NEW = Request("new", (0,), (1.0,), 500.0)
+NEW = Job("new", routing((0,), (1.0,)), 500.0)
 
 
 def row(name, stage, centers, planned, *, since=100.0, step=0, worked=0.0, held=False, priority=200.0):
-    return OpenOrder(
-        name, min(since, 90.0), priority, priority, stage, held, since, step, worked, centers, planned
-    )
+    steps = routing(centers, planned)
+    return Job(name, steps, None, min(since, 90.0), priority, priority, stage, held, since, step, worked)
 
 
 def play(shop, rows, request=None, futures=1, **options):
@@ -37,7 +37,7 @@ def busy():
     shop = paper_shop().changed(work_centers=dict.fromkeys(paper_shop().names, noisy))
     twin = CompiledEngine(shop, 5, pauses=False)
     twin.advance(800.5)
-    return twin.snapshot(), Request("new", (0, 3, 2), (1.0, 2.5, 0.5), 835.0)
+    return twin.snapshot(), Job("new", routing((0, 3, 2), (1.0, 2.5, 0.5), shop.names), 835.0)
 
 
 @given(shops(chance=False), st.integers(0, 10**6))
@@ -48,7 +48,7 @@ def test_with_nothing_left_to_chance_the_future_is_what_then_happens(shop, seed)
     while (new := twin.advance()).order != book[-1].order:
         twin.admit()
     snapshot, run = twin.snapshot(), play_book(shop, book)
-    played = play_futures(snapshot, new.request, futures=1, seed=0, open_orders=True)
+    played = play_futures(snapshot, new, futures=1, seed=0, open_orders=True)
     actual = dict(zip((new.order for new in book), run.completed, strict=True))
     assert played.completion[0] == actual[new.order]
     assert played.released[0] == run.released[-1]
@@ -60,7 +60,7 @@ def test_futures_are_honest_about_what_then_happens():
     while new := twin.advance(3000):
         number = int(new.order[1:]) - 1
         if number % 5 == 0 and new.arrival < 2500:
-            forecasts[number] = play_futures(twin.snapshot(), new.request, futures=9, seed=number).completion
+            forecasts[number] = play_futures(twin.snapshot(), new, futures=9, seed=number).completion
         twin.admit()
     actual, rng = twin.records().completed, random.Random(0)
     ranks = [rng.randint((f < actual[n]).sum(), (f <= actual[n]).sum()) for n, f in forecasts.items()]
@@ -88,7 +88,7 @@ def test_the_world_is_the_same_with_and_without_the_request(busy):
     snapshot = replace(
         snapshot, shop=snapshot.shop.changed(work_centers={"Aside": {"machines": "unlimited"}})
     )
-    aside = Request("new", (6,), (0.0,))
+    aside = Job("new", routing((6,), (0.0,)))
     with_it = play_futures(snapshot, aside, futures=20, seed=1, open_orders=True)
     np.testing.assert_array_equal(with_it.others, play_futures(snapshot, None, futures=20, seed=1).others)
 
@@ -103,7 +103,7 @@ def test_each_future_can_have_its_own_priority(busy):
 def test_a_future_says_where_the_request_waits():
     shop = shop_of(release={"rule": "continuous", "norm": 4})
     rows = [row("a", RUNNING, [1], [4.0], since=99, worked=1), row("b", WAITING, [0], [3.5])]
-    played = play(shop, rows, Request("new", (0, 1), (0.5, 2.0), 500.0))
+    played = play(shop, rows, Job("new", routing((0, 1), (0.5, 2.0)), 500.0))
     assert played.blocked.tolist() == [[0, 3]]
     assert played.released.tolist() == [103]
     assert (played.ready.tolist(), played.start.tolist()) == ([[103, 104]], [[103.5, 104]])
@@ -143,7 +143,7 @@ def test_a_held_order_keeps_its_load_but_no_machine():
     rows = [row("held", RUNNING, [0], [3.0], held=True), row("parked", IN_POOL, [0], [1.0], held=True)]
     played = play(shop, rows, NEW, open_orders=True)
     assert (played.completion.tolist(), played.others.tolist()) == ([101], [[inf, inf]])
-    blocked = play(shop, rows, NEW._replace(planned=(2.0,)))
+    blocked = play(shop, rows, NEW._replace(steps=routing([0], [2.0])))
     assert blocked.cut.all()
     assert blocked.completion[0] == blocked.start[0, 0] == 100 + HORIZON
 
@@ -173,11 +173,11 @@ def test_an_empty_shop_has_nothing_to_wait_for():
 @pytest.mark.parametrize(
     ("rows", "new", "cause"),
     [
-        ([], NEW._replace(centers=(7,)), "work center"),
-        ([], NEW._replace(planned=(-1.0,)), "negative"),
-        ([], NEW._replace(centers=(), planned=()), "at least one step"),
+        ([], NEW._replace(steps=routing([7], [1.0])), "work center"),
+        ([], NEW._replace(steps=routing([0], [-1.0])), "negative"),
+        ([], NEW._replace(steps=()), "at least one step"),
         ([], NEW._replace(requested=inf), "finite"),
-        ([row("a", WAITING, [9], [1.0])], NEW, "work center"),
+        ([row("a", WAITING, [7], [1.0])], NEW, "work center"),
         ([row("a", RUNNING, [0], [1.0], worked=float("nan"))], NEW, "finite"),
     ],
 )

@@ -20,7 +20,7 @@ class ForecastingService(Service):
 
     def __init__(self, engine_ready: EngineReady = lambda patience: True) -> None:
         self._engine_ready = engine_ready
-        self._desk = EventQuoter()
+        self._quoter = EventQuoter()
         self.position = 0
 
     def handle(self, message: Message) -> list[Message]:
@@ -28,11 +28,11 @@ class ForecastingService(Service):
         if message.position <= self.position:
             return []
         self.position, event = message.position, message.event
-        answer = self._desk.handle(event, twin=self._engine_ready(self._patience(event)))
+        answer = self._quoter.handle(event, twin=self._engine_ready(self._patience(event)))
         if answer is None:
             return []
         assert isinstance(event, Asking)
-        shop = self._desk.state.shop
+        shop = self._quoter.state.shop
         scored = Scored(
             v=1,
             position=message.position,
@@ -47,14 +47,14 @@ class ForecastingService(Service):
 
     def _patience(self, event: ShopEvent) -> float:
         """A real shop's arrivals and offers wait for the twin: their dates stand, and they calibrate it."""
-        state = self._desk.state
+        state = self._quoter.state
         if not wants_quote(event) or "twin" not in state.shop.forecasting.forecasters:
             return 0
         return _LOADING_SECONDS if isinstance(event, EnquiryMade) or state.source == "twin" else inf
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self.position, self._desk.save()))
+        return msgspec.msgpack.encode((self.position, self._quoter.save()))
 
     def load(self, saved: bytes) -> None:
-        self.position, desk = msgspec.msgpack.decode(saved)
-        self._desk.load(desk)
+        self.position, quoter = msgspec.msgpack.decode(saved)
+        self._quoter.load(quoter)

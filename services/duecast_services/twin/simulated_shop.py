@@ -14,13 +14,13 @@ from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.order import derive_order
 from duecast.shop.clock import to_hours, to_moment
+from duecast.shop.jobs import Job
 from duecast.shop.negotiation import Decision
 from duecast.shop.shop import Shop
-from duecast.shop.snapshot import Request
-from duecast.simulation.arrivals import NewOrder
 from duecast.simulation.customers import agreed_date
+from duecast.simulation.reference.checkpoint import read_checkpoint
 from duecast.simulation.reference.engine import ReferenceEngine
-from duecast.simulation.reference.jobs import Checkpoint, Happening
+from duecast.simulation.reference.jobs import Happening
 from duecast.storage.messages import Decided
 from duecast.storage.sqlite_log import SqliteLog, StorageError
 from duecast_services.runtime import metrics
@@ -32,7 +32,7 @@ _CHECKPOINT_SECONDS = 2
 
 
 class _Saved(Struct):
-    twin: Checkpoint
+    twin: Any  # A `Checkpoint`, of this release or an earlier one.
     cursor: int
     taken: set[str]
 
@@ -40,7 +40,7 @@ class _Saved(Struct):
 class SimulatedShop:
     """After a restart it plays on from its checkpoint. What it says again has the same ids as before."""
 
-    _twin: ReferenceEngine
+    _engine: ReferenceEngine
     _unsent: list[ev.ShopEvent]
     _cursor: int  # How far the log has been searched for orders from outside,
     _taken: set[str]  # and those of them that are open.
@@ -66,7 +66,7 @@ class SimulatedShop:
     def play(self, stop: threading.Event, *, speed: float, hours: float = inf) -> None:
         """Play `speed` shop hours a second, or flat out at 0, until `hours` after the shop's start."""
         end = to_hours(self._origin.time) + hours
-        while not stop.is_set() and self._twin.now < end:
+        while not stop.is_set() and self._engine.now < end:
             try:
                 self._play(stop, speed or inf, end)
             except StorageError as error:
@@ -76,16 +76,16 @@ class SimulatedShop:
                 self._restore()
 
     def _play(self, stop: threading.Event, speed: float, end: float) -> None:
-        twin = self._twin
-        new = twin.advance(end)  # The first order comes at once, however slow the pace.
+        engine = self._engine
+        new = engine.advance(end)  # The first order comes at once, however slow the pace.
         paced = saved = monotonic()
-        target = twin.now
+        target = engine.now
         while not stop.is_set():
             self._publish(new)
             metrics.READY.labels("player").set(1)
             if new and not self._admit(new, stop):
                 break
-            if new is None and twin.now >= end:
+            if new is None and engine.now >= end:
                 break
             if self._take_outside_orders() or monotonic() - saved > _CHECKPOINT_SECONDS:
                 self._save()
@@ -95,25 +95,23 @@ class SimulatedShop:
             if new is None or speed == inf:
                 # Time lost in waiting for decisions is not made up for in a burst.
                 now = monotonic()
-                target, paced = twin.now + max(min(now - paced, 1), 1e-9) * speed, now
-            new = twin.advance(min(target, end))
+                target, paced = engine.now + max(min(now - paced, 1), 1e-9) * speed, now
+            new = engine.advance(min(target, end))
         self._publish(None)
         self._save()
 
-    def _publish(self, new: NewOrder | None) -> None:
+    def _publish(self, new: Job | None) -> None:
         if new:
-            names = self._twin.shop.names
-            steps = tuple(ev.Step(names[c], hours) for c, hours in zip(new.centers, new.planned, strict=True))
             requested = None if new.requested is None else to_moment(new.requested)
             envelope = self._envelope(new.arrival, new.order, "arrived")
             self._unsent.append(
-                ev.OrderArrived(**envelope, order=new.order, steps=steps, requested=requested)
+                ev.OrderArrived(**envelope, order=new.order, steps=new.steps, requested=requested)
             )
         if self._unsent:
             self._log.append(self._unsent)
             self._unsent = []
 
-    def _admit(self, new: NewOrder, stop: threading.Event) -> bool:
+    def _admit(self, new: Job, stop: threading.Event) -> bool:
         """Wait for the decision and apply it. False if told to stop first."""
         log, asked = self._log, self._id(new.order, "arrived")
         while True:
@@ -130,18 +128,18 @@ class SimulatedShop:
             else None
         )
         agreed = agreed_date(
-            self._twin.shop, decision, new.order, new.arrival, new.requested, self._twin.seed
+            self._engine.shop, decision, new.order, new.arrival, new.requested, self._engine.seed
         )
         if agreed is not None:
             envelope = self._envelope(new.arrival, new.order, "agreed")
             self._unsent.append(ev.OrderAgreed(**envelope, order=new.order, promised=to_moment(agreed)))
-        self._twin.admit(agreed)
+        self._engine.admit(agreed)
         self._publish(None)
         return True
 
     def _take_outside_orders(self) -> bool:
         """Orders that were sent in, and offers that were confirmed, are made like any other."""
-        log, shop, before = self._log, self._twin.shop, len(self._taken)
+        log, shop, before = self._log, self._engine.shop, len(self._taken)
         entries = log.read(["events"], shop=self._name, after=self._cursor)
         for self._cursor, event in entries:
             if not isinstance(event, ev.OrderArrived | ev.OrderAgreed) or event.id.startswith(ev.TWIN_ID):
@@ -152,9 +150,8 @@ class SimulatedShop:
             if ours or order is None or order.status != "in_pool":
                 continue
             if all(op.work_center in shop.index for op in order.operations):
-                centers = tuple(shop.index[op.work_center] for op in order.operations)
-                planned = tuple(op.planned or 0.0 for op in order.operations)
-                self._twin.add(Request(order.name, centers, planned, order.requested), order.promised)
+                steps = tuple(op.as_step(typical_hours=0.0) for op in order.operations)
+                self._engine.add(Job(order.name, steps, order.requested), order.promised)
                 self._taken.add(order.name)
         return len(self._taken) > before
 
@@ -170,7 +167,7 @@ class SimulatedShop:
         else:
             kind = ev.OperationStarted if report.kind == "started" else ev.OperationFinished
             number = None if report.rework else report.step + 1
-            center = self._twin.shop.names[report.center]
+            center = self._engine.shop.names[report.center]
             self._unsent.append(kind(**envelope, work_center=center, operation=number, rework=report.rework))
 
     def _id(self, *content: object) -> str:
@@ -180,7 +177,7 @@ class SimulatedShop:
         return {"v": 1, "id": self._id(*content), "shop": self._name, "time": to_moment(hours)}
 
     def _save(self) -> None:
-        saved = _Saved(self._twin.checkpoint(), self._cursor, self._taken)
+        saved = _Saved(self._engine.checkpoint(), self._cursor, self._taken)
         self._log.store((), {f"player/{self._name}": msgspec.msgpack.encode(saved)})
 
     def _restore(self) -> None:
@@ -188,8 +185,10 @@ class SimulatedShop:
         self._unsent = []
         try:
             saved = msgspec.msgpack.decode(self._log.slot(f"player/{self._name}") or b"", type=_Saved)
+            checkpoint = read_checkpoint(saved.twin, origin.definition)
         except msgspec.DecodeError:  # There is none that can be used: the seed gives the same shop again.
-            twin = ReferenceEngine(origin.definition, origin.seed or 0, start=to_hours(origin.time))
-            saved = _Saved(twin.checkpoint(), 0, set())
-        self._twin = ReferenceEngine.restore(origin.definition, saved.twin, listener=self._hear)
+            fresh = ReferenceEngine(origin.definition, origin.seed or 0, start=to_hours(origin.time))
+            checkpoint = fresh.checkpoint()
+            saved = _Saved(checkpoint, 0, set())
+        self._engine = ReferenceEngine.restore(origin.definition, checkpoint, listener=self._hear)
         self._cursor, self._taken = saved.cursor, saved.taken

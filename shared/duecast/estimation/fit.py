@@ -10,9 +10,9 @@ from duecast.estimation.findings import Findings
 from duecast.estimation.history import WEEK, taken
 from duecast.estimation.survival import quantiles
 from duecast.orders.order import Order
+from duecast.shop.jobs import Job, steps_at
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats
-from duecast.simulation.arrivals import NewOrder
 from duecast.simulation.reference.engine import ReferenceEngine
 from duecast.simulation.reference.jobs import Happening
 
@@ -46,7 +46,7 @@ def check_fit(
     compared = [order for order, _ in played if order.arrival >= since]
     if not compared:
         return None
-    runs = min(max(_STEPS // sum(len(entry.centers) for entry in book), 1), 10)
+    runs = min(max(_STEPS // sum(len(entry.steps) for entry in book), 1), 10)
     completions, busy = np.empty((runs, len(compared))), np.zeros(len(shop.names))
     for seed in range(runs):
         completed, hours = _play(shop, book, seed, since, now)
@@ -71,18 +71,18 @@ def check_fit(
     )
 
 
-def _book_entry(shop: Shop, order: Order) -> NewOrder | None:
+def _book_entry(shop: Shop, order: Order) -> Job | None:
     planned = [op for op in order.operations if not op.added] or order.operations
     steps = [op for op in planned if op.work_center in shop.index]
     hours = (
         shop.work_centers[op.work_center].typical_hours if op.planned is None else op.planned for op in steps
     )
     centers = tuple(shop.index[op.work_center] for op in steps)
-    return NewOrder(order.name, order.arrival, order.due, centers, tuple(hours)) if steps else None
+    return Job(order.name, steps_at(shop, centers, hours), order.due, order.arrival) if steps else None
 
 
 def _play(
-    shop: Shop, book: list[NewOrder], seed: int, since: float, now: float
+    shop: Shop, book: list[Job], seed: int, since: float, now: float
 ) -> tuple[dict[str, float], Floats]:
     completed = {}
 

@@ -10,16 +10,10 @@ import numpy as np
 from duecast.errors import DuecastError
 from duecast.evaluation.resampling import interval
 from duecast.forecasting.case import Case
-from duecast.forecasting.forecasters import (
-    FORECASTERS,
-    Forecaster,
-    Land,
-    LoadModel,
-    RichNetwork,
-    TwinForecaster,
-)
+from duecast.forecasting.forecasters import TwinForecaster
 from duecast.forecasting.models import Model
 from duecast.forecasting.played import watch
+from duecast.forecasting.registry import FORECASTERS, make_forecaster
 from duecast.forecasting.regressions import Coefficient
 from duecast.forecasting.simulated_training import RUNS, Progress, train_models
 from duecast.shop.shop import Shop
@@ -87,14 +81,8 @@ def compare(
     names = [name for name in FORECASTERS if name in forecasters]
 
     def look(case: Case) -> list[float]:
-        rules: dict[str, Forecaster] = {
-            "land": Land(case),
-            "twin": TwinForecaster(case, futures, stream_seed(seed, "test", case.now)),
-        }
-        trained: dict[str, Forecaster] = {
-            n: (RichNetwork if n == "rich_mlp" else LoadModel)(case, model) for n, model in models.items()
-        }
-        estimates = ((rules | trained)[name].estimate(case.priority) for name in names)
+        twin = TwinForecaster(case, futures, stream_seed(seed, "test", case.now))
+        estimates = (make_forecaster(name, case, models, twin).estimate(case.priority) for name in names)
         return [case.own, *(estimate.mean if estimate else np.nan for estimate in estimates)]
 
     rows = []

@@ -72,23 +72,24 @@ class Calibration:
             shift=np.zeros_like(_PER_MISS),
         )
 
-    def outlook(self, estimate: Estimate, traits: Floats, case: Case) -> Distribution:
+    def distribution(self, estimate: Estimate, traits: Floats, case: Case) -> Distribution:
+        """An estimate, corrected and shifted."""
         raw, mean, floor = estimate.quantiles, estimate.mean, log1p(case.least)
-        one_step = len(case.request.centers) == 1
+        one_step = len(case.centers) == 1
         corrected = self.correction.apply(raw, traits) if self.correction else raw
         if corrected is not raw and not estimate.plain:
             mean = float(quantiles.mean_lead(_bounded(corrected, floor)))
         quoted = _bounded(quantiles.at_scores(corrected, SCORES + self.shift[int(one_step)]), floor)
         return Distribution(quoted, mean, traits, float(raw[quantiles.P50]), one_step)
 
-    def enter(self, row: int, outlook: Distribution | None) -> None:
+    def enter(self, row: int, distribution: Distribution | None) -> None:
         """Give a row to a new order, which this forecaster may not have scored."""
         self.settled[self.kind[row]] += self.misses[row]
         self.misses[row] = 0
-        self.trust[row] = outlook is not None
+        self.trust[row] = distribution is not None
         self.binding[row] = self.correction is None or self.outcomes >= CHECKED
-        if outlook:
-            self.records[row], self.kind[row] = outlook.record, outlook.one_step
+        if distribution:
+            self.records[row], self.kind[row] = distribution.record, distribution.one_step
 
     def fade(self) -> None:
         """The forecaster has a new model, of which its record so far says little."""
@@ -97,6 +98,7 @@ class Calibration:
         self.misses *= 0.3
 
     def update(self, known: Known) -> None:
+        """Refit the error model, and shift each level by the misses that it is owed."""
         rows = np.flatnonzero(known.weight * self.trust > 1e-4)
         lead, done, records = known.lead[rows], known.done[rows], self.records[rows].astype(np.float64)
         self.outcomes = int(np.count_nonzero(done))

@@ -33,11 +33,11 @@ _LEAST_SCALE = 0.05
 def traits(case: Case, raw: Floats, priority: float, columns: list[int] | None) -> Floats:
     """What the error may depend on. `columns` stand for the order's work centers, in the twin's model."""
     spread = hypot(quantiles.scale(raw), _LEAST_SCALE)
-    sizes = [spread, len(case.request.centers), len(case.snapshot.orders) + 10]
+    sizes = [spread, len(case.centers), len(case.snapshot.orders) + 10]
     if columns is None:
         return np.concatenate([(1.0, raw[P50]), np.log(sizes)])
     pool, released = case.snapshot.loads
-    load = (pool + released)[list(case.request.centers)].mean()
+    load = (pool + released)[list(case.centers)].mean()
     visited = np.zeros(CENTER_COLUMNS)
     visited[columns] = 1.0
     sizes += [case.own + 1, case.lead(priority) + case.own + 1, load + 1]

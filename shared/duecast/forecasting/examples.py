@@ -23,7 +23,7 @@ class Seen(NamedTuple):
     @classmethod
     def of(cls, case: Case) -> "Seen":
         visited = np.zeros(len(case.shop.names), np.bool_)
-        visited[list(case.request.centers)] = True
+        visited[list(case.centers)] = True
         rich = features.rich_inputs(case, case.priority).astype(np.float32)
         return cls(np.concatenate(case.snapshot.loads, dtype=np.float32), visited, rich, case.own)
 

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from duecast.forecasting.case import Case, open_share
-from duecast.shop.shop import Shop
+from duecast.forecasting.case import Case
+from duecast.shop.load import load_share
 from duecast.shop.snapshot import IN_POOL, Floats, Ints
 
 RICH_INPUTS = 42
-_OUTSIDE = 1e9  # Machines of an outside process: no load is a wait there.
 
 
 def load_inputs(loads: NDArray[Any], visited: NDArray[np.bool_], *, masked: bool) -> NDArray[Any]:
@@ -31,26 +30,20 @@ def pairs(count: int) -> tuple[Ints, ...]:
     return np.triu_indices(count)
 
 
-def capacities(shop: Shop) -> Floats:
-    """The hours of work that each center does in an average clock hour."""
-    machines = (_OUTSIDE if c.machines == "unlimited" else c.machines for c in shop.work_centers.values())
-    return np.array([count * open_share(t) for count, t in zip(machines, shop.timetables, strict=True)])
-
-
 def rich_inputs(case: Case, priority: float) -> Floats:
     """The order and the work in its way, summed up over its routing so that any shop gives as many inputs."""
     snapshot, shop = case.snapshot, case.shop
-    centers, planned = np.array(case.request.centers), np.array(case.request.planned)
+    centers, planned = np.array(case.centers), np.array(case.job.planned)
     owner, count = snapshot.owner, len(shop.names)
     steps_off = snapshot.position - snapshot.step[owner]
     left = snapshot.planned * (steps_off >= 0)
     ahead = left * (snapshot.priority[owner] <= priority)
     released = snapshot.stage[owner] != IN_POOL
     works = left, ahead, ahead * released, ahead * released * (steps_off == 0)
-    capacity = capacities(shop)
+    capacity = np.array(shop.capacities)
     hours = np.array([*snapshot.loads, *(np.bincount(snapshot.center, w, count) for w in works)]) / capacity
 
-    share = planned / np.arange(1, len(planned) + 1) if shop.release.load == "corrected" else planned
+    share = load_share(planned, np.arange(len(planned)), shop.release.corrected)
     norms = np.array(shop.norms)[centers]
     fullness = np.array([share, share + snapshot.loads.shop[centers]]) / norms
     by_step = np.vstack([hours[:, centers], planned, 4 * fullness, hours[0, centers] * fullness[0]])

@@ -1,12 +1,10 @@
 """Each forecaster's own view of an order, before any calibration."""
 
-from collections.abc import Iterable
 from math import inf, isfinite, log1p
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from duecast.errors import DuecastError
 from duecast.forecasting import features, quantiles
 from duecast.forecasting.case import Case
 from duecast.forecasting.models import Model
@@ -15,7 +13,6 @@ from duecast.shop.snapshot import Floats
 if TYPE_CHECKING:
     from duecast.simulation.compiled.futures import Futures
 
-FORECASTERS = ("land", "linear", "quadratic", "lasso", "mlp", "rich_mlp", "twin")
 
 # Before outcomes say otherwise, a single number's 90% date is about twice as far off as its median.
 _POINT_SPREAD = 0.3 * quantiles.SCORES
@@ -27,25 +24,21 @@ _FEW, _FURTHER_EFFORT, _FEWEST = 30, 400_000, 8
 
 
 class Estimate(NamedTuple):
+    """A forecaster's distribution of the lead time, as `quantiles` describes it."""
+
     quantiles: Floats
     mean: float  # Lead time.
     plain: bool = False  # The mean is the paper's own number, which calibration leaves alone.
 
 
 class Forecaster(Protocol):
-    """Made anew for each order."""
+    """One way to estimate an order's lead time. It is made anew for each order."""
 
     version: str
     sees_priority: bool
 
     def estimate(self, priority: float) -> Estimate | None:
         """None where it cannot forecast this order."""
-
-
-def check_forecasters(names: Iterable[str]) -> None:
-    for name in names:
-        if name not in FORECASTERS:
-            raise DuecastError(f"unknown forecaster {name!r}: choose from {', '.join(FORECASTERS)}")
 
 
 def _around(lead: float, *, plain: bool = True) -> Estimate | None:
@@ -61,10 +54,10 @@ class Land:
         self._case = case
 
     def estimate(self, priority: float) -> Estimate | None:
-        shop, centers = self._case.shop, list(self._case.request.centers)
+        shop, centers = self._case.shop, self._case.centers
         pool, released = self._case.snapshot.loads
-        over = (pool + released - shop.norms) / features.capacities(shop)
-        wait = max(0.0, float(over[centers].max()))
+        over = ((pool[c] + released[c] - shop.norms[c]) / shop.capacities[c] for c in centers)
+        wait = max(0.0, float(max(over)))
         if (step := shop.forecasting.step_hours) is not None:
             return _around(wait + step * len(centers))
         typical = sum(shop.work_centers[shop.names[center]].typical_hours for center in centers)
@@ -82,7 +75,7 @@ class LoadModel:
     def estimate(self, priority: float) -> Estimate | None:
         case, model, shop = self._case, self._model, self._case.shop
         loads, visited = np.array(case.snapshot.loads), np.zeros(len(shop.names), np.bool_)
-        visited[list(case.request.centers)] = True
+        visited[list(case.centers)] = True
         if model.centers != shop.names:
             if sorted(model.centers) != sorted(shop.names):
                 return None
@@ -147,7 +140,7 @@ class TwinForecaster:
         count = self._further(first, priority) if first else self.futures
         effort = _EFFORT * max(count, 200) // 200
         played = play_futures(
-            case.snapshot, case.request, futures=count, seed=self.seed, priority=priority, effort=effort
+            case.snapshot, case.job, futures=count, seed=self.seed, priority=priority, effort=effort
         )
         self.played = first or played
         if case.timetable.calendar is None:

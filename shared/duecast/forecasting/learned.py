@@ -37,14 +37,16 @@ class _Unagreed:
 
 @dataclass
 class Learned:
+    """The latest orders' forecasts and outcomes, and the calibrations and ranking that follow from them."""
+
     shop: Shop  # As of the latest order.
-    format: Literal[2] = 2  # Raise it with any change to the levels, the traits or an array's shape.
+    format: Literal[3] = 3  # Raise it with any change to the levels, the traits or an array's shape.
     tracked: int = 0
     now: float = -inf  # Each order sets it anew, so that a mistyped date does not outlast its correction.
     news: int = 0  # Since the last update.
     outcomes: Outcomes = field(default_factory=Outcomes)
     calibrations: dict[str, Calibration] = field(default_factory=dict)
-    standings: Ranking = field(default_factory=Ranking)
+    ranking: Ranking = field(default_factory=Ranking)
     allowances: Allowances = field(default_factory=Allowances)
     columns: dict[str, int] = field(default_factory=dict)  # Of work centers, among the traits.
     unagreed: dict[str, _Unagreed] = field(default_factory=dict)
@@ -56,33 +58,34 @@ class Learned:
         return self.calibrations.get(name) or Calibration.fresh(traits)
 
     def track(self, case: Case, by_priority: dict[float, Distributions]) -> None:
-        order, outcomes, row = case.request.order, self.outcomes, self.outcomes.next_row
+        """Remember an order's forecasts, to judge them once it is complete."""
+        order, outcomes, row = case.job.order, self.outcomes, self.outcomes.next_row
         self.tracked, self.now, self.news = self.tracked + 1, case.now, self.news + 1
         self.shop = case.shop
         self.forget(order)
-        moves = case.request.requested is not None and case.shop.negotiation.priority == "promised"
+        moves = case.job.requested is not None and case.shop.negotiation.priority == "promised"
         if moves:
-            self.allowances.add(order, case.now, sum(case.request.planned), case.priority)
+            self.allowances.add(order, case.now, sum(case.job.planned), case.priority)
         # A large shop is sampled, or its orders would leave the rows before they are complete.
         if self.tracked % (1 + 4 * len(case.snapshot.orders) // ROWS):
             return
         if outcomes.rows.get(outcomes.orders[row]) == row:
             self.unagreed.pop(outcomes.orders[row], None)
         outcomes.add(case)
-        for center in case.request.centers:
+        for center in case.centers:
             self.columns.setdefault(case.shop.names[center], len(self.columns) % correction.CENTER_COLUMNS)
-        outlooks = by_priority[case.priority]
-        for name in outlooks:
+        distributions = by_priority[case.priority]
+        for name in distributions:
             self.calibrations[name] = self.calibration(name)
         for name, calibration in self.calibrations.items():
-            calibration.enter(row, outlooks.get(name))
+            calibration.enter(row, distributions.get(name))
         if moves:
             tried = sorted(by_priority)
             records = {
                 name: np.array([by_priority[priority][name].record for priority in tried], np.float32)
-                for name in (outlooks if len(tried) > 1 else ())
+                for name in (distributions if len(tried) > 1 else ())
             }
-            soonest = min(expm1(outlook.quantiles[P50]) for outlook in outlooks.values())
+            soonest = min(expm1(distribution.quantiles[P50]) for distribution in distributions.values())
             self.unagreed[order] = _Unagreed(case.priority, np.array(tried), records, case.now + soonest / 2)
 
     def agree(self, order: str, promised: float) -> None:
@@ -116,7 +119,7 @@ class Learned:
             for calibration in self.calibrations.values():
                 calibration.update(known)
             self.allowances.update()
-            self.standings = Ranking.of(self.calibrations, known)
+            self.ranking = Ranking.of(self.calibrations, known)
 
     def save(self) -> bytes:
         return zlib.compress(msgspec.msgpack.encode(self, enc_hook=_pack), 1)
@@ -132,7 +135,7 @@ class Learned:
 
 
 def _record_at(priority: float, tried: Floats, records: np.ndarray) -> Floats:
-    """Between and beyond the priorities that were tried, as `Promises` reads them."""
+    """Between and beyond the priorities that were tried, as `PrioritySearch` reads them."""
     weights = np.array([np.interp(priority, tried, one) for one in np.eye(len(tried))])
     record, leads = weights @ records, np.expm1(records[:, : len(LEVELS)])
     slope = ((leads[-1] - leads[-2]) / (tried[-1] - tried[-2])).clip(0, STEEPEST)

@@ -71,7 +71,7 @@ def _fold(
     state.check(event)
     name = event.order
     if isinstance(event, ev.OrderArrived | ev.OfferRequested) and name not in arrivals:
-        case = Case(state.snapshot(state.now(event), without=name), state.request(event))
+        case = Case(*state.question(event))
         arrivals[name] = _Arrival(Seen.of(case), case.now, case.timetable)
     if change := state.apply(event):
         fates[name] = change.after

@@ -5,23 +5,24 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from duecast.errors import DuecastError
+from duecast.shop.policy import ForecasterName
 
 Weights = NDArray[np.float32]
-Trained = Literal["linear", "quadratic", "lasso", "mlp", "rich_mlp"]
 
+_TRAINED = set(get_args(ForecasterName)) - {"land", "twin"}
 MOST_WEIGHTS = 125_000  # In base64 these stay under 700 KB, so that a model fits in one event.
 
 
 class _Stored(msgspec.Struct, forbid_unknown_fields=True):
     format: Literal[1]
-    forecaster: Trained
+    forecaster: str
     version: str
     centers: tuple[str, ...]
     masked: bool
@@ -43,7 +44,7 @@ class Model:
     `about` says what it was trained on.
     """
 
-    forecaster: Trained
+    forecaster: str
     layers: tuple[tuple[Weights, Weights], ...]
     centers: tuple[str, ...] = ()
     masked: bool = True
@@ -78,6 +79,8 @@ class Model:
             raise DuecastError(f"the model has format {data['format']!r}, and this Duecast reads format 1")
         try:
             stored = msgspec.convert(data, _Stored)
+            if stored.forecaster not in _TRAINED:
+                raise ValueError(f"no forecaster {stored.forecaster!r} takes a model")
             if stored.digest() != stored.checksum:
                 raise ValueError("its checksum does not match")
             layers = _unpacked(b64decode(stored.weights, validate=True), stored.widths)

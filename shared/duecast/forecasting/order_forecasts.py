@@ -1,49 +1,47 @@
-"""The forecasters that a shop has switched on, brought to bear on one order."""
+"""The forecasts of one order, by all the forecasters that a shop has switched on."""
 
 import numpy as np
 
 from duecast.errors import DuecastError
 from duecast.forecasting import correction
 from duecast.forecasting.case import Case
-from duecast.forecasting.forecasters import Estimate, Forecaster, Land, LoadModel, RichNetwork, TwinForecaster
+from duecast.forecasting.forecasters import Estimate, Forecaster, Land, TwinForecaster
 from duecast.forecasting.learned import Distributions, Learned
 from duecast.forecasting.models import Model
+from duecast.forecasting.registry import NotReadyError, make_forecaster
 
 _NO_TRAITS = np.empty(0)
 
 
 class OrderForecasts:
-    """`twin` is None while the engine is not ready. `absent` says why a forecaster takes no part."""
+    """Each forecaster's calibrated forecast of one order, at each priority that is asked for.
+
+    `twin` is None while the engine is not ready. `absent` says why a forecaster takes no part.
+    """
 
     def __init__(
         self,
         case: Case,
         names: tuple[str, ...],
-        experience: Learned,
+        learned: Learned,
         models: dict[str, Model],
         twin: TwinForecaster | None,
     ) -> None:
-        self.case, self._experience = case, experience
+        self.case, self._learned = case, learned
         self.members: dict[str, Forecaster] = {}
         self.absent: dict[str, str] = {}
         self._first: dict[str, Estimate] = {}
         for name in names:
-            if name == "land":
-                self._seat(name, Land(case))
-            elif name == "twin" and twin:
-                self._seat(name, twin)
-            elif name == "twin":
-                self.absent[name] = "the twin's engine is still compiling"
-            elif name in models:
-                self._seat(name, (RichNetwork if name == "rich_mlp" else LoadModel)(case, models[name]))
-            else:
-                self.absent[name] = f"{name} has no trained model yet"
+            try:
+                self._add(name, make_forecaster(name, case, models, twin))
+            except NotReadyError as error:
+                self.absent[name] = str(error)
         if not self.members:
-            self._seat("land", Land(case))
+            self._add("land", Land(case))
         self.first = self._calibrated(self._first, case.priority)
         self.by_priority = {case.priority: self.first}
 
-    def _seat(self, name: str, forecaster: Forecaster) -> None:
+    def _add(self, name: str, forecaster: Forecaster) -> None:
         try:
             estimate = forecaster.estimate(self.case.priority)
         except DuecastError as error:
@@ -57,10 +55,11 @@ class OrderForecasts:
     @property
     def twin(self) -> TwinForecaster | None:
         """The twin, if it takes part."""
-        seated = self.members.get("twin")
-        return seated if isinstance(seated, TwinForecaster) else None
+        member = self.members.get("twin")
+        return member if isinstance(member, TwinForecaster) else None
 
     def at(self, priority: float) -> Distributions:
+        """The forecasts if the order took its priority from this date."""
         if priority not in self.by_priority:
             estimates = {
                 name: (member.sees_priority and member.estimate(priority)) or self._first[name]
@@ -73,18 +72,18 @@ class OrderForecasts:
         return self.members[name.removesuffix("_corrected")].version
 
     def _calibrated(self, estimates: dict[str, Estimate], priority: float) -> Distributions:
-        case, experience, outlooks = self.case, self._experience, {}
+        case, learned, distributions = self.case, self._learned, {}
         if "twin" in estimates:
             estimates = estimates | {"twin_corrected": estimates["twin"]}
         for name, estimate in estimates.items():
             columns = None
             if name == "twin_corrected":
-                names = (case.shop.names[center] for center in case.request.centers)
-                columns = [experience.columns[name] for name in names if name in experience.columns]
+                names = (case.shop.names[center] for center in case.centers)
+                columns = [learned.columns[name] for name in names if name in learned.columns]
             traits = (
                 _NO_TRAITS
                 if name == "twin"
                 else correction.traits(case, estimate.quantiles, priority, columns)
             )
-            outlooks[name] = experience.calibration(name).outlook(estimate, traits, case)
-        return outlooks
+            distributions[name] = learned.calibration(name).distribution(estimate, traits, case)
+        return distributions

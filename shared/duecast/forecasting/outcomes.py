@@ -40,11 +40,11 @@ class Outcomes:
         return self.added % ROWS
 
     def add(self, case: Case) -> None:
-        row, order = self.next_row, case.request.order
+        row, order = self.next_row, case.job.order
         if self.rows.get(self.orders[row]) == row:
             del self.rows[self.orders[row]]
         self.rows[order], self.orders[row] = row, order
-        self.last_center[row] = case.shop.names[case.request.centers[-1]]
+        self.last_center[row] = case.shop.names[case.centers[-1]]
         self.arrival[row], self.completion[row] = case.now, np.nan
         self.added += 1
 

@@ -1,4 +1,4 @@
-"""Examples from the twin."""
+"""Examples from the playing."""
 
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -7,10 +7,11 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from duecast.forecasting.case import Case, lead_time, open_share, own_lead
+from duecast.forecasting.case import Case, lead_time, own_lead
 from duecast.forecasting.examples import Examples, Seen, observed
+from duecast.shop.jobs import Job, steps_at
 from duecast.shop.shop import Shop
-from duecast.shop.snapshot import Floats, Request
+from duecast.shop.snapshot import Floats
 from duecast.simulation.records import Run
 from duecast.simulation.reference.recording import RecordingEngine
 from duecast.simulation.runs import HOURS, WARM_UP, Engine, Progress, play_runs
@@ -49,29 +50,29 @@ def watch(
     if engine == "fast":
         from duecast.simulation.compiled.engine import CompiledEngine  # Numba takes a second to load.
 
-    twin = (
+    playing = (
         CompiledEngine(shop, seed, years=3 * until / _YEAR + 2)
         if engine == "fast"
         else RecordingEngine(shop, seed)
     )
     looks, numbers, arrivals, still_open = [], [], 0, 0
-    while new := twin.advance(until):
-        still_open -= len(twin.completions())
+    while new := playing.advance(until):
+        still_open -= len(playing.completions())
         if new.arrival > since and arrivals % (every * (1 + thrifty * still_open // _OPEN_PER_LOOK)) == 0:
-            looks.append(look(Case(twin.snapshot(), new.request)))
+            looks.append(look(Case(playing.snapshot(), new)))
             numbers.append(arrivals)
-        twin.admit()
+        playing.admit()
         arrivals, still_open = arrivals + 1, still_open + 1
-    while twin.oldest_open() <= until and twin.now < 1.5 * until:
-        pause = twin.now + until / 50
-        while twin.advance(pause):
-            twin.admit()
-    orders, times = twin.records(), np.empty((2, len(numbers)))
+    while playing.oldest_open() <= until and playing.now < 1.5 * until:
+        pause = playing.now + until / 50
+        while playing.advance(pause):
+            playing.admit()
+    orders, times = playing.records(), np.empty((2, len(numbers)))
     for i, number in enumerate(numbers):
         timetable = shop.timetables[orders.center[orders.first[number + 1] - 1]]
         arrival, end = float(orders.arrival[number]), float(orders.completed[number])
-        times[0, i] = lead_time(timetable, arrival, end) if end <= twin.now else inf
-        times[1, i] = lead_time(timetable, arrival, twin.now)
+        times[0, i] = lead_time(timetable, arrival, end) if end <= playing.now else inf
+        times[1, i] = lead_time(timetable, arrival, playing.now)
     return Watched(looks, times[0], times[1], arrivals)
 
 
@@ -80,7 +81,7 @@ def full_examples(shop: Shop, seed: int, engine: Engine, orders: int, every: int
 
     The runs are short, so a shop whose demand is more than it can do still gives examples.
     """
-    rate = shop.demand.rate * open_share(shop.timetable(shop.demand.calendar))
+    rate = shop.demand.rate * shop.timetable(shop.demand.calendar).open_share
     if not rate:
         return
     hours = min(max(_RUN_ORDERS / rate, 20 * shop.demand.median_allowance), orders / rate, 5 * _YEAR)
@@ -123,8 +124,8 @@ def _of_run(shop: Shop, run: Run, number: int) -> Examples:
     if shop.calendars:
         for i, (arrival, end) in enumerate(zip(run.arrival.tolist(), run.completed.tolist(), strict=True)):
             steps = slice(run.first[i], run.first[i + 1])
-            request = Request("", tuple(run.center[steps].tolist()), tuple(run.planned[steps].tolist()))
+            request = Job("", steps_at(shop, run.center[steps].tolist(), run.planned[steps].tolist()))
             own[i] = own_lead(shop, arrival, request)
-            lead[i] = lead_time(shop.timetables[request.centers[-1]], arrival, end)
+            lead[i] = lead_time(shop.timetables[run.center[steps][-1]], arrival, end)
     no_rich, whole = np.empty((orders, 0), np.float32), np.ones(orders)
     return Examples(run.loads, visited, no_rich, own, lead, whole * inf, whole, np.full(orders, number))

@@ -16,7 +16,10 @@ STEEPEST = 0.6  # Beyond the last one tried: the most that an hour's later promi
 
 
 class PrioritySearch:
-    """`leads_at` gives the lead time at each level for a priority. Priorities here are lead times too."""
+    """Forecasts an order at further priorities, to find the dates that hold if they are promised.
+
+    `leads_at` gives the lead time at each level for a priority. Priorities here are lead times too.
+    """
 
     def __init__(self, case: Case, leads_at: Callable[[float], Floats]) -> None:
         self._case, self._leads_at = case, leads_at

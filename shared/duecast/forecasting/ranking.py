@@ -8,10 +8,9 @@ import numpy as np
 from duecast.forecasting.calibration import Calibration
 from duecast.forecasting.outcomes import Known
 from duecast.forecasting.quantiles import P50, P90
+from duecast.forecasting.registry import RANKS
 from duecast.shop.snapshot import Floats
 
-# Without outcomes, in this order.
-RANKS = ("twin", "twin_corrected", "rich_mlp", "mlp", "quadratic", "lasso", "linear", "land")
 _FEWEST = 3
 # To take over on n orders, a loss must be less by the margin plus doubt / n. The doubt grows with the number
 # of orders that are open together, since those err together.

@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from duecast.errors import DuecastError
 from duecast.forecasting import features
 from duecast.forecasting.examples import Examples
-from duecast.forecasting.models import Model, Trained
+from duecast.forecasting.models import Model
 from duecast.shop.snapshot import Floats
 
 _MOST_TERMS = 2_200  # The full quadratic model of 32 work centers.
@@ -30,7 +30,7 @@ class Coefficient(NamedTuple):
     p_value: float | None = None
 
 
-def fit_regression(name: Trained, centers: tuple[str, ...], examples: Examples, *, masked: bool) -> Model:
+def fit_regression(name: str, centers: tuple[str, ...], examples: Examples, *, masked: bool) -> Model:
     terms, examples = _design(name, len(centers), examples, masked)
     waiting, weight = examples.waiting, examples.weight
     if name == "lasso":

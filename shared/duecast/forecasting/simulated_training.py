@@ -6,13 +6,11 @@ from math import ceil
 
 from duecast.forecasting import networks
 from duecast.forecasting.examples import Examples
-from duecast.forecasting.forecasters import (
-    check_forecasters,
-)
 from duecast.forecasting.models import Model
 from duecast.forecasting.played import full_examples, load_examples
+from duecast.forecasting.registry import REGISTRY, TRAINED, check_forecasters
 from duecast.forecasting.regressions import Coefficient, coefficients
-from duecast.forecasting.training import TRAINED, fit
+from duecast.forecasting.training import fit
 from duecast.shop.shop import Shop
 from duecast.simulation import capacity
 from duecast.simulation.runs import HOURS, WARM_UP, Engine
@@ -41,7 +39,7 @@ def train_models(
     The runs have seeds of their own, so a simulation with the same `seed` meets other orders.
     """
     check_forecasters(forecasters)
-    if {"mlp", "rich_mlp"} & set(forecasters):
+    if any(REGISTRY[name].network for name in forecasters):
         networks.check_tensorflow()
     capacity.check_capacity(shop)
     shop, seed = shop.changed(negotiation={"rule": "none"}), stream_seed(seed, "training")
@@ -49,7 +47,7 @@ def train_models(
     names = [name for name in TRAINED if name in forecasters]
     models: dict[str, Model] = {}
     fitted: dict[str, list[Coefficient]] = {}
-    if by_loads := [name for name in names if name != "rich_mlp"]:
+    if by_loads := [name for name in names if REGISTRY[name].loads_only]:
         playing = partial(tell, "Playing runs")
         examples = load_examples(
             shop, runs, seed, engine=engine, warm_up=warm_up, hours=hours, progress=playing
@@ -59,7 +57,7 @@ def train_models(
         models[name] = fit(
             name, shop, [examples], seed, masked=masked, progress=partial(tell, f"Fitting {name}")
         )
-        if name != "mlp":
+        if not REGISTRY[name].network:
             fitted[name] = coefficients(models[name], examples)
     if "rich_mlp" in names:
         orders = min(_MOST_RICH, ceil(_RICH_SHARE * runs * hours * capacity.orders_per_hour(shop)))

@@ -11,9 +11,10 @@ from duecast.forecasting import networks
 from duecast.forecasting.examples import Examples
 from duecast.forecasting.forecasters import is_rich, load_terms, rich_quantiles
 from duecast.forecasting.logged import log_examples
-from duecast.forecasting.models import Model, Trained
+from duecast.forecasting.models import Model
 from duecast.forecasting.played import full_examples
 from duecast.forecasting.quantiles import LEVELS
+from duecast.forecasting.registry import REGISTRY, TRAINED
 from duecast.forecasting.regressions import fit_regression
 from duecast.orders.events import ShopEvent
 from duecast.shop.shop import Shop
@@ -21,14 +22,13 @@ from duecast.shop.snapshot import Floats
 
 logger = logging.getLogger(__name__)
 
-TRAINED: tuple[Trained, ...] = ("linear", "mlp", "rich_mlp", "quadratic", "lasso")  # In order of training.
 _ENOUGH = 25_000  # Orders. The twin makes up what a history lacks.
 _ENOUGH_TO_JUDGE = 100
 _LEAST_GAIN = 0.005
 
 
 def fit(
-    name: Trained,
+    name: str,
     shop: Shop,
     parts: Sequence[Examples],
     seed: int = 0,
@@ -37,12 +37,12 @@ def fit(
     progress: networks.Progress = None,
 ) -> Model:
     """One model. A network stops early on the last tenth of each part of its examples."""
-    if name not in ("mlp", "rich_mlp"):
+    if not REGISTRY[name].network:
         examples = parts[0] if len(parts) == 1 else Examples.join(parts)
         return fit_regression(name, shop.names, examples, masked=masked)
     splits = [part.split(0.1) for part in parts]
     train, held_out = splits[0] if len(parts) == 1 else map(Examples.join, zip(*splits, strict=True))
-    if name == "mlp":
+    if REGISTRY[name].loads_only:
         return networks.fit_mlp(shop.names, train, held_out, seed, masked=masked, progress=progress)
     return networks.fit_rich_mlp(train, held_out, seed, progress=progress)
 
@@ -124,7 +124,7 @@ def errors(model: Model | None, shop: Shop, examples: Examples) -> Floats | None
     """Each order's squared error, or for quantiles its pinball loss. None if the model does not fit."""
     if model is None:
         return None
-    if model.forecaster == "rich_mlp":
+    if not REGISTRY[model.forecaster].loads_only:
         if not is_rich(model):
             return None
         cut = examples.elapsed[:, None]

@@ -12,19 +12,19 @@ from duecast.importing.formats.table import Table
 from duecast.importing.parsing.amounts import decimal_marks, read_number
 from duecast.importing.parsing.fields import letters
 from duecast.importing.quality import QualityReport
+from duecast.shop.jobs import Job, Step
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
-from duecast.simulation.arrivals import NewOrder
 from duecast.simulation.records import Run
 
 COLUMNS = ("order", "arrival", "due", "work_center", "hours")
 _LATEST = 1e6
 
 
-def read_book(path: str | Path, shop: Shop) -> list[NewOrder]:
+def read_book(path: str | Path, shop: Shop) -> list[Job]:
     """The orders by arrival, and by name where they arrive together. An empty `due` is no requested date."""
     table = _table(Path(path))
-    orders: dict[str, NewOrder] = {}
+    orders: dict[str, Job] = {}
     for place, step in _steps(table, shop):
         known = orders.setdefault(step.order, step)
         if known is step:
@@ -33,11 +33,9 @@ def read_book(path: str | Path, shop: Shop) -> list[NewOrder]:
             raise DuecastError(
                 f"{place}: order {step.order!r} has another `arrival` or `due` than in its first row"
             )
-        if len(known.centers) == limits.ROUTING_STEPS:
+        if len(known.steps) == limits.ROUTING_STEPS:
             raise DuecastError(f"{place}: order {step.order!r} has more than {limits.ROUTING_STEPS} steps")
-        orders[step.order] = known._replace(
-            centers=known.centers + step.centers, planned=known.planned + step.planned
-        )
+        orders[step.order] = known._replace(steps=known.steps + step.steps)
     if not orders:
         raise DuecastError(f"{table.name} has no orders")
     return sorted(orders.values(), key=lambda new: (new.arrival, new.order))
@@ -54,7 +52,7 @@ def _table(path: Path) -> Table:
     return table
 
 
-def _steps(table: Table, shop: Shop) -> Iterator[tuple[str, NewOrder]]:
+def _steps(table: Table, shop: Shop) -> Iterator[tuple[str, Job]]:
     """Each row's place, and the row as an order of one step."""
     found = {letters(header): cells for header, cells in table.columns.items()}
     if missing := [name for name in COLUMNS if letters(name) not in found]:
@@ -72,17 +70,16 @@ def _steps(table: Table, shop: Shop) -> Iterator[tuple[str, NewOrder]]:
             raise DuecastError(f"{table.place(row)}: {error}") from None
 
 
-def _step(cells: Sequence[str], shop: Shop, decimal: str | None) -> NewOrder:
+def _step(cells: Sequence[str], shop: Shop, decimal: str | None) -> Job:
     order, arrival, due, center, hours = cells
     if not order:
         raise DuecastError("`order` is empty")
     shop.check_centers([center])
-    return NewOrder(
+    return Job(
         order=order,
         arrival=on_tick(_hours("arrival", arrival, decimal, _LATEST)),
         requested=on_tick(_hours("due", due, decimal, _LATEST)) if due else None,
-        centers=(shop.index[center],),
-        planned=(_hours("hours", hours, decimal, limits.STEP_HOURS),),
+        steps=(Step(center, _hours("hours", hours, decimal, limits.STEP_HOURS)),),
     )
 
 
@@ -96,7 +93,7 @@ def _hours(column: str, text: str, decimal: str | None, most: float) -> float:
     return number
 
 
-def write_completions(path: str | Path, book: Sequence[NewOrder], run: Run) -> None:
+def write_completions(path: str | Path, book: Sequence[Job], run: Run) -> None:
     """`order,completed`, and where they were forecast, `mean` and `p90`."""
     columns = {"completed": run.completed, "mean": run.mean, "p90": run.p90}
     times = {name: column for name, column in columns.items() if column is not None}

@@ -13,6 +13,8 @@ from msgspec import Meta, Struct
 from duecast import limits
 from duecast.errors import DuecastError, plainly
 from duecast.shop.clock import check_year
+from duecast.shop.jobs import Number, Steps
+from duecast.shop.jobs import Step as Step
 from duecast.shop.settings import Hours, Name, ServiceLevel
 from duecast.shop.shop import Shop
 
@@ -21,18 +23,6 @@ SHOP_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
 TWIN_ID = "twin-"  # How the ids of the twin's own events begin.
 
 Moment = Annotated[datetime, Meta(tz=True)]
-Number = Annotated[int, Meta(ge=0, le=10**9)]
-
-
-class Step(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
-    """One step of a routing, with its planned hours and, where the MES has one, its operation number."""
-
-    work_center: Name
-    hours: Hours
-    operation: Number | None = None
-
-
-Steps = Annotated[tuple[Step, ...], Meta(min_length=1, max_length=limits.ROUTING_STEPS)]
 
 
 class Event(

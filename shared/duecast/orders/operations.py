@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from duecast.orders.events import OperationEvent, OperationFinished, Step
+from duecast.orders.events import OperationEvent, OperationFinished
 from duecast.shop.clock import to_hours
+from duecast.shop.jobs import Step
 
 
 class Booking(Struct, gc=False):
@@ -22,6 +24,7 @@ class Operation(Struct, kw_only=True):
     work_center: str
     number: int | None
     planned: float | None
+    step: Step | None = None  # Of the routing.
     added: bool = False  # It was not on the routing.
     rework: bool = False
     spells: list[Booking] = []
@@ -37,7 +40,15 @@ class Operation(Struct, kw_only=True):
         starts = [s.start for s in self.spells if s.end is None and s.start is not None]
         return min((start for start in starts if self.end is None or start >= self.end), default=None)
 
+    def as_step(self, typical_hours: float) -> Step:
+        """The step that is to be done, where it is now. Without planned hours it takes the typical ones."""
+        hours = typical_hours if self.planned is None else self.planned
+        if self.step is None:
+            return Step(self.work_center, hours)
+        return replace(self.step, work_center=self.work_center, hours=hours)
+
     def record(self, report: OperationEvent) -> None:
+        """Take in one report about this operation."""
         at = to_hours(report.time)
         if isinstance(report, OperationFinished):
             start, end = to_hours(report.start) if report.start else None, at
@@ -89,7 +100,7 @@ def _sequence(report: OperationEvent) -> tuple[object, ...]:
     )
 
 
-class _Routing:
+class _OperationFinder:
     """Finds the operation that each report is about, adding one where none fits."""
 
     def __init__(self, steps: Sequence[Step]) -> None:
@@ -99,6 +110,7 @@ class _Routing:
                 work_center=step.work_center,
                 number=position if step.operation is None else step.operation,
                 planned=step.hours,
+                step=step,
             )
             for position, step in enumerate(steps, 1)
         ]
@@ -167,7 +179,7 @@ class _Routing:
 
 def derive_operations(steps: Sequence[Step], reports: Iterable[OperationEvent]) -> list[Operation]:
     """The operations in routing order. The result does not depend on the order of `reports`."""
-    routing = _Routing(steps)
+    routing = _OperationFinder(steps)
     for report in sorted(reports, key=_sequence):
         routing.take(report)
     # Reports go missing: a step that never began is over once a later one has begun, and one that began

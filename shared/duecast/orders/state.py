@@ -1,7 +1,7 @@
 """The one fold from a shop's events to its state."""
 
 from collections.abc import Iterable
-from math import inf, nan
+from math import inf
 from typing import NamedTuple
 
 import msgspec
@@ -14,8 +14,9 @@ from duecast.orders import events as ev
 from duecast.orders.operations import Operation
 from duecast.orders.order import Order, derive_order
 from duecast.shop.clock import to_hours
+from duecast.shop.jobs import Job
 from duecast.shop.shop import Shop, WorkCenter
-from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, OpenOrder, Request, Snapshot
+from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
 
 # Memory stays flat because it fades in steps. The latest closed orders keep all their events, so that late
 # news and corrections apply. Older ones keep only the time of their last event, which tells a repeat from
@@ -33,8 +34,34 @@ class Change(NamedTuple):
     before: Order | None = None
     after: Order | None = None
 
+    @property
+    def new_promise(self) -> float | None:
+        """The date that an open order was just promised."""
+        before, after = self
+        if after is None or not after.open or (before and before.promised == after.promised):
+            return None
+        return after.promised
+
+    @property
+    def new_completion(self) -> float | None:
+        """When the order was complete, if this event told or corrected it."""
+        before, after = self
+        if after is None or (before and before.completed == after.completed):
+            return None
+        return after.completed
+
+    @property
+    def withdrawn(self) -> bool:
+        """Whether the order is gone without being complete: cancelled, declined, lapsed or taken back."""
+        before, after = self
+        if after is None:
+            return before is not None
+        return not after.open and after.completed is None
+
 
 class _Memory(Struct):
+    """All that a state must save. The rest is derived from it."""
+
     configured: ev.ShopConfigured | None = None
     added_centers: set[str] = set()
     clock: float | None = None
@@ -52,7 +79,7 @@ class ShopState:
         self._memory = _Memory()
         self.shop = _NO_SHOP
         self.open: dict[str, Order] = {}
-        self._rows: dict[str, OpenOrder] = {}
+        self._jobs: dict[str, Job] = {}
 
     @property
     def clock(self) -> float | None:
@@ -83,6 +110,7 @@ class ShopState:
             raise DuecastError(f"an order has at most {limits.EVENTS_PER_ORDER} events")
 
     def is_repeat(self, event: ev.ShopEvent) -> bool:
+        """Whether this event has been folded in before."""
         memory = self._memory
         if not isinstance(event, ev.OrderEvent):
             return event.id in memory.others
@@ -114,33 +142,36 @@ class ShopState:
         """The instant for which to answer this event: a late one is answered from the present."""
         return max(to_hours(event.time), -inf if self.clock is None else self.clock)
 
-    def request(self, event: ev.Asking) -> Request:
-        """The order that an event asks a date for."""
+    def question(self, event: ev.Asking) -> tuple[Snapshot, Job]:
+        """What a forecaster gets for an event that asks for a date: the other open orders, and its job."""
         self.admit(ev.centers_named(event))
-        return Request(
+        job = Job(
             order=event.id if isinstance(event, ev.EnquiryMade) else event.order,
-            centers=tuple(self.shop.index[step.work_center] for step in event.steps),
-            planned=tuple(step.hours for step in event.steps),
+            steps=event.steps,
             requested=to_hours(event.requested) if event.requested else None,
+            arrival=self.now(event),
         )
+        return self.snapshot(job.arrival, without=job.order), job
 
     def snapshot(
         self, now: float | None = None, without: str | None = None, *, offers: bool = True
     ) -> Snapshot:
         """The open orders as forecasters see them, by default at `clock`."""
         now = (self.clock or 0.0) if now is None else now
-        rows = []
+        jobs = []
         for name, order in self.open.items():
             if name == without or (order.status == "offered" and not offers):
                 continue
-            row = self._rows.get(name) or self._rows.setdefault(name, self._row(order))
-            if row.since > now:
-                row = row._replace(since=now, arrival=min(row.arrival, now))
-            if row.stage == RUNNING:
-                worked = self.shop.timetables[row.centers[row.step]].worked(row.since, now)
-                row = row._replace(worked=row.worked + worked)
-            rows.append(row)
-        return Snapshot.of(self.shop, now, rows)
+            job = self._jobs.get(name) or self._jobs.setdefault(name, self._job(order))
+            if job.since > now:
+                job = job._replace(since=now, arrival=min(job.arrival, now))
+            if job.stage == RUNNING:
+                worked = self.shop.timetables[self.shop.index[job.steps[job.step].work_center]].worked(
+                    job.since, now
+                )
+                job = job._replace(worked=job.worked + worked)
+            jobs.append(job)
+        return Snapshot.of(self.shop, now, jobs)
 
     def save(self) -> bytes:
         return msgspec.msgpack.encode(self._memory)
@@ -155,12 +186,13 @@ class ShopState:
         return [fact for fact in self._memory.facts.get(name, {}).values() if isinstance(fact, ev.OrderEvent)]
 
     def _apply_to_order(self, event: ev.ShopEvent) -> Change:
+        """Add an event to its order's facts, derive the order anew, and move the clock."""
         assert isinstance(event, ev.OrderEvent)
         memory, name = self._memory, event.order
         before = self.order(name)
         memory.facts.setdefault(name, {})[event.id] = event
         after = derive_order(self._facts(name))
-        self._rows.pop(name, None)
+        self._jobs.pop(name, None)
         memory.closed.pop(name, None)
         self.admit(op.work_center for op in (after.operations if after else ()))
         if after and after.open:
@@ -184,6 +216,7 @@ class ShopState:
         return self.source == "twin" and not event.id.startswith(ev.TWIN_ID)
 
     def _fade(self, name: str) -> None:
+        """Drop a closed order's events, and keep only the time of its last."""
         memory = self._memory
         facts = self._facts(name)
         del memory.closed[name], memory.facts[name]
@@ -206,9 +239,9 @@ class ShopState:
         shop = memory.configured.definition if memory.configured else _NO_SHOP
         added = {name: WorkCenter() for name in sorted(memory.added_centers - shop.work_centers.keys())}
         self.shop = replace(shop, work_centers=shop.work_centers | added) if added else shop
-        self._rows.clear()
+        self._jobs.clear()
 
-    def _row(self, order: Order) -> OpenOrder:
+    def _job(self, order: Order) -> Job:
         shop = self.shop
         done = [op for op in order.operations if op.done]
         routing = done + [op for op in order.operations if not op.done]
@@ -222,18 +255,18 @@ class ShopState:
             stage, since = IN_POOL, order.arrival
         timetable = shop.timetables[shop.index[current.work_center]]
         spells = [(s.start, s.end) for s in current.spells if s.start is not None and s.end is not None]
-        return OpenOrder(
+        return Job(
             order=order.name,
             arrival=order.arrival,
             priority=shop.priority(order.arrival, order.requested, order.promised),
-            promised=nan if order.due is None else order.due,
+            requested=order.requested,
+            promised=order.due,
             stage=stage,
             held=order.held,
             since=since,
             step=len(done),
             worked=sum(timetable.worked(start, end) for start, end in spells),
-            centers=[shop.index[op.work_center] for op in routing],
-            planned=[self.hours(op) for op in routing],
+            steps=tuple(op.as_step(shop.work_centers[op.work_center].typical_hours) for op in routing),
         )
 
     def hours(self, operation: Operation) -> float:

@@ -17,6 +17,8 @@ from duecast.shop.shop import Shop
 
 
 class Answer(NamedTuple):
+    """A forecast, and how many open orders it saw."""
+
     forecast: Forecast
     open_orders: int
 
@@ -35,17 +37,14 @@ class EventQuoter:
             return None
         self.state.check(event)
         try:
-            return (
-                self._forecast(event, twin)
-                if isinstance(event, ev.Asking) and ev.wants_quote(event)
-                else None
-            )
+            if isinstance(event, ev.Asking) and ev.wants_quote(event):
+                return self._forecast(event, twin)
+            return None
         finally:  # An order that cannot be forecast still loads the shop.
             self._learn(event, self.state.apply(event) or Change())
 
     def _forecast(self, event: ev.Asking, twin: bool) -> Answer:
-        request = self.state.request(event)
-        snapshot = self.state.snapshot(self.state.now(event), without=request.order)
+        snapshot, request = self.state.question(event)
         forecast = self.quoter.forecast(
             snapshot,
             request,
@@ -63,17 +62,14 @@ class EventQuoter:
                 self.quoter.adopt(Model.from_dict(event.model))
                 self._published[event.forecaster] = event.time.timestamp()
             return
-        before, after = change
-        if after is None:
-            if before:
-                self.quoter.withdrawn(before.name)
-        elif after.completed is not None:
-            if before is None or before.completed != after.completed:
-                self.quoter.completed(after.name, after.completed)
-        elif not after.open:
-            self.quoter.withdrawn(after.name)
-        elif after.promised is not None and after.promised != (before.promised if before else None):
-            self.quoter.agreed(after.name, after.promised)
+        if not isinstance(event, ev.OrderEvent):
+            return
+        if change.withdrawn:
+            self.quoter.withdrawn(event.order)
+        elif change.new_completion is not None:
+            self.quoter.completed(event.order, change.new_completion)
+        elif change.new_promise is not None:
+            self.quoter.agreed(event.order, change.new_promise)
 
     def save(self) -> bytes:
         return msgspec.msgpack.encode((self.state.save(), self.quoter.save(), self._published))
@@ -93,16 +89,16 @@ def quote_order(
     service_level: float | None = None,
 ) -> Quote:
     """Quote work centers and planned hours as of the last of these events, with no log and no service."""
-    desk, position = EventQuoter(), 1
-    desk.handle(ev.ShopConfigured(v=1, id="shop", shop="default", time=EPOCH, definition=shop))
+    quoter, position = EventQuoter(), 1
+    quoter.handle(ev.ShopConfigured(v=1, id="shop", shop="default", time=EPOCH, definition=shop))
     for event in events:
-        position += not desk.state.is_repeat(event)
-        desk.handle(event)
-    clock = desk.state.clock
+        position += not quoter.state.is_repeat(event)
+        quoter.handle(event)
+    clock = quoter.state.clock
     enquiry = ev.enquiry(
         "default", datetime.now(UTC) if clock is None else to_moment(clock), steps, requested, service_level
     )
-    answer, loads, shop = desk.handle(enquiry), center_loads(desk.state.snapshot()), desk.state.shop
+    answer, loads, shop = quoter.handle(enquiry), center_loads(quoter.state.snapshot()), quoter.state.shop
     assert answer
     seen = {"position": position, "open_orders": answer.open_orders}
     return write_quote(enquiry, answer.forecast, shop.negotiation, shop.timezone, loads=loads, **seen)

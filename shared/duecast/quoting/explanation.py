@@ -23,7 +23,7 @@ def reason(case: Case, played: "Futures") -> Reason:
     began = np.column_stack([played.released, played.end[:, :-1]])
     step_waits = (played.start - began).clip(0).mean(axis=0)
     queued = (played.start - played.ready).clip(0).mean(axis=0)
-    held_up = played.blocked.mean(axis=0) + np.bincount(case.request.centers, queued, len(case.shop.names))
+    held_up = played.blocked.mean(axis=0) + np.bincount(case.centers, queued, len(case.shop.names))
     return Reason(
         pool_wait=max(0.0, float(played.released.mean()) - case.now),
         step_waits=tuple(step_waits.tolist()),
@@ -53,7 +53,7 @@ def endangered(case: Case, priority: float, seed: int) -> tuple[Endangered, ...]
                 open_orders=True,
                 horizon=horizon,
             )
-            for request in (None, case.request)
+            for request in (None, case.job)
         ]
         count = min(played.count for played in both)
         met = [(played.others[:count] <= snapshot.promised) & at_stake for played in both]

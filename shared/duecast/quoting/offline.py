@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from duecast.forecasting.forecasters import check_forecasters
 from duecast.forecasting.models import Model
+from duecast.forecasting.registry import REGISTRY, check_forecasters
 from duecast.quoting.quoter import Quoter
 from duecast.shop.shop import Shop
 
@@ -17,9 +17,10 @@ class Quoters:
     shop: Shop
     forecaster: str
     model: Model | None = None
+    mean_only: bool = False  # See `Quoter`.
 
     def __call__(self, seed: int) -> Quoter:
-        quoter = Quoter(self.shop, seed, forecasters=(self.forecaster,))
+        quoter = Quoter(self.shop, seed, forecasters=(self.forecaster,), mean_only=self.mean_only)
         if self.model:
             quoter.adopt(self.model)
         return quoter
@@ -36,10 +37,10 @@ def quoters(
 ) -> Quoters:
     """Without a `model`, a forecaster that needs one is trained once, on other runs than `seed` gives."""
     check_forecasters([forecaster])
-    if model is None and forecaster not in ("land", "twin"):
+    if model is None and REGISTRY[forecaster].learner:
         from duecast.forecasting.simulated_training import RUNS, train_models
 
-        runs = 8 if engine == "simpy" else RUNS if "mlp" in forecaster else RUNS // 4
+        runs = 8 if engine == "simpy" else RUNS if REGISTRY[forecaster].network else RUNS // 4
         tell = (lambda _, done, total: progress(done, total)) if progress else None
         model = train_models(shop, [forecaster], seed, runs=runs, engine=engine, progress=tell)[0][forecaster]
     return Quoters(shop, forecaster, model)

@@ -1,7 +1,7 @@
 """The one piece of code that quotes: live, offline and in back-tests."""
 
 from dataclasses import replace
-from math import expm1, isfinite, log, log1p
+from math import expm1, log, log1p
 
 import numpy as np
 
@@ -10,17 +10,18 @@ from duecast.forecasting import quantiles
 from duecast.forecasting.allowances import with_allowance
 from duecast.forecasting.calibration import CHECKED
 from duecast.forecasting.case import Case
-from duecast.forecasting.forecasters import TwinForecaster, check_forecasters
+from duecast.forecasting.forecasters import TwinForecaster
 from duecast.forecasting.learned import Learned
 from duecast.forecasting.models import Model
 from duecast.forecasting.order_forecasts import OrderForecasts
 from duecast.forecasting.priorities import PrioritySearch
 from duecast.forecasting.quantiles import LEVELS, P50, P90, SCORES
-from duecast.forecasting.ranking import RANKS
+from duecast.forecasting.registry import RANKS, check_forecasters, make_forecaster
 from duecast.quoting import explanation
 from duecast.shop.forecast import Forecast
+from duecast.shop.jobs import Job, check_job
 from duecast.shop.shop import Shop
-from duecast.shop.snapshot import Floats, Request, Snapshot
+from duecast.shop.snapshot import Floats, Snapshot
 from duecast.simulation.streams import stream_seed
 
 _EXPLAINING_FUTURES = 40
@@ -32,18 +33,29 @@ _SUREST = 0.999
 class Quoter:
     """Forecasts orders, and learns from what becomes of them. The same calls always give the same answers."""
 
-    def __init__(self, shop: Shop, seed: int = 0, *, forecasters: tuple[str, ...] | None = None) -> None:
-        """`forecasters` take the place of those that the shop has switched on."""
+    def __init__(
+        self,
+        shop: Shop,
+        seed: int = 0,
+        *,
+        forecasters: tuple[str, ...] | None = None,
+        mean_only: bool = False,
+    ) -> None:
+        """`forecasters` take the place of those that the shop has switched on.
+
+        `mean_only` asks an offline run to call `forecast_mean`, which is far quicker than `forecast`.
+        """
+        self.mean_only = mean_only
         check_forecasters(forecasters or ())
         self._seed, self._forecasters = seed, forecasters
-        self._experience = Learned(shop)
+        self._learned = Learned(shop)
         self._models: dict[str, Model] = {}
         self._expected: tuple[Shop, tuple[float, float], Shop] | None = None  # Only saves work.
 
     def forecast(
         self,
         snapshot: Snapshot,
-        request: Request,
+        job: Job,
         *,
         track: bool,
         explain: bool = False,
@@ -60,160 +72,178 @@ class Quoter:
         if not LEVELS[0] <= level <= LEVELS[-1]:
             raise DuecastError(f"the service level must be from {LEVELS[0]} to {LEVELS[-1]}, not {level}")
         futures = snapshot.shop.forecasting.futures if twin else 0
-        panel = self._panel(snapshot, request, min(futures, most_futures or futures))
+        forecasts = self._forecasts(snapshot, job, min(futures, most_futures or futures))
         if explain and not track:
-            _check_ends(panel)
-        forecast = self._answer(panel, level, explain, twin)
+            _check_ends(forecasts)
+        forecast = self._answer(forecasts, level, explain, twin)
         if track:
-            self._track(panel)
+            self._track(forecasts)
         return forecast
 
+    def forecast_mean(self, snapshot: Snapshot, job: Job) -> Forecast:
+        """The first forecaster's mean alone, as the paper forecasts. It needs only the snapshot's loads."""
+        case = Case(snapshot, job)
+        name = (self._forecasters or case.shop.forecasting.forecasters)[0]
+        forecaster = make_forecaster(name, case, self._models, twin=None)
+        estimate = forecaster.estimate(case.priority)
+        if estimate is None:
+            raise DuecastError(f"the model of {name} does not fit the shop")
+        date = case.date(estimate.mean)
+        return Forecast(
+            as_of=case.now,
+            forecaster=name,
+            model_version=forecaster.version,
+            mean=date,
+            p50=date,
+            p90=date,
+            service_level=0.5,
+            earliest=date,
+            requested_chance=None,
+            chances=(),
+            medians={},
+        )
+
     def agreed(self, order: str, promised: float) -> None:
-        self._experience.agree(order, promised)
+        """Note the date that the customer agreed to, which may set the priority."""
+        self._learned.agree(order, promised)
 
     def completed(self, order: str, time: float) -> None:
-        """Told again, it corrects the time."""
-        self._experience.complete(order, time)
-        self._experience.learn()
+        """Learn from an order's completion. A second call for the order corrects the time."""
+        self._learned.complete(order, time)
+        self._learned.learn()
 
     def withdrawn(self, order: str) -> None:
-        self._experience.forget(order)
+        """Forget an order that will not be made."""
+        self._learned.forget(order)
 
     def adopt(self, model: Model) -> None:
-        name, experience = model.forecaster, self._experience
-        if name in experience.calibrations and self._models[name].version != model.version:
-            experience.calibrations[name].fade()
-        self._models[name], experience.models[name] = model, model.to_dict()
+        """Put a trained model into force."""
+        name, learned = model.forecaster, self._learned
+        if name in learned.calibrations and self._models[name].version != model.version:
+            learned.calibrations[name].fade()
+        self._models[name], learned.models[name] = model, model.to_dict()
 
     def save(self) -> bytes:
-        return self._experience.save()
+        return self._learned.save()
 
     def load(self, saved: bytes) -> None:
-        experience = Learned.load(saved)
-        self._models = {name: Model.from_dict(stored) for name, stored in experience.models.items()}
-        self._experience = experience
+        learned = Learned.load(saved)
+        self._models = {name: Model.from_dict(stored) for name, stored in learned.models.items()}
+        self._learned = learned
 
-    def _panel(self, snapshot: Snapshot, request: Request, futures: int) -> OrderForecasts:
-        _check(snapshot, request)
-        case = Case(snapshot, request)
+    def _forecasts(self, snapshot: Snapshot, job: Job, futures: int) -> OrderForecasts:
+        check_job(snapshot.shop, job)
+        case = Case(snapshot, job)
         names = self._forecasters or case.shop.forecasting.forecasters
         twin = self._twin(case, futures) if futures and "twin" in names else None
-        return OrderForecasts(case, names, self._experience, self._models, twin)
+        return OrderForecasts(case, names, self._learned, self._models, twin)
 
     def _twin(self, case: Case, futures: int) -> TwinForecaster:
         """Enquiries between two orders meet the same futures, so their answers differ only for a reason."""
-        bounds = self._experience.allowances.bounds
+        bounds = self._learned.allowances.bounds
         if bounds and case.shop.negotiation.priority == "promised":
             if not self._expected or self._expected[0] is not case.shop or self._expected[1] != bounds:
                 self._expected = case.shop, bounds, with_allowance(case.shop, bounds)
-            case = Case(replace(case.snapshot, shop=self._expected[2]), case.request)
-        return TwinForecaster(case, futures, stream_seed(self._seed, "quote", self._experience.tracked))
+            case = Case(replace(case.snapshot, shop=self._expected[2]), case.job)
+        return TwinForecaster(case, futures, stream_seed(self._seed, "quote", self._learned.tracked))
 
-    def _track(self, panel: OrderForecasts) -> None:
-        self._experience.track(panel.case, panel.by_priority)
-        self._experience.learn()
+    def _track(self, forecasts: OrderForecasts) -> None:
+        self._learned.track(forecasts.case, forecasts.by_priority)
+        self._learned.learn()
 
-    def _answer(self, panel: OrderForecasts, level: float, explain: bool, twin: bool) -> Forecast:
-        case, outlooks, standings = panel.case, panel.first, self._experience.standings
-        champion = standings.pick(outlooks) or "land"
-        outlook, requested = outlooks[champion], case.request.requested
-        leads = _promised_leads(panel, champion, level, explain)
+    def _answer(self, forecasts: OrderForecasts, level: float, explain: bool, twin: bool) -> Forecast:
+        case, distributions, ranking = forecasts.case, forecasts.first, self._learned.ranking
+        champion = ranking.pick(distributions) or "land"
+        distribution, requested = distributions[champion], case.job.requested
+        leads = _promised_leads(forecasts, champion, level, explain)
         earliest = case.date(_lead_at(leads, level))
         chance = None
         if requested is not None:
-            holds = case.date(_lead_at(np.expm1(outlook.quantiles), level)) <= requested
-            chance = _chance(case, outlook.quantiles, requested)
+            holds = case.date(_lead_at(np.expm1(distribution.quantiles), level)) <= requested
+            chance = _chance(case, distribution.quantiles, requested)
             # Between two levels the curves are straight on different scales; the verdict must not show it.
             chance = max(chance, level) if holds else min(chance, level - 1e-4)
             if holds != (earliest <= requested):
-                earliest = case.date(_lead_at(np.expm1(outlook.quantiles), level))
+                earliest = case.date(_lead_at(np.expm1(distribution.quantiles), level))
         # The twin's own median is kept as it was played: beside the outcome, it shows the twin's drift.
-        medians = {name: o.raw_median if name == "twin" else o.quantiles[P50] for name, o in outlooks.items()}
-        played = self._played(panel) if explain and twin else None
+        medians = {
+            name: o.raw_median if name == "twin" else o.quantiles[P50] for name, o in distributions.items()
+        }
+        played = self._played(forecasts) if explain and twin else None
         return Forecast(
             as_of=case.now,
             forecaster=champion,
-            model_version=panel.version(champion),
-            note=self._note(panel, champion),
-            mean=case.date(outlook.mean),
-            p50=case.date(expm1(outlook.quantiles[P50])),
-            p90=case.date(expm1(outlook.quantiles[P90])),
+            model_version=forecasts.version(champion),
+            note=self._note(forecasts, champion),
+            mean=case.date(distribution.mean),
+            p50=case.date(expm1(distribution.quantiles[P50])),
+            p90=case.date(expm1(distribution.quantiles[P90])),
             service_level=level,
             earliest=earliest,
             requested_chance=chance,
             chances=_curve(case, leads, level, earliest, explain),
             medians={name: case.date(expm1(median)) for name, median in medians.items()},
-            challenger=standings.pick(outlooks.keys() - {champion}),
-            losses=standings.losses(champion, outlooks),
+            challenger=ranking.pick(distributions.keys() - {champion}),
+            losses=ranking.losses(champion, distributions),
             reason=explanation.reason(case, played.played) if played and played.played else None,
             endangered=explanation.endangered(played.case, case.priority, played.seed) if played else (),
         )
 
-    def _played(self, panel: OrderForecasts) -> TwinForecaster | None:
+    def _played(self, forecasts: OrderForecasts) -> TwinForecaster | None:
         """The twin explains an order even where it is not one of the shop's forecasters."""
-        if panel.twin:
-            return panel.twin
-        twin = self._twin(panel.case, _EXPLAINING_FUTURES)
+        if forecasts.twin:
+            return forecasts.twin
+        twin = self._twin(forecasts.case, _EXPLAINING_FUTURES)
         try:
-            twin.estimate(panel.case.priority)
+            twin.estimate(forecasts.case.priority)
         except DuecastError:
             return None
         return twin
 
-    def _note(self, panel: OrderForecasts, champion: str) -> str | None:
-        preferred = [name for name in RANKS[: RANKS.index(champion)] if name in panel.absent]
-        notes = [f"quoted by {champion}, since {panel.absent[name]}" for name in preferred[:1]]
-        if (twin := panel.twin) and (played := twin.played):
+    def _note(self, forecasts: OrderForecasts, champion: str) -> str | None:
+        preferred = [name for name in RANKS[: RANKS.index(champion)] if name in forecasts.absent]
+        notes = [f"quoted by {champion}, since {forecasts.absent[name]}" for name in preferred[:1]]
+        if (twin := forecasts.twin) and (played := twin.played):
             if played.cut.mean() > 0.05:
                 notes.append("some futures were stopped before the order was complete, so it may be later")
             elif played.count < twin.futures:
                 notes.append(f"to answer in time, the twin played {played.count} of {twin.futures} futures")
-        known = self._experience.calibrations.get(champion)
+        known = self._learned.calibrations.get(champion)
         if (outcomes := known.outcomes if known else 0) < CHECKED:
             notes.append(f"the chances have been checked against only {outcomes} of the shop's orders")
         return "; ".join(notes) or None
 
 
-def _check(snapshot: Snapshot, request: Request) -> None:
-    centers, planned = request.centers, request.planned
-    if not centers or len(centers) != len(planned):
-        raise DuecastError(f"order {request.order!r} needs at least one step, each with its planned hours")
-    if min(centers) < 0 or max(centers) >= len(snapshot.shop.names):
-        raise DuecastError(f"order {request.order!r} visits a work center that the shop does not have")
-    if not (isfinite(sum(planned) + (request.requested or 0)) and min(planned) >= 0):
-        raise DuecastError(f"order {request.order!r} has a time that is negative or not finite")
-
-
-def _check_ends(panel: OrderForecasts) -> None:
+def _check_ends(forecasts: OrderForecasts) -> None:
     """Where most futures were stopped, their times are the stop's, and would pass for a sure date."""
-    if panel.twin and (played := panel.twin.played) and played.cut.mean() > 0.5:
-        days = (played.completion[played.cut].min() - panel.case.now) / 24
+    if forecasts.twin and (played := forecasts.twin.played) and played.cut.mean() > 0.5:
+        days = (played.completion[played.cut].min() - forecasts.case.now) / 24
         raise DuecastError(
             f"no date can be promised: in most of the twin's futures the order is still open after"
             f" {days:,.0f} days. Check its hours, and the capacity and norms of its work centers"
         )
 
 
-def _promised_leads(panel: OrderForecasts, champion: str, level: float, explain: bool) -> Floats:
+def _promised_leads(forecasts: OrderForecasts, champion: str, level: float, explain: bool) -> Floats:
     """For each level, the lead time that holds if it is promised."""
-    case, policy = panel.case, panel.case.shop.negotiation
-    leads = np.expm1(panel.first[champion].quantiles)
-    moves = policy.priority == "promised" and policy.rule != "none" and case.request.requested is not None
-    if not moves or not any(member.sees_priority for member in panel.members.values()):
+    case, policy = forecasts.case, forecasts.case.shop.negotiation
+    leads = np.expm1(forecasts.first[champion].quantiles)
+    moves = policy.priority == "promised" and policy.rule != "none" and case.job.requested is not None
+    if not moves or not any(member.sees_priority for member in forecasts.members.values()):
         return leads
     column = int(np.searchsorted(LEVELS, level - 1e-9))
-    promises = PrioritySearch(case, lambda priority: np.expm1(panel.at(priority)[champion].quantiles))
-    own = panel.first[champion].mean if policy.rule == "mean" else _lead_at(leads, level)
+    search = PrioritySearch(case, lambda priority: np.expm1(forecasts.at(priority)[champion].quantiles))
+    own = forecasts.first[champion].mean if policy.rule == "mean" else _lead_at(leads, level)
     late = case.date(own) > case.priority
     if (
         late
         or policy.rule in ("blind", "selective")
         or (explain and case.date(leads[column]) > case.priority)
     ):
-        promises.try_later(column)
+        search.try_later(column)
     if not late and (explain or policy.alpha is not None):
-        promises.try_sooner(column)
-    return promises.leads()
+        search.try_sooner(column)
+    return search.leads()
 
 
 def _lead_at(leads: Floats, level: float) -> float:

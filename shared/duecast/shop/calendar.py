@@ -74,6 +74,10 @@ class Timetable:
         self.calendar = calendar
         self._zone = ZoneInfo(timezone)
         self._windows: Windows | None = None
+        self.open_share = 1.0  # The part of a plain week that is working time.
+        if calendar is not None:
+            minutes = sum(end - start for day in range(7) for start, end in calendar.shifts(day))
+            self.open_share = min(1.0, minutes / (7 * _DAY))
 
     def windows(self, since: float, until: float) -> Windows:
         """The spells of work over at least this span."""

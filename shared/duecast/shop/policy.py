@@ -7,6 +7,9 @@ from msgspec import Meta
 from duecast import limits
 from duecast.shop.settings import Chance, Hours, Name, Positive, ServiceLevel, Settings
 
+# `forecasting.registry` says what each of these is.
+ForecasterName = Literal["land", "linear", "quadratic", "lasso", "mlp", "rich_mlp", "twin"]
+
 
 class Release(Settings, frozen=True, kw_only=True):
     """When an order leaves the pre-shop pool."""
@@ -19,6 +22,11 @@ class Release(Settings, frozen=True, kw_only=True):
     bottleneck: Name | None = None
     # Release an order over the norms once its slack is down to this many hours per step.
     rescue: Hours | None = None
+
+    @property
+    def corrected(self) -> bool:
+        """Whether loads are corrected for a step's position (Eq. 5)."""
+        return self.load == "corrected"
 
 
 class Dispatch(Settings, frozen=True, kw_only=True):
@@ -33,7 +41,7 @@ class Dispatch(Settings, frozen=True, kw_only=True):
 class Forecasting(Settings, frozen=True, kw_only=True):
     """Which forecasters score each arrival. One that needs a model joins in once it has one."""
 
-    forecasters: tuple[Literal["land", "linear", "quadratic", "lasso", "mlp", "rich_mlp", "twin"], ...] = (
+    forecasters: tuple[ForecasterName, ...] = (
         "land",
         "linear",
         "mlp",

@@ -1,9 +1,11 @@
-"""Release and dispatch rules in plain Python. The twin plays by them, and the kernel mirrors them."""
+"""Release and dispatch rules in plain Python. SimPy plays by them; the kernel mirrors them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from math import floor, inf
 from typing import NamedTuple
 
+from duecast.shop.jobs import Job
+from duecast.shop.load import load_share
 from duecast.shop.policy import Dispatch
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
@@ -15,6 +17,7 @@ MOVE_WITH_TIME = ("modd", "slack_spt")  # Dispatch rules under which waiting ord
 
 
 def on_tick(hours: float) -> float:
+    """A time rounded to a whole microsecond."""
     return round(hours * TICKS) / TICKS
 
 
@@ -89,15 +92,15 @@ class ReleasedLoad:
         self._gate, norms = gates(shop)
         self._norm = [norm + ROUNDING for norm in norms]
         self._load = [0.0] * len(norms)
-        # Eq. 5: corrected load is planned time over the position in the whole routing.
-        self._divide = shop.release.load == "corrected"
+        self._corrected = shop.release.corrected
 
     def claim(self, centers: Sequence[int], planned: Sequence[float], step: int, priority: float) -> Claim:
+        """What an order asks for, with its steps from `step` on still to do."""
         needs: dict[int, float] = {}
         slack = self._release.rescue
         for i in range(step, len(centers)):
             gate = self._gate[centers[i]]
-            needs[gate] = needs.get(gate, 0.0) + (planned[i] / (i + 1) if self._divide else planned[i])
+            needs[gate] = needs.get(gate, 0.0) + load_share(planned[i], i, self._corrected)
             if slack is None and needs[gate] > self._norm[gate]:
                 slack = 0.0  # In a busy shop the centers of an oversized order may never be empty.
         if slack is None:
@@ -112,79 +115,62 @@ class ReleasedLoad:
         return True
 
     def book(self, centers: Sequence[int], planned: Sequence[float], step: int) -> None:
+        """Add the load of a released order's steps from `step` on."""
         for i in range(step, len(centers)):
-            self._load[self._gate[centers[i]]] += planned[i] / (i + 1) if self._divide else planned[i]
+            self._load[self._gate[centers[i]]] += load_share(planned[i], i, self._corrected)
 
     def remove(self, center: int, hours: float, step: int) -> None:
+        """Take off the load of a finished step."""
         gate = self._gate[center]
-        left = self._load[gate] - (hours / (step + 1) if self._divide else hours)
+        left = self._load[gate] - load_share(hours, step, self._corrected)
         self._load[gate] = left if left > ROUNDING else 0.0
 
 
-class _Row(NamedTuple):
-    order: str
-    arrival: float
-    priority: float
-    stage: int
-    held: bool
-    since: float
-    step: int
-    centers: list[int]
-    planned: list[float]
-
-    @property
-    def hours(self) -> float:
-        return self.planned[self.step]
-
-    @property
-    def later(self) -> list[float]:
-        return self.planned[self.step + 1 :]
-
-
-def _unfinished(snapshot: Snapshot) -> Iterator[_Row]:
-    columns = (snapshot.arrival, snapshot.priority, snapshot.stage, snapshot.held, snapshot.since)
-    for i, order in enumerate(snapshot.orders):
-        steps = slice(snapshot.first[i], snapshot.first[i + 1])
-        routing = snapshot.center[steps].tolist(), snapshot.planned[steps].tolist()
-        row = _Row._make([order, *(column[i].item() for column in (*columns, snapshot.step)), *routing])
-        if row.step < len(row.centers):
-            yield row
+def _unfinished(snapshot: Snapshot) -> list[Job]:
+    jobs = map(snapshot.job, range(len(snapshot.orders)))
+    return [job for job in jobs if job.step < len(job.steps)]
 
 
 def release_now(snapshot: Snapshot) -> list[str]:
     """The orders that a review at this instant would release, most urgent first."""
-    shop, rows = snapshot.shop, list(_unfinished(snapshot))
+    shop, jobs = snapshot.shop, _unfinished(snapshot)
     load = ReleasedLoad(shop)
-    for row in rows:
-        if row.stage != IN_POOL:
-            load.book(row.centers, row.planned, row.step)
-    pool = [row for row in rows if row.stage == IN_POOL and not row.held]
-    pool.sort(key=lambda row: standing(shop.dispatch, row.priority, row.hours, row.later, row.arrival))
+    for job in jobs:
+        if job.stage != IN_POOL:
+            load.book(job.centers(shop), job.planned, job.step)
+
+    def place(job: Job) -> float:
+        hours, *later = job.planned[job.step :]
+        return standing(shop.dispatch, job.priority, hours, later, job.arrival)
+
+    pool = sorted((job for job in jobs if job.stage == IN_POOL and not job.held), key=place)
     released = set()
-    for row in pool:
-        if load.admits(load.claim(row.centers, row.planned, row.step, row.priority), snapshot.now):
-            load.book(row.centers, row.planned, row.step)
-            released.add(row.order)
+    for job in pool:
+        centers, planned = job.centers(shop), job.planned
+        if load.admits(load.claim(centers, planned, job.step, job.priority), snapshot.now):
+            load.book(centers, planned, job.step)
+            released.add(job.order)
     if shop.release.rule == "lums_cor":
-        released |= _pulled(snapshot, rows, pool, released)
-    return [row.order for row in pool if row.order in released]
+        released |= _pulled(snapshot, jobs, pool, released)
+    return [job.order for job in pool if job.order in released]
 
 
-def _pulled(snapshot: Snapshot, rows: list[_Row], pool: list[_Row], released: set[str]) -> set[str]:
+def _pulled(snapshot: Snapshot, jobs: list[Job], pool: list[Job], released: set[str]) -> set[str]:
     """LUMS COR's trigger: a machine with nothing to do takes the most urgent order that starts on it."""
     shop, now = snapshot.shop, snapshot.now
-    idle = [
-        center.machines if center.machines != "unlimited" and timetable.next_open(now) <= now else 0
-        for center, timetable in zip(shop.work_centers.values(), shop.timetables, strict=True)
-    ]
-    for row in rows:
-        if not row.held and (row.stage in (WAITING, RUNNING) or row.order in released):
-            idle[row.centers[row.step]] -= 1
+    idle = dict.fromkeys(shop.names, 0)
+    for (name, center), timetable in zip(shop.work_centers.items(), shop.timetables, strict=True):
+        if center.machines != "unlimited" and timetable.next_open(now) <= now:
+            idle[name] = center.machines
+    for job in jobs:
+        if not job.held and (job.stage in (WAITING, RUNNING) or job.order in released):
+            idle[job.steps[job.step].work_center] -= 1
     pulled = set()
-    for row in pool:
-        if row.order not in released and idle[row.centers[row.step]] > 0:
-            idle[row.centers[row.step]] -= 1
-            pulled.add(row.order)
+    for job in pool:
+        first = job.steps[job.step].work_center
+        if job.order not in released and idle[first] > 0:
+            idle[first] -= 1
+            pulled.add(job.order)
     return pulled
 
 
@@ -192,11 +178,12 @@ def dispatch_order(snapshot: Snapshot) -> dict[str, list[str]]:
     """Each work center's waiting orders, the one that a free machine would take first."""
     shop = snapshot.shop
 
-    def place(row: _Row) -> float:
-        return urgency(shop.dispatch, row.priority, row.hours, row.later, row.since, snapshot.now)
+    def place(job: Job) -> float:
+        hours, *later = job.planned[job.step :]
+        return urgency(shop.dispatch, job.priority, hours, later, job.since, snapshot.now)
 
     queues: dict[str, list[str]] = {name: [] for name in shop.names}
-    waiting = (row for row in _unfinished(snapshot) if row.stage == WAITING and not row.held)
-    for row in sorted(waiting, key=place):
-        queues[shop.names[row.centers[row.step]]].append(row.order)
+    waiting = (job for job in _unfinished(snapshot) if job.stage == WAITING and not job.held)
+    for job in sorted(waiting, key=place):
+        queues[job.steps[job.step].work_center].append(job.order)
     return queues

@@ -13,8 +13,11 @@ from duecast import limits
 from duecast.errors import DuecastError
 from duecast.shop.calendar import Calendar, Timetable, timetable
 from duecast.shop.demand import Demand
+from duecast.shop.names import name_key
 from duecast.shop.policy import Dispatch, Forecasting, Negotiation, Release
 from duecast.shop.settings import Chance, Hours, Name, Positive, Settings, Spread, convert
+
+_OUTSIDE = 1e9  # Machines of an outside process: no load is a wait there.
 
 
 class Delay(Settings, frozen=True, kw_only=True):
@@ -88,6 +91,12 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
         """Each center's own limit on released load; infinite where there is none."""
         return tuple(self._norm(name, center) for name, center in self.work_centers.items())
 
+    @cached_property
+    def capacities(self) -> tuple[float, ...]:
+        """The hours of work that each center does in an average clock hour."""
+        machines = (_OUTSIDE if c.machines == "unlimited" else c.machines for c in self.work_centers.values())
+        return tuple(count * times.open_share for count, times in zip(machines, self.timetables, strict=True))
+
     def _norm(self, name: str, center: WorkCenter) -> float:
         release = self.release
         limited = release.scope == "each" or (release.scope == "bottleneck" and name == release.bottleneck)
@@ -115,16 +124,13 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
     def check_reported(self, names: Iterable[str]) -> None:
         """A shop that adds new work centers still refuses another spelling of one that it has."""
 
-        def key(name: str) -> str:
-            return "".join(name.casefold().split())
-
         new = [name for name in names if name not in self.work_centers]
         if self.new_work_centers == "refuse":
             self.check_centers(new)
-        known = {key(name): name for name in self.names} if new else {}
+        known = {name_key(name): name for name in self.names} if new else {}
         for name in new:
-            if key(name) in known:
-                raise DuecastError(f"unknown work center {name!r}: did you mean {known[key(name)]!r}")
+            if name_key(name) in known:
+                raise DuecastError(f"unknown work center {name!r}: did you mean {known[name_key(name)]!r}")
 
     def changed(self, **tables: Any) -> Self:
         """A checked copy, such as `shop.changed(release={"norm": 6})`. Tables merge, at any depth."""

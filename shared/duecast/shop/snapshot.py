@@ -1,46 +1,24 @@
-"""What a forecaster may know: the open orders at one instant, and the order to forecast."""
+"""What a forecaster may know: the open orders at one instant."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from duecast.shop.jobs import IN_POOL as IN_POOL
+from duecast.shop.jobs import RUNNING as RUNNING
+from duecast.shop.jobs import WAITING as WAITING
+from duecast.shop.jobs import Job, step_columns, steps_at
+from duecast.shop.load import load_share
 from duecast.shop.shop import Shop
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-
-# An order's stage. One that is held keeps its load, but does not move.
-IN_POOL, WAITING, RUNNING = 0, 1, 2
-
-
-class Request(NamedTuple):
-    """An order to forecast, arriving at the snapshot's `now`. Its name seeds its futures."""
-
-    order: str
-    centers: tuple[int, ...]
-    planned: tuple[float, ...]
-    requested: float | None = None
-
-
-class OpenOrder(NamedTuple):
-    """One row of a snapshot."""
-
-    order: str
-    arrival: float
-    priority: float
-    promised: float  # NaN where the order has no date at all.
-    stage: int
-    held: bool
-    since: float  # When it arrived, was released, finished its last operation, or started this one.
-    step: int  # The first unfinished step of its routing, from 0.
-    worked: float  # Working hours already spent on that step.
-    centers: Sequence[int]  # The whole routing, finished steps too.
-    planned: Sequence[float]
 
 
 class Loads(NamedTuple):
@@ -52,14 +30,14 @@ class Loads(NamedTuple):
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`OpenOrder`s as columns, oldest first. Order i's routing is `center[first[i]:first[i + 1]]`."""
+    """The open jobs as columns, oldest first. Order i's routing is `center[first[i]:first[i + 1]]`."""
 
     shop: Shop
     now: float
     orders: Sequence[str]
     arrival: Floats
     priority: Floats
-    promised: Floats
+    promised: Floats  # NaN where the order has no date at all.
     stage: Ints
     held: NDArray[np.bool_]
     since: Floats
@@ -70,26 +48,46 @@ class Snapshot:
     planned: Floats
 
     @classmethod
-    def of(cls, shop: Shop, now: float, rows: Iterable[OpenOrder]) -> "Snapshot":
-        ordered = sorted(rows, key=lambda row: (row.arrival, row.order))
-        orders, arrival, priority, promised, stage, held, since, step, worked, centers, planned = (
-            zip(*ordered, strict=True) if ordered else [()] * len(OpenOrder._fields)
-        )
+    def of(cls, shop: Shop, now: float, jobs: Iterable[Job]) -> "Snapshot":
+        ordered = sorted(jobs, key=lambda job: (job.arrival, job.order))
         return cls(
             shop=shop,
             now=now,
-            orders=orders,
-            arrival=np.array(arrival, np.float64),
-            priority=np.array(priority, np.float64),
-            promised=np.array(promised, np.float64),
-            stage=np.array(stage, np.int64),
-            held=np.array(held, np.bool_),
-            since=np.array(since, np.float64),
-            step=np.array(step, np.int64),
-            worked=np.array(worked, np.float64),
-            first=np.array(list(accumulate(map(len, centers), initial=0)), np.int64),
-            center=np.array([center for routing in centers for center in routing], np.int64),
-            planned=np.array([hours for routing in planned for hours in routing], np.float64),
+            orders=tuple([job.order for job in ordered]),
+            arrival=np.array([job.arrival for job in ordered], np.float64),
+            priority=np.array([job.priority for job in ordered], np.float64),
+            promised=np.array([job.promised for job in ordered], np.float64),  # None becomes NaN.
+            stage=np.array([job.stage for job in ordered], np.int64),
+            held=np.array([job.held for job in ordered], np.bool_),
+            since=np.array([job.since for job in ordered], np.float64),
+            step=np.array([job.step for job in ordered], np.int64),
+            worked=np.array([job.worked for job in ordered], np.float64),
+            first=np.array(list(accumulate((len(job.steps) for job in ordered), initial=0)), np.int64),
+            **step_columns(shop, ordered),
+        )
+
+    @classmethod
+    def of_loads(cls, shop: Shop, now: float, loads: Loads) -> "Snapshot":
+        """A snapshot that shows no jobs, for forecasters that read only the loads."""
+        snapshot = object.__new__(cls)  # Millions are made in a study, so the columns are left unset.
+        vars(snapshot).update(shop=shop, now=now, loads=loads)
+        return snapshot
+
+    def job(self, i: int) -> Job:
+        """The job in this row."""
+        steps = slice(self.first[i], self.first[i + 1])
+        promised = float(self.promised[i])
+        return Job(
+            order=self.orders[i],
+            steps=steps_at(self.shop, self.center[steps].tolist(), self.planned[steps].tolist()),
+            arrival=float(self.arrival[i]),
+            promised=None if isnan(promised) else promised,
+            priority=float(self.priority[i]),
+            stage=int(self.stage[i]),
+            held=bool(self.held[i]),
+            since=float(self.since[i]),
+            step=int(self.step[i]),
+            worked=float(self.worked[i]),
         )
 
     @cached_property
@@ -104,10 +102,9 @@ class Snapshot:
 
     @cached_property
     def loads(self) -> Loads:
-        """Unfinished work per center; corrected load is planned time over position (Eq. 5)."""
-        share = self.planned * (self.position >= self.step[self.owner])
-        if self.shop.release.load == "corrected":
-            share = share / (self.position + 1)
+        """The load of the unfinished steps at each center."""
+        left = self.planned * (self.position >= self.step[self.owner])
+        share = load_share(left, self.position, self.shop.release.corrected)
         count = len(self.shop.names)
         released = self.stage[self.owner] != IN_POOL
         both = np.bincount(self.center + count * released, share, 2 * count).astype(np.float64)

@@ -3,45 +3,20 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import accumulate, count
-from math import inf, log, prod
-from typing import NamedTuple
+from math import log, prod
 
 import numpy as np
 
 from duecast import limits
-from duecast.errors import DuecastError
 from duecast.shop.demand import Demand, RandomRoutings, Routing
+from duecast.shop.jobs import Job, steps_at
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
-from duecast.shop.snapshot import Request
 from duecast.simulation.draws import lognormal, subkey, uniform, uniforms
 from duecast.simulation.streams import stream_seed
 
 # Slots of the draws that make an order.
 GAP, ALLOWANCE, KIND, SIZE, STEPS = 0, 1, 2, 3, 5
-
-
-class NewOrder(NamedTuple):
-    """An order as it arrives. Times are model hours, and centers are indices into `shop.names`."""
-
-    order: str
-    arrival: float
-    requested: float | None
-    centers: tuple[int, ...]
-    planned: tuple[float, ...]
-
-    @property
-    def request(self) -> Request:
-        return Request(self.order, self.centers, self.planned, self.requested)
-
-
-def check_routing(shop: Shop, order: str, centers: tuple[int, ...], planned: tuple[float, ...]) -> None:
-    if not centers or len(centers) != len(planned):
-        raise DuecastError(f"order {order!r} needs at least one step, each with a work center and hours")
-    if min(centers) < 0 or max(centers) >= len(shop.names):
-        raise DuecastError(f"order {order!r} names a work center that the shop does not have")
-    if not all(0 <= hours < inf for hours in planned):
-        raise DuecastError(f"order {order!r} has planned hours that are negative or not finite")
 
 
 def order_name(number: int) -> str:
@@ -55,7 +30,7 @@ def routing_bounds(demand: Demand) -> list[float]:
     return [total / totals[-1] for total in totals]
 
 
-def arrivals(shop: Shop, seed: int, *, skip: int = 0, after: float = 0.0) -> Iterator[NewOrder]:
+def arrivals(shop: Shop, seed: int, *, skip: int = 0, after: float = 0.0) -> Iterator[Job]:
     """The shop's orders without end. To resume, give how many have come and when the last one did."""
     demand = shop.demand
     if not demand.rate:
@@ -76,7 +51,7 @@ def arrivals(shop: Shop, seed: int, *, skip: int = 0, after: float = 0.0) -> Ite
             centers, planned = [shop.index[name] for name in routing.work_centers], _hours(routing, key)
             least, most = routing.allowance or demand.allowance
         requested = on_tick(after + on_tick(least + (most - least) * draws[ALLOWANCE]))
-        yield NewOrder(order_name(number), after, requested, tuple(centers), tuple(planned))
+        yield Job(order_name(number), steps_at(shop, centers, planned), requested, after)
 
 
 def _draws(stream: int, skip: int, slots: int) -> Iterator[tuple[int, int, list[float]]]:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 import numpy as np
 
 from duecast.errors import DuecastError
+from duecast.shop.jobs import Job
 from duecast.shop.shop import Shop
 from duecast.simulation import capacity
-from duecast.simulation.arrivals import NewOrder
 from duecast.simulation.cores import cores, one_core
 from duecast.simulation.records import Figures, Results, Run, measure, scored
 from duecast.simulation.reference.recording import RecordingEngine
@@ -49,7 +49,7 @@ def simulate(
     progress: Progress | None = None,
 ) -> Results:
     """The figures of each run. Runs with the same seed meet the same orders, whatever the policy."""
-    play = partial(_figures, _player(shop, runs, engine, quoter, False, warm_up, hours))
+    play = partial(_figures, _run_of_seed(shop, runs, engine, quoter, False, warm_up, hours))
     figures = []
     for run in _spread(play, runs, seed, workers, in_python=_in_python(shop, engine, quoter)):
         figures.append(run)
@@ -71,13 +71,13 @@ def play_runs(
     workers: int | None = None,
 ) -> Iterator[Run]:
     """The runs of `simulate` one by one, each with the record of its measured orders."""
-    play = _player(shop, runs, engine, quoter, loads, warm_up, hours)
+    play = _run_of_seed(shop, runs, engine, quoter, loads, warm_up, hours)
     return _spread(play, runs, seed, workers, in_python=_in_python(shop, engine, quoter))
 
 
 def play_book(
     shop: Shop,
-    book: Sequence[NewOrder],
+    book: Sequence[Job],
     seed: int = 0,
     *,
     engine: Engine = "fast",
@@ -89,16 +89,16 @@ def play_book(
     if not book:
         raise DuecastError("the order book has no orders")
     sales = Sales(shop, seed, quoter(seed) if quoter else None)
-    twin = _twin(shop, seed, engine, sales, loads, book, years=30.0)
+    playing = _engine(shop, seed, engine, sales, loads, book, years=30.0)
     for done in range(0, len(book), 100):
-        sales.serve(twin, book[done].arrival)
+        sales.serve(playing, book[done].arrival)
         if progress:
             progress(done, len(book))
-    sales.serve(twin, inf)
-    if twin.oldest_open() < inf:
+    sales.serve(playing, inf)
+    if playing.oldest_open() < inf:
         raise capacity.OverloadedError("the book's work does not fit the shop's calendars within 30 years")
-    window = book[0].arrival, float(twin.records().completed.max())
-    return _run(twin, sales, slice(0, len(book)), window, np.array(twin.busy_hours()))
+    window = book[0].arrival, float(playing.records().completed.max())
+    return _run(playing, sales, slice(0, len(book)), window, np.array(playing.busy_hours()))
 
 
 def check_runs(shop: Shop, runs: int, warm_up: float, hours: float) -> None:
@@ -110,7 +110,7 @@ def check_runs(shop: Shop, runs: int, warm_up: float, hours: float) -> None:
         raise DuecastError(f"a run may last 50 years and have {MOST_STEPS:,} operations: make it shorter")
 
 
-def _player(
+def _run_of_seed(
     shop: Shop,
     runs: int,
     engine: Engine,
@@ -141,33 +141,34 @@ def _play(
     expected = capacity.orders_per_hour(shop) * (until + 4 * shop.demand.median_allowance)
     room = min(int(expected + 4 * sqrt(expected)) + 10, MOST_STEPS)
     years = min(200.0, max(10.0, (until + 2 * patience) / _YEAR))
-    twin = _twin(shop, seed, engine, sales, loads, None, years=years, expected=room)
-    sales.serve(twin, since)
-    before = twin.busy_hours()
-    sales.serve(twin, until)
-    busy = np.subtract(twin.busy_hours(), before)
+    playing = _engine(shop, seed, engine, sales, loads, None, years=years, expected=room)
+    sales.serve(playing, since)
+    before = playing.busy_hours()
+    sales.serve(playing, until)
+    busy = np.subtract(playing.busy_hours(), before)
     extra = until / 100
-    while twin.oldest_open() <= until:  # Follow every measured order to its end, with arrivals going on.
-        if twin.now > until + patience:
+    while playing.oldest_open() <= until:  # Follow every measured order to its end, with arrivals going on.
+        if playing.now > until + patience:
             raise capacity.OverloadedError(
-                f"the shop is overloaded: an order of hour {twin.oldest_open():,.0f} is still open at hour "
-                f"{twin.now:,.0f}. The norms are too tight for this demand, or the rules starve some orders"
+                f"the shop is overloaded: an order of hour {playing.oldest_open():,.0f} is still open at "
+                f"hour {playing.now:,.0f}. The norms are too tight for this demand, "
+                "or the rules starve some orders"
             )
-        sales.serve(twin, twin.now + extra)
+        sales.serve(playing, playing.now + extra)
         extra *= 1.3
-    first, stop = twin.records().arrival.searchsorted([since, until], "right")
+    first, stop = playing.records().arrival.searchsorted([since, until], "right")
     if first == stop:
         raise DuecastError(f"no order arrived in the {until - since:g} measured hours: measure for longer")
-    return _run(twin, sales, slice(first, stop), (since, until), busy)
+    return _run(playing, sales, slice(first, stop), (since, until), busy)
 
 
-def _twin(
+def _engine(
     shop: Shop,
     seed: int,
     engine: Engine,
     sales: Sales,
     loads: bool,
-    book: Sequence[NewOrder] | None,
+    book: Sequence[Job] | None,
     **room: Any,
 ) -> "CompiledEngine | RecordingEngine":
     if engine == "simpy":
@@ -180,13 +181,13 @@ def _twin(
 
 
 def _run(
-    twin: "CompiledEngine | RecordingEngine",
+    playing: "CompiledEngine | RecordingEngine",
     sales: Sales,
     rows: slice,
     window: tuple[float, float],
     busy: np.ndarray,
 ) -> Run:
-    shop, orders = twin.shop, twin.records()
+    shop, orders = playing.shop, playing.records()
     available = {
         i: center.machines * shop.timetables[i].worked(*window)
         for i, center in enumerate(shop.work_centers.values())
@@ -200,7 +201,7 @@ def _run(
         figures = scored(figures, orders.completed[rows], mean, p90)
     return Run(
         **orders.between(rows.start, rows.stop),
-        seed=twin.seed,
+        seed=playing.seed,
         figures=figures,
         utilisation={shop.names[i]: float(busy[i] / (hours or nan)) for i, hours in available.items()},
         mean=mean,

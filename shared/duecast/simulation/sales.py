@@ -1,14 +1,14 @@
-"""The sales desk of an offline run: it forecasts each arrival, and agrees a date with the customer."""
+"""Sales in an offline run: forecast each arrival, and agree a date with the customer."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
 
 from duecast.shop import negotiation
 from duecast.shop.forecast import Forecast
+from duecast.shop.jobs import Job
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
-from duecast.shop.snapshot import Request, Snapshot
-from duecast.simulation.arrivals import NewOrder
+from duecast.shop.snapshot import Snapshot
 from duecast.simulation.customers import agreed_date
 
 if TYPE_CHECKING:
@@ -17,9 +17,11 @@ if TYPE_CHECKING:
 
 
 class RunQuoter(Protocol):
-    """One that needs only the loads may have a quicker `glance(now, request, loads) -> Forecast` as well."""
+    """What a run needs of `quoting.quoter.Quoter`. One that is `mean_only` is asked for its mean alone."""
 
-    def forecast(self, snapshot: Snapshot, request: Request, *, track: bool) -> Forecast: ...
+    def forecast_mean(self, snapshot: Snapshot, job: Job) -> Forecast: ...
+
+    def forecast(self, snapshot: Snapshot, job: Job, *, track: bool) -> Forecast: ...
     def agreed(self, order: str, promised: float) -> object: ...
     def completed(self, order: str, time: float) -> object: ...
 
@@ -28,7 +30,7 @@ QuoterFactory = Callable[[int], RunQuoter]  # A fresh quoter for the run with th
 
 
 class Sales:
-    """Without a quoter, only blind and selective negotiation change a date."""
+    """Gives each arrival its date. Without a quoter, only blind and selective negotiation change a date."""
 
     def __init__(self, shop: Shop, seed: int, quoter: RunQuoter | None) -> None:
         self._shop, self._seed, self._quoter = shop, seed, quoter
@@ -40,14 +42,14 @@ class Sales:
         """Whether every order simply keeps its requested date."""
         return self._quoter is None and self._shop.negotiation.rule not in ("blind", "selective")
 
-    def serve(self, twin: "CompiledEngine | RecordingEngine", until: float) -> None:
-        while new := twin.advance(until):
-            twin.admit(None if self.idle else self._agree(twin, new))
+    def serve(self, engine: "CompiledEngine | RecordingEngine", until: float) -> None:
+        while new := engine.advance(until):
+            engine.admit(None if self.idle else self._agree(engine, new))
 
-    def _agree(self, twin: "CompiledEngine | RecordingEngine", new: NewOrder) -> float | None:
+    def _agree(self, engine: "CompiledEngine | RecordingEngine", new: Job) -> float | None:
         decision = None
         if self._quoter:
-            forecast = _forecast(self._quoter, twin, new.request)
+            forecast = _forecast(self._quoter, engine, new)
             self.forecasts.append((forecast.mean, forecast.p90))
             decision = negotiation.decide(self._shop.negotiation, forecast, new.requested)
         agreed = agreed_date(self._shop, decision, new.order, new.arrival, new.requested, self._seed)
@@ -59,9 +61,9 @@ class Sales:
         return agreed
 
 
-def _forecast(quoter: RunQuoter, twin: "CompiledEngine | RecordingEngine", request: Request) -> Forecast:
-    if glance := getattr(quoter, "glance", None):
-        return glance(twin.now, request, twin.loads())
-    for order, time in twin.completions():
+def _forecast(quoter: RunQuoter, engine: "CompiledEngine | RecordingEngine", job: Job) -> Forecast:
+    if getattr(quoter, "mean_only", False):
+        return quoter.forecast_mean(Snapshot.of_loads(engine.shop, engine.now, engine.loads()), job)
+    for order, time in engine.completions():
         quoter.completed(order, time)
-    return quoter.forecast(twin.snapshot(), request, track=True)
+    return quoter.forecast(engine.snapshot(), job, track=True)

@@ -84,8 +84,8 @@ def train(
 
 
 def _installed() -> list[str]:
-    from duecast.forecasting.forecasters import FORECASTERS
     from duecast.forecasting.networks import check_tensorflow
+    from duecast.forecasting.registry import FORECASTERS
 
     try:
         check_tensorflow()

@@ -95,7 +95,7 @@ class EngineFirst(ForecastingService):
         self._prepare()
 
     def _prepare(self) -> None:
-        if not _ENGINE.is_set() and "twin" in self._desk.state.shop.forecasting.forecasters:
+        if not _ENGINE.is_set() and "twin" in self._quoter.state.shop.forecasting.forecasters:
             self._troubles.note("engine", "it is loading the engine, which must be compiled the first time")
             prepare_engine(_ENGINE, threading.Event())
             self._troubles.note("engine", None)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeVar
 from duecast.errors import DuecastError
 from duecast.evaluation.comparison import Comparison, compare
 from duecast.evaluation.study.meter import Meter
-from duecast.evaluation.study.points import PointQuoter
 from duecast.evaluation.study.scales import Scale
 from duecast.evaluation.study.tuning import Goal, Tuning, busiest, run_length, searched_shop, tune
 from duecast.forecasting import networks
@@ -222,7 +221,9 @@ class Lab:
         shop = tuned.changed(negotiation={"rule": "mean", "alpha": alpha}, demand={"market_power": power})
         own = forecaster in ("rich_mlp", "twin")
         quoter: QuoterFactory = (
-            offline.quoters(shop, forecaster, model=model) if own else PointQuoter(shop, model)
+            offline.quoters(shop, forecaster, model=model)
+            if own
+            else offline.Quoters(shop, forecaster, model, mean_only=True)
         )
         return self.play(shop, runs or self.scale.negotiated_runs, quoter, forecaster)
 

@@ -6,10 +6,11 @@ from math import inf, nan
 import numpy as np
 
 from duecast.errors import DuecastError
+from duecast.shop.jobs import Job, check_job, step_columns, steps_at
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Floats, Ints, Loads, Snapshot
-from duecast.simulation.arrivals import NewOrder, check_routing, order_name
+from duecast.simulation.arrivals import order_name
 from duecast.simulation.capacity import mean_steps
 from duecast.simulation.compiled.kernel import memory, state
 from duecast.simulation.compiled.kernel.entry import execute
@@ -33,20 +34,20 @@ class CompiledEngine:
         seed: int = 0,
         *,
         start: float = 0.0,
-        book: Sequence[NewOrder] | None = None,
+        book: Sequence[Job] | None = None,
         pauses: bool = True,
         loads: bool = False,
         expected: int = 1_000,
         years: float = 10.0,
     ) -> None:
         self.shop, self.seed, self._book = shop, seed, book
-        self.pending: NewOrder | None = None
+        self.pending: Job | None = None
         self._tables = memory.tables(shop, start, (book[-1].arrival if book else start) + years * memory.YEAR)
         self._oldest = self._reported = 0
         if book is None:
             self._s = memory.allocate(self._tables, expected, int(expected * mean_steps(shop.demand)) + 500)
         else:
-            self._s = memory.allocate(self._tables, len(book), sum(len(new.centers) for new in book))
+            self._s = memory.allocate(self._tables, len(book), sum(len(new.steps) for new in book))
         self._run = self._s.run[0]
         memory.fill(self._run, now=on_tick(start), last_arrival=on_tick(start), pauses=pauses)
         memory.fill(
@@ -62,7 +63,7 @@ class CompiledEngine:
     def now(self) -> float:
         return float(self._run["now"])
 
-    def advance(self, until: float = inf) -> NewOrder | None:
+    def advance(self, until: float = inf) -> Job | None:
         """Play up to and including `until`, or stop at an arrival and return it: `admit` it to go on."""
         if self.pending is None and until >= self.now:
             self._run["until"] = until if until == inf else on_tick(until)
@@ -171,20 +172,20 @@ class CompiledEngine:
     def name(self, number: int) -> str:
         return order_name(number) if self._book is None else self._book[number].order
 
-    def _new_order(self, number: int) -> NewOrder:
+    def _new_order(self, number: int) -> Job:
         if self._book is not None:
             return self._book[number]._replace(arrival=self.now)
         order = self._s.orders[number]
         steps = self._s.steps[order["first"] : order["end"]]
-        routing = tuple(steps["center"].tolist()), tuple(steps["planned"].tolist())
-        return NewOrder(order_name(number), self.now, float(order["requested"]), *routing)
+        routing = steps_at(self.shop, steps["center"].tolist(), steps["planned"].tolist())
+        return Job(order_name(number), routing, float(order["requested"]), self.now)
 
-    def _enter(self, book: Sequence[NewOrder]) -> None:
+    def _enter(self, book: Sequence[Job]) -> None:
         for new in book:
-            check_routing(self.shop, new.order, new.centers, new.planned)
+            check_job(self.shop, new)
         arrival = [max(on_tick(new.arrival), self.now) for new in book]
         requested = [nan if new.requested is None else new.requested for new in book]
-        lengths = np.array([len(new.centers) for new in book], np.int64)
+        lengths = np.array([len(new.steps) for new in book], np.int64)
         stream = stream_seed(self.seed, "luck")
         memory.fill(
             self._s.orders,
@@ -198,8 +199,7 @@ class CompiledEngine:
             first=lengths.cumsum() - lengths,
             end=lengths.cumsum(),
         )
-        self._s.steps["center"] = [center for new in book for center in new.centers]
-        self._s.steps["planned"] = [hours for new in book for hours in new.planned]
+        memory.fill(self._s.steps, **step_columns(self.shop, book))
         memory.fill(self._run, known=len(book), endless=False)
 
     def _grow(self) -> None:

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from duecast import limits
 from duecast.errors import DuecastError
+from duecast.shop.jobs import Job, Step, check_job, step_columns
 from duecast.shop.paper import paper_shop
 from duecast.shop.rules import on_tick
-from duecast.shop.snapshot import IN_POOL, Floats, Request, Snapshot
-from duecast.simulation.arrivals import check_routing
+from duecast.shop.snapshot import IN_POOL, Floats, Snapshot
 from duecast.simulation.compiled.kernel import memory, state
 from duecast.simulation.compiled.kernel.entry import execute
 from duecast.simulation.cores import cores, thread_pool
@@ -45,7 +45,7 @@ class Futures:
 
 def play_futures(
     snapshot: Snapshot,
-    request: Request | None,
+    request: Job | None,
     *,
     futures: int,
     seed: int,
@@ -67,10 +67,10 @@ def play_futures(
     effort = min(effort, limits.OPERATIONS_PER_QUOTE)
     open_orders = open_orders or request is None
     first_step = state.FIRST_GATE + len(snapshot.shop.names) + 1
-    first_other = first_step + (3 * len(request.centers) if request else 0)
+    first_other = first_step + (3 * len(request.steps) if request else 0)
     out = np.zeros((futures, first_other + open_orders * len(snapshot.arrival)))
     if request:
-        check_routing(snapshot.shop, request.order, request.centers, request.planned)
+        check_job(snapshot.shop, request)
         out[:, state.PRIORITY] = _priority(snapshot, request, priority)
     else:
         out[:, state.COMPLETION] = out[:, state.RELEASED] = np.nan
@@ -94,7 +94,7 @@ def play_futures(
 
 def warm_up() -> None:
     """Compile the kernel, or load it from the cache."""
-    play_futures(Snapshot.of(paper_shop(), 0.0, []), Request("first", (0,), (1.0,)), futures=1, seed=0)
+    play_futures(Snapshot.of(paper_shop(), 0.0, []), Job("first", (Step("M1", 1.0),)), futures=1, seed=0)
 
 
 def _check(snapshot: Snapshot) -> None:
@@ -108,7 +108,7 @@ def _check(snapshot: Snapshot) -> None:
         raise DuecastError("the snapshot names a work center that its shop does not have")
 
 
-def _priority(snapshot: Snapshot, request: Request, priority: ArrayLike | None) -> ArrayLike:
+def _priority(snapshot: Snapshot, request: Job, priority: ArrayLike | None) -> ArrayLike:
     if priority is None:
         priority = snapshot.shop.priority(snapshot.now, request.requested, None)
     if not np.isfinite(priority).all():
@@ -119,7 +119,7 @@ def _priority(snapshot: Snapshot, request: Request, priority: ArrayLike | None) 
 @dataclass
 class _Forecast:
     snapshot: Snapshot
-    request: Request | None
+    request: Job | None
     seed: int
     open_orders: bool
     horizon: float
@@ -154,7 +154,7 @@ class _Forecast:
     def _set_up(self, room: int) -> state.State:
         snapshot, request = self.snapshot, self.request
         now, count, used = on_tick(snapshot.now), len(snapshot.arrival), len(snapshot.center)
-        given, steps = (count + 1, used + len(request.centers)) if request else (count, used)
+        given, steps = (count + 1, used + len(request.steps)) if request else (count, used)
         shop = memory.tables(snapshot.shop, now, now + self.horizon)
         s = memory.allocate(shop, given + room, steps + room)._replace(out=self.out)
         rows = s.orders[:count]
@@ -173,7 +173,7 @@ class _Forecast:
                 first=used,
                 end=steps,
             )
-            memory.fill(s.steps[used:steps], center=request.centers, planned=request.planned)
+            memory.fill(s.steps[used:steps], **step_columns(snapshot.shop, [request]))
         memory.fill(
             s.run[0],
             origin=now,

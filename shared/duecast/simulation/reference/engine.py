@@ -10,12 +10,14 @@ import simpy
 
 from duecast.errors import DuecastError
 from duecast.shop import rules
+from duecast.shop.jobs import Job
 from duecast.shop.rules import TICKS, on_tick
 from duecast.shop.shop import Shop
-from duecast.shop.snapshot import Request, Snapshot
+from duecast.shop.snapshot import Snapshot
 from duecast.simulation import draws
-from duecast.simulation.arrivals import NewOrder, arrivals
-from duecast.simulation.reference.jobs import Checkpoint, Happening, Job
+from duecast.simulation.arrivals import arrivals
+from duecast.simulation.reference.checkpoint import Checkpoint
+from duecast.simulation.reference.jobs import Happening, JobState
 from duecast.simulation.streams import stream_seed
 
 Listener = Callable[[Happening], object]
@@ -45,25 +47,25 @@ class ReferenceEngine:
         seed: int = 0,
         *,
         start: float = 0.0,
-        book: Sequence[NewOrder] | None = None,
+        book: Sequence[Job] | None = None,
         listener: Listener | None = None,
         _from: Checkpoint | None = None,
     ) -> None:
         self.shop, self.seed, self.now = shop, seed, on_tick(start)
-        self.pending: NewOrder | None = None  # The arrival that waits for `admit`.
+        self.pending: Job | None = None  # The arrival that waits for `admit`.
         self._env = simpy.Environment(round(start * TICKS))
-        self._tell = listener or (lambda report: None)
-        self._tells_operations = listener is not None
-        self._luck = stream_seed(seed, "luck")
+        self._listener = listener or (lambda report: None)
+        self._reports_operations = listener is not None
+        self._draw_stream = stream_seed(seed, "luck")
         self._centers = list(shop.work_centers.values())
         self._free = [inf if center.machines == "unlimited" else center.machines for center in self._centers]
-        self._queues: list[list[tuple[float, int, Job]]] = [[] for _ in self._centers]  # Heaps.
+        self._queues: list[list[tuple[float, int, JobState]]] = [[] for _ in self._centers]  # Heaps.
         self._started_hours = [0.0] * len(self._centers)
         self._choosing: dict[float, set[int]] = {}  # The centers that are to choose, by time.
         self._pulls = shop.release.rule == "lums_cor"
         self._load = rules.ReleasedLoad(shop)
-        self._pool: list[tuple[float, int, rules.Claim, Job]] = []
-        self._jobs: dict[int, Job] = {}
+        self._pool: list[tuple[float, int, rules.Claim, JobState]] = []
+        self._jobs: dict[int, JobState] = {}
         self._ends: dict[int, _Alarm] = {}  # Of each waiting order's next operation: set when it starts.
         self._review_at: float | None = None
         self._arrived, self._last_arrival, self._admitted = 0, self.now, 0
@@ -73,7 +75,7 @@ class ReferenceEngine:
         self._source = drawn if book is None else iter(book[self._arrived :])
         self._expect_arrival()
 
-    def advance(self, until: float = inf) -> NewOrder | None:
+    def advance(self, until: float = inf) -> Job | None:
         """Play up to and including `until`, or stop at an arrival and return it: `admit` it to go on."""
         env, last = self._env, until if until == inf else round(until * TICKS)
         while self.pending is None and (tick := env.peek()) <= last and tick < inf:
@@ -88,30 +90,32 @@ class ReferenceEngine:
         """Take in the pending arrival with its agreed date, by default the requested one."""
         if (new := self.pending) is None:
             raise DuecastError("no arrival is waiting to be admitted")
-        self._open(new.request, promised, draws.subkey(self._luck, self._arrived))
+        self._open(new, promised, draws.subkey(self._draw_stream, self._arrived))
         self.pending, self._arrived, self._last_arrival = None, self._arrived + 1, self.now
         self._expect_arrival()
 
-    def add(self, request: Request, promised: float | None = None) -> None:
-        """Take in an order from outside, now. The shop's own orders and their luck stay as they were."""
-        self._open(request, promised, stream_seed(self.seed, "luck", request.order))
+    def add(self, new: Job, promised: float | None = None) -> None:
+        """Take in an order from outside, now. The shop's own orders and their draws stay as they were."""
+        self._open(new, promised, stream_seed(self.seed, "luck", new.order))
 
     def snapshot(self) -> Snapshot:
         """The open orders, without the pending arrival."""
-        return Snapshot.of(self.shop, self.now, (job.row(self.shop, self.now) for job in self._jobs.values()))
+        return Snapshot.of(
+            self.shop, self.now, (state.shown(self.shop, self.now) for state in self._jobs.values())
+        )
 
     def busy_hours(self) -> list[float]:
-        """Machine hours worked at each center since this twin was made."""
+        """Machine hours worked at each center since this engine was made."""
         hours = self._started_hours.copy()
-        for job in self._jobs.values():
-            if job.phase == "running":
-                hours[job.center] -= self.shop.timetables[job.center].worked(self.now, job.until)
+        for state in self._jobs.values():
+            if state.phase == "running":
+                hours[state.center] -= self.shop.timetables[state.center].worked(self.now, state.until)
         return hours
 
     def checkpoint(self) -> Checkpoint:
         """The state between two calls. A pending arrival comes again after `restore`."""
         return Checkpoint(
-            format=1,
+            format=2,
             seed=self.seed,
             now=self.now,
             arrived=self._arrived,
@@ -127,7 +131,7 @@ class ReferenceEngine:
         shop: Shop,
         saved: Checkpoint,
         *,
-        book: Sequence[NewOrder] | None = None,
+        book: Sequence[Job] | None = None,
         listener: Listener | None = None,
     ) -> Self:
         return cls(shop, saved.seed, start=saved.now, book=book, listener=listener, _from=saved)
@@ -136,16 +140,16 @@ class ReferenceEngine:
         self._arrived, self._last_arrival, self._admitted = saved.arrived, saved.last_arrival, saved.admitted
         if saved.review_at is not None:
             self._plan_review(saved.review_at)
-        for job in map(copy, saved.jobs):
-            if job.phase not in ("entering", "pooled"):
-                self._load.book(job.centers, job.planned, job.step)
-            if job.phase == "running":
-                self._free[job.center] -= 1
-                self._started_hours[job.center] += self.shop.timetables[job.center].worked(
-                    self.now, job.until
+        for state in map(copy, saved.jobs):
+            if state.phase not in ("entering", "pooled"):
+                self._load.book(state.centers, state.planned, state.step)
+            if state.phase == "running":
+                self._free[state.center] -= 1
+                self._started_hours[state.center] += self.shop.timetables[state.center].worked(
+                    self.now, state.until
                 )
-            self._jobs[job.number] = job
-            self._env.process(self._life(job))
+            self._jobs[state.number] = state
+            self._env.process(self._life(state))
 
     def _at(self, time: float, rank: int, action: Callable[[simpy.Event], None]) -> None:
         _Alarm(self._env).set(time, rank).callbacks.append(action)
@@ -156,57 +160,63 @@ class ReferenceEngine:
                 new = new._replace(arrival=arrival)
             self._at(arrival, _ARRIVAL, lambda _: setattr(self, "pending", new))
 
-    def _open(self, request: Request, promised: float | None, key: int) -> None:
+    def _open(self, new: Job, promised: float | None, key: int) -> None:
         entry, now = self.shop.entry, self.now
-        promised = request.requested if promised is None else on_tick(promised)
+        promised = new.requested if promised is None else on_tick(promised)
         delay = draws.lognormal(entry.hours, entry.spread, key, draws.ENTRY)
-        job = Job(
-            name=request.order,
+        priority = self.shop.priority(now, new.requested, promised)
+        centers = new.centers(self.shop)
+        state = JobState(
+            job=Job(new.order, new.steps, new.requested, now, promised, priority),
             number=self._admitted,
-            luck=key,
-            arrival=now,
-            promised=promised,
-            priority=self.shop.priority(now, request.requested, promised),
-            center=request.centers[0],
-            centers=request.centers,
-            planned=request.planned,
+            key=key,
+            center=centers[0],
+            centers=centers,
+            planned=new.planned,
             phase="entering",
             since=now,
             until=on_tick(now + on_tick(delay)) if delay else now,
         )
         self._admitted += 1
-        self._jobs[job.number] = job
-        self._env.process(self._life(job))
+        self._jobs[state.number] = state
+        self._env.process(self._life(state))
 
-    def _life(self, job: Job) -> Generator[simpy.Event, None, None]:
+    def _life(self, state: JobState) -> Generator[simpy.Event, None, None]:
         """An order's way through the shop, from whichever phase it is in."""
-        env, rank = self._env, _ORDERS + job.number
-        if job.phase == "running":
-            yield _Alarm(env).set(job.until, rank)
-            self._finish(job)
-        while job.phase != "complete":
-            if job.until > self.now:  # Paperwork, or the way to the next center.
-                yield _Alarm(env).set(job.until, rank)
-            end = self._ends[job.number] = _Alarm(env)
-            (self._join_pool if job.phase in ("entering", "pooled") else self._join_queue)(job)
+        env, rank = self._env, _ORDERS + state.number
+        if state.phase == "running":
+            yield _Alarm(env).set(state.until, rank)
+            self._finish(state)
+        while state.phase != "complete":
+            if state.until > self.now:  # Paperwork, or the way to the next center.
+                yield _Alarm(env).set(state.until, rank)
+            end = self._ends[state.number] = _Alarm(env)
+            (self._join_pool if state.phase in ("entering", "pooled") else self._join_queue)(state)
             yield end
-            self._finish(job)
+            self._finish(state)
 
-    def _join_pool(self, job: Job) -> None:
+    def _join_pool(self, state: JobState) -> None:
         if self.shop.release.rule == "push":
-            self._release(job)
+            self._release(state)
             return
-        entered, job.phase = job.phase == "entering", "pooled"
-        place = rules.standing(self.shop.dispatch, job.priority, job.planned[0], job.later, job.arrival)
+        entered, state.phase = state.phase == "entering", "pooled"
+        place = rules.standing(
+            self.shop.dispatch, state.job.priority, state.planned[0], state.later, state.job.arrival
+        )
         self._pool.append(
-            (place, job.number, self._load.claim(job.centers, job.planned, 0, job.priority), job)
+            (
+                place,
+                state.number,
+                self._load.claim(state.centers, state.planned, 0, state.job.priority),
+                state,
+            )
         )
         if self.shop.release.rule != "continuous":
             self._plan_review(rules.next_review(self.shop.release.period, self.now))
         elif entered:
             self._plan_review(self.now)
         if self._pulls:
-            self._plan_choice(job.center)
+            self._plan_choice(state.center)
 
     def _plan_review(self, time: float) -> None:
         if self._review_at is None:
@@ -224,21 +234,23 @@ class ReferenceEngine:
         if self._pool and self.shop.release.rule != "continuous":
             self._plan_review(rules.next_review(self.shop.release.period, self.now + 1 / TICKS))
 
-    def _release(self, job: Job) -> None:
-        job.since = job.until = self.now
-        self._load.book(job.centers, job.planned, 0)
-        self._tell(Happening("released", job.name, self.now))
-        self._join_queue(job)
+    def _release(self, state: JobState) -> None:
+        state.since = state.until = self.now
+        self._load.book(state.centers, state.planned, 0)
+        self._listener(Happening("released", state.job.order, self.now))
+        self._join_queue(state)
 
-    def _join_queue(self, job: Job) -> None:
-        job.phase = "queued"
-        heappush(self._queues[job.center], self._ranked(job))
-        self._plan_choice(job.center)
+    def _join_queue(self, state: JobState) -> None:
+        state.phase = "queued"
+        heappush(self._queues[state.center], self._ranked(state))
+        self._plan_choice(state.center)
 
-    def _ranked(self, job: Job) -> tuple[float, int, Job]:
-        hours = job.hours(self._centers)
-        place = rules.urgency(self.shop.dispatch, job.priority, hours, job.later, job.until, self.now)
-        return place, job.number, job
+    def _ranked(self, state: JobState) -> tuple[float, int, JobState]:
+        hours = state.hours(self._centers)
+        place = rules.urgency(
+            self.shop.dispatch, state.job.priority, hours, state.later, state.until, self.now
+        )
+        return place, state.number, state
 
     def _plan_choice(self, center: int) -> None:
         if self._free[center] > 0 and (self._queues[center] or self._pulls):
@@ -253,7 +265,7 @@ class ReferenceEngine:
         for center in sorted(self._choosing.pop(self.now)):
             queue = self._queues[center]
             if self.shop.dispatch.rule in rules.MOVE_WITH_TIME:
-                queue[:] = [self._ranked(job) for _, _, job in queue]
+                queue[:] = [self._ranked(state) for _, _, state in queue]
                 heapify(queue)
             while self._free[center] > 0 and (queue or self._pull(center)):
                 self._start(heappop(queue)[2])
@@ -267,27 +279,27 @@ class ReferenceEngine:
             self._release(entry[3])
         return entry is not None
 
-    def _start(self, job: Job) -> None:
-        center, hours = job.center, job.actual_hours(self._centers)
+    def _start(self, state: JobState) -> None:
+        center, hours = state.center, state.actual_hours(self._centers)
         self._free[center] -= 1
         self._started_hours[center] += hours
-        job.phase, job.until = "running", on_tick(self.shop.timetables[center].finish(self.now, hours))
-        if not job.redo:
-            job.since = self.now
-        if self._tells_operations:
-            self._tell(job.report("started", self.now))
-        self._ends.pop(job.number).set(job.until, _ORDERS + job.number)
+        state.phase, state.until = "running", on_tick(self.shop.timetables[center].finish(self.now, hours))
+        if not state.redo:
+            state.since = self.now
+        if self._reports_operations:
+            self._listener(state.report("started", self.now))
+        self._ends.pop(state.number).set(state.until, _ORDERS + state.number)
 
-    def _finish(self, job: Job) -> None:
-        if self._tells_operations:
-            self._tell(job.report("finished", self.now))
-        self._free[job.center] += 1
-        self._plan_choice(job.center)
+    def _finish(self, state: JobState) -> None:
+        if self._reports_operations:
+            self._listener(state.report("finished", self.now))
+        self._free[state.center] += 1
+        self._plan_choice(state.center)
         if self._pool and self.shop.release.rule == "continuous":
             self._plan_review(self.now)
-        if not job.redo:
-            self._load.remove(job.center, job.planned[job.step], job.step)
-        job.move_on(self._centers, self.now)
-        if job.phase == "complete":
-            del self._jobs[job.number]
-            self._tell(Happening("completed", job.name, self.now))
+        if not state.redo:
+            self._load.remove(state.center, state.planned[state.step], state.step)
+        state.move_on(self._centers, self.now)
+        if state.phase == "complete":
+            del self._jobs[state.number]
+            self._listener(Happening("completed", state.job.order, self.now))

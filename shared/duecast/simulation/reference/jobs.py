@@ -1,12 +1,13 @@
-"""An order inside the twin, what it reports, and the twin's checkpoint."""
+"""A job inside the reference engine, and what happens to it."""
 
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
+from duecast.shop.jobs import Job
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop, WorkCenter
-from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, OpenOrder
+from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING
 from duecast.simulation import draws
 
 
@@ -21,15 +22,12 @@ class Happening(NamedTuple):
     rework: bool = False
 
 
-class Job(Struct, array_like=True):
-    """An open order."""
+class JobState(Struct, array_like=True):
+    """A job inside the engine: where it is, and what it waits for."""
 
-    name: str
+    job: Job  # As it was admitted.
     number: int  # In order of arrival.
-    luck: int  # The key of its delays, actual times and rework.
-    arrival: float
-    promised: float | None
-    priority: float
+    key: int  # Of the draws for its delays, actual times and rework.
     centers: tuple[int, ...]
     planned: tuple[float, ...]
     phase: Literal["entering", "pooled", "moving", "queued", "running", "complete"]
@@ -51,6 +49,7 @@ class Job(Struct, array_like=True):
         return self.planned[self.step]
 
     def actual_hours(self, centers: list[WorkCenter]) -> float:
+        """The working hours that its next operation really takes."""
         center = centers[self.center]
         return self._draw(self.hours(centers) * center.actual_ratio, center.actual_spread, draws.ACTUAL)
 
@@ -60,7 +59,7 @@ class Job(Struct, array_like=True):
             self.redo -= 1
         else:
             chance = centers[self.center].rework_chance
-            if chance and draws.uniform(self.luck, self._slot(draws.REWORK)) < chance:
+            if chance and draws.uniform(self.key, self._slot(draws.REWORK)) < chance:
                 self.redo = min(2, self.step + 1)
             self.step += 1
         if self.step - self.redo == len(self.centers):
@@ -71,34 +70,19 @@ class Job(Struct, array_like=True):
             self.until = on_tick(now + self._draw(move.hours, move.spread, draws.MOVE))
 
     def _draw(self, mean: float, spread: float, draw: int) -> float:
-        return on_tick(draws.lognormal(mean, spread, self.luck, self._slot(draw)) if spread else mean)
+        return on_tick(draws.lognormal(mean, spread, self.key, self._slot(draw)) if spread else mean)
 
     def _slot(self, draw: int) -> int:
         return draws.operation_slot(self.step - self.redo, self.redo) + draw
 
     def report(self, kind: Literal["started", "finished"], time: float) -> Happening:
-        return Happening(kind, self.name, time, self.center, self.step - self.redo, self.redo > 0)
+        return Happening(kind, self.job.order, time, self.center, self.step - self.redo, self.redo > 0)
 
-    def row(self, shop: Shop, now: float) -> OpenOrder:
-        """What a snapshot shows. Rework is not on the routing, so it looks like waiting for the next step."""
-        stage, worked = IN_POOL if self.phase in ("entering", "pooled") else WAITING, 0.0
-        if self.phase == "running" and not self.redo:
+    def shown(self, shop: Shop, now: float) -> Job:
+        """The job as a snapshot shows it. Rework is not on the routing, so it looks like waiting."""
+        stage, worked = WAITING, 0.0
+        if self.phase in ("entering", "pooled"):
+            stage = IN_POOL
+        elif self.phase == "running" and not self.redo:
             stage, worked = RUNNING, shop.timetables[self.center].worked(self.since, now)
-        promised = float("nan") if self.promised is None else self.promised
-        dates = self.arrival, self.priority, promised
-        return OpenOrder(
-            self.name, *dates, stage, False, self.since, self.step, worked, self.centers, self.planned
-        )
-
-
-class Checkpoint(Struct, frozen=True, kw_only=True):
-    """All that a twin needs, beside its shop, to go on exactly as it would have."""
-
-    format: Literal[1]
-    seed: int
-    now: float
-    arrived: int  # Orders taken from the demand or the book.
-    last_arrival: float
-    admitted: int  # Those, and the orders from outside.
-    review_at: float | None
-    jobs: tuple[Job, ...]
+        return self.job._replace(stage=stage, since=self.since, step=self.step, worked=worked)

@@ -1,4 +1,4 @@
-"""The SimPy twin with a memory, for offline runs. The live one must forget its orders."""
+"""The reference engine with a record of every order, for offline runs. A live one must forget them."""
 
 from collections.abc import Sequence
 from itertools import accumulate
@@ -6,24 +6,24 @@ from math import inf, nan
 
 import numpy as np
 
+from duecast.shop.jobs import Job, step_columns
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Loads
-from duecast.simulation.arrivals import NewOrder
 from duecast.simulation.records import PlayedOrders
 from duecast.simulation.reference.engine import ReferenceEngine
 from duecast.simulation.reference.jobs import Happening
 
 
 class RecordingEngine(ReferenceEngine):
-    """Has the same `loads`, `completions`, `oldest_open` and `records` as `fast.FastTwin`."""
+    """Has the same `loads`, `completions`, `oldest_open` and `records` as `compiled.engine.FastTwin`."""
 
     def __init__(
-        self, shop: Shop, seed: int = 0, *, book: Sequence[NewOrder] | None = None, loads: bool = False
+        self, shop: Shop, seed: int = 0, *, book: Sequence[Job] | None = None, loads: bool = False
     ) -> None:
         super().__init__(shop, seed, book=book, listener=self._note)
-        self._tells_operations = False
-        self._orders: list[NewOrder] = []
+        self._reports_operations = False
+        self._orders: list[Job] = []
         self._promised: list[float | None] = []
         self._loads: list[np.ndarray] | None = [] if loads else None
         self._times: dict[str, dict[str, float]] = {"released": {}, "completed": {}}
@@ -50,7 +50,7 @@ class RecordingEngine(ReferenceEngine):
         return done
 
     def oldest_open(self) -> float:
-        return next((job.arrival for job in self._jobs.values()), inf)
+        return next((state.job.arrival for state in self._jobs.values()), inf)
 
     def records(self) -> PlayedOrders:
         orders, width = self._orders, 2 * len(self.shop.names)
@@ -64,8 +64,7 @@ class RecordingEngine(ReferenceEngine):
             promised=np.array([nan if date is None else date for date in self._promised]),
             released=np.array(released),
             completed=np.array(completed),
-            first=np.array(list(accumulate((len(new.centers) for new in orders), initial=0))),
-            center=np.array([center for new in orders for center in new.centers], np.int64),
-            planned=np.array([hours for new in orders for hours in new.planned]),
+            first=np.array(list(accumulate((len(new.steps) for new in orders), initial=0))),
+            **step_columns(self.shop, orders),
             loads=None if self._loads is None else np.array(self._loads, np.float32).reshape(-1, width),
         )

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from duecast.evaluation.study.points import PointQuoter
 from duecast.forecasting.models import Model
 from duecast.forecasting.simulated_training import train_models
-from duecast.quoting.offline import quoters
+from duecast.quoting.offline import Quoters, quoters
 from duecast.shop.file import load_shop
 from duecast.shop.paper import paper_shop
 from duecast.simulation.runs import play_runs
@@ -29,12 +28,12 @@ def model_for(shop, name, hours):
 
 @pytest.mark.parametrize("name", ["land", "linear", "mlp"])
 @pytest.mark.parametrize(("shop", "hours"), [(PAPER, 200), (SHIFTS, 1200)], ids=["paper", "shifts"])
-def test_the_studys_light_quoter_decides_as_the_real_one(shop, hours, name):
+def test_the_mean_alone_decides_as_a_whole_forecast_does(shop, hours, name):
     shop = shop.changed(negotiation={"rule": "mean", "alpha": 0.3, "priority": "promised"})
     model = model_for(shop, name, hours)
     light, real = (
         next(play_runs(shop, 1, 3, quoter=quoter, warm_up=0, hours=hours))
-        for quoter in (PointQuoter(shop, model), quoters(shop, name, model=model))
+        for quoter in (Quoters(shop, name, model, mean_only=True), quoters(shop, name, model=model))
     )
     assert min(real.figures.negotiated_percent, real.figures.earlier_percent) > 3
     assert light.mean == pytest.approx(real.mean, abs=1e-3)
