@@ -63,7 +63,7 @@ def test_masked_inputs_keep_only_the_routings_loads():
 def test_any_shop_gives_the_rich_network_the_same_inputs():
     outside = small_shop(work_centers={"Coating": {"machines": "unlimited"}})
     for snapshot in (busy(paper()), empty(outside)):
-        case = Case(snapshot, Job("a", routing((2, 0, 2), (1.0, 0.0, 3.0), PAPER), -50.0))
+        case = Case(snapshot, Job("a", routing((2, 0, 2), (1.0, 0.0, 3.0), snapshot.shop.names), -50.0))
         inputs = features.rich_inputs(case, case.priority)
         assert inputs.shape == (features.RICH_INPUTS,) and np.isfinite(inputs).all()
 

@@ -22,9 +22,11 @@ from tests.forecasting.orders import PAPER, SMALL, busy, empty, linear, paper, q
 from tests.simulation.shops import routing
 
 ORDER = Job("new", routing((0, 1), (2.0, 3.0), SMALL))
+PAPER_ORDER = Job("new", routing((0, 1), (2.0, 3.0), PAPER))
 
 
-def ask(snapshot, request=ORDER, quoter=None, **options):
+def ask(snapshot, request=None, quoter=None, **options):
+    request = request or (PAPER_ORDER if "M1" in snapshot.shop.index else ORDER)
     return (quoter or Quoter(snapshot.shop)).forecast(snapshot, request, track=False, **options)
 
 
@@ -38,7 +40,10 @@ def test_lands_rule_is_the_load_over_the_norm_plus_a_time_per_step():
     shop = paper("land")
     assert ask(empty(shop)).mean == 2 * 4
     assert (
-        ask(Snapshot.of(shop, 0.0, [waiting("a", 1, 11.0), waiting("b", 4, 30.0)])).mean == (11 - 8) + 2 * 4
+        ask(
+            Snapshot.of(shop, 0.0, [waiting("a", 1, 11.0, names=PAPER), waiting("b", 4, 30.0, names=PAPER)])
+        ).mean
+        == (11 - 8) + 2 * 4
     )
 
 
@@ -70,7 +75,7 @@ def test_among_a_thousand_orders_those_named_are_not_just_unlucky():
 
     before, falls = on_time(None).mean(axis=0), []
     for center, hours in enumerate([60.0, 0.5, 0.5, 0.5, 0.5, 0.5]):
-        rush = Job("new", routing((center,), (hours,), SMALL), 0.0)
+        rush = Job("new", routing((center,), (hours,), PAPER), 0.0)
         fall = before - on_time(rush).mean(axis=0)
         falls += [
             fall[snapshot.orders.index(hit.order)] for hit in ask(snapshot, rush, explain=True).endangered
@@ -103,7 +108,7 @@ def test_an_enquiry_changes_nothing_and_its_name_does_not_matter():
     twin, quoter = CompiledEngine(shop, 1), Quoter(shop)
     quote_next(twin, quoter, 80)
     snapshot, before = twin.snapshot(), quoter.save()
-    request = ORDER._replace(requested=snapshot.now + 6)
+    request = PAPER_ORDER._replace(requested=snapshot.now + 6)
     first = ask(snapshot, request, quoter, explain=True)
     assert first == ask(snapshot, request._replace(order="other"), quoter, explain=True)
     assert quoter.save() == before
@@ -150,8 +155,8 @@ def test_a_model_follows_its_work_centers_by_name_and_drops_out_when_one_is_adde
     swapped = type(shop)(
         format=1, work_centers=dict(reversed(shop.work_centers.items())), forecasting=shop.forecasting
     )
-    for same, mill in ((shop, 1), (swapped, 0)):
-        assert ask(Snapshot.of(same, 0.0, [waiting("a", mill, 10.0)]), quoter=quoter).mean == 5 + 1 + 20
+    for same in (shop, swapped):
+        assert ask(Snapshot.of(same, 0.0, [waiting("a", 1, 10.0)]), quoter=quoter).mean == 5 + 1 + 20
     forecast = ask(empty(shop.changed(work_centers={"Drill": {}})), quoter=quoter)
     assert forecast.forecaster == "land" and "does not fit" in forecast.note
 
@@ -189,7 +194,7 @@ def test_dates_rise_and_fall_in_working_time_after_the_orders_own_work(start, ho
 def test_a_date_is_accepted_exactly_when_its_chance_reaches_the_level(allowance, level, priority, explain):
     snapshot = busy(paper(rule="service_level", priority=priority))
     requested = snapshot.now + allowance
-    forecast = ask(snapshot, ORDER._replace(requested=requested), service_level=level, explain=explain)
+    forecast = ask(snapshot, PAPER_ORDER._replace(requested=requested), service_level=level, explain=explain)
     accepted = decide(snapshot.shop.negotiation, forecast, requested).verdict == "accept"
     assert accepted == (forecast.requested_chance >= level)
 

@@ -88,7 +88,7 @@ def test_the_world_is_the_same_with_and_without_the_request(busy):
     snapshot = replace(
         snapshot, shop=snapshot.shop.changed(work_centers={"Aside": {"machines": "unlimited"}})
     )
-    aside = Job("new", routing((6,), (0.0,)))
+    aside = Job("new", routing((6,), (0.0,), snapshot.shop.names))
     with_it = play_futures(snapshot, aside, futures=20, seed=1, open_orders=True)
     np.testing.assert_array_equal(with_it.others, play_futures(snapshot, None, futures=20, seed=1).others)
 
@@ -177,10 +177,15 @@ def test_an_empty_shop_has_nothing_to_wait_for():
         ([], NEW._replace(steps=routing([0], [-1.0])), "negative"),
         ([], NEW._replace(steps=()), "at least one step"),
         ([], NEW._replace(requested=inf), "finite"),
-        ([row("a", WAITING, [7], [1.0])], NEW, "work center"),
         ([row("a", RUNNING, [0], [1.0], worked=float("nan"))], NEW, "finite"),
     ],
 )
 def test_bad_input_never_reaches_the_kernel(rows, new, cause):
     with pytest.raises(DuecastError, match=cause):
         play(shop_of(), rows, new)
+
+
+def test_a_snapshot_with_an_unknown_center_never_reaches_the_kernel():
+    snapshot = Snapshot.of(shop_of(), 100.0, [row("a", WAITING, [0], [1.0])])
+    with pytest.raises(DuecastError, match="work center"):
+        play_futures(replace(snapshot, center=np.array([7])), NEW, futures=1, seed=1)
