@@ -16,11 +16,14 @@ from duecast.errors import DuecastError
 from duecast.orders.events import content_id
 from duecast.storage.kafka_records import RECORD_BYTES, Record
 from duecast.storage.kafka_settings import KafkaSettings
+from duecast.storage.kafka_transport import keep_answers_before_a_close
 from duecast.storage.messages import Stream
 from duecast.storage.sqlite_log import StorageError
 
 STREAMS: tuple[Stream, ...] = get_args(Stream)
 PATIENCE_MS = 10_000
+
+keep_answers_before_a_close()
 
 
 class Layout(NamedTuple):
