@@ -41,11 +41,11 @@ def events() -> Iterator[dict[str, Any]]:
     centers = {name: {"machines": 2} for name in CENTERS}
     shop = {"format": 1, "work_centers": centers, "release": {"rule": "continuous", "norm": 120}}
     yield {"type": "shop.configured", "time": ago(hours=3), "definition": shop}
-    luck = random.Random(1)
+    rng = random.Random(1)
     for number in range(ORDERS):
         order = {"order": f"WO-{number:04}", "time": ago(hours=1)}
-        steps = [{"work_center": name, "hours": luck.uniform(0.5, 5)} for name in luck.sample(CENTERS, 5)]
-        wanted = {"requested": ago(days=-luck.uniform(1, 25)), "part": f"Part {number % 300}"}
+        steps = [{"work_center": name, "hours": rng.uniform(0.5, 5)} for name in rng.sample(CENTERS, 5)]
+        wanted = {"requested": ago(days=-rng.uniform(1, 25)), "part": f"Part {number % 300}"}
         yield order | wanted | {"type": "order.arrived", "steps": steps, "quote": False}
         if number % 5:
             yield order | {"type": "order.released"}

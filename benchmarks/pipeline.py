@@ -45,12 +45,12 @@ def shop_events(shop, seed):
     yield ev.ShopConfigured(v=1, id="shop", shop=shop, time=EPOCH, definition=SHOP)
     yield publication(shop, Model("mlp", tuple(layers), SHOP.names))
     reports, ids = [], map(str, count())
-    twin = ReferenceEngine(SHOP, seed, listener=reports.append)
+    engine = ReferenceEngine(SHOP, seed, listener=reports.append)
 
     def event(kind, hours, order, **fields):
         return kind(v=1, id=next(ids), shop=shop, time=to_moment(hours), order=order, **fields)
 
-    while new := twin.advance():
+    while new := engine.advance():
         for kind, order, hours, center, step, _ in reports:
             place = {"work_center": SHOP.names[center], "operation": step + 1} if step >= 0 else {}
             yield event(_KINDS[kind], hours, order, **place)
@@ -58,7 +58,7 @@ def shop_events(shop, seed):
         yield event(
             ev.OrderArrived, new.arrival, new.order, steps=new.steps, requested=to_moment(new.requested)
         )
-        twin.admit()
+        engine.admit()
 
 
 _KINDS = {

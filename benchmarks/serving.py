@@ -48,16 +48,16 @@ def start(folder: Path) -> None:
     print(f"serving process, at most: {most:.0f} MB")
 
 
-def latencies(http: httpx.Client, shop: str, count: int, dice: random.Random) -> list[float]:
+def latencies(http: httpx.Client, shop: str, count: int, rng: random.Random) -> list[float]:
     """Of enquiries like the shop's own orders, half of them with a date, in milliseconds."""
     status = http.get(f"/v1/shops/{shop}").json()
     took, fewer = [], 0
     for _ in range(count):
-        centers = dice.sample(status["work_centers"], dice.randint(1, 6))
-        enquiry: dict = {"steps": [{"work_center": c, "hours": dice.gammavariate(2, 0.5)} for c in centers]}
-        if dice.random() < 0.5:
+        centers = rng.sample(status["work_centers"], rng.randint(1, 6))
+        enquiry: dict = {"steps": [{"work_center": c, "hours": rng.gammavariate(2, 0.5)} for c in centers]}
+        if rng.random() < 0.5:
             now = np.datetime64(http.get(f"/v1/shops/{shop}").json()["as_of"][:19])
-            enquiry["requested"] = f"{now + np.timedelta64(dice.randint(28, 56), 'h')}Z"
+            enquiry["requested"] = f"{now + np.timedelta64(rng.randint(28, 56), 'h')}Z"
         began = time.perf_counter()
         quote = http.post(f"/v1/shops/{shop}/quotes", json=enquiry).raise_for_status().json()
         took.append(1000 * (time.perf_counter() - began))
@@ -72,17 +72,17 @@ def has_twin(http: httpx.Client, shop: str) -> bool:
     return "twin" in http.post(f"/v1/shops/{shop}/quotes", json=ENQUIRY).json().get("forecasts", ())
 
 
-def large_shop(dice: random.Random) -> tuple[Shop, list]:
+def large_shop(rng: random.Random) -> tuple[Shop, list]:
     """50 work centers at 90% utilisation, and a backlog of 2,000 orders."""
     centers = {f"M{n}": {} for n in range(1, 51)}
     shop = paper_shop().changed(work_centers=centers, demand={"rate": 1.54 * 50 / 6})
-    routings = [dice.sample(shop.names, dice.randint(1, 6)) for _ in range(2_000)]
+    routings = [rng.sample(shop.names, rng.randint(1, 6)) for _ in range(2_000)]
     return shop, [
         arrived(
             f"O{n}",
             0,
-            *((c, dice.gammavariate(2, 0.5)) for c in routing),
-            requested=dice.uniform(10, 200),
+            *((c, rng.gammavariate(2, 0.5)) for c in routing),
+            requested=rng.uniform(10, 200),
             quote=False,
         )
         for n, routing in enumerate(routings)
@@ -91,21 +91,21 @@ def large_shop(dice: random.Random) -> tuple[Shop, list]:
 
 def quotes(folder: Path) -> None:
     """Quotes from 200 futures over HTTP, with their reasons and endangered orders."""
-    dice = random.Random(0)
+    rng = random.Random(0)
     play(folder / "paper", paper_shop(), 300).close()
     with running("demo", "--data", folder / "paper", "--speed", 2, "--train-every", 0) as (_, http):
         eventually(lambda: has_twin(http, "demo"))
         took = []
         for _ in range(200):  # Spread over the states of a shop that moves.
-            took += latencies(http, "demo", 10, dice)
+            took += latencies(http, "demo", 10, rng)
             time.sleep(0.1)
     print(f"paper's shop, running: median {median(took):.1f} ms, p99 {np.percentile(took, 99):.1f} ms")
-    shop, backlog = large_shop(dice)
+    shop, backlog = large_shop(rng)
     with SqliteLog(folder / "log.sqlite") as log:
         log.append([configured(shop), *backlog])
     with running("serve", "--data", folder, "--train-every", 0) as (process, http):
         eventually(lambda: has_twin(http, "s"))
-        took = latencies(http, "s", 100, dice)
+        took = latencies(http, "s", 100, rng)
         print(
             f"50 centers, 2,000 open orders: median {median(took):.0f} ms,"
             f" p99 {np.percentile(took, 99):.0f} ms, {megabytes(process):.0f} MB"
@@ -116,13 +116,13 @@ def soak(folder: Path, events: int = 1_000_000) -> None:
     """The demo flat out, with every forecaster (20 futures) and retraining every three minutes."""
     (folder / "shop.toml").write_text(shop_text(quick_shop(*paper_shop().forecasting.forecasters)))
     demo = ["demo", "--data", folder, "--shop", folder / "shop.toml", "--speed", 0, "--train-every", 3]
-    dice, began = random.Random(0), time.perf_counter()
+    rng, began = random.Random(0), time.perf_counter()
     with running(*demo) as (process, http):
         eventually(lambda: has_twin(http, "demo"))
         for tenth in range(1, 11):
             took = []
             while http.get("/v1/shops/demo").json()["events"] < events * tenth / 10:
-                took += latencies(http, "demo", 1, dice)
+                took += latencies(http, "demo", 1, rng)
                 time.sleep(0.25)
             print(
                 f"{events * tenth // 10:>9,} events, {time.perf_counter() - began:4.0f} s:"

@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 from deploy.local import servers
 from deploy.local.servers import Process
 from duecast.errors import DuecastError
-from duecast_services.cli.commands.service import Name
+from duecast_services.cli.commands.service import ServiceName
 
 
 def cluster(
@@ -41,9 +41,11 @@ def cluster(
             running.enter_context(store).listening()
         settings = servers.environment(*stores, data)
         options = "--play", play, "--speed", str(speed), "--train-every", str(train_every)
-        ports = {name: _usual(port + number) for number, name in enumerate(Name)}
+        ports = {name: _usual(port + number) for number, name in enumerate(ServiceName)}
         env = servers.inherited() | settings
-        services = [running.enter_context(servers.service(n, ports[n], data, env, *options)) for n in Name]
+        services = [
+            running.enter_context(servers.service(n, ports[n], data, env, *options)) for n in ServiceName
+        ]
         others = list(stores)
         if shutil.which("prometheus"):
             addresses = {f"{name}:8000": at for name, at in ports.items()}
@@ -59,10 +61,12 @@ def cluster(
 
 
 def _usual(port: int) -> int:
+    """This port if it is free, else any free one."""
     return servers.free_ports(1)[0] if servers.is_listening(port) else port
 
 
 def _keep_running(processes: Sequence[Process]) -> None:
+    """Start again any process that stops, until interrupted."""
     while True:
         time.sleep(2)
         for process in processes:

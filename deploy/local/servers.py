@@ -89,6 +89,7 @@ class Process:
         return self.child is not None and self.child.poll() is None
 
     def said(self) -> str:
+        """All that it has written to standard output and standard error."""
         return self.output.read_text(errors="replace")
 
     def start(self) -> Self:
@@ -168,6 +169,7 @@ def kafka(folder: Path, port: int, extra: Mapping[str, str] | None = None) -> Pr
 
 
 def format_storage(config: Path) -> None:
+    """Prepare a new broker's data folder."""
     cluster = urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
     _run(_java("kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", f"--config={config}"))
 

@@ -11,7 +11,7 @@ import jsonschema
 import pytest
 import yaml
 
-from duecast_services.cli.commands.service import Name
+from duecast_services.cli.commands.service import ServiceName
 from duecast_services.gateway.access import Access
 from duecast_services.runtime.kafka.first_start import write_secrets
 from tests.deploy.files import ALERTS, COMPOSE, DASHBOARDS, OURS, PANELS
@@ -36,7 +36,7 @@ def test_the_compose_file_follows_the_specification():
 
 
 def test_compose_runs_every_service_with_a_health_check_and_a_restart_policy():
-    assert OURS.keys() == set(Name)
+    assert OURS.keys() == set(ServiceName)
     for name in COMPOSE.keys() - {"secrets"}:
         assert COMPOSE[name]["healthcheck"]["test"]
         assert COMPOSE[name]["restart"] == "unless-stopped"

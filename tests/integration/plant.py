@@ -18,7 +18,7 @@ from duecast.storage.kafka_settings import KafkaSettings
 from duecast.storage.kafka_topics import Topics
 from duecast.storage.messages import Decided, decode, encode
 from duecast.storage.sqlite_log import StorageError
-from duecast_services.workload import WorkloadService
+from duecast_services.workload.service import WorkloadService
 from tests import support
 from tests.stories import play, quick_shop, said
 

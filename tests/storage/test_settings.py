@@ -7,7 +7,7 @@ from kafka import errors
 
 from duecast.errors import DuecastError
 from duecast.storage.kafka_settings import KafkaSettings
-from duecast.storage.kafka_topics import _LastRefusal
+from duecast.storage.kafka_topics import _ConnectionFailure
 from duecast.storage.redis_store import RedisStore
 
 BROKER = {"DUECAST_KAFKA": "127.0.0.1:9092"}
@@ -53,7 +53,7 @@ def test_the_password_in_the_redis_url_is_not_shown():
 
 
 def test_a_last_attempt_that_times_out_does_not_hide_why_the_others_failed():
-    refusal, cause = _LastRefusal(), errors.SaslAuthenticationFailedError()
+    refusal, cause = _ConnectionFailure(), errors.SaslAuthenticationFailedError()
     for error in errors.KafkaConnectionError(), cause, errors.RequestTimedOutError(), TimeoutError():
         refusal.emit(logging.makeLogRecord({"args": (error,)}))
     assert refusal.cause is cause

@@ -14,14 +14,17 @@ from duecast_services.cli import commands
 
 
 class _Commands(TyperGroup):
+    """The top-level group, with its own list of commands in the help."""
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        """By name, and each with its whole first line, which Typer would cut short."""
+        """List the commands by name, each with its whole first line, which Typer would cut short."""
         with formatter.section("Commands"):
             listed = sorted(self.commands.items())
             formatter.write_dl([(name, (command.help or "").partition("\n")[0]) for name, command in listed])
 
 
 def build() -> typer.Typer:
+    """The command line, with the commands of every module in `commands`."""
     app = typer.Typer(
         cls=_Commands,
         help="Which delivery date a job shop can promise, and how sure that date is.",
@@ -36,6 +39,7 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    """Run `duecast`."""
     # Our matrices are small: idle BLAS threads would spin on the cores that the engine needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

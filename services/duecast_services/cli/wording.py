@@ -14,6 +14,7 @@ _VERDICTS = {
 
 
 def decision_line(quote: Quote) -> str:
+    """A quote in one line, for a running server's console."""
     return (
         f"{quote.as_of:%d %b %H:%M}  {printable(quote.order or 'enquiry'):<10} "
         f"{_VERDICTS[quote.decision]:<13} "
@@ -23,12 +24,15 @@ def decision_line(quote: Quote) -> str:
 
 
 def quote_text(quote: Quote) -> str:
+    """A quote with its dates, reasons and basis, one to a line."""
+
     def when(date: datetime) -> str:
         hours = (date.timestamp() - quote.as_of.timestamp()) / 3600
         span = f"{abs(hours) / 24:.1f} days" if abs(hours) > 72 else f"{abs(hours):.1f} h"
         return f"{date:%a %Y-%m-%d %H:%M}  " + (f"(in {span})" if hours >= 0 else f"({span} ago)")
 
-    basis, plural = quote.basis, "s" * (quote.basis.open_orders != 1)
+    basis = quote.basis
+    plural = "" if basis.open_orders == 1 else "s"
     rows = [
         (
             _VERDICTS[quote.decision].capitalize(),
@@ -44,7 +48,8 @@ def quote_text(quote: Quote) -> str:
             *((step.work_center, step.wait_hours) for step in reason.steps),
         ]
         rows.append(("Waits", "; ".join(f"{place} {hours:.1f} h" for place, hours in waits)))
-        rows += [("Held up by", reason.bottleneck)] if reason.bottleneck else []
+        if reason.bottleneck:
+            rows.append(("Held up by", reason.bottleneck))
     if quote.endangered:
         stakes = (
             f"{o.order} ({o.probability_before:.0%} to {o.probability_after:.0%})" for o in quote.endangered
@@ -58,5 +63,9 @@ def quote_text(quote: Quote) -> str:
 
 
 def _percent(chance: float) -> str:
-    """Nothing about a shop is certain."""
-    return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{chance:.0%}"
+    """A chance in percent, never shown as 0 or 100: nothing about a shop is certain."""
+    if chance > 0.99:
+        return ">99%"
+    if chance < 0.01:
+        return "<1%"
+    return f"{chance:.0%}"

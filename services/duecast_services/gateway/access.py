@@ -26,6 +26,8 @@ class Grant(Settings, frozen=True, kw_only=True):
 
 
 class _TokenFile(Settings, frozen=True):
+    """The content of a token file."""
+
     format: Literal[1]
     tokens: tuple[Grant, ...] = ()
 
@@ -42,14 +44,19 @@ class Access:
             grants.append(Grant(sha256=_digest(token)))
         self._grants = {grant.sha256: grant for grant in grants}
         if not grants and (tokens or self.other_hosts or not self.loopback):
-            why = f"{tokens} lists none" if tokens else "DUECAST_ALLOWED_HOSTS is set"
-            why = why if self.loopback else f"{host} is not a loopback address"
+            if not self.loopback:
+                why = f"{host} is not a loopback address"
+            elif tokens:
+                why = f"{tokens} lists none"
+            else:
+                why = "DUECAST_ALLOWED_HOSTS is set"
             raise DuecastError(
                 f"the gateway needs a token, since {why}: set DUECAST_TOKEN or DUECAST_TOKEN_FILE,"
                 " or make one with `duecast token FILE` and pass --tokens FILE"
             )
 
     def grant(self, authorization: str) -> Grant | None:
+        """What this Authorization header may do, or None if it is refused."""
         if not self._grants:
             return Grant()
         scheme, _, token = authorization.partition(" ")
@@ -58,6 +65,7 @@ class Access:
 
 
 def is_loopback(host: str) -> bool:
+    """Whether a name or an address means this machine only."""
     try:
         return ip_address(host).is_loopback
     except ValueError:

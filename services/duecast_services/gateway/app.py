@@ -28,7 +28,7 @@ _PAGE = Path(__file__).parent / "page"
 
 
 def build_app(context: Context, access: Access, trouble: Callable[[], str | None]) -> FastAPI:
-    """`trouble` says why this process cannot do its work, if it cannot."""
+    """The gateway's application. `trouble` says why this process cannot do its work, if it cannot."""
     app = FastAPI(
         title="Duecast",
         summary="Which delivery date a job shop can promise, and how sure that date is.",
@@ -74,6 +74,7 @@ def build_app(context: Context, access: Access, trouble: Callable[[], str | None
 
 
 async def _refused(request: Request, error: Exception) -> Response:
+    """An error as an answer: 503 where trying again may help, else 422."""
     if isinstance(error, RequestValidationError):
         detail = "; ".join(f"`{fault['loc'][-1]}`: {fault['msg']}" for fault in error.errors())
     else:

@@ -1,4 +1,4 @@
-"""What a route is given: the log, the shops' boards, and a shop that the caller may see."""
+"""What a route is given: the log, the views of the shops, and a shop that the caller may see."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,16 +17,19 @@ from duecast_services.runtime.log_reader import LogReader
 
 @dataclass(frozen=True)
 class Context:
+    """What the routes read from and write to."""
+
     log: SqliteLog
-    boards: LogReader[ShopView]
+    views: LogReader[ShopView]
     data: Path | None  # The data folder; None on Kafka.
 
     @contextmanager
-    def board(self, shop: str) -> Iterator[ShopView]:
-        with self.boards.current() as boards:
-            if shop not in boards or not boards[shop].tally.events:
+    def view(self, shop: str) -> Iterator[ShopView]:
+        """A shop's view, up to date and held still for the block. An unknown shop is a 404."""
+        with self.views.current() as views:
+            if shop not in views or not views[shop].tally.events:
                 raise HTTPException(404, f"there is no shop {shop!r}: import its history, or send it events")
-            yield boards[shop]
+            yield views[shop]
 
 
 async def _context(request: Request) -> Context:

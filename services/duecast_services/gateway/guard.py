@@ -21,7 +21,10 @@ _HEADERS = {
 
 
 class Guard:
-    """The probes, the schema and the page's own files hold no data, so they need no token."""
+    """Middleware that refuses a request or notes its grant, and adds the security headers.
+
+    The probes, the schema and the page's own files hold no data, so they need no token.
+    """
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
@@ -37,11 +40,14 @@ class Guard:
                 metrics.REQUESTS.labels(message["status"]).inc()
             await send(message)
 
-        return await (self._refusal(scope) or self._app)(scope, receive, stamped)
+        respond = self._refusal(scope) or self._app
+        return await respond(scope, receive, stamped)
 
     def _refusal(self, scope: Scope) -> JSONResponse | None:
+        """The answer that refuses this request, or None if it may pass."""
         headers, path = Headers(scope=scope), scope["path"]
-        if self._access.loopback and (foreign := self._foreign(headers)):
+        foreign = self._foreign_header(headers) if self._access.loopback else None
+        if foreign:
             return _refuse(
                 403, f"this gateway serves its own machine only, and the {foreign} header is foreign"
             )
@@ -61,29 +67,40 @@ class Guard:
         scope.setdefault("state", {})["grant"] = grant
         return None
 
-    def _foreign(self, headers: Headers) -> str | None:
-        """A web page elsewhere can aim a browser at loopback, by its address or by rebinding a name."""
+    def _foreign_header(self, headers: Headers) -> str | None:
+        """The name of the header, Host or Origin, that names another machine.
+
+        A web page elsewhere can aim a browser at loopback, by its address or by rebinding a name.
+        """
         host, origin = headers.get("host", "").lower(), headers.get("origin")
-        others = self._access.other_hosts
+        if not self._is_own_host(host):
+            return "Host"
+        if origin is not None and not self._is_own_origin(origin.lower(), host):
+            return "Origin"
+        return None
+
+    def _is_own_host(self, host: str) -> bool:
         try:
             name = urlsplit(f"//{host}").hostname or ""
-            if "@" in host or not (is_loopback(name) or name in others):
-                return "Host"
         except ValueError:
-            return "Host"
+            return False
+        return "@" not in host and (is_loopback(name) or name in self._access.other_hosts)
+
+    def _is_own_origin(self, origin: str, host: str) -> bool:
         try:
-            source = urlsplit(origin.lower()) if origin is not None else None
-            return "Origin" if source and source.netloc != host and source.hostname not in others else None
+            source = urlsplit(origin)
+            return source.netloc == host or source.hostname in self._access.other_hosts
         except ValueError:
-            return "Origin"
+            return False
 
     def _within_rate(self, grant: Grant | None) -> bool:
-        """One bucket per token, and one for all who have none."""
+        """Count a request against its limit. Each token has one, and all without a token share one."""
         now, most = monotonic(), limits.REQUESTS_PER_SECOND * _BURST_SECONDS
         left, then = self._buckets.get(grant, (most, now))
         left = min(most, left + (now - then) * limits.REQUESTS_PER_SECOND)
-        self._buckets[grant] = (left - 1 if left >= 1 else left, now)
-        return left >= 1
+        allowed = left >= 1
+        self._buckets[grant] = (left - 1 if allowed else left, now)
+        return allowed
 
 
 def _refuse(status: int, detail: str, headers: dict[str, str] | None = None) -> JSONResponse:

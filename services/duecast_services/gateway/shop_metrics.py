@@ -1,4 +1,4 @@
-"""The shops' metrics, read from the boards at each scrape."""
+"""The shops' metrics, read from their views at each scrape."""
 
 from collections.abc import Iterator
 from statistics import fmean
@@ -8,7 +8,7 @@ from prometheus_client.registry import Collector
 
 from duecast.quoting.track_record import coverage
 from duecast_services.gateway.context import Context
-from duecast_services.gateway.feed import age_seconds, silent_working_hours
+from duecast_services.gateway.freshness import age_seconds, silent_working_hours
 from duecast_services.gateway.shop_view import ShopView
 
 # Name after `duecast_`, then help and the labels after `shop`. "Recent" is the last few hundred orders.
@@ -40,25 +40,22 @@ _Sample = tuple[str, tuple[str, ...], float | None]
 
 
 class ShopMetrics(Collector):
+    """A Prometheus collector of every shop's loads, forecasts and events."""
+
     def __init__(self, gateway: Context) -> None:
         self._gateway = gateway
 
     def collect(self) -> Iterator[Metric]:
-        families = {
-            name: (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(
-                f"duecast_{name}", text, labels=["shop", *labels]
-            )
-            for name, (text, *labels) in _METRICS.items()
-        }
-        with self._gateway.boards.current(patience=1) as boards:
-            for shop, board in boards.items():
-                for name, labels, value in (*self._floor(board), *_forecasts(board), *_pipeline(board)):
+        families = {name: _family(name, text, labels) for name, (text, *labels) in _METRICS.items()}
+        with self._gateway.views.current(timeout=1) as views:
+            for shop, view in views.items():
+                for name, labels, value in (*self._floor(view), *_forecasts(view), *_pipeline(view)):
                     if value is not None:
                         families[name].add_metric([shop, *labels], value)
         yield from families.values()
 
-    def _floor(self, board: ShopView) -> Iterator[_Sample]:
-        state, completions = board.state, board.tally.completions[-_RECENT:]
+    def _floor(self, view: ShopView) -> Iterator[_Sample]:
+        state, completions = view.state, view.tally.completions[-_RECENT:]
         for center, pool, shop, norm in zip(
             state.shop.names, *state.snapshot().loads, state.shop.norms, strict=True
         ):
@@ -67,39 +64,45 @@ class ShopMetrics(Collector):
             yield "norm_hours", (center,), None if norm == float("inf") else norm
         for status in ("offered", "in_pool", "released"):
             yield "open_orders", (status,), sum(order.status == status for order in state.open.values())
-        if outlook := self._gateway.log.outlook(board.shop):
-            yield "orders_at_risk", (), sum(view.at_risk for view in outlook.orders.values())
-        yield "completed_orders_total", (), board.tally.completed
+        if outlook := self._gateway.log.outlook(view.shop):
+            yield "orders_at_risk", (), sum(order.at_risk for order in outlook.orders.values())
+        yield "completed_orders_total", (), view.tally.completed
         yield "throughput_time_hours", (), _mean([done.throughput_hours for done in completions])
         yield "tardy_ratio", (), _mean([done.tardy for done in completions if done.tardy is not None])
 
 
-def _forecasts(board: ShopView) -> Iterator[_Sample]:
-    done = [(p.completed, p.medians) for p in board.promises.by_order.values() if p.completed is not None][
-        -_RECENT:
-    ]
-    for name in sorted({name for _, medians in done for name in medians}):
-        yield "forecast_error_hours", (name,), _mean([abs(at - m[name]) for at, m in done if name in m])
-    judged = board.promises.judged()[-_RECENT:]
+def _family(name: str, text: str, labels: list[str]) -> CounterMetricFamily | GaugeMetricFamily:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    return kind(f"duecast_{name}", text, labels=["shop", *labels])
+
+
+def _forecasts(view: ShopView) -> Iterator[_Sample]:
+    promises = view.track_record.by_order.values()
+    done = [(promise.completed, promise.medians) for promise in promises if promise.completed is not None]
+    recent = done[-_RECENT:]
+    for name in sorted({name for _, medians in recent for name in medians}):
+        errors = [abs(completed - medians[name]) for completed, medians in recent if name in medians]
+        yield "forecast_error_hours", (name,), _mean(errors)
+    judged = view.track_record.judged()[-_RECENT:]
     yield "coverage_ratio", (), coverage(judged)
     yield "quotes_judged", (), len(judged)
-    yield "twin_drift_ratio", (), board.promises.drift()
-    if basis := board.tally.basis:
+    yield "twin_drift_ratio", (), view.track_record.drift()
+    if basis := view.tally.basis:
         yield "forecaster_info", (basis.forecaster, basis.model_version), 1
         yield from (("pinball_loss_hours", (name,), loss) for name, loss in basis.pinball_loss_hours.items())
-    yield from (("model_info", model, 1) for model in board.tally.models.items())
+    yield from (("model_info", model, 1) for model in view.tally.models.items())
 
 
-def _pipeline(board: ShopView) -> Iterator[_Sample]:
-    tally = board.tally
+def _pipeline(view: ShopView) -> Iterator[_Sample]:
+    tally = view.tally
     yield "events_total", (), tally.events
     for decision in ("accept", "propose_later", "offer_earlier", "name_date"):
         yield "decisions_total", (decision,), tally.decisions.get(decision, 0)
     # A counter must exist at 0 for its first step to show as an increase.
     letters = dict.fromkeys(("gateway", "workload", "forecasting", "negotiation"), 0) | tally.dead_letters
     yield from (("dead_letters_total", (service,), count) for service, count in letters.items())
-    yield "last_event_age_seconds", (), age_seconds(board)
-    yield "feed_silent_working_hours", (), silent_working_hours(board)
+    yield "last_event_age_seconds", (), age_seconds(view)
+    yield "feed_silent_working_hours", (), silent_working_hours(view)
 
 
 def _mean(values: list[float]) -> float | None:

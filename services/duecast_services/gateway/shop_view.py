@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
+from duecast.orders.order import Order
 from duecast.orders.state import Change
 from duecast.quoting.quote import Basis
 from duecast.quoting.track_record import TrackRecord
@@ -20,11 +21,15 @@ _COMPLETIONS = 500
 
 
 class Completion(Struct, array_like=True):
+    """A completed order's throughput time, and whether it was late; None if it had no date."""
+
     throughput_hours: float
     tardy: bool | None
 
 
 class Tally(Struct):
+    """The counts and recent history that the page and the metrics show."""
+
     events: int = 0
     completed: int = 0
     received: float | None = None  # When the last news from the shop floor came in, as a Unix time.
@@ -37,20 +42,22 @@ class Tally(Struct):
 
 
 class ShopView(Service):
+    """One shop's state, track record and tally, folded from the log."""
+
     name = "gateway"
     streams: tuple[Stream, ...] = ("events", "decisions", "dead_letters")
 
     def __init__(self, shop: str) -> None:
         self.shop = shop
-        self.promises = TrackRecord()
-        self.state = self.promises.state
+        self.track_record = TrackRecord()
+        self.state = self.track_record.state
         self.tally = Tally()
         self._lapsed: set[str] = set()
 
     def handle(self, message: Message) -> list[Message]:
         tally = self.tally
         if isinstance(message, Decided):
-            self.promises.record(message.quote)
+            self.track_record.record(message.quote)
             tally.basis = message.quote.basis
             if message.quote.kind != "enquiry":
                 _count(tally.decisions, message.quote.decision)
@@ -58,7 +65,7 @@ class ShopView(Service):
             _count(tally.dead_letters, message.service)
         elif isinstance(message, ev.ShopEvent):
             try:
-                change = self.promises.apply(message)
+                change = self.track_record.apply(message)
             except DuecastError:  # Workload meets the same fault, and writes the dead letter.
                 return []
             if change:
@@ -66,46 +73,59 @@ class ShopView(Service):
         return []
 
     def _note(self, event: ev.ShopEvent, change: Change) -> None:
-        tally, (before, after) = self.tally, change
+        """Add an event that was no repeat to the tally."""
+        tally = self.tally
         tally.events += 1
         if isinstance(event, ev.OperationEvent | ev.OrderArrived):
             tally.received = time()
         if isinstance(event, ev.ModelPublished):
             tally.models[event.forecaster] = event.version
         elif isinstance(event, ev.OrderArrived):
-            tally.parts.pop(event.part or event.order, None)
-            tally.parts[event.part or event.order] = event.steps
-            if len(tally.parts) > _ROUTINGS:
-                del tally.parts[next(iter(tally.parts))]
+            self._note_routing(event.part or event.order, event.steps)
+        before, after = change
         if after and after.completed is not None and (before is None or before.completed is None):
-            tally.completed += 1
-            tardy = None if after.due is None else after.completed > after.due
-            tally.completions.append(Completion(after.completed - after.arrival, tardy))
-            del tally.completions[:-_COMPLETIONS]
+            self._note_completion(after, after.completed)
+
+    def _note_routing(self, name: str, steps: tuple[ev.Step, ...]) -> None:
+        parts = self.tally.parts
+        parts.pop(name, None)  # So that the newest comes last.
+        parts[name] = steps
+        if len(parts) > _ROUTINGS:
+            del parts[next(iter(parts))]
+
+    def _note_completion(self, order: Order, completed: float) -> None:
+        tardy = None if order.due is None else completed > order.due
+        self.tally.completed += 1
+        self.tally.completions.append(Completion(completed - order.arrival, tardy))
+        del self.tally.completions[:-_COMPLETIONS]
 
     def tick(self) -> list[Message]:
+        """Let each offer that has expired lapse, once."""
         now = to_hours(datetime.now(UTC))
-        over = {
-            o.name: o.expires for o in self.state.open.values() if o.expires is not None and o.expires < now
+        expired = {
+            order.name: order.expires
+            for order in self.state.open.values()
+            if order.expires is not None and order.expires < now
         }
-        new, self._lapsed = over.keys() - self._lapsed, set(over)
+        new = expired.keys() - self._lapsed
+        self._lapsed = set(expired)
         return [
             ev.OfferLapsed(
                 v=1,
-                id=ev.content_id("lapse", name, over[name]),
+                id=ev.content_id("lapse", name, expired[name]),
                 shop=self.shop,
-                time=to_moment(over[name]),
+                time=to_moment(expired[name]),
                 order=name,
             )
             for name in sorted(new)
         ]
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self.promises.save(), self.tally))
+        return msgspec.msgpack.encode((self.track_record.save(), self.tally))
 
     def load(self, saved: bytes) -> None:
         promises, self.tally = msgspec.msgpack.decode(saved, type=tuple[bytes, Tally])
-        self.promises.load(promises)
+        self.track_record.load(promises)
 
 
 def _count(counts: dict[str, int], key: str) -> None:

@@ -27,6 +27,7 @@ class Problem(Struct):
 
 
 def reply(value: object, status: int = 200) -> Response:
+    """A JSON answer."""
     return Response(encode(value), status, media_type="application/json")
 
 
@@ -53,6 +54,7 @@ Body = Annotated[bytes, Depends(_body)]
 
 
 def read(body: bytes, kind: type[T]) -> T:
+    """A JSON body as this type. An empty body counts as an empty object."""
     return convert(parse_json(body or b"{}"), kind, "the request")
 
 
@@ -72,7 +74,7 @@ def _content(kind: Any) -> dict[str, Any]:
 
 
 def _relax(schemas: dict[str, Any]) -> dict[str, Any]:
-    """A sender may leave out what the gateway fills in."""
+    """Make optional in the events' schemas what the gateway fills in for a sender."""
     for kind in ShopEvent.__args__:
         schema = schemas[kind.__name__]
         schema["required"] = [field for field in schema["required"] if field not in ("v", "id", "shop")]
@@ -80,12 +82,14 @@ def _relax(schemas: dict[str, Any]) -> dict[str, Any]:
 
 
 def event_schema() -> dict[str, Any]:
+    """The JSON Schema of an event."""
     schema = msgspec.json.schema(ShopEvent)
     _relax(schema["$defs"])
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "A Duecast event"} | schema
 
 
 def openapi(app: FastAPI) -> dict[str, Any]:
+    """The OpenAPI document, with the schema of every type that a route described."""
     document = get_openapi(title=app.title, version=app.version, summary=app.summary, routes=app.routes)
     _, schemas = msgspec.json.schema_components([*_described, Problem, ShopEvent], ref_template=_REFERENCE)
     return document | {

@@ -7,7 +7,10 @@ from duecast_services.runtime.children import child, follow_parent
 
 
 def prepare_engine(ready: threading.Event, stop: threading.Event) -> None:
-    """Compile in a child, since the compiler's memory is never given back; then load from its cache."""
+    """Compile the engine in a child, load it from the cache, and set `ready`.
+
+    The compiler's memory is never given back, so it must not run in the serving process.
+    """
     with child(__name__, stop=stop) as process:
         process.wait()
     if not stop.is_set():

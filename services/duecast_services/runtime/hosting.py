@@ -8,7 +8,7 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,39 +19,45 @@ from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.gateway.access import Access
 from duecast_services.runtime.log_reader import LogReader
 
+ReadinessCheck = Callable[[], str | None]  # Says why the process is not ready, if it is not.
+
 _STOP_SECONDS = 15
 
 
 class Host:
-    """Add services, then `run`. If one of them fails, all stop, and the process exits with its reason."""
+    """A process's services, each run as a thread.
+
+    Add services, then `run`. If one of them fails, all stop, and the process exits with its reason.
+    """
 
     def __init__(self, log: SqliteLog) -> None:
         self.log = log
         self.stop = threading.Event()
         self.engine_ready = threading.Event()
-        self.checks: list[Callable[[], str | None]] = []  # Each says why the process is not ready, if so.
+        self.checks: list[ReadinessCheck] = []
         self._jobs: dict[str, Callable[[threading.Event], None]] = {}
         self._failure: BaseException | None = None
         self._began = time.monotonic()
 
     def add(self, name: str, job: Callable[[threading.Event], None]) -> None:
-        """`job` runs until the event that it is given is set."""
+        """Add a job, which runs until the event that it is given is set."""
         self._jobs[name] = job
 
-    def follow(self, follower: LogReader[Any]) -> None:
-        self.add(follower.name, follower.run)
-        self.checks.append(follower.unready)
+    def follow(self, reader: LogReader[Any]) -> None:
+        """Add a reader of the log. The process is ready only while the reader keeps up."""
+        self.add(reader.name, reader.run)
+        self.checks.append(reader.unready)
 
     def add_gateway(self, access: Access, port: int, data: Path | None) -> str:
-        """Returns the page's address."""
+        """Add the HTTP gateway, and return the page's address."""
         from duecast_services.gateway.app import build_app
         from duecast_services.gateway.context import Context
         from duecast_services.gateway.shop_view import ShopView
 
         listener = _listen(access.host, port)
-        boards = LogReader(self.log, ShopView.name, ShopView.streams, ShopView)
-        self.follow(boards)
-        app = build_app(Context(self.log, boards, data), access, self.trouble)
+        views = LogReader(self.log, ShopView.name, ShopView.streams, ShopView)
+        self.follow(views)
+        app = build_app(Context(self.log, views, data), access, self.trouble)
         config = uvicorn.Config(
             app,
             log_config=None,
@@ -71,8 +77,8 @@ class Host:
         host = f"[{access.host}]" if ":" in access.host else access.host
         return f"http://{host}:{listener.getsockname()[1]}"
 
-    def add_shadow(self) -> None:
-        """The twin beside every shop: risk, drift and advice to release."""
+    def add_risk_monitor(self) -> None:
+        """Add the compiled engine, and each shop's monitor of risk, drift and orders to release."""
         from duecast_services.runtime.compiling import prepare_engine
         from duecast_services.twin.risk_monitor import RiskMonitor
 
@@ -86,31 +92,36 @@ class Host:
             )
         )
 
-    def add_player(self, shop: str, *, speed: float, seed: int, shop_file: Path | None = None) -> None:
-        """The twin in a real shop's place. `speed` is in shop hours a second; 0 is flat out."""
+    def add_simulated_shop(
+        self, shop: str, *, speed: float, seed: int, shop_file: Path | None = None
+    ) -> None:
+        """Add a simulated shop in a real one's place. `speed` is shop hours a second; 0 is flat out."""
         from duecast.shop.file import load_shop
         from duecast.shop.paper import paper_shop
         from duecast_services.twin.simulated_shop import SimulatedShop
 
-        player = SimulatedShop(self.log, shop, load_shop(shop_file) if shop_file else paper_shop(), seed)
-        self.add(f"player-{shop}", lambda stop: player.play(stop, speed=speed))
+        simulated = SimulatedShop(self.log, shop, load_shop(shop_file) if shop_file else paper_shop(), seed)
+        self.add(f"simulated-shop-{shop}", lambda stop: simulated.play(stop, speed=speed))
 
     def add_training(self, every_minutes: float) -> None:
-        from duecast_services.training import train_on_schedule
+        """Add the refitting of each shop's models on a schedule."""
+        from duecast_services.training.schedule import train_on_schedule
 
         self.add("training", lambda stop: train_on_schedule(self.log, every_minutes * 60, stop))
 
-    def has_engine(self, patience: float) -> bool:
-        while time.monotonic() < self._began + patience and not self.stop.is_set():
+    def has_engine(self, timeout: float) -> bool:
+        """Whether the compiled engine is ready, waiting until `timeout` seconds after the host was made."""
+        while time.monotonic() < self._began + timeout and not self.stop.is_set():
             if self.engine_ready.wait(0.1):
                 break
         return self.engine_ready.is_set()
 
     def trouble(self) -> str | None:
-        return next((why for check in self.checks if (why := check())), None)
+        """Why the process is not ready, or None if it is."""
+        return first_trouble(self.checks)
 
     def run(self) -> None:
-        """Until Ctrl-C, SIGTERM or a failure."""
+        """Run every job until Ctrl-C, SIGTERM or a failure."""
         sys.setswitchinterval(0.001)  # A quote passes through several threads, and waits for each turn.
         if threading.current_thread() is threading.main_thread():
             gc.freeze()  # Or each full collection would pause quotes to walk the imported modules.
@@ -137,7 +148,16 @@ class Host:
             self.stop.set()
 
 
+def first_trouble(checks: Iterable[ReadinessCheck]) -> str | None:
+    """The reason of the first check that fails, or None if all pass."""
+    for check in checks:
+        if why := check():
+            return why
+    return None
+
+
 def log_to_stderr() -> None:
+    """Log warnings, and the services' own notices, to standard error."""
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("duecast_services").setLevel(logging.INFO)
 

@@ -28,7 +28,10 @@ _TICK_SECONDS = 0.25
 
 
 class LogReader(Generic[S]):
-    """Outputs are stored before any checkpoint that covers their inputs, so a crash loses nothing."""
+    """Reads streams of the log into one service per shop, and appends what the services return.
+
+    Outputs are stored before any checkpoint that covers their inputs, so a crash loses nothing.
+    """
 
     def __init__(
         self, log: SqliteLog, name: str, streams: Sequence[Stream], make: Callable[[str], S]
@@ -48,9 +51,9 @@ class LogReader(Generic[S]):
         """Handle the next few messages. False means that there were none."""
         self._flush()
         head = self._log.head()
-        entries = (
-            self._log.read(self._streams, after=self._cursor, limit=_BATCH) if head > self._cursor else []
-        )
+        entries = []
+        if head > self._cursor:
+            entries = self._log.read(self._streams, after=self._cursor, limit=_BATCH)
         until = monotonic() + _BATCH_SECONDS
         with self._moved:
             for seq, message in entries:
@@ -80,15 +83,15 @@ class LogReader(Generic[S]):
             report(self._cursor - start, self._log.head() - start)
 
     def run(self, stop: threading.Event) -> None:
+        """Handle messages as they come until `stop` is set, waiting out any failure of the storage."""
         ticked = 0.0
         while not stop.is_set():
             try:
                 busy = self.step()
-                if monotonic() - ticked > _TICK_SECONDS and self._log.head() - self._cursor < _BATCH:
+                if monotonic() - ticked > _TICK_SECONDS and self._behind() < _BATCH:
                     with self._moved:
-                        self._outbox += [
-                            said for service in self._services.values() for said in service.tick()
-                        ]
+                        for service in self._services.values():
+                            self._outbox += service.tick()
                     ticked = monotonic()
                 elif not busy:
                     self._log.wait(self._cursor, _TICK_SECONDS)
@@ -101,18 +104,22 @@ class LogReader(Generic[S]):
             self.checkpoint()
 
     @contextmanager
-    def current(self, patience: float = 10) -> Iterator[dict[str, S]]:
+    def current(self, timeout: float = 10) -> Iterator[dict[str, S]]:
         """The services by shop, held still, once they have seen what the log holds now."""
         head = self._log.head()
         with self._moved:
-            self._moved.wait_for(lambda: self._cursor >= head or self.trouble, patience)
+            self._moved.wait_for(lambda: self._cursor >= head or self.trouble, timeout)
             yield self._services
 
     def unready(self) -> str | None:
-        behind = self._log.head() - self._cursor
-        return self.trouble or (f"{self.name} is {behind:,} entries behind" if behind > _FAR_BEHIND else None)
+        """Why this reader is not ready, or None if it is."""
+        behind = self._behind()
+        if self.trouble:
+            return self.trouble
+        return f"{self.name} is {behind:,} entries behind" if behind > _FAR_BEHIND else None
 
     def checkpoint(self) -> None:
+        """Save every service, and the place in the log, to the slot with this reader's name."""
         self._flush()
         with self._moved:
             self._saved |= {shop: self._services[shop].save() for shop in self._unsaved}
@@ -123,8 +130,13 @@ class LogReader(Generic[S]):
         )
         self._saved_at = self._cursor
 
+    def _behind(self) -> int:
+        return self._log.head() - self._cursor
+
     def _restore(self) -> None:
-        if (saved := self._log.slot(self.name)) is None:
+        """Go on from the checkpoint, if there is one that can be used."""
+        saved = self._log.slot(self.name)
+        if saved is None:
             return
         try:
             found, cursor, shops = msgspec.msgpack.decode(saved)
@@ -136,7 +148,8 @@ class LogReader(Generic[S]):
         except Exception as error:
             logger.warning("%s cannot use its checkpoint (%s), so it rebuilds from the log", self.name, error)
             return
-        self._services, self._saved, self._cursor, self._saved_at = services, shops, cursor, cursor
+        self._services, self._saved = services, shops
+        self._cursor = self._saved_at = cursor
 
     def _flush(self) -> None:
         if self._outbox:

@@ -12,12 +12,14 @@ DEFAULT_FOLDER = Path("duecast-data")
 
 
 def on_kafka(data: Path | None) -> bool:
+    """Whether a command works on Kafka: it was given no data folder, and DUECAST_KAFKA is set."""
     return data is None and bool(os.environ.get("DUECAST_KAFKA"))
 
 
 def open_log(data: Path | None, *, create: bool = False) -> SqliteLog:
+    """The log in the data folder, else on Kafka, else in the default folder."""
     if on_kafka(data):
-        from duecast_services.runtime.kafka import connect
+        from duecast_services.runtime.kafka.connection import connect
 
         return connect()
     return open_folder(data or DEFAULT_FOLDER, create=create)

@@ -27,4 +27,5 @@ def _handling(service: str) -> Histogram:
 
 
 def handled(service: str, seconds: float) -> None:
+    """Record how long a service took over one message."""
     _handling(service).observe(seconds)

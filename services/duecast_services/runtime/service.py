@@ -9,7 +9,7 @@ from duecast.orders import events as ev
 from duecast.storage.messages import DeadLetter, Message, dead_letter, encode
 from duecast_services.runtime import metrics
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 class Service:
@@ -22,6 +22,7 @@ class Service:
     name: ClassVar[str]
 
     def handle(self, message: Message) -> list[Message]:
+        """Take the shop's next message, and return the messages that follow from it."""
         raise NotImplementedError
 
     def tick(self) -> list[Message]:
@@ -29,6 +30,7 @@ class Service:
         return []
 
     def save(self) -> bytes:
+        """The service's state, for a checkpoint."""
         return b""
 
     def load(self, saved: bytes) -> None:
@@ -41,15 +43,16 @@ def deliver(service: Service, message: Message) -> list[Message]:
     try:
         return service.handle(message)
     except DuecastError as error:
-        return [_bury(service, message, str(error))]
+        return [_dead_letter_for(service, message, str(error))]
     except Exception as error:
-        log.exception("%s failed on a message of shop %s", service.name, message.shop)
-        return [_bury(service, message, f"internal error: {error!r}")]
+        logger.exception("%s failed on a message of shop %s", service.name, message.shop)
+        return [_dead_letter_for(service, message, f"internal error: {error!r}")]
     finally:
         metrics.handled(service.name, perf_counter() - began)
 
 
-def _bury(service: Service, message: Message, reason: str) -> DeadLetter:
+def _dead_letter_for(service: Service, message: Message, reason: str) -> DeadLetter:
+    """The letter for a message. It holds the event inside, if there is one, so that it can be replayed."""
     event = getattr(message, "event", message)
     return dead_letter(
         message.shop, service.name, reason, event if isinstance(event, ev.Event) else encode(event)

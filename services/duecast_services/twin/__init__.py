@@ -1,1 +1,1 @@
-"""The twin: it plays a shop in a real one's place, or shadows a real one."""
+"""The twin service: it watches a shop's risk, and can run a simulated shop in a real one's place."""

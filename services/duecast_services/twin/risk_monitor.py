@@ -1,4 +1,4 @@
-"""The twin beside a shop: it plays forward from the real state, and reports risk and what to release."""
+"""Plays a shop's twin forward from the real state, and reports risk and what to release."""
 
 import logging
 from collections.abc import Callable
@@ -25,14 +25,14 @@ _MARGIN = 0.05  # At risk from this far below the service level, safe again at i
 
 
 class RiskMonitor(Service):
-    """It changes nothing in the shop."""
+    """Keeps one shop's outlook, warnings and advice to release. It changes nothing in the shop."""
 
     name = "twin"
     streams: tuple[Stream, ...] = ("events", "decisions")
 
     def __init__(self, shop: str, engine_ready: Callable[[], bool]) -> None:
         self._shop, self._engine_ready = shop, engine_ready
-        self._promises = TrackRecord()
+        self._track_record = TrackRecord()
         self._at_risk: set[str] = set()
         self._advised: set[str] = set()
         self._changed = True
@@ -40,19 +40,21 @@ class RiskMonitor(Service):
 
     def handle(self, message: Message) -> list[Message]:
         if isinstance(message, Decided):
-            self._promises.record(message.quote)
+            self._track_record.record(message.quote)
         elif isinstance(message, AtRisk):  # Said before a restart, and after the last checkpoint.
             self._at_risk.add(message.order)
         elif isinstance(message, ev.OrderEvent | ev.ShopConfigured):
             try:
-                self._changed |= self._promises.apply(message) is not None
+                self._changed |= self._track_record.apply(message) is not None
             except DuecastError:  # Workload meets the same fault, and writes the dead letter.
                 return []
         return []
 
     def tick(self) -> list[Message]:
+        """Assess the shop if it is time: soon after a change, and now and then without one."""
         began = monotonic()
-        if not self._engine_ready() or began < (self._not_before if self._changed else self._not_after):
+        next_assessment = self._not_before if self._changed else self._not_after
+        if not self._engine_ready() or began < next_assessment:
             return []
         try:
             return self.assess()
@@ -65,44 +67,49 @@ class RiskMonitor(Service):
             self._not_after = began + _LATEST_SECONDS
 
     def assess(self) -> list[Message]:
+        """The outlook of every open order, a warning for each that turned at risk, and new advice."""
         from duecast.quoting.risk import prospects
 
-        state, drift = self._promises.state, self._promises.drift()
+        state, drift = self._track_record.state, self._track_record.drift()
         now, zone = shop_time(state), state.shop.zone
-        line = state.shop.negotiation.service_level
-        said: list[Message] = []
+        service_level = state.shop.negotiation.service_level
+        messages: list[Message] = []
         orders = {}
         stretch = drift if drift and state.source != "twin" else 1.0
         for name, prospect in prospects(state.snapshot(to_hours(now)), stretch).items():
-            chance, was = prospect.chance, name in self._at_risk
-            at_risk = chance is not None and chance < (line if was else line - _MARGIN)
+            chance, due = prospect.chance, state.open[name].due
+            was_at_risk = name in self._at_risk
+            threshold = service_level if was_at_risk else service_level - _MARGIN
+            at_risk = chance is not None and chance < threshold
             orders[name] = OrderOutlook(
                 to_moment(prospect.p50, zone), to_moment(prospect.p90, zone), chance, at_risk
             )
-            if at_risk and not was and chance is not None and (due := state.open[name].due) is not None:
-                id = ev.content_id("at risk", name, now)
-                said.append(
-                    AtRisk(
-                        v=1,
-                        id=id,
-                        shop=self._shop,
-                        time=now,
-                        order=name,
-                        due=to_moment(due, zone),
-                        on_time_probability=chance,
-                    )
-                )
+            if at_risk and not was_at_risk and chance is not None and due is not None:
+                messages.append(self._warning(name, now, to_moment(due, zone), chance))
         self._at_risk = {name for name, outlook in orders.items() if outlook.at_risk}
-        said.append(Outlook(v=1, id=self._shop, shop=self._shop, time=now, orders=orders, drift_ratio=drift))
-        return said + self._advice(now)
+        messages.append(
+            Outlook(v=1, id=self._shop, shop=self._shop, time=now, orders=orders, drift_ratio=drift)
+        )
+        return messages + self._advice(now)
+
+    def _warning(self, order: str, now: datetime, due: datetime, chance: float) -> AtRisk:
+        return AtRisk(
+            v=1,
+            id=ev.content_id("at risk", order, now),
+            shop=self._shop,
+            time=now,
+            order=order,
+            due=due,
+            on_time_probability=chance,
+        )
 
     def _advice(self, now: datetime) -> list[Message]:
-        """Once per order. A simulated shop follows the rule by itself."""
-        state = self._promises.state
+        """Advice to release, once per order. A simulated shop follows the rule by itself."""
+        state = self._track_record.state
         if state.source == "twin":
             return []
-        due = release_now(state.snapshot(to_hours(now), offers=False))
-        new = [name for name in due if name not in self._advised]
+        to_release = release_now(state.snapshot(to_hours(now), offers=False))
+        new = [name for name in to_release if name not in self._advised]
         self._advised = (self._advised & state.open.keys()) | set(new)
         return [
             ReleaseAdvised(v=1, id=ev.content_id("release", name), shop=self._shop, time=now, order=name)
@@ -110,10 +117,10 @@ class RiskMonitor(Service):
         ]
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self._promises.save(), self._at_risk, self._advised))
+        return msgspec.msgpack.encode((self._track_record.save(), self._at_risk, self._advised))
 
     def load(self, saved: bytes) -> None:
-        promises, self._at_risk, self._advised = msgspec.msgpack.decode(
+        track_record, self._at_risk, self._advised = msgspec.msgpack.decode(
             saved, type=tuple[bytes, set[str], set[str]]
         )
-        self._promises.load(promises)
+        self._track_record.load(track_record)

@@ -15,21 +15,26 @@ class NoAnswerError(DuecastError):
 
 
 def answer(
-    log: SqliteLog, event: ev.Asking, patience: float, meanwhile: Callable[[], object] | None = None
+    log: SqliteLog, event: ev.Asking, timeout: float, meanwhile: Callable[[], object] | None = None
 ) -> Quote:
-    """Store a request and wait for its decision."""
+    """Store a request and wait up to `timeout` seconds for its decision.
+
+    `meanwhile` is called before each look at the log. A request that became a dead letter raises its reason.
+    """
     log.append([event])
-    deadline = monotonic() + patience
+    deadline = monotonic() + timeout
     while True:
         if meanwhile:
             meanwhile()
         head = log.head()
-        if isinstance(decided := log.find(event.shop, "decisions", event.id), Decided):
+        decided = log.find(event.shop, "decisions", event.id)
+        if isinstance(decided, Decided):
             return decided.quote
-        if isinstance(letter := log.find(event.shop, "dead_letters", event.id), DeadLetter):
+        letter = log.find(event.shop, "dead_letters", event.id)
+        if isinstance(letter, DeadLetter):
             raise DuecastError(letter.reason)
         if monotonic() > deadline:
             raise NoAnswerError(
-                f"no decision within {patience:g} s: the services are down, or still catching up"
+                f"no decision within {timeout:g} s: the services are down, or still catching up"
             )
         log.wait(head, deadline - monotonic())

@@ -16,12 +16,17 @@ from duecast.storage.sqlite_log import SqliteLog
 
 
 class Refusal(Struct):
+    """An event that was not taken: its place in the batch, and why."""
+
     index: int
     reason: str
 
 
 class Receipt(Struct):
-    """`repeated` events were stored before. Each of `refused` is kept as a dead letter."""
+    """What became of a batch of events.
+
+    `repeated` events were stored before. Each of `refused` is kept as a dead letter.
+    """
 
     accepted: int
     repeated: int
@@ -43,7 +48,8 @@ def take(log: SqliteLog, shop: str, items: Sequence[object], service: str) -> Re
                 check(event, definition)
                 _check_happened(event, configured)
                 new[event.id] = event
-                definition = event.definition if isinstance(event, ev.ShopConfigured) else definition
+                if isinstance(event, ev.ShopConfigured):
+                    definition = event.definition
             elif known != event:
                 raise DuecastError(
                     f"the id {event.id!r} belongs to another event; a correction takes a new id, and names"
@@ -64,7 +70,7 @@ def unresolved_letters(log: SqliteLog, shop: str | None) -> list[DeadLetter]:
     while page := log.read(["dead_letters"], shop=shop, after=after):
         letters += [entry.message for entry in page if isinstance(entry.message, DeadLetter)]
         after = page[-1].seq
-    return [letter for letter in letters if not log.find(letter.shop, "events", _second_id(letter))]
+    return [letter for letter in letters if not log.find(letter.shop, "events", _replay_id(letter))]
 
 
 def replay_letter(log: SqliteLog, letter: DeadLetter) -> bool:
@@ -78,11 +84,12 @@ def replay_letter(log: SqliteLog, letter: DeadLetter) -> bool:
         return False
     if log.find(letter.shop, "events", event.id) not in (None, event):
         return False
-    log.append([replace(event, id=_second_id(letter))])
+    log.append([replace(event, id=_replay_id(letter))])
     return True
 
 
-def _second_id(letter: DeadLetter) -> str:
+def _replay_id(letter: DeadLetter) -> str:
+    """The id under which a letter's event is stored when it is replayed."""
     return "replay-" + ev.content_id(letter.id)
 
 

@@ -25,7 +25,7 @@ from duecast.storage.kafka_records import (
     record_value,
 )
 from duecast.storage.kafka_settings import KafkaSettings
-from duecast.storage.kafka_topics import PATIENCE_MS, Topics, client_options, partition_of, poll, reaching
+from duecast.storage.kafka_topics import TIMEOUT_MS, Topics, client_options, partition_of, poll, reaching
 from duecast.storage.messages import DeadLetter, Message, Outlook, Stream, stream_of
 from duecast.storage.sqlite_log import SqliteLog, StorageError
 
@@ -42,7 +42,10 @@ Report = Callable[[float, float], None]
 
 
 class KafkaLog(SqliteLog):
-    """It has caught up when it opens, and a thread keeps it so. Slots are local to the mirror."""
+    """A log that writes to Kafka's topics, and reads from a SQLite mirror of them.
+
+    It has caught up when it opens, and a thread keeps it so. Slots are local to the mirror.
+    """
 
     def __init__(
         self, settings: KafkaSettings, folder: Path, name: str, report: Report = lambda done, total: None
@@ -60,7 +63,7 @@ class KafkaLog(SqliteLog):
         except BaseException:
             self._topics.close()
             raise
-        self._thread = threading.Thread(target=self._keep_up, name="mirror", daemon=True)
+        self._thread = threading.Thread(target=self._keep_mirroring, name="mirror", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
@@ -81,10 +84,13 @@ class KafkaLog(SqliteLog):
         return new
 
     def send(self, messages: Sequence[Message], settled: Container[tuple[str, str]] = ()) -> int:
-        """As `append`. The events that `settled` names by shop and id get no new answer."""
+        """Append the messages, and return how many were new.
+
+        The events that `settled` names by shop and id get no new answer.
+        """
         new = 0
         for start in range(0, len(messages), 10 * _BATCH):
-            fresh = self._unknown(messages[start : start + 10 * _BATCH])
+            fresh = self._not_stored(messages[start : start + 10 * _BATCH])
             events = [message for message in fresh if stream_of(message) == "events"]
             others = [message for message in fresh if stream_of(message) != "events"]
             for part in filter(None, (events, others)):  # An answer must not overtake its event.
@@ -92,7 +98,8 @@ class KafkaLog(SqliteLog):
             new += sum(not isinstance(message, Outlook) for message in fresh)
         return new
 
-    def _unknown(self, messages: Sequence[Any]) -> list[Message]:
+    def _not_stored(self, messages: Sequence[Any]) -> list[Message]:
+        """The messages that the mirror lacks; of several with one id, the first."""
         first: dict[tuple[str, Stream, str], Message] = {}
         for message in messages:
             first.setdefault((message.shop, stream_of(message), message.id), message)
@@ -100,6 +107,7 @@ class KafkaLog(SqliteLog):
         return [message for key, message in first.items() if not self._rows(query, key)]
 
     def _produce(self, messages: Sequence[Any], settled: Container[tuple[str, str]]) -> dict[Place, int]:
+        """Write to Kafka, and return the offset after the last message in each partition."""
         if trouble := self.trouble:  # Requests would otherwise queue up, each for its own time-out.
             raise StorageError(trouble)
         with reaching(self._settings):
@@ -115,11 +123,14 @@ class KafkaLog(SqliteLog):
                     )
                     for message in messages
                 ]
-                stored = [receipt.get(2 * PATIENCE_MS / 1000) for receipt in receipts]
+                stored = [receipt.get(2 * TIMEOUT_MS / 1000) for receipt in receipts]
             except errors.KafkaError:
                 self._drop_producer()  # Its sequence numbers may no longer be the broker's.
                 raise
-        return {(stream_of(m), at.partition): at.offset + 1 for m, at in zip(messages, stored, strict=True)}
+        return {
+            (stream_of(message), record.partition): record.offset + 1
+            for message, record in zip(messages, stored, strict=True)
+        }
 
     def _connect_producer(self) -> KafkaProducer:
         with self._connecting:
@@ -127,8 +138,8 @@ class KafkaLog(SqliteLog):
                 **client_options(self._settings),
                 batch_size=2**17,
                 max_request_size=RECORD_BYTES,
-                max_block_ms=PATIENCE_MS,
-                delivery_timeout_ms=PATIENCE_MS + 1_000,
+                max_block_ms=TIMEOUT_MS,
+                delivery_timeout_ms=TIMEOUT_MS + 1_000,
                 allow_auto_create_topics=False,
                 metrics_enabled=False,
             )
@@ -143,9 +154,10 @@ class KafkaLog(SqliteLog):
             closing.join(1)
 
     def _await_mirror(self, ends: Mapping[Place, int]) -> None:
+        """Wait until the mirror has reached these offsets."""
         with self._mirrored:
             while any(self._offsets[place] < end for place, end in ends.items()):
-                if not self._mirrored.wait(2 * PATIENCE_MS / 1000):
+                if not self._mirrored.wait(2 * TIMEOUT_MS / 1000):
                     why = self.trouble or "a transaction of another producer may still be open"
                     raise StorageError(f"Kafka has stored the messages, but they cannot be read back: {why}")
 
@@ -154,7 +166,8 @@ class KafkaLog(SqliteLog):
         saved = None
         with suppress(StorageError, msgspec.MsgspecError):
             super().__init__(path)
-            saved = msgspec.msgpack.decode(self.slot(_OFFSETS) or b"\x80", type=dict[Place, int])
+            stored = self.slot(_OFFSETS)
+            saved = msgspec.msgpack.decode(stored, type=dict[Place, int]) if stored else {}
         ends = {(stream, n): end for stream in MIRRORED for n, end in self._topics.ends(stream).items()}
         if saved is None or any(offset > ends.get(place, 0) for place, offset in saved.items()):
             logger.warning("%s is damaged or ahead of Kafka, so it is built anew", path)
@@ -167,7 +180,7 @@ class KafkaLog(SqliteLog):
         return ends
 
     def _catch_up(self, ends: Mapping[Place, int], report: Report) -> None:
-        """Merge each partition's topics by time, so that followers meet them as they would have live."""
+        """Mirror up to `ends`, merging a partition's topics by time so that readers meet them as if live."""
         before = sum(self._offsets.values())
         for partition in range(self._topics.layout.partitions):
             topics = [self._records(stream, partition, ends[stream, partition]) for stream in MIRRORED]
@@ -182,11 +195,12 @@ class KafkaLog(SqliteLog):
             records, offset = self._topics.page(stream, partition, offset, end)
             yield from ((stream, record) for record in records)
 
-    def _keep_up(self) -> None:
+    def _keep_mirroring(self) -> None:
+        """The mirror's thread: it waits out an outage, and stops for good on any other failure."""
         while not self._closing.is_set():
             try:
                 with reaching(self._settings):
-                    self._follow()
+                    self._mirror_live()
             except StorageError as error:
                 if not self._closing.is_set() and not self.trouble:
                     logger.error("waiting: %s", error)
@@ -196,9 +210,13 @@ class KafkaLog(SqliteLog):
                 self.trouble, self.failure = str(error), error
                 return
 
-    def _follow(self) -> None:
+    def _mirror_live(self) -> None:
+        """Copy new records into the mirror until the log is closed."""
         streams = {self._settings.topic(stream): stream for stream in MIRRORED}
-        starts = {TopicPartition(self._settings.topic(s), n): at for (s, n), at in self._offsets.items()}
+        starts = {
+            TopicPartition(self._settings.topic(stream), partition): offset
+            for (stream, partition), offset in self._offsets.items()
+        }
         consumer, checked = self._topics.consumer(), 0.0
         try:
             consumer.assign(list(starts))
@@ -210,13 +228,18 @@ class KafkaLog(SqliteLog):
                     if self.trouble:
                         logger.warning("%s is back", self._settings)
                     self.trouble, checked = None, monotonic()
-                polled = poll(consumer, 250).items()
-                if found := [(streams[at.topic], Record.of(r)) for at, records in polled for r in records]:
-                    self._mirror(sorted(found, key=lambda f: (f[1].milliseconds, MIRRORED.index(f[0]))))
+                found = [
+                    (streams[place.topic], Record.of(record))
+                    for place, records in poll(consumer, 250).items()
+                    for record in records
+                ]
+                if found:
+                    self._mirror(sorted(found, key=_time_then_cause))
         finally:
             consumer.close(timeout_ms=500)
 
     def _mirror(self, found: Sequence[tuple[Stream, Record]]) -> None:
+        """Store these records in the mirror, in one transaction with the offsets that they reach."""
         offsets = dict(self._offsets)
         events: dict[tuple[str, str], Message] = {}
         messages: list[Message] = []
@@ -225,24 +248,33 @@ class KafkaLog(SqliteLog):
             offsets[place] = max(offsets[place], record.offset + 1)
             if stream != "events":
                 messages.append(read_own(record, stream, "gateway"))
-            elif event := self._event(record):
+            elif event := self._valid_event(record):
                 known = events.get((event.shop, event.id)) or self.find(event.shop, "events", event.id)
-                first = events[event.shop, event.id] = known or event
+                first = known or event
+                events[event.shop, event.id] = first
                 messages.append(event if event == first else id_taken(event))
         super().store(messages, {_OFFSETS: msgspec.msgpack.encode(offsets)})
         with self._mirrored:
             self._offsets = offsets
             self._mirrored.notify_all()
 
-    def _event(self, record: Record) -> ev.ShopEvent | None:
-        """None for a bad record, whose letter workload writes, and for a stray one, which it moves."""
+    def _valid_event(self, record: Record) -> ev.ShopEvent | None:
+        """The record's event, or None if it is bad or in the wrong partition: workload deals with those."""
         event = read_raw_event(record)
         if isinstance(event, DeadLetter):
             return None
-        return event if partition_of(event.shop, self._topics.layout.partitions) == record.partition else None
+        if partition_of(event.shop, self._topics.layout.partitions) != record.partition:
+            return None
+        return event
 
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
         with super()._connection() as db:
             db.execute("PRAGMA synchronous = NORMAL")  # What a power cut takes is read from Kafka again.
             yield db
+
+
+def _time_then_cause(found: tuple[Stream, Record]) -> tuple[int, int]:
+    """The sort key of a record: its time, and within one millisecond, an event before its answer."""
+    stream, record = found
+    return record.milliseconds, MIRRORED.index(stream)

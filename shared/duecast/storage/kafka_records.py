@@ -23,6 +23,8 @@ SETTLED = "duecast-settled"  # The event came with its answer, from an embedded 
 
 
 class Record(NamedTuple):
+    """A Kafka record, whichever client read it, with only Duecast's own headers."""
+
     partition: int
     offset: int
     milliseconds: int
@@ -41,7 +43,10 @@ class Record(NamedTuple):
 
 
 def read_raw_event(record: Record) -> ev.ShopEvent | DeadLetter:
-    """The shop is the one that the event names, or else its key. The verdict depends on the record alone."""
+    """The event in a record of the events topic, or the dead letter that says why there is none.
+
+    The shop is the one that the event names, or else its key. The verdict depends on the record alone.
+    """
     shop = record.key.decode(errors="replace")
     try:
         data = ev.parse_json(record.value)
@@ -58,7 +63,7 @@ def read_raw_event(record: Record) -> ev.ShopEvent | DeadLetter:
 
 
 def read_own(record: Record, stream: Stream, service: str) -> Message:
-    """A record of a topic that only Duecast should write to. Anything else there is a dead letter."""
+    """The message in a record of a topic that only Duecast should write to; else a dead letter."""
     try:
         message = decode(record.value)
         if stream_of(message) == stream:
@@ -71,7 +76,10 @@ def read_own(record: Record, stream: Stream, service: str) -> Message:
 
 
 def id_taken(event: ev.ShopEvent) -> DeadLetter:
-    """The letter has an id of its own, since the event's id stands for the first event and its answer."""
+    """The dead letter for an event whose id another event already has.
+
+    The letter has an id of its own, since the event's id stands for the first event and its answer.
+    """
     reason = (
         f"the id {event.id!r} belongs to another event; a correction takes a new id, and names the old one"
         " in `replaces`"
@@ -80,7 +88,10 @@ def id_taken(event: ev.ShopEvent) -> DeadLetter:
 
 
 def record_value(message: Message) -> bytes:
-    """A letter too large for any record is cut, rather than left to block all that follows it."""
+    """A message as the value of a record.
+
+    A letter too large for any record is cut, rather than left to block all that follows it.
+    """
     value = encode(message)
     if isinstance(message, DeadLetter) and len(value) > RECORD_BYTES - 4096:
         reason = f"{message.reason[:2000]} (the payload is cut: it had {len(message.payload):,} characters)"

@@ -17,6 +17,8 @@ _SWITCH = {"": False, "0": False, "false": False, "1": True, "true": True}
 
 @dataclass(frozen=True)
 class KafkaSettings:
+    """The brokers, the login, and the names and sizes of Duecast's topics."""
+
     servers: tuple[str, ...]
     prefix: str = "duecast"  # Of topics, consumer groups and Redis keys.
     partitions: int = 8  # Of new topics, as is the next.
@@ -28,6 +30,7 @@ class KafkaSettings:
 
     @classmethod
     def from_environment(cls, env: Mapping[str, str] = os.environ) -> Self:
+        """Read and check the variables. An error names the variable, and never a secret."""
         servers = tuple(env.get("DUECAST_KAFKA", "").replace(",", " ").split())
         if not servers or not all(map(_is_address, servers)):
             raise DuecastError("set DUECAST_KAFKA to the brokers' HOST:PORT, with commas between them")
@@ -52,15 +55,16 @@ class KafkaSettings:
         return f"{self.prefix}.{stream.replace('_', '-')}"
 
     def group(self, service: str) -> str:
+        """The name of a service's consumer group."""
         return f"{self.prefix}.{service}"
 
     def client(self) -> dict[str, Any]:
         """The options of any client: kafka-python and aiokafka spell them alike."""
-        protocols = ("SASL_PLAINTEXT", "SASL_SSL") if self.sasl else ("PLAINTEXT", "SSL")
+        transport = "PLAINTEXT" if self.tls is None else "SSL"
         options = {
             "bootstrap_servers": list(self.servers),
             "client_id": "duecast",
-            "security_protocol": protocols[self.tls is not None],
+            "security_protocol": f"SASL_{transport}" if self.sasl else transport,
             "ssl_context": self.tls,
             "sasl_mechanism": self.sasl,
             "sasl_plain_username": self.user,
@@ -82,7 +86,9 @@ def _is_address(text: str) -> bool:
 
 
 def _count(env: Mapping[str, str], name: str) -> int | None:
-    if not (text := env.get(name, "").strip()):
+    """A variable as a small positive number, or None if it is not set."""
+    text = env.get(name, "").strip()
+    if not text:
         return None
     if not re.fullmatch(r"[1-9][0-9]{0,2}", text):
         raise DuecastError(f"{name} must be a whole number from 1 to 999, not {text[:20]!r}")
@@ -90,8 +96,10 @@ def _count(env: Mapping[str, str], name: str) -> int | None:
 
 
 def _tls(env: Mapping[str, str]) -> ssl.SSLContext | None:
+    """The TLS context that the variables ask for, or None for plain text."""
     names = [f"DUECAST_KAFKA_{kind}_FILE" for kind in ("CA", "CERT", "KEY")]
-    authority, certificate, key = files = [env.get(name) or None for name in names]
+    files = [env.get(name) or None for name in names]
+    authority, certificate, key = files
     wanted = _SWITCH.get(env.get("DUECAST_KAFKA_TLS", "").strip().lower())
     if wanted is None:
         raise DuecastError("DUECAST_KAFKA_TLS must be true or false")

@@ -21,31 +21,33 @@ from duecast.storage.messages import Stream
 from duecast.storage.sqlite_log import StorageError
 
 STREAMS: tuple[Stream, ...] = get_args(Stream)
-PATIENCE_MS = 10_000
+TIMEOUT_MS = 10_000
 
 keep_answers_before_a_close()
 
 
 class Layout(NamedTuple):
+    """The topics as they were found: how many partitions each has, and their ids."""
+
     partitions: int
     ids: dict[Stream, str]  # Kafka gives a topic that is made anew a new id.
 
     def identity(self, streams: Iterable[Stream]) -> str:
-        """What was derived from these topics holds only for as long as this stays the same."""
+        """A digest of these topics' ids. What was derived from them holds while it stays the same."""
         return content_id(*(self.ids[stream] for stream in streams))
 
 
 @lru_cache(maxsize=4096)
 def partition_of(shop: str, partitions: int) -> int:
-    """Where a shop lives in every topic. Java's clients, kafka-python and Faust all put its key there."""
+    """A shop's partition in every topic. Java's clients, kafka-python and Faust all put its key there."""
     return int(murmur2(shop.encode()) & 0x7FFFFFFF) % partitions
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
-    """For kafka-python: give up soon enough to say why, and come back soon after the broker does."""
+    """kafka-python's options: give up soon enough to say why, and come back soon after the broker."""
     return settings.client() | {
-        "bootstrap_timeout_ms": PATIENCE_MS // 2,
-        "request_timeout_ms": PATIENCE_MS,
+        "bootstrap_timeout_ms": TIMEOUT_MS // 2,
+        "request_timeout_ms": TIMEOUT_MS,
         "reconnect_backoff_max_ms": 1_000,
     }
 
@@ -59,8 +61,11 @@ def reaching(settings: KafkaSettings) -> Iterator[None]:
         raise StorageError(f"{settings} cannot be used: {error}") from None
 
 
-class _LastRefusal(logging.Handler):
-    """kafka-python raises a time-out whatever kept it from connecting, and only logs the cause."""
+class _ConnectionFailure(logging.Handler):
+    """A log handler that keeps the most telling cause of a failure to connect.
+
+    kafka-python raises a time-out whatever kept it from connecting, and only logs the cause.
+    """
 
     cause: Exception | None = None
 
@@ -74,7 +79,8 @@ class _LastRefusal(logging.Handler):
 
 
 def _connect_admin(settings: KafkaSettings) -> KafkaAdminClient:
-    connecting, refusal = logging.getLogger("kafka.net.manager"), _LastRefusal()
+    """Connect, or raise a `StorageError` that says what the broker answered."""
+    connecting, refusal = logging.getLogger("kafka.net.manager"), _ConnectionFailure()
     connecting.addHandler(refusal)
     try:
         return KafkaAdminClient(**client_options(settings))
@@ -86,7 +92,10 @@ def _connect_admin(settings: KafkaSettings) -> KafkaAdminClient:
 
 
 class Topics:
-    """Creates the topics that are missing, and checks that those in place can serve as a log."""
+    """Duecast's topics on one cluster.
+
+    Creates the topics that are missing, and checks that those in place can serve as a log.
+    """
 
     def __init__(self, settings: KafkaSettings) -> None:
         self.settings = settings
@@ -105,6 +114,7 @@ class Topics:
         self._reader.close(timeout_ms=1_000)
 
     def consumer(self, **options: object) -> KafkaConsumer:
+        """A new consumer that belongs to no group, and reads only what was committed."""
         return KafkaConsumer(
             **client_options(self.settings),
             **options,
@@ -121,10 +131,9 @@ class Topics:
         with reaching(self.settings):
             found = self._describe(streams)
         for stream, topic in found.items():
-            if (topic["topic_id"], len(topic["partitions"])) != (
-                self.layout.ids[stream],
-                self.layout.partitions,
-            ):
+            replaced = topic["topic_id"] != self.layout.ids[stream]
+            resized = len(topic["partitions"]) != self.layout.partitions
+            if replaced or resized:
                 raise DuecastError(f"the topic {topic['name']} was replaced or resized while in use")
         if absent := [self.settings.topic(stream) for stream in streams if stream not in found]:
             raise StorageError(f"{self.settings} has no topic {absent[0]} any more: restart to make it anew")
@@ -133,7 +142,7 @@ class Topics:
         """By partition, the offset after the last record that can be read."""
         places = {TopicPartition(self.settings.topic(stream), n): -1 for n in range(self.layout.partitions)}
         with reaching(self.settings):
-            found = self._admin.list_partition_offsets(places, "read_committed", PATIENCE_MS)
+            found = self._admin.list_partition_offsets(places, "read_committed", TIMEOUT_MS)
         return {place.partition: end.offset for place, end in found.items()}
 
     def committed(self, group: str, stream: Stream, partition: int) -> tuple[int, str]:
@@ -146,7 +155,7 @@ class Topics:
     def page(self, stream: Stream, partition: int, start: int, end: int) -> tuple[list[Record], int]:
         """Some of the records from `start` up to `end`, and the offset to go on from."""
         place = TopicPartition(self.settings.topic(stream), partition)
-        deadline = monotonic() + PATIENCE_MS / 1000
+        deadline = monotonic() + TIMEOUT_MS / 1000
         with self._reading, reaching(self.settings):
             if self._reader.assignment() != {place}:
                 self._reader.assign([place])
@@ -154,7 +163,8 @@ class Topics:
             while monotonic() < deadline:
                 found = poll(self._reader, 50).get(place, ())
                 # Transactions leave offsets that hold no record.
-                if (reached := min(end, self._reader.position(place, PATIENCE_MS))) > start:
+                reached = min(end, self._reader.position(place, TIMEOUT_MS))
+                if reached > start:
                     return [Record.of(each) for each in found if each.offset < end], reached
             raise errors.KafkaTimeoutError(f"reading {place.topic}")
 
@@ -174,10 +184,12 @@ class Topics:
         return Layout(max(sizes.values()), {stream: topic["topic_id"] for stream, topic in found.items()})
 
     def _describe(self, streams: Sequence[Stream]) -> dict[Stream, Any]:
+        """Kafka's description of each of these topics that exists."""
         wanted = {self.settings.topic(stream): stream for stream in streams}
         found = {}
         for topic in self._admin.describe_topics(list(wanted)):
-            if (error := errors.for_code(topic["error_code"])) is errors.NoError:
+            error = errors.for_code(topic["error_code"])
+            if error is errors.NoError:
                 found[wanted[topic["name"]]] = topic
             elif error is not errors.UnknownTopicOrPartitionError:
                 raise error(topic["name"])
@@ -197,13 +209,18 @@ class Topics:
             # Services that start together all try.
             if errors.for_code(topic["error_code"]) not in (errors.NoError, errors.TopicAlreadyExistsError):
                 raise StorageError(f"{self.settings} cannot create {topic['name']}: {topic['error_message']}")
-        self._admin.wait_for_topics(list(wanted), PATIENCE_MS)
+        self._admin.wait_for_topics(list(wanted), TIMEOUT_MS)
 
     def _check_configuration(self) -> None:
+        """Raise if a topic's settings could lose records, and give the command that puts them right."""
         needs = {self.settings.topic(stream): _needed(stream) for stream in STREAMS if stream != "outlooks"}
         asked = [ConfigResource("topic", name, list(needed)) for name, needed in needs.items()]
         for name, found in self._admin.describe_configs(asked, config_filter="all")["topic"].items():
-            wrong = [f"{k}={v}" for k, v in needs[name].items() if k in found and found[k]["value"] != v]
+            wrong = [
+                f"{key}={value}"
+                for key, value in needs[name].items()
+                if key in found and found[key]["value"] != value
+            ]
             if wrong:
                 raise DuecastError(
                     f"the topic {name} cannot serve as a log as it is: run"
@@ -212,14 +229,18 @@ class Topics:
 
 
 def _needed(stream: Stream) -> dict[str, str]:
+    """The settings without which a topic cannot do its job."""
     if stream == "outlooks":
         return {"cleanup.policy": "compact", "segment.bytes": str(2 * RECORD_BYTES)}
     needed = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
     # The broker unpacks what a MES sends, so that no record has a codec that a reader lacks.
-    return needed | {"compression.type": "uncompressed"} if stream == "events" else needed
+    if stream == "events":
+        needed["compression.type"] = "uncompressed"
+    return needed
 
 
 def _configuration(stream: Stream, copies: int) -> dict[str, str]:
+    """All the settings of a new topic that has this many replicas."""
     configuration = _needed(stream) | {
         "message.timestamp.type": "LogAppendTime",  # One clock puts the topics in order with each other.
         "min.insync.replicas": str(max(1, copies - 1)),
@@ -227,10 +248,13 @@ def _configuration(stream: Stream, copies: int) -> dict[str, str]:
         "max.message.bytes": str(RECORD_BYTES // 8 if stream == "events" else RECORD_BYTES),
     }
     # With no second copy, only the disk keeps an acknowledged record through a power cut.
-    return configuration | {"flush.messages": "1"} if copies == 1 and stream != "outlooks" else configuration
+    if copies == 1 and stream != "outlooks":
+        configuration["flush.messages"] = "1"
+    return configuration
 
 
 def poll(consumer: KafkaConsumer, milliseconds: int) -> dict[TopicPartition, list[Any]]:
+    """The consumer's next records. An offset that Kafka no longer has raises `DuecastError`."""
     try:
         found: dict[TopicPartition, list[Any]] = consumer.poll(milliseconds)
     except errors.OffsetOutOfRangeError as error:

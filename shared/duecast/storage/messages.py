@@ -1,4 +1,4 @@
-"""What services say to each other and to the world, and the stream that carries each kind."""
+"""The messages that services send to each other and to the world, and the stream of each kind."""
 
 from datetime import UTC, datetime
 from typing import Literal, get_args
@@ -13,7 +13,7 @@ from duecast.shop.policy import Negotiation
 
 
 class Observed(Struct, frozen=True, tag="observed"):
-    """From workload: the shop's next event. A request for a date comes with the loads that it met."""
+    """A shop's next event, as workload passes it on. A request for a date has the loads that it met."""
 
     v: Literal[1]
     position: int  # Counts the shop's events from 1, repeats and dead letters aside.
@@ -26,7 +26,7 @@ class Observed(Struct, frozen=True, tag="observed"):
 
 
 class Scored(Struct, frozen=True, kw_only=True, tag="scored"):
-    """From forecasting: all that negotiation needs."""
+    """A request for a date with its forecast, and all else that negotiation needs."""
 
     v: Literal[1]
     position: int
@@ -67,6 +67,8 @@ class ReleaseAdvised(ev.Event, frozen=True, kw_only=True, tag="release.advised")
 
 
 class OrderOutlook(Struct, frozen=True, gc=False):
+    """When an open order is expected to be complete, and its chance of being on time."""
+
     p50: datetime
     p90: datetime
     on_time_probability: float | None  # None for an order with no date.
@@ -93,7 +95,10 @@ class DeadLetter(Struct, frozen=True, kw_only=True, tag="dead_letter"):
 
 
 def dead_letter(shop: str, service: str, reason: str, payload: bytes | ev.Event) -> DeadLetter:
-    """An event's letter has the event's id, so that whoever waits for its answer finds the reason."""
+    """The letter for something that `service` could not take.
+
+    An event's letter has the event's id, so that whoever waits for its answer finds the reason.
+    """
     raw = payload if isinstance(payload, bytes) else encode(payload)
     return DeadLetter(
         v=1,
@@ -124,6 +129,7 @@ encode = msgspec.json.Encoder().encode
 
 
 def stream_of(message: Message) -> Stream:
+    """The stream that carries this kind of message."""
     return _STREAMS[type(message)]
 
 

@@ -11,6 +11,7 @@ _LATEST = 200
 
 
 def publication(shop: str, model: Model, *, rollback: bool = False) -> ModelPublished:
+    """The event that puts a model in force."""
     return ModelPublished(
         v=1,
         id=new_id(),
@@ -24,13 +25,15 @@ def publication(shop: str, model: Model, *, rollback: bool = False) -> ModelPubl
 
 
 def publications(log: SqliteLog, shop: str) -> list[ModelPublished]:
-    """The latest ones that were taken up, oldest first."""
+    """A shop's latest publications of models that were not refused, oldest first."""
     found = (entry.message for entry in log.of_type(shop, "model.published", limit=_LATEST, newest=True))
-    sound = (m for m in found if isinstance(m, ModelPublished) and not log.find(shop, "dead_letters", m.id))
-    return sorted(sound, key=lambda published: published.time)
+    events = (message for message in found if isinstance(message, ModelPublished))
+    accepted = (event for event in events if not log.find(shop, "dead_letters", event.id))
+    return sorted(accepted, key=lambda published: published.time)
 
 
 def in_force(log: SqliteLog, shop: str) -> dict[str, Model]:
+    """The model that each forecaster now uses."""
     latest = {published.forecaster: published for published in publications(log, shop)}
     return {name: Model.from_dict(published.model) for name, published in latest.items()}
 
@@ -40,7 +43,9 @@ def roll_back(log: SqliteLog, shop: str, forecaster: str | None, version: str | 
     history = publications(log, shop)
     if not history:
         raise DuecastError(f"shop {shop!r} has no trained model yet")
-    forecaster = forecaster or next((p for p in history if p.version == version), history[-1]).forecaster
+    if not forecaster:
+        with_version = (published for published in history if published.version == version)
+        forecaster = next(with_version, history[-1]).forecaster
     own = [published for published in history if published.forecaster == forecaster]
     if not own:
         known = ", ".join(sorted({published.forecaster for published in history}))
@@ -48,7 +53,8 @@ def roll_back(log: SqliteLog, shop: str, forecaster: str | None, version: str | 
     by_version = {published.version: published for published in own}
     versions = list(by_version)
     if version is None:
-        if (current := versions.index(own[-1].version)) == 0:
+        current = versions.index(own[-1].version)
+        if current == 0:
             raise DuecastError(f"{forecaster} has no model before {versions[0]}")
         version = versions[current - 1]
     if version not in by_version:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import chain
 from typing import NamedTuple, Self
 
 import redis
@@ -35,6 +36,8 @@ class Derived(NamedTuple):
 
 
 class RedisStore:
+    """A Redis server that holds values derived from the log, each with the offset that it covers."""
+
     def __init__(self, url: str, prefix: str) -> None:
         self._prefix = prefix
         try:
@@ -53,9 +56,8 @@ class RedisStore:
 
     def __str__(self) -> str:
         given = self._redis.connection_pool.connection_kwargs
-        return (
-            f"Redis at {given.get('path') or ':'.join((given.get('host', ''), str(given.get('port', 6379))))}"
-        )
+        address = f"{given.get('host', '')}:{given.get('port', 6379)}"
+        return f"Redis at {given.get('path') or address}"
 
     def loads_key(self, shop: str) -> str:
         return f"{self._prefix}:loads:{shop}"
@@ -68,18 +70,23 @@ class RedisStore:
             self._redis.ping()
 
     def write(self, log: str, values: Mapping[str, Derived]) -> None:
-        """Each key changes in one step, and never backwards. `log` is the identity of the topics."""
+        """Write the values by key.
+
+        Each key changes in one step, and never backwards. `log` is the identity of the topics.
+        """
         with self._reaching():
             for key, (offset, fields) in values.items():
-                self._advance([key], [log, offset, *(part for field in fields.items() for part in field)])
+                names_and_values = chain.from_iterable(fields.items())
+                self._advance([key], [log, offset, *names_and_values])
 
     def offset(self, log: str, key: str) -> int:
-        """How far the value has come; 0 if there is none of this log."""
+        """The offset that a key's value covers; 0 if there is none of this log."""
         with self._reaching():
             held, offset = self._redis.hmget(key, ["log", "offset"])
         return int(offset) if held == log.encode() and offset and offset.isdigit() else 0
 
     def checkpoint(self, log: str, key: str) -> tuple[int, bytes] | None:
+        """A checkpoint's offset and state; None if there is none of this log."""
         with self._reaching():
             held, offset, state = self._redis.hmget(key, ["log", "offset", "state"])
         if held == log.encode() and offset and offset.isdigit() and isinstance(state, bytes):
@@ -92,6 +99,7 @@ class RedisStore:
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
+        """Turn the client's errors into a `StorageError` that says where to look."""
         try:
             yield
         except redis.RedisError as error:

@@ -31,6 +31,8 @@ class StorageError(DuecastError):
 
 
 class Entry(NamedTuple):
+    """A message with its sequence number in the log."""
+
     seq: int
     message: Message
 
@@ -97,7 +99,7 @@ class SqliteLog:
         return int(self._rows("SELECT coalesce(max(seq), 0) FROM log")[0][0])
 
     def wait(self, after: int, seconds: float) -> None:
-        """Return once the log has grown past `after`, or sooner: another process's writes ring no bell."""
+        """Return once the log has grown past `after`, or sooner: it is not told of other processes."""
         with self._grown:
             if self.head() <= after:
                 self._grown.wait(min(seconds, 0.1))
@@ -134,11 +136,11 @@ class SqliteLog:
     def configured(self, shop: str) -> ev.ShopConfigured | None:
         """The shop's latest definition."""
         newest = (entry.message for entry in self.of_type(shop, "shop.configured", limit=8, newest=True))
-        return max(
-            (m for m in newest if isinstance(m, ev.ShopConfigured)), key=lambda m: m.time, default=None
-        )
+        definitions = (message for message in newest if isinstance(message, ev.ShopConfigured))
+        return max(definitions, key=lambda event: event.time, default=None)
 
     def find(self, shop: str, stream: Stream, id: str) -> Message | None:
+        """The message with this id, if the stream has one."""
         found = self._entries("WHERE shop = ? AND stream = ? AND id = ?", (shop, stream, id))
         return found[0].message if found else None
 
@@ -159,11 +161,13 @@ class SqliteLog:
         return [name for name in names if self._rows(has_events, (name,))]
 
     def outlook(self, shop: str) -> Outlook | None:
+        """The shop's latest outlook, if one was made."""
         saved = self.slot(f"outlook/{shop}")
         message = decode(saved) if saved else None
         return message if isinstance(message, Outlook) else None
 
     def slot(self, name: str) -> bytes | None:
+        """A slot's value, or None if it was never filled."""
         found = self._rows("SELECT body FROM slots WHERE name = ?", (name,))
         return found[0][0] if found else None
 
@@ -184,6 +188,7 @@ class SqliteLog:
 
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
+        """Lend a connection from the pool. After a failure it is closed, and not returned."""
         db = None
         try:
             try:

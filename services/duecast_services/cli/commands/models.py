@@ -25,19 +25,23 @@ def list_models(data: Data = None, shop: ShopName = None, json: Json = False) ->
     latest = {published.forecaster: published for published in history}
     rows = [
         {
-            "forecaster": p.forecaster,
-            "version": p.version,
-            "published": p.time,
-            "in_force": latest[p.forecaster] is p,
+            "forecaster": published.forecaster,
+            "version": published.version,
+            "published": published.time,
+            "in_force": latest[published.forecaster] is published,
         }
-        for p in history
+        for published in history
     ]
     if json:
-        return print_json({"models": rows})
-    for p in history:
-        marks = " rolled back to" * p.rollback + " (in force)" * (latest[p.forecaster] is p)
-        print(f"{p.time:%Y-%m-%d %H:%M}  {p.forecaster:<10} {p.version}{marks}")
-    return None if history else print("No model has been published yet.")
+        print_json({"models": rows})
+        return
+    if not history:
+        print("No model has been published yet.")
+    for published in history:
+        marks = " rolled back to" if published.rollback else ""
+        if latest[published.forecaster] is published:
+            marks += " (in force)"
+        print(f"{published.time:%Y-%m-%d %H:%M}  {published.forecaster:<10} {published.version}{marks}")
 
 
 @model.command()

@@ -37,10 +37,14 @@ def quote(
     steps = [_step(text) for text in step or ()]
     with progress("Catching up with the log") as report:
         answer = ask(data, shop, steps, requested, service_level, report)
-    print_json(answer) if json else print(quote_text(answer))
+    if json:
+        print_json(answer)
+    else:
+        print(quote_text(answer))
 
 
 def _step(text: str) -> tuple[str, float]:
+    """The work center and hours of one `--step`."""
     center, _, number = text.rpartition("=")
     try:
         hours = float(number)

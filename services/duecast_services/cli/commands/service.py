@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-class Name(StrEnum):
-    """In the order of their default ports, from 8000."""
+class ServiceName(StrEnum):
+    """The services, in the order of their default ports from 8000."""
 
     gateway = "gateway"
     twin = "twin"
@@ -29,7 +29,7 @@ class Name(StrEnum):
 
 @app.command()
 def service(
-    name: Annotated[Name, typer.Argument(metavar="NAME", help=f"One of {', '.join(Name)}.")],
+    name: Annotated[ServiceName, typer.Argument(metavar="NAME", help=f"One of {', '.join(ServiceName)}.")],
     host: Annotated[
         str, typer.Option(envvar="DUECAST_HOST", help="The gateway needs a token on any but loopback.")
     ] = "127.0.0.1",
@@ -57,26 +57,26 @@ def service(
     """Run one service on Kafka and Redis, which DUECAST_KAFKA and DUECAST_REDIS name."""
     from duecast.orders.events import check_shop_name
     from duecast_services.gateway.access import Access
-    from duecast_services.runtime.kafka import kafka_extra
+    from duecast_services.runtime.kafka.connection import kafka_extra
 
-    listen = 8000 + list(Name).index(name) if port is None else port
-    access = Access(host, tokens) if name is Name.gateway else None
+    listen = 8000 + list(ServiceName).index(name) if port is None else port
+    access = Access(host, tokens) if name is ServiceName.gateway else None
     played = [check_shop_name(each) for each in dict.fromkeys(play.replace(",", " ").split())]
 
     def compose(runtime: "Host") -> None:
         if access:
             notice(f"Duecast is at {runtime.add_gateway(access, listen, None)}")
-        elif name is Name.twin:
-            runtime.add_shadow()
+        elif name is ServiceName.twin:
+            runtime.add_risk_monitor()
             for number, each in enumerate(played):
-                runtime.add_player(each, speed=speed, seed=seed + number, shop_file=shop)
+                runtime.add_simulated_shop(each, speed=speed, seed=seed + number, shop_file=shop)
         elif train_every:
             runtime.add_training(train_every)
 
     with kafka_extra():
         from duecast_services.runtime.kafka import launch
 
-        if name in (Name.gateway, Name.twin, Name.training):
+        if name in (ServiceName.gateway, ServiceName.twin, ServiceName.training):
             launch.run_hosted(name.value, host, listen, compose)
         else:
             launch.run_worker(name.value, host, listen)
@@ -89,13 +89,13 @@ def migrate(
 ) -> None:
     """Copy a data folder's log onto Kafka. Its decisions stand, and its models come along."""
     from duecast_services.runtime.embedded.folder import deciding, open_folder
-    from duecast_services.runtime.kafka import connect, kafka_extra
+    from duecast_services.runtime.kafka.connection import connect, kafka_extra
 
     with kafka_extra():
         from duecast_services.runtime.kafka import migration
 
-    with open_folder(data, create=False) as source, deciding(source) as mine:
-        if not mine:
+    with open_folder(data, create=False) as source, deciding(source) as has_lock:
+        if not has_lock:
             raise DuecastError(f"stop the Duecast process that is at work on {data} first")
         with connect() as target, progress("Copying the log") as report:
             totals = migration.migrate(source, target, report)

@@ -42,7 +42,7 @@ def demo(
     from duecast_services.runtime.embedded.server import embedded, open_page
 
     with embedded(data, host, port, tokens, train_every) as (runtime, address):
-        runtime.add_player("demo", speed=speed, seed=seed, shop_file=shop)
+        runtime.add_simulated_shop("demo", speed=speed, seed=seed, shop_file=shop)
         print(f"Duecast is at {address}, playing a simulated shop. Ctrl-C stops it.", flush=True)
         if browser:
             open_page(address)

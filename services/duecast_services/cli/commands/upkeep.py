@@ -24,7 +24,8 @@ def configure(
     definition = load_shop(file)
     with open_log(data, create=True) as log:
         shop = choose_shop(log, shop, create=shop is not None or not log.shops())
-        if (current := log.configured(shop)) and current.source == "twin":
+        current = log.configured(shop)
+        if current and current.source == "twin":
             raise DuecastError(
                 f"shop {shop!r} is played by the twin: start `duecast demo --shop {file}` on a new folder"
             )
@@ -67,12 +68,12 @@ def dead_letters(
         if replay:
             letters = [letter for letter in letters if not replay_letter(log, letter)]
     if json:
-        return print_json({"replayed": before - len(letters), "dead_letters": letters})
+        print_json({"replayed": before - len(letters), "dead_letters": letters})
+        return
     for letter in letters:
         print(f"{letter.time:%Y-%m-%d %H:%M} {letter.shop} {letter.service}: {letter.reason}")
         print(f"  {letter.payload[:300]!r}")
-    return print(
-        f"{before - len(letters)} replayed, {len(letters)} still refused."
-        if replay
-        else f"{before} dead letters."
-    )
+    if replay:
+        print(f"{before - len(letters)} replayed, {len(letters)} still refused.")
+    else:
+        print(f"{before} dead letters.")

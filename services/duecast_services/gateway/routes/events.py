@@ -20,11 +20,15 @@ Limit = Annotated[int, Query(ge=1, le=1_000)]
 
 
 class Decisions(Struct):
+    """A page of decisions. Pass `next` as `after` for the following page."""
+
     decisions: list[Decision]
     next: int
 
 
 class DeadLetters(Struct):
+    """A page of dead letters. Pass `next` as `after` for the following page."""
+
     dead_letters: list[DeadLetter]
     next: int
 

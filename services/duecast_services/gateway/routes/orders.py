@@ -3,6 +3,7 @@
 import csv
 import io
 from datetime import datetime
+from math import inf
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
@@ -25,7 +26,10 @@ Search = Annotated[
 
 
 class OrderSummary(Struct, kw_only=True):
-    """`due` is the agreed date, else the requested one. The last four are the twin's latest view."""
+    """An order as it stands.
+
+    `due` is the agreed date, else the requested one. The last four are the twin's latest view.
+    """
 
     order: str
     part: str | None
@@ -46,12 +50,16 @@ class OrderSummary(Struct, kw_only=True):
 
 
 class Orders(Struct):
+    """A page of orders. `total` and `at_risk` count all that match."""
+
     total: int
     at_risk: int
     orders: list[OrderSummary]
 
 
 class OperationView(Struct):
+    """One operation of an order, planned or reported."""
+
     work_center: str
     planned_hours: float | None
     start: datetime | None
@@ -61,6 +69,8 @@ class OperationView(Struct):
 
 
 class OrderDetail(Struct):
+    """An order with its operations, its latest quote, and its events and decisions."""
+
     order: OrderSummary
     operations: list[OperationView]
     quote: Quote | None
@@ -99,9 +109,12 @@ def order(gateway: Gateway, shop: ShopToRead, order: str) -> Response:
 
 
 def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
-    with gateway.board(shop) as board:
-        zone = board.state.shop.zone
-    history = [said for said in gateway.log.about(shop, name) if isinstance(said, ev.ShopEvent | Decision)]
+    """An order as its own events give it. An unknown order is a 404."""
+    with gateway.view(shop) as view:
+        zone = view.state.shop.zone
+    history = [
+        message for message in gateway.log.about(shop, name) if isinstance(message, ev.ShopEvent | Decision)
+    ]
     order = derive_order([event for event in history if isinstance(event, ev.OrderEvent)])
     if order is None:
         raise HTTPException(404, f"there is no order {name!r}")
@@ -110,42 +123,47 @@ def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
         order=_summary(order, outlook.orders.get(name) if outlook and order.open else None, zone),
         operations=[
             OperationView(
-                op.work_center, op.planned, local(op.start, zone), local(op.end, zone), op.done, op.rework
+                op.work_center,
+                op.planned,
+                local_time(op.start, zone),
+                local_time(op.end, zone),
+                op.done,
+                op.rework,
             )
             for op in order.operations
         ],
-        quote=next((said.quote for said in reversed(history) if isinstance(said, Decided)), None),
-        history=sorted(history, key=lambda said: said.time),
+        quote=next((message.quote for message in reversed(history) if isinstance(message, Decided)), None),
+        history=sorted(history, key=lambda message: message.time),
     )
 
 
-def local(hours: float | None, zone: ZoneInfo) -> datetime | None:
+def local_time(hours: float | None, zone: ZoneInfo) -> datetime | None:
+    """An instant in the shop's time zone; None stays None."""
     return None if hours is None else to_moment(hours, zone)
 
 
 def _by_risk(gateway: Context, shop: str, search: str) -> list[OrderSummary]:
-    with gateway.board(shop) as board:
-        zone, open_orders = board.state.shop.zone, list(board.state.open.values())
+    """The open orders that match the search, the least likely to be on time first."""
+    with gateway.view(shop) as view:
+        zone, open_orders = view.state.shop.zone, list(view.state.open.values())
     outlook = gateway.log.outlook(shop)
-    views = outlook.orders if outlook else {}
+    outlooks = outlook.orders if outlook else {}
     wanted = search.strip().casefold()
     found = [
         summary
-        for summary in (_summary(order, views.get(order.name), zone) for order in open_orders)
+        for summary in (_summary(order, outlooks.get(order.name), zone) for order in open_orders)
         if wanted in f"{summary.order}\n{summary.part or ''}\n{summary.work_center or ''}".casefold()
     ]
-    unknown = 2.0  # After every probability.
-    return sorted(
-        found,
-        key=lambda o: (
-            unknown if o.on_time_probability is None else o.on_time_probability,
-            o.due or o.arrived,
-            o.order,
-        ),
-    )
+    return sorted(found, key=_riskiest_first)
 
 
-def _summary(order: Order, view: OrderOutlook | None, zone: ZoneInfo) -> OrderSummary:
+def _riskiest_first(order: OrderSummary) -> tuple[float, datetime, str]:
+    """The sort key of an order: its chance, with an unknown one last, then its date, then its name."""
+    chance = inf if order.on_time_probability is None else order.on_time_probability
+    return chance, order.due or order.arrived, order.order
+
+
+def _summary(order: Order, outlook: OrderOutlook | None, zone: ZoneInfo) -> OrderSummary:
     ahead = [op for op in order.operations if not op.done]
     return OrderSummary(
         order=order.name,
@@ -156,23 +174,28 @@ def _summary(order: Order, view: OrderOutlook | None, zone: ZoneInfo) -> OrderSu
         steps_done=len(order.operations) - len(ahead),
         steps=len(order.operations),
         arrived=to_moment(order.arrival, zone),
-        requested=local(order.requested, zone),
-        due=local(order.due, zone),
-        expires=local(order.expires, zone),
-        completed=local(order.completed, zone),
-        p50=view.p50 if view else None,
-        p90=view.p90 if view else None,
-        on_time_probability=view.on_time_probability if view else None,
-        at_risk=bool(view and view.at_risk),
+        requested=local_time(order.requested, zone),
+        due=local_time(order.due, zone),
+        expires=local_time(order.expires, zone),
+        completed=local_time(order.completed, zone),
+        p50=outlook.p50 if outlook else None,
+        p90=outlook.p90 if outlook else None,
+        on_time_probability=outlook.on_time_probability if outlook else None,
+        at_risk=bool(outlook and outlook.at_risk),
     )
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    """A value as a CSV cell.
+
+    A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
+    """
     if isinstance(value, datetime):
         return value.isoformat(timespec="seconds")
-    if isinstance(value, str) and (
-        value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r\n"))
-    ):
+    if isinstance(value, str) and _starts_like_formula(value):
         return f"'{value}"
     return value
+
+
+def _starts_like_formula(text: str) -> bool:
+    return text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r", "\n"))

@@ -23,7 +23,7 @@ from duecast_services.runtime import metrics
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["quotes"])
 
-_PATIENCE = 60
+_TIMEOUT_SECONDS = 60
 _answering = threading.Lock()  # Of a confirmation and a refusal that cross, the second sees the first.
 
 Date = Annotated[
@@ -37,20 +37,25 @@ Date = Annotated[
 
 
 class Enquiry(Struct, kw_only=True, forbid_unknown_fields=True):
+    """A routing for which a date is wanted."""
+
     steps: ev.Steps
     requested: Date | None = None
     service_level: ServiceLevel | None = None
 
 
 class Offer(Enquiry, kw_only=True):
-    """Give `order` the number that the MES will use, so that its arrival takes the offer's place."""
+    """An enquiry that holds its load.
+
+    Give `order` the number that the MES will use, so that its arrival takes the offer's place.
+    """
 
     order: Name | None = None
     part: Name | None = None
 
 
 class Confirmation(Struct, forbid_unknown_fields=True):
-    """`promised` defaults to the date of the order's quote."""
+    """The date that the customer agrees to. `promised` defaults to the date of the order's quote."""
 
     promised: Date | None = None
 
@@ -60,9 +65,9 @@ def quote(gateway: Gateway, shop: ShopToRead, body: Body) -> Response:
     """When could you deliver? This reserves nothing."""
     enquiry = read(body, Enquiry)
     with metrics.QUOTING.time():
-        with gateway.board(shop) as board:
-            event = ev.EnquiryMade(**_asking(board, enquiry))
-        return reply(answer(gateway.log, event, _PATIENCE))
+        with gateway.view(shop) as view:
+            event = ev.EnquiryMade(**_request_fields(view, enquiry))
+        return reply(answer(gateway.log, event, _TIMEOUT_SECONDS))
 
 
 @router.post("/offers", **describe(Quote, Offer))
@@ -73,11 +78,13 @@ def offer(gateway: Gateway, shop: ShopToWrite, body: Body) -> Response:
     with _answering:
         if gateway.log.about(shop, name):
             raise HTTPException(409, f"there already is an order or offer {name!r}")
-        with gateway.board(shop) as board:
-            expires = datetime.now(UTC) + timedelta(hours=board.state.shop.negotiation.offer_hours)
-            event = ev.OfferRequested(**_asking(board, asked), order=name, part=asked.part, expires=expires)
+        with gateway.view(shop) as view:
+            expires = datetime.now(UTC) + timedelta(hours=view.state.shop.negotiation.offer_hours)
+            event = ev.OfferRequested(
+                **_request_fields(view, asked), order=name, part=asked.part, expires=expires
+            )
         gateway.log.append([event])
-    return reply(answer(gateway.log, event, _PATIENCE))
+    return reply(answer(gateway.log, event, _TIMEOUT_SECONDS))
 
 
 @router.post("/orders/{order:path}/confirm", **describe(OrderDetail, Confirmation))
@@ -85,10 +92,10 @@ def confirm(gateway: Gateway, shop: ShopToWrite, order: str, body: Body) -> Resp
     """The customer agrees to a date, for an offer or for an open order."""
     given = read(body, Confirmation).promised
     with _answering:
-        with gateway.board(shop) as board:
-            _open_order(gateway, board, order)
-            zone, now = board.state.shop.zone, _next_moment(gateway, board, order)
-        quotes = [said.quote for said in gateway.log.about(shop, order) if isinstance(said, Decided)]
+        with gateway.view(shop) as view:
+            _open_order(gateway, view, order)
+            zone, now = view.state.shop.zone, _next_moment(gateway, view, order)
+        quotes = [message.quote for message in gateway.log.about(shop, order) if isinstance(message, Decided)]
         if given is None and not quotes:
             raise HTTPException(409, f"order {order!r} has no quote, so give the `promised` date")
         promised = quotes[-1].promised if given is None else parse_moment(given, zone, "`promised`")
@@ -102,37 +109,41 @@ def confirm(gateway: Gateway, shop: ShopToWrite, order: str, body: Body) -> Resp
 def decline(gateway: Gateway, shop: ShopToWrite, order: str) -> Response:
     """The customer turns the date down, which frees the load."""
     with _answering:
-        with gateway.board(shop) as board:
-            if _open_order(gateway, board, order).status == "released":
+        with gateway.view(shop) as view:
+            if _open_order(gateway, view, order).status == "released":
                 raise HTTPException(
                     409, f"order {order!r} is on the shop floor: send order.cancelled to stop it"
                 )
-            now = _next_moment(gateway, board, order)
+            now = _next_moment(gateway, view, order)
         gateway.log.append([ev.OfferDeclined(v=1, id=ev.new_id(), shop=shop, time=now, order=order)])
     return reply(order_detail(gateway, shop, order))
 
 
-def _asking(board: ShopView, enquiry: Enquiry) -> dict[str, Any]:
-    shop = board.state.shop
+def _request_fields(view: ShopView, enquiry: Enquiry) -> dict[str, Any]:
+    """The fields that the events of an enquiry and of an offer share."""
+    shop = view.state.shop
     shop.check_centers(step.work_center for step in enquiry.steps)
-    requested = (
-        None if enquiry.requested is None else parse_moment(enquiry.requested, shop.zone, "`requested`")
-    )
-    envelope = {"v": 1, "id": ev.new_id(), "shop": board.shop, "time": shop_time(board.state)}
+    requested = None
+    if enquiry.requested is not None:
+        requested = parse_moment(enquiry.requested, shop.zone, "`requested`")
+    envelope = {"v": 1, "id": ev.new_id(), "shop": view.shop, "time": shop_time(view.state)}
     return envelope | {"steps": enquiry.steps, "requested": requested, "service_level": enquiry.service_level}
 
 
-def _open_order(gateway: Context, board: ShopView, name: str) -> Order:
-    order = board.state.open.get(name)
+def _open_order(gateway: Context, view: ShopView, name: str) -> Order:
+    """The order, if it can still be confirmed or declined; else a 404 or a 409."""
+    order = view.state.open.get(name)
     if order is None:
-        status = order_detail(gateway, board.shop, name).order.status
+        status = order_detail(gateway, view.shop, name).order.status
         raise HTTPException(409, f"order {name!r} is {status}, so it needs a new quote")
     if order.expires is not None and order.expires < to_hours(datetime.now(UTC)):
         raise HTTPException(409, f"offer {name!r} is lapsed, so it needs a new quote")
     return order
 
 
-def _next_moment(gateway: Context, board: ShopView, order: str) -> datetime:
+def _next_moment(gateway: Context, view: ShopView, order: str) -> datetime:
     """The shop's time, which may stand still, but after the order's other events: the latest holds."""
-    earlier = (said.time for said in gateway.log.about(board.shop, order) if isinstance(said, ev.OrderEvent))
-    return max([shop_time(board.state), *(time + timedelta(milliseconds=1) for time in earlier)])
+    earlier = (
+        message.time for message in gateway.log.about(view.shop, order) if isinstance(message, ev.OrderEvent)
+    )
+    return max([shop_time(view.state), *(time + timedelta(milliseconds=1) for time in earlier)])

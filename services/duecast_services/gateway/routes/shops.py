@@ -16,8 +16,8 @@ from duecast.shop.clock import to_hours, to_moment
 from duecast.shop.rules import dispatch_order, release_now
 from duecast.shop.snapshot import IN_POOL, RUNNING, Snapshot
 from duecast_services.gateway.context import Gateway, ShopToRead
-from duecast_services.gateway.feed import Feed, age_seconds, feed
-from duecast_services.gateway.routes.orders import Search, local
+from duecast_services.gateway.freshness import FeedStatus, age_seconds, feed_status
+from duecast_services.gateway.routes.orders import Search, local_time
 from duecast_services.gateway.wire import describe, reply
 
 router = APIRouter(prefix="/v1/shops", tags=["shop"])
@@ -32,12 +32,15 @@ class Shops(Struct):
 
 
 class ShopStatus(Struct, kw_only=True):
-    """`events` grows whenever anything changes. `as_of` is the time for which a quote would be made."""
+    """A shop's time, settings and counts.
+
+    `events` grows whenever anything changes. `as_of` is the time for which a quote would be made.
+    """
 
     shop: str
     timezone: str
     as_of: datetime
-    feed: Feed
+    feed: FeedStatus
     last_event: datetime | None
     last_event_age_seconds: float | None
     events: int
@@ -51,6 +54,8 @@ class ShopStatus(Struct, kw_only=True):
 
 
 class Workload(Struct):
+    """Each work center's loads, in hours."""
+
     work_centers: dict[str, CenterLoad]
 
 
@@ -64,6 +69,8 @@ class Ticket(Struct):
 
 
 class CenterFloor(Struct, kw_only=True):
+    """A work center's loads, the orders that it is running, and its queue in dispatch order."""
+
     machines: int | Literal["unlimited"]
     norm: float | None
     pool_load: float
@@ -73,6 +80,8 @@ class CenterFloor(Struct, kw_only=True):
 
 
 class Floor(Struct):
+    """The shop floor, with the number of orders in the pool and those to release now."""
+
     as_of: datetime
     pool: int
     release_now: list[Ticket]
@@ -80,40 +89,42 @@ class Floor(Struct):
 
 
 class PastRouting(Struct):
-    """`name` is a part's, or an order's where it named no part."""
+    """The latest routing of a part. `name` is a part's, or an order's where it named no part."""
 
     name: str
     steps: tuple[Step, ...]
 
 
 class Routings(Struct):
+    """Past routings, newest first."""
+
     routings: list[PastRouting]
 
 
 @router.get("", **describe(Shops))
 def shops(gateway: Gateway, request: Request) -> Response:
+    """The shops that the caller may see."""
     grant = request.state.grant
-    return reply(
-        Shops([s for s in gateway.log.shops() if grant.shop in (None, s)], grant.read_only, grant.shop)
-    )
+    visible = [shop for shop in gateway.log.shops() if grant.shop in (None, shop)]
+    return reply(Shops(visible, grant.read_only, grant.shop))
 
 
 @router.get("/{shop}", **describe(ShopStatus))
 def status(gateway: Gateway, shop: ShopToRead) -> Response:
     """The shop's time, its settings, and how fresh its feed is."""
-    with gateway.board(shop) as board:
-        state, definition = board.state, board.state.shop
-        leads = [done.throughput_hours for done in board.tally.completions]
+    with gateway.view(shop) as view:
+        state, definition = view.state, view.state.shop
+        leads = [done.throughput_hours for done in view.tally.completions]
         return reply(
             ShopStatus(
                 shop=shop,
                 timezone=definition.timezone,
                 as_of=shop_time(state).astimezone(definition.zone),
-                feed=feed(board),
-                last_event=local(state.clock, definition.zone),
-                last_event_age_seconds=age_seconds(board),
-                events=board.tally.events,
-                dead_letters=sum(board.tally.dead_letters.values()),
+                feed=feed_status(view),
+                last_event=local_time(state.clock, definition.zone),
+                last_event_age_seconds=age_seconds(view),
+                events=view.tally.events,
+                dead_letters=sum(view.tally.dead_letters.values()),
                 open_orders=len(state.open),
                 work_centers=definition.names,
                 typical_lead_hours=median(leads or [definition.demand.median_allowance]),
@@ -127,16 +138,16 @@ def status(gateway: Gateway, shop: ShopToRead) -> Response:
 @router.get("/{shop}/workload", **describe(Workload))
 def workload(gateway: Gateway, shop: ShopToRead) -> Response:
     """Each work center's load in the pool and on the shop floor, in hours."""
-    with gateway.board(shop) as board:
-        return reply(Workload(center_loads(board.state.snapshot())))
+    with gateway.view(shop) as view:
+        return reply(Workload(center_loads(view.state.snapshot())))
 
 
 @router.get("/{shop}/floor", **describe(Floor))
 def floor(gateway: Gateway, shop: ShopToRead) -> Response:
     """Loads against norms, the orders to release now, and each queue in dispatch order."""
-    with gateway.board(shop) as board:
-        now = to_hours(shop_time(board.state))
-        snapshot, firm = board.state.snapshot(now), board.state.snapshot(now, offers=False)
+    with gateway.view(shop) as view:
+        now = to_hours(shop_time(view.state))
+        snapshot, firm = view.state.snapshot(now), view.state.snapshot(now, offers=False)
     definition, queues = snapshot.shop, dispatch_order(firm)
     tickets = {name: _ticket(firm, i) for i, name in enumerate(firm.orders)}
     centers = {
@@ -153,7 +164,9 @@ def floor(gateway: Gateway, shop: ShopToRead) -> Response:
         )
     }
     for i in (firm.stage == RUNNING).nonzero()[0]:
-        centers[definition.names[firm.center[firm.first[i] + firm.step[i]]]].running.append(_ticket(firm, i))
+        current_step = firm.first[i] + firm.step[i]
+        name = definition.names[firm.center[current_step]]
+        centers[name].running.append(_ticket(firm, i))
     to_release = [tickets[order] for order in release_now(firm)]
     return reply(
         Floor(to_moment(now, definition.zone), int((firm.stage == IN_POOL).sum()), to_release, centers)
@@ -166,10 +179,9 @@ def routings(
 ) -> Response:
     """The latest routing of past parts, newest first."""
     wanted = search.strip().casefold()
-    with gateway.board(shop) as board:
-        found = (
-            PastRouting(*part) for part in reversed(board.tally.parts.items()) if wanted in part[0].casefold()
-        )
+    with gateway.view(shop) as view:
+        newest_first = reversed(view.tally.parts.items())
+        found = (PastRouting(name, steps) for name, steps in newest_first if wanted in name.casefold())
         return reply(Routings(list(islice(found, limit))))
 
 
@@ -179,6 +191,6 @@ def _ticket(snapshot: Snapshot, i: int) -> Ticket:
     return Ticket(
         snapshot.orders[i],
         hours,
-        local(None if isnan(due) else due, snapshot.shop.zone),
+        local_time(None if isnan(due) else due, snapshot.shop.zone),
         bool(snapshot.held[i]),
     )

@@ -2,14 +2,15 @@
 
 from datetime import datetime
 from statistics import fmean
+from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Response
 from msgspec import Struct
 
-from duecast.quoting.track_record import coverage
+from duecast.quoting.track_record import Promise, coverage
 from duecast.shop.clock import to_moment
 from duecast_services.gateway.context import Gateway, ShopToRead
-from duecast_services.gateway.routes.orders import local
+from duecast_services.gateway.routes.orders import local_time
 from duecast_services.gateway.wire import describe, reply
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["shop"])
@@ -28,7 +29,10 @@ class Spell(Struct):
 
 
 class Delivery(Struct):
-    """`completed` is null for an order that is still open, and past its promise."""
+    """An order's promise and its completion.
+
+    `completed` is null for an order that is still open, and past its promise.
+    """
 
     order: str
     quoted: datetime
@@ -37,7 +41,10 @@ class Delivery(Struct):
 
 
 class Trust(Struct, kw_only=True):
-    """Over recent quotes whose date has passed, so that late orders which are still open count too."""
+    """How a shop's quotes have held.
+
+    It covers recent quotes whose date has passed, so that late orders which are still open count too.
+    """
 
     forecaster: str | None
     model_version: str | None
@@ -57,40 +64,50 @@ class Trust(Struct, kw_only=True):
 @router.get("/trust", **describe(Trust))
 def trust(gateway: Gateway, shop: ShopToRead) -> Response:
     """Promised against delivered, coverage over time, and the forecaster in use."""
-    with gateway.board(shop) as board:
-        zone, now, basis = board.state.shop.zone, board.state.clock or 0.0, board.tally.basis
-        judged, promises = board.promises.judged(), list(board.promises.by_order.values())
-        due = [p for p in promises if p.promised <= now]
-        shown = [p for p in promises if p.completed is not None or p.promised <= now][-_DELIVERIES:]
-        errors = [abs(p.completed - p.p50) for p in promises if p.completed is not None]
-        count = min(_SPELLS, len(judged) // _FEWEST_PER_SPELL)
-        spells = [judged[len(judged) * i // count : len(judged) * (i + 1) // count] for i in range(count)]
+    with gateway.view(shop) as view:
+        zone, now, basis = view.state.shop.zone, view.state.clock or 0.0, view.tally.basis
+        judged = view.track_record.judged()
+        promises = list(view.track_record.by_order.values())
+        due = [promise for promise in promises if promise.promised <= now]
+        kept = [promise.completed is not None and promise.completed <= promise.promised for promise in due]
+        errors = [
+            abs(promise.completed - promise.p50) for promise in promises if promise.completed is not None
+        ]
+        shown = [promise for promise in promises if promise.completed is not None or promise.promised <= now]
         return reply(
             Trust(
                 forecaster=basis.forecaster if basis else None,
                 model_version=basis.model_version if basis else None,
                 challenger=basis.challenger if basis else None,
                 pinball_loss_hours=basis.pinball_loss_hours if basis else {},
-                models=board.tally.models,
+                models=view.tally.models,
                 quotes_judged=len(judged),
                 coverage=coverage(judged),
                 promises_judged=len(due),
-                promises_kept=fmean(p.completed is not None and p.completed <= p.promised for p in due)
-                if due
-                else None,
+                promises_kept=fmean(kept) if kept else None,
                 mean_absolute_error_hours=fmean(errors) if errors else None,
-                drift_ratio=board.promises.drift(),
-                coverage_over_time=[
-                    Spell(to_moment(s[-1].quoted, zone), len(s), coverage(s)) for s in spells
-                ],
-                deliveries=[
-                    Delivery(
-                        p.order,
-                        to_moment(p.quoted, zone),
-                        to_moment(p.promised, zone),
-                        local(p.completed, zone),
-                    )
-                    for p in shown
-                ],
+                drift_ratio=view.track_record.drift(),
+                coverage_over_time=_spells(judged, zone),
+                deliveries=[_delivery(promise, zone) for promise in shown[-_DELIVERIES:]],
             )
         )
+
+
+def _spells(judged: list[Promise], zone: ZoneInfo) -> list[Spell]:
+    """Split the quotes, in order, into spells of nearly equal size."""
+    count = min(_SPELLS, len(judged) // _FEWEST_PER_SPELL)
+    spells = []
+    for number in range(count):
+        start, end = len(judged) * number // count, len(judged) * (number + 1) // count
+        quotes = judged[start:end]
+        spells.append(Spell(to_moment(quotes[-1].quoted, zone), len(quotes), coverage(quotes)))
+    return spells
+
+
+def _delivery(promise: Promise, zone: ZoneInfo) -> Delivery:
+    return Delivery(
+        order=promise.order,
+        quoted=to_moment(promise.quoted, zone),
+        promised=to_moment(promise.promised, zone),
+        completed=local_time(promise.completed, zone),
+    )

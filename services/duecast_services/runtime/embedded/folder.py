@@ -14,6 +14,7 @@ LOG_FILE = "log.sqlite"
 
 
 def open_folder(folder: Path, *, create: bool) -> SqliteLog:
+    """The log of a data folder. Without `create`, the log must exist."""
     if create:
         folder.mkdir(parents=True, exist_ok=True)
     elif not (folder / LOG_FILE).exists():
@@ -24,11 +25,11 @@ def open_folder(folder: Path, *, create: bool) -> SqliteLog:
 
 
 @contextmanager
-def deciding(log: SqliteLog, patience: float = 0) -> Iterator[bool]:
+def deciding(log: SqliteLog, timeout: float = 0) -> Iterator[bool]:
     """Whether this process now holds the right to decide. The system takes it back from one that dies."""
     lock = FileLock(log.path.with_name("deciding.lock"))
     try:
-        lock.acquire(timeout=patience)
+        lock.acquire(timeout=timeout)
     except Timeout:
         yield False
         return
@@ -44,7 +45,7 @@ def back_up(log: SqliteLog, target: Path, *, with_files: bool) -> None:
         raise DuecastError(f"{target} already exists: name a new folder")
     target.parent.mkdir(parents=True, exist_ok=True)
     folder = log.path.parent
-    files = [path for path in folder.rglob("*.toml") if with_files]
+    files = list(folder.rglob("*.toml")) if with_files else []
     with TemporaryDirectory(dir=target.parent, prefix=".backup-") as scratch:
         draft = Path(scratch, "data")
         draft.mkdir()
@@ -58,13 +59,13 @@ def back_up(log: SqliteLog, target: Path, *, with_files: bool) -> None:
         draft.rename(target)
 
 
-def work_off(log: SqliteLog, report: Callable[[float, float], None]) -> bool:
+def decide_pending(log: SqliteLog, report: Callable[[float, float], None]) -> bool:
     """Decide on all that waits in the log, unless another process does. Says whether this one did."""
     from duecast_services.runtime.embedded.pipeline import pipeline
 
-    with deciding(log) as mine:
-        if mine:
-            follower = pipeline(log)
-            follower.catch_up(report)
-            follower.checkpoint()
-        return mine
+    with deciding(log) as has_lock:
+        if has_lock:
+            reader = pipeline(log)
+            reader.catch_up(report)
+            reader.checkpoint()
+        return has_lock

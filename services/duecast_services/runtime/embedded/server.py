@@ -27,13 +27,13 @@ def embedded(
     """The services on this data folder, ready to run, and the page's address."""
     log_to_stderr()
     access = Access(host, tokens)
-    with open_folder(data, create=True) as log, deciding(log, patience=3) as mine:
-        if not mine:
+    with open_folder(data, create=True) as log, deciding(log, timeout=3) as has_lock:
+        if not has_lock:
             raise DuecastError(f"another Duecast process is already at work on {data}")
         runtime = Host(log)
         address = runtime.add_gateway(access, port, data)
         runtime.follow(pipeline(log, runtime.has_engine))
-        runtime.add_shadow()
+        runtime.add_risk_monitor()
         if train_every:
             runtime.add_training(train_every)
         start = log.head()
@@ -42,6 +42,7 @@ def embedded(
 
 
 def open_page(address: str) -> None:
+    """Open the page in a browser, where there is a display."""
     # With no display, Python would start a text browser in this very terminal.
     if sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
@@ -52,7 +53,8 @@ def _print_decisions(log: SqliteLog, after: int, stop: threading.Event) -> None:
     while not stop.wait(0.25):
         with suppress(StorageError, OSError, UnicodeError):
             head = log.head()
-            after, entries = head, log.read(["decisions"], after=max(after, head - 500))
-            made = [m for seq, m in entries if isinstance(m, Decided) and seq <= head]
+            entries = log.read(["decisions"], after=max(after, head - 500))
+            after = head
+            made = [message for seq, message in entries if isinstance(message, Decided) and seq <= head]
             for decided in made[-_LINES_PER_SECOND // 4 :]:
                 print(decision_line(decided.quote), flush=True)

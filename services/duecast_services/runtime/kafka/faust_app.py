@@ -27,6 +27,8 @@ _SESSION_MS = 10_000  # A worker that is killed holds its partitions for this lo
 
 
 class App(faust.App):
+    """A Faust app that carries raw bytes, and leaves the committing of offsets to its worker."""
+
     logger = logger
 
     def __init__(self, group: str, settings: KafkaSettings, scratch: str) -> None:
@@ -50,7 +52,7 @@ class App(faust.App):
         self.sensors.remove(self.monitor)  # It times each record, for figures that no one reads.
 
     async def leave(self) -> None:
-        """Tell the group, so that others take over at once. With the broker away it is not worth a wait."""
+        """Leave the group, so that others take over at once. With the broker away it waits only briefly."""
         for name in ("faust", "mode", "asyncio"):  # They would report each request that is cut short.
             logging.getLogger(name).setLevel(logging.CRITICAL)
         await asyncio.wait([asyncio.create_task(self.stop())], timeout=5)
@@ -58,18 +60,20 @@ class App(faust.App):
     async def enqueue(
         self, topic: str, partition: int, key: bytes, value: bytes, headers: Headers
     ) -> Awaitable[object]:
-        """What it returns is done once Kafka has acknowledged the record."""
+        """Queue a record. What this returns is done once Kafka has acknowledged the record."""
         while True:
             try:
                 return await self.producer.send(topic, key, value, partition, None, list(headers))
             except ProducerSendError as error:
-                if not isinstance(
-                    error.__cause__, KafkaTimeoutError
-                ):  # A full buffer, while the broker is away.
+                # A time-out means a full buffer, while the broker is away.
+                if not isinstance(error.__cause__, KafkaTimeoutError):
                     raise
 
     async def commit_offsets(self, topic: str, offsets: Mapping[int, int], note: str) -> bool:
-        """False if the group was changing just then. The next owner then says a few things again."""
+        """Commit offsets by partition, each with `note`.
+
+        False means that the group was changing just then. The next owner then sends a few records again.
+        """
         thread = cast(_Consumer, self.consumer)._thread
         places = {aiokafka.TopicPartition(topic, n): (offset, note) for n, offset in offsets.items()}
         committed: bool = await thread.call_thread(_commit, thread._ensure_consumer(), places)
@@ -86,6 +90,8 @@ async def _commit(consumer: aiokafka.AIOKafkaConsumer, places: Mapping[Any, tupl
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    """Faust's consumer thread, with Duecast's settings."""
+
     logger = logger
 
     def _create_worker_consumer(self, transport: driver.Transport) -> aiokafka.AIOKafkaConsumer:
@@ -106,6 +112,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
 
 
 class _Consumer(driver.Consumer):
+    """Faust's consumer, without its pauses and its own tracking of offsets."""
+
     logger = logger
 
     def _new_consumer_thread(self) -> _ConsumerThread:
@@ -127,6 +135,8 @@ class _Consumer(driver.Consumer):
 
 
 class _Producer(driver.Producer):
+    """Faust's producer, made idempotent."""
+
     logger = logger
 
     def _new_producer(self, transactional_id: str | None = None) -> aiokafka.AIOKafkaProducer:
@@ -138,5 +148,7 @@ class _Producer(driver.Producer):
 
 
 class _Transport(driver.Transport):
+    """Faust's aiokafka transport, with the consumer and producer above."""
+
     Consumer = _Consumer
     Producer = _Producer

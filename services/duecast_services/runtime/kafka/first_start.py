@@ -8,7 +8,7 @@ from duecast_services.gateway.access import add_token
 
 
 def write_secrets(folder: Path) -> None:
-    """Those that exist stay. To replace one, delete it and start again."""
+    """Write the secrets that the folder lacks. To replace one, delete it and start again."""
     for name in ("gateway-token", "grafana-password"):
         if not (folder / name).exists():
             _write(folder / name, secrets.token_urlsafe(32))

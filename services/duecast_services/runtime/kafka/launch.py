@@ -17,8 +17,8 @@ from duecast.storage.kafka_topics import Topics
 from duecast.storage.redis_store import RedisStore
 from duecast.storage.sqlite_log import StorageError
 from duecast_services.runtime import metrics
-from duecast_services.runtime.hosting import Host, log_to_stderr
-from duecast_services.runtime.kafka import connect
+from duecast_services.runtime.hosting import Host, ReadinessCheck, first_trouble, log_to_stderr
+from duecast_services.runtime.kafka.connection import connect
 from duecast_services.runtime.kafka.probes import Troubles, serving
 
 T = TypeVar("T")
@@ -27,28 +27,31 @@ _EXIT_SECONDS = 2
 
 
 def run_worker(name: str, address: str, port: int) -> None:
-    """Workload, forecasting or negotiation."""
+    """Run workload, forecasting or negotiation as a Faust worker."""
     from duecast_services.runtime.kafka.stages import stage
     from duecast_services.runtime.kafka.worker import Worker
 
     settings = KafkaSettings.from_environment()
     store = RedisStore.from_environment(settings.prefix)
     with _process(name) as troubles, serving(address, port, troubles):
-        topics = _patiently(troubles, lambda: Topics(settings))
-        _patiently(troubles, store.ping)
+        topics = _retrying(troubles, lambda: Topics(settings))
+        _retrying(troubles, store.ping)
         troubles.note("start", "it is joining its consumer group")
         worker = Worker(stage(name, troubles), topics, store, troubles)
         asyncio.new_event_loop().run_until_complete(worker.run())
 
 
 def run_hosted(name: str, address: str, port: int, compose: Callable[[Host], object]) -> None:
-    """The gateway, the twin or training, on a mirror of the log. The gateway has probes of its own."""
+    """Run the gateway, the twin service or training on a mirror of the log.
+
+    `compose` adds the service to its host. The gateway has probes of its own.
+    """
     KafkaSettings.from_environment()
     with _process(name) as troubles, ExitStack() as probes:
-        checks: list[Callable[[], str | None]] = [troubles]
+        checks: list[ReadinessCheck] = [troubles]
 
         def trouble() -> str | None:
-            return next((why for check in checks if (why := check())), None)
+            return first_trouble(checks)
 
         def report(done: float, total: float) -> None:
             troubles.note(
@@ -56,10 +59,10 @@ def run_hosted(name: str, address: str, port: int, compose: Callable[[Host], obj
             )
 
         probes.enter_context(serving(address, port, trouble))
-        with _patiently(troubles, lambda: connect(name, report)) as log:
+        with _retrying(troubles, lambda: connect(name, report)) as log:
             host = Host(log)
             host.checks.append(lambda: log.trouble)
-            host.add("mirror", lambda stop: _fail_with(log, stop))
+            host.add("mirror", lambda stop: _raise_mirror_failure(log, stop))
             if name == "gateway":
                 probes.close()
             compose(host)
@@ -69,13 +72,15 @@ def run_hosted(name: str, address: str, port: int, compose: Callable[[Host], obj
             host.run()
 
 
-def _fail_with(log: KafkaLog, stop: threading.Event) -> None:
+def _raise_mirror_failure(log: KafkaLog, stop: threading.Event) -> None:
+    """A job that ends the process if the mirror stops for good."""
     while not stop.wait(0.5):
         if log.failure:
             raise log.failure
 
 
-def _patiently(troubles: Troubles, reach: Callable[[], T]) -> T:
+def _retrying(troubles: Troubles, reach: Callable[[], T]) -> T:
+    """Call `reach` until the storage answers, and meanwhile say why the service is not ready."""
     while True:
         try:
             reached = reach()
@@ -89,6 +94,7 @@ def _patiently(troubles: Troubles, reach: Callable[[], T]) -> T:
 
 @contextmanager
 def _process(name: str) -> Iterator[Troubles]:
+    """Set up a service's logging and signals, and make sure that the process exits afterwards."""
     log_to_stderr()
     for client in ("kafka", "aiokafka"):  # They would log each attempt to connect. The service says it once.
         logging.getLogger(client).propagate = False
@@ -104,6 +110,7 @@ def _process(name: str) -> Iterator[Troubles]:
         yield troubles
     finally:
         # A client's thread that waits for a dead server must not keep the process.
-        backstop = threading.Timer(_EXIT_SECONDS, os._exit, [int(isinstance(sys.exception(), Exception))])
+        status = 1 if isinstance(sys.exception(), Exception) else 0
+        backstop = threading.Timer(_EXIT_SECONDS, os._exit, [status])
         backstop.daemon = True
         backstop.start()

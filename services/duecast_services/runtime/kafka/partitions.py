@@ -1,8 +1,8 @@
-"""The lanes of the partitions that a worker serves.
+"""The partitions that a worker serves.
 
-Each lane insists on every offset once and in order: it skips what comes twice, and reads from the log itself
-whatever it was not brought. Outputs are sent before the checkpoint and the offset that cover them, so a crash
-at any point only makes a service say something again.
+Each takes every offset once and in order: it skips what comes twice, and reads from the log itself whatever
+Faust did not deliver. Outputs are sent before the checkpoint and the offset that cover them, so a crash at
+any point only makes a service send something again.
 """
 
 import asyncio
@@ -18,11 +18,11 @@ from duecast.storage.redis_store import Derived, RedisStore
 from duecast.storage.sqlite_log import StorageError
 from duecast_services.runtime.kafka.partition import Outgoing, Partition
 from duecast_services.runtime.kafka.probes import Troubles
-from duecast_services.runtime.kafka.redis_keeper import RedisKeeper
+from duecast_services.runtime.kafka.redis_writer import RedisWriter
 from duecast_services.runtime.kafka.stages import Stage
 
 T = TypeVar("T")
-Run = tuple[Partition, Sequence[Record], int]  # A lane's next records, and the offset that they reach.
+Batch = tuple[Partition, Sequence[Record], int]  # A partition's next records, and the offset that they reach.
 Send = Callable[[Sequence[Outgoing]], Awaitable[None]]
 
 logger = logging.getLogger(__name__)
@@ -31,61 +31,63 @@ _STALL_SECONDS = 10
 
 
 class Partitions:
+    """Opens, advances and saves the partitions that are `assigned` to one worker."""
+
     def __init__(
         self, stage: Stage, topics: Topics, store: RedisStore, troubles: Troubles, send: Send
     ) -> None:
-        self._stage, self._topics, self._store, self._troubles, self._send = (
-            stage,
-            topics,
-            store,
-            troubles,
-            send,
-        )
+        self._stage = stage
+        self._topics = topics
+        self._store = store
+        self._troubles = troubles
+        self._send = send
         self.identity = topics.layout.identity([stage.reads, stage.writes])
-        self.keeper = RedisKeeper(store, self.identity, troubles)
+        self.redis_writer = RedisWriter(store, self.identity, troubles)
         self.assigned: set[int] = set()
         self._open: dict[int, Partition] = {}
         self._ends: dict[int, int] = {}
-        self._turn = asyncio.Lock()  # Whoever holds it may move lanes.
+        self._lock = asyncio.Lock()  # Whoever holds it may move partitions.
         self._leaving = False
 
-    def said(self) -> dict[int, int]:
-        """The offsets that may be committed."""
-        return {n: lane.said for n, lane in self._open.items() if n in self.assigned}
+    def committable_offsets(self) -> dict[int, int]:
+        """By partition, the offset before which Kafka has every output."""
+        return {n: partition.sent_until for n, partition in self._open.items() if n in self.assigned}
 
-    async def take(self, batch: Mapping[int, Sequence[Record]]) -> None:
-        async with self._turn:
-            runs: list[Run] = []
-            for partition, records in batch.items():
-                if lane := await self._lane(partition):
+    async def take(self, delivered: Mapping[int, Sequence[Record]]) -> None:
+        """Handle records by partition. Where they have a gap or a repeat, read the log instead."""
+        async with self._lock:
+            batches: list[Batch] = []
+            for number, records in delivered.items():
+                if partition := await self._open_partition(number):
                     end = records[-1].offset + 1
-                    if all(record.offset == lane.offset + n for n, record in enumerate(records)):
-                        runs.append((lane, records, end))
+                    if all(record.offset == partition.offset + n for n, record in enumerate(records)):
+                        batches.append((partition, records, end))
                     else:
-                        await self._read_up_to(lane, end)
-            await self._advance(runs)
+                        await self._read_up_to(partition, end)
+            await self._advance(batches)
 
-    async def tend(self) -> bool:
-        """Follow the assignment, and fetch what was dropped at a log's end. True if every lane is open."""
-        async with self._turn:
-            for partition in self._open.keys() - self.assigned:
-                del self._open[partition]
-                self.keeper.forget(partition)
-            for partition in sorted(self.assigned):
-                if lane := await self._lane(partition):
-                    end = self._ends.get(partition, 0)
-                    if lane.offset >= end:
-                        lane.moved = monotonic()
-                    elif monotonic() - lane.moved > _STALL_SECONDS:
-                        await self._read_up_to(lane, end)
-                    await self._keep(lane)
+    async def maintain(self) -> bool:
+        """Follow the assignment, and fetch what was dropped at a log's end. True once all are open."""
+        async with self._lock:
+            for number in self._open.keys() - self.assigned:
+                del self._open[number]
+                self.redis_writer.forget(number)
+            for number in sorted(self.assigned):
+                if partition := await self._open_partition(number):
+                    end = self._ends.get(number, 0)
+                    if partition.offset >= end:
+                        partition.moved_at = monotonic()
+                    elif monotonic() - partition.moved_at > _STALL_SECONDS:
+                        await self._read_up_to(partition, end)
+                    await self._save(partition)
             return self.assigned <= self._open.keys()
 
     async def measure_lag(self) -> int:
-        """Raises if the log is no longer the one that the lanes were made from."""
-        stage, reached = self._stage, {n: lane.offset for n, lane in self._open.items()}
+        """How many records wait. Raises if the log is not the one that the partitions were made from."""
+        stage, reached = self._stage, {n: partition.offset for n, partition in self._open.items()}
         await asyncio.to_thread(self._topics.check_same, [stage.reads, stage.writes])
-        self._ends = ends = await asyncio.to_thread(self._topics.ends, stage.reads)
+        ends = await asyncio.to_thread(self._topics.ends, stage.reads)
+        self._ends = ends
         if any(offset > ends[n] for n, offset in reached.items()):
             raise DuecastError(
                 f"Kafka has lost the latest records of {self._topics.settings.topic(stage.reads)}"
@@ -95,72 +97,82 @@ class Partitions:
     async def leave(self) -> None:
         """Finish the work in hand and save it, which spares the next owner a replay."""
         self._leaving = True
-        async with self._turn:
-            for lane in self._open.values():
-                await self._keep(lane)
-            await self.keeper.flush()
+        async with self._lock:
+            for partition in self._open.values():
+                await self._save(partition)
+            await self.redis_writer.flush()
 
-    async def _advance(self, runs: Sequence[Run]) -> None:
+    async def _advance(self, batches: Sequence[Batch]) -> None:
+        """Fold the batches in, send their outputs, and only then save."""
+
         def fold() -> list[Outgoing]:
-            return [each for lane, records, reached in runs for each in lane.take(records, reached)]
+            return [
+                each for partition, records, reached in batches for each in partition.take(records, reached)
+            ]
 
-        if runs and not self._leaving:
+        if batches and not self._leaving:
             try:
                 # In a thread, since a rebalance needs the event loop however long a forecast takes.
                 await self._send(await asyncio.to_thread(fold))
             except BaseException:
-                self._leaving = True  # These lanes are ahead of their outputs: nothing of them may be kept.
+                # These partitions are ahead of their outputs: nothing of them may be kept.
+                self._leaving = True
                 self._open.clear()
                 raise
-            for lane, _, reached in runs:
-                lane.said = max(lane.said, reached)
-                await self._keep(lane)
+            for partition, _, reached in batches:
+                partition.sent_until = max(partition.sent_until, reached)
+                await self._save(partition)
 
-    async def _keep(self, lane: Partition) -> None:
-        values = {self._store.loads_key(shop): loads for shop, loads in lane.loads().items()}
-        if lane.checkpoint_due(self._ends.get(lane.partition, 0), leaving=self._leaving):
-            key = self._store.checkpoint_key(self._stage.name, lane.partition)
-            values[key] = await asyncio.to_thread(lane.checkpoint)
-        self.keeper.put(lane.partition, values)
+    async def _save(self, partition: Partition) -> None:
+        """Queue a partition's changed loads for Redis, and its checkpoint if one is due."""
+        values = {self._store.loads_key(shop): loads for shop, loads in partition.changed_loads().items()}
+        if partition.checkpoint_due(self._ends.get(partition.number, 0), leaving=self._leaving):
+            key = self._store.checkpoint_key(self._stage.name, partition.number)
+            values[key] = await asyncio.to_thread(partition.checkpoint)
+        self.redis_writer.put(partition.number, values)
 
-    async def _lane(self, partition: int) -> Partition | None:
-        if partition not in self.assigned or self._leaving:
+    async def _open_partition(self, number: int) -> Partition | None:
+        """An assigned partition, restored and caught up on first use. None if it is not to be served."""
+        if number not in self.assigned or self._leaving:
             return None
-        if partition not in self._open:
-            lane, saved = await self._patiently(self._restore, partition)
-            self._open[partition] = lane
-            self.keeper.put(partition, saved)
-            await self._read_up_to(lane, lane.said)
-        return self._open[partition]
+        if number not in self._open:
+            partition, saved = await self._retrying(self._restore, number)
+            self._open[number] = partition
+            self.redis_writer.put(number, saved)
+            await self._read_up_to(partition, partition.sent_until)
+        return self._open[number]
 
-    def _restore(self, partition: int) -> tuple[Partition, dict[str, Derived]]:
-        """From the checkpoint, if Redis has one that fits; else from nothing."""
+    def _restore(self, number: int) -> tuple[Partition, dict[str, Derived]]:
+        """A partition from its checkpoint, if Redis has one that fits, and the values that Redis holds."""
         stage, topics = self._stage, self._topics
-        key = self._store.checkpoint_key(stage.name, partition)
+        key = self._store.checkpoint_key(stage.name, number)
         saved = self._store.checkpoint(self.identity, key)
-        committed, identity = topics.committed(topics.settings.group(stage.name), stage.reads, partition)
-        end = topics.ends(stage.reads)[partition]
-        # What was said into a topic that has since been made anew must be said again.
-        said = min(committed, end) if identity == self.identity else 0
-        lane = Partition(stage, partition, topics.layout.partitions, said)
+        committed, identity = topics.committed(topics.settings.group(stage.name), stage.reads, number)
+        end = topics.ends(stage.reads)[number]
+        # What was sent to a topic that has since been made anew must be sent again.
+        sent_until = min(committed, end) if identity == self.identity else 0
+        partition = Partition(stage, number, topics.layout.partitions, sent_until)
         if saved:
+            offset, state = saved
             try:
-                if saved[0] > end:
+                if offset > end:
                     raise ValueError("it is ahead of the log")
-                lane.restore(*saved)
-                return lane, {key: Derived(saved[0], {"state": saved[1]})}
+                partition.restore(offset, state)
+                return partition, {key: Derived(offset, {"state": state})}
             except Exception as error:
                 logger.warning("%s cannot be used (%s), so it is rebuilt from the log", key, error)
                 self._store.discard(key)
-        return lane, {}
+        return partition, {}
 
-    async def _read_up_to(self, lane: Partition, end: int) -> None:
-        while lane.offset < end and lane.partition in self.assigned and not self._leaving:
-            place = self._stage.reads, lane.partition, lane.offset, end
-            records, reached = await self._patiently(self._topics.page, *place)
-            await self._advance([(lane, records, reached)])
+    async def _read_up_to(self, partition: Partition, end: int) -> None:
+        """Advance a partition to `end` with records read straight from the log."""
+        while partition.offset < end and partition.number in self.assigned and not self._leaving:
+            place = self._stage.reads, partition.number, partition.offset, end
+            records, reached = await self._retrying(self._topics.page, *place)
+            await self._advance([(partition, records, reached)])
 
-    async def _patiently(self, read: Callable[..., T], *args: object) -> T:
+    async def _retrying(self, read: Callable[..., T], *args: object) -> T:
+        """Call `read` in a thread until the storage answers, and meanwhile say why it is waiting."""
         while True:
             try:
                 found = await asyncio.to_thread(read, *args)

@@ -24,6 +24,7 @@ class Troubles:
         self._open = {"start": "it is starting"}
 
     def note(self, cause: str, why: str | None) -> None:
+        """Record why `cause` keeps the service from being ready; None means that it no longer does."""
         if why and cause not in self._open:
             level = logging.INFO if cause == "start" else logging.WARNING
             logger.log(level, "%s is not ready: %s", self._service, why)
@@ -33,12 +34,16 @@ class Troubles:
             logger.info("%s is ready", self._service)
 
     def __call__(self) -> str | None:
+        """All the reasons in one line, or None if the service is ready."""
         return "; ".join(dict.fromkeys(self._open.copy().values())) or None
 
 
 @contextmanager
 def serving(host: str, port: int, trouble: Callable[[], str | None]) -> Iterator[None]:
-    """They answer from threads of their own, however busy the service is. They tell nothing of any shop."""
+    """Serve the probes for as long as the block runs.
+
+    They answer from threads of their own, however busy the service is. They tell nothing of any shop.
+    """
 
     class Probes(BaseHTTPRequestHandler):
         timeout = 10
@@ -77,17 +82,19 @@ def serving(host: str, port: int, trouble: Callable[[], str | None]) -> Iterator
 
 
 def _answer(path: str, trouble: Callable[[], str | None]) -> tuple[int, str, bytes]:
+    """The status, content type and body for a path."""
     if path == "/metrics":
         return 200, CONTENT_TYPE_PLAIN_0_0_4, generate_latest()
-    body: dict[str, object]
-    if path == "/healthz":
-        status, body = 200, {"alive": True}
-    elif path == "/readyz" and not (why := trouble()):
-        status, body = 200, {"ready": True}
-    elif path == "/readyz":
-        status, body = 503, {"ready": False, "detail": why}
-    else:
-        status, body = 503, {"detail": trouble()}
-        if not body["detail"]:
-            status, body = 404, {"detail": "this service has only /healthz, /readyz and /metrics"}
+    status, body = _probe(path, trouble)
     return status, "application/json", json.dumps(body).encode()
+
+
+def _probe(path: str, trouble: Callable[[], str | None]) -> tuple[int, dict[str, object]]:
+    if path == "/healthz":
+        return 200, {"alive": True}
+    why = trouble()
+    if path == "/readyz":
+        return (503, {"ready": False, "detail": why}) if why else (200, {"ready": True})
+    if why:
+        return 503, {"detail": why}
+    return 404, {"detail": "this service has only /healthz, /readyz and /metrics"}

@@ -11,26 +11,31 @@ from duecast.orders import events as ev
 from duecast.storage.kafka_records import id_taken
 from duecast.storage.messages import Message, Observed, Scored, Stream
 from duecast_services.forecasting import ForecastingService
-from duecast_services.negotiation import NegotiationService
+from duecast_services.negotiation.service import NegotiationService
 from duecast_services.runtime.compiling import prepare_engine
 from duecast_services.runtime.kafka.probes import Troubles
 from duecast_services.runtime.service import Service
-from duecast_services.workload import WorkloadService
+from duecast_services.workload.service import WorkloadService
 
-REMEMBERED_IDS = 10_000
+_REMEMBERED_IDS = 10_000
 
-_ENGINE = threading.Event()
+_ENGINE_READY = threading.Event()
 
 
 class Stage(NamedTuple):
+    """A service between two topics. `make` gives its instance for one shop."""
+
     name: str
     reads: Stream
     writes: Stream
     make: Callable[[], Service]
 
 
-class FirstOfEachId(WorkloadService):
-    """A SQLite log keeps the first event with an id. Kafka keeps them all, so the rest are stopped here."""
+class DeduplicatingWorkload(WorkloadService):
+    """Workload that takes only the first event with each id.
+
+    A SQLite log keeps only that one. Kafka keeps them all, so the rest are stopped here.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -42,8 +47,8 @@ class FirstOfEachId(WorkloadService):
         if name in self._contents:
             return [] if self._contents[name] == content else [id_taken(message)]
         self._contents[name] = content
-        if len(self._contents) > REMEMBERED_IDS * 1.1:
-            self._contents = dict(list(self._contents.items())[-REMEMBERED_IDS:])
+        if len(self._contents) > _REMEMBERED_IDS * 1.1:
+            self._contents = dict(list(self._contents.items())[-_REMEMBERED_IDS:])
         return super().handle(message)
 
     def save(self) -> bytes:
@@ -54,8 +59,8 @@ class FirstOfEachId(WorkloadService):
         super().load(rest)
 
 
-class FirstOfEachPosition(NegotiationService):
-    """A forecaster that restarts says its last forecasts again. They make no second decision."""
+class DeduplicatingNegotiation(NegotiationService):
+    """Negotiation that decides once on each position, though a restart repeats the last forecasts."""
 
     position = 0
 
@@ -78,8 +83,8 @@ def _digest(value: object) -> int:
     return int.from_bytes(blake2b(msgspec.msgpack.encode(value), digest_size=8).digest())
 
 
-class EngineFirst(ForecastingService):
-    """It never falls back while the engine compiles, so any worker makes the same forecasts of a log."""
+class ForecastingWithEngine(ForecastingService):
+    """Forecasting that waits for the compiled engine, so that any worker makes the same forecasts."""
 
     def __init__(self, troubles: Troubles) -> None:
         super().__init__()
@@ -95,16 +100,17 @@ class EngineFirst(ForecastingService):
         self._prepare()
 
     def _prepare(self) -> None:
-        if not _ENGINE.is_set() and "twin" in self._quoter.state.shop.forecasting.forecasters:
+        if not _ENGINE_READY.is_set() and "twin" in self._quoter.state.shop.forecasting.forecasters:
             self._troubles.note("engine", "it is loading the engine, which must be compiled the first time")
-            prepare_engine(_ENGINE, threading.Event())
+            prepare_engine(_ENGINE_READY, threading.Event())
             self._troubles.note("engine", None)
 
 
 def stage(name: str, troubles: Troubles) -> Stage:
+    """The stage with this name."""
     stages = (
-        Stage("workload", "events", "loads", FirstOfEachId),
-        Stage("forecasting", "loads", "forecasts", lambda: EngineFirst(troubles)),
-        Stage("negotiation", "forecasts", "decisions", FirstOfEachPosition),
+        Stage("workload", "events", "loads", DeduplicatingWorkload),
+        Stage("forecasting", "loads", "forecasts", lambda: ForecastingWithEngine(troubles)),
+        Stage("negotiation", "forecasts", "decisions", DeduplicatingNegotiation),
     )
     return next(each for each in stages if each.name == name)

@@ -38,18 +38,20 @@ _LEAVING_SECONDS = 8
 
 
 class Worker:
+    """One member of a stage's consumer group: it handles its partitions' records, and commits them."""
+
     def __init__(self, stage: Stage, topics: Topics, store: RedisStore, troubles: Troubles) -> None:
         self._name, self._troubles = stage.name, troubles
-        self._settings, self._partitions = topics.settings, topics.layout.partitions
+        self._settings, self._partition_count = topics.settings, topics.layout.partitions
         self._topic = topics.settings.topic(stage.reads)
-        self._lanes = Partitions(stage, topics, store, troubles, self._send)
+        self._partitions = Partitions(stage, topics, store, troubles, self._send)
         self._committed: dict[int, int] = {}
         self._joined = False
         self._stop = asyncio.Event()
         self._failure: Exception | None = None
 
     async def run(self) -> None:
-        """Until SIGINT, SIGTERM or a failure."""
+        """Work until SIGINT, SIGTERM or a failure, then save and leave the group."""
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
         with TemporaryDirectory(prefix="duecast-") as scratch:
@@ -59,12 +61,18 @@ class Worker:
             app.on_partitions_assigned.connect(self._assigned)
             app.on_partitions_revoked.connect(self._revoked)
             gc.freeze()  # Or each full collection would pause decisions to walk the imported modules.
-            jobs = app.start, self._watch, self._tend, self._lanes.keeper.run, self._keep_committing
+            jobs = (
+                app.start,
+                self._keep_measuring_lag,
+                self._keep_maintaining,
+                self._partitions.redis_writer.run,
+                self._keep_committing,
+            )
             tasks = [asyncio.create_task(self._guarded(job())) for job in jobs]
             await self._stop.wait()
             with suppress(TimeoutError):
                 async with asyncio.timeout(_LEAVING_SECONDS):
-                    await self._lanes.leave()
+                    await self._partitions.leave()
                     await self._commit()
             for task in tasks:
                 task.cancel()
@@ -78,36 +86,39 @@ class Worker:
         await self._guarded(self._consume(stream))
 
     async def _consume(self, stream: Any) -> None:
-        """A batch is what came in while the last one was handled, so a lone record never waits."""
+        """Handle records in batches of what came in during the last one, so that a lone one never waits."""
         batch: dict[int, list[Record]] = {}
         async for event in stream.events():
             records = batch.setdefault(event.message.partition, [])
             records.append(Record.of(event.message))
             if stream.channel.empty() or len(records) >= _BATCH:
-                await self._lanes.take(batch)
+                await self._partitions.take(batch)
                 batch = {}
 
     async def _send(self, outgoing: Sequence[Outgoing]) -> None:
-        """Returns once Kafka has acknowledged them all."""
+        """Send the records, and return once Kafka has acknowledged them all."""
         receipts = []
         for stream, shop, value, headers in outgoing:
-            topic, partition = self._settings.topic(stream), partition_of(shop, self._partitions)
+            topic, partition = self._settings.topic(stream), partition_of(shop, self._partition_count)
             receipts.append(await self._app.enqueue(topic, partition, shop.encode(), value, headers))
         for each, receipt in zip(outgoing, receipts, strict=True):
             await receipt
-            if each.stream == "decisions" and (received := dict(each.headers).get(RECEIVED, b"")).isdigit():
+            if each.stream != "decisions":
+                continue
+            received = dict(each.headers).get(RECEIVED, b"")
+            if received.isdigit():
                 DECIDING.labels(self._name).observe(max(0.0, time() - int(received[:20]) / 1000))
 
-    async def _tend(self) -> None:
+    async def _keep_maintaining(self) -> None:
         while True:
             await asyncio.sleep(0.25)
-            if await self._lanes.tend() and self._joined:
+            if await self._partitions.maintain() and self._joined:
                 self._troubles.note("start", None)
 
-    async def _watch(self) -> None:
+    async def _keep_measuring_lag(self) -> None:
         while not self._app.crashed:
             try:
-                metrics.LAG.labels(self._name).set(await self._lanes.measure_lag())
+                metrics.LAG.labels(self._name).set(await self._partitions.measure_lag())
                 self._troubles.note("kafka", None)
             except StorageError as error:
                 self._troubles.note("kafka", str(error))
@@ -120,12 +131,16 @@ class Worker:
             await self._commit()
 
     async def _commit(self) -> None:
-        new = {n: offset for n, offset in self._lanes.said().items() if offset > self._committed.get(n, 0)}
-        if new and await self._app.commit_offsets(self._topic, new, self._lanes.identity):
+        new = {
+            n: offset
+            for n, offset in self._partitions.committable_offsets().items()
+            if offset > self._committed.get(n, 0)
+        }
+        if new and await self._app.commit_offsets(self._topic, new, self._partitions.identity):
             self._committed |= new
 
     async def _assigned(self, app: App, assigned: set[Any], **_: object) -> None:
-        self._lanes.assigned = {place.partition for place in assigned}
+        self._partitions.assigned = {place.partition for place in assigned}
         self._committed, self._joined = {}, True
         PARTITIONS.labels(self._name).set(len(assigned))
         self._troubles.note("start", "it is taking over its partitions")
@@ -134,7 +149,7 @@ class Worker:
         await asyncio.wait([asyncio.create_task(self._commit())], timeout=_LEAVING_SECONDS)
 
     async def _guarded(self, job: Awaitable[object]) -> None:
-        """Any failure ends the process. Faust would restart the agent, and go on with the next event."""
+        """Run a job whose failure ends the process. Faust would restart it, and skip the event."""
         try:
             await job
         except Exception as error:

@@ -1,3 +1,5 @@
+"""The gateway's routes, over HTTP."""
+
 import csv
 import io
 from concurrent.futures import ThreadPoolExecutor

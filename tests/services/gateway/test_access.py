@@ -1,3 +1,5 @@
+"""Who the gateway lets in, and to do what."""
+
 import pytest
 
 from duecast import limits

@@ -1,3 +1,5 @@
+"""The embedded runtime through kills, restarts and a full disk."""
+
 import itertools
 import random
 import shutil
@@ -11,11 +13,11 @@ import pytest
 
 from duecast.shop.file import shop_text
 from duecast.storage.messages import Decided
-from duecast.storage.sqlite_log import SqliteLog, StorageError
+from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.runtime import log_reader
 from duecast_services.runtime.embedded.pipeline import pipeline
 from tests.servers import running
-from tests.stories import arrived, configured, fold, loads, play, quick_shop, said
+from tests.stories import configured, fold, loads, play, quick_shop, said
 from tests.support import duecast, duecast_json, eventually
 
 
@@ -46,7 +48,7 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_an_acknowledged_event_survives_25_kills_at_random_moments(folder, seed):
-    dice, numbers, acknowledged = random.Random(seed), itertools.count(), set()
+    rng, numbers, acknowledged = random.Random(seed), itertools.count(), set()
     for _ in range(25):
         with (
             running("serve", "--data", folder, "--train-every", 0) as (process, http),
@@ -56,7 +58,7 @@ def test_an_acknowledged_event_survives_25_kills_at_random_moments(folder, seed)
                 post(http, number).raise_for_status()
                 acknowledged.add(f"e{number}")
                 if sent == 0:
-                    threading.Timer(dice.uniform(0, 0.15), process.kill).start()
+                    threading.Timer(rng.uniform(0, 0.15), process.kill).start()
     with SqliteLog(folder / "log.sqlite") as log:
         before = said(log, "decisions")
         pipeline(log).catch_up()
@@ -131,26 +133,6 @@ def test_a_full_disk_is_told_and_the_server_goes_on_once_there_is_room(folder):
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (hard, hard))
         assert post(http, number).json()["accepted"] == 2
         eventually(lambda: http.get(f"/v1/shops/s/orders/O{number}").json()["quote"])
-
-
-def test_a_failed_write_stores_nothing(folder):
-    def half():
-        yield arrived("A", 0, ("M1", 1))
-        raise KeyboardInterrupt
-
-    log = SqliteLog(folder / "log.sqlite")
-    with pytest.raises(KeyboardInterrupt):
-        log.append(half())
-    assert log.head() == 1
-
-
-def test_a_log_from_a_later_release_or_no_log_at_all_is_refused(folder):
-    with closing(sqlite3.connect(folder / "log.sqlite")) as db:
-        db.execute("PRAGMA user_version = 99")
-    with pytest.raises(StorageError, match="later Duecast"):
-        SqliteLog(folder / "log.sqlite")
-    (folder / "log.sqlite").write_text("something else entirely" * 100)
-    assert "not a database" in duecast("quote", "--data", folder, "--step", "M1=1").stderr
 
 
 def test_one_process_decides_while_others_ask_and_back_up(folder, tmp_path_factory):

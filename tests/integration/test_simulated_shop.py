@@ -1,4 +1,4 @@
-"""The twin, the gateway and the commands on Kafka."""
+"""A simulated shop, the gateway and the commands on Kafka."""
 
 import json
 import shutil

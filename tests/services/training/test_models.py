@@ -1,3 +1,5 @@
+"""Models are trained, published and rolled back while the services run."""
+
 import re
 from importlib.util import find_spec
 

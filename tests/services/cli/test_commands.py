@@ -1,3 +1,5 @@
+"""The help, and the commands that quote and replay dead letters."""
+
 import subprocess
 import sys
 

@@ -1,4 +1,4 @@
-"""Keeps Redis up with a worker's lanes, off the road of an order: decisions go on while Redis is away."""
+"""Writes a worker's loads and checkpoints to Redis in the background: decisions go on while it is away."""
 
 import asyncio
 from contextlib import suppress
@@ -8,10 +8,13 @@ from duecast.storage.sqlite_log import StorageError
 from duecast_services.runtime.kafka.probes import Troubles
 
 _CHECK_SECONDS = 2
+_RETRY_SECONDS = 0.5
 _PAUSE_SECONDS = 0.02  # Between writes, so that a burst of events costs one.
 
 
-class RedisKeeper:
+class RedisWriter:
+    """A queue of the latest value for each key, which also restores what Redis has lost."""
+
     def __init__(self, store: RedisStore, log: str, troubles: Troubles) -> None:
         self._store, self._log, self._troubles = store, log, troubles
         self._latest: dict[int, dict[str, Derived]] = {}  # By partition, then by key.
@@ -19,31 +22,37 @@ class RedisKeeper:
         self._changed = asyncio.Event()
 
     def put(self, partition: int, values: dict[str, Derived]) -> None:
+        """Queue a partition's new values, by key."""
         if values:
             self._latest.setdefault(partition, {}).update(values)
             self._pending |= values
             self._changed.set()
 
     def forget(self, partition: int) -> None:
+        """Stop restoring the values of a partition that another worker now serves."""
         self._latest.pop(partition, None)
 
     async def run(self) -> None:
+        """Write values as they come, and check Redis every few seconds, until cancelled."""
         clock, checked = asyncio.get_running_loop().time, 0.0
         while True:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_CHECK_SECONDS):
                     await self._changed.wait()
             check = clock() - checked >= _CHECK_SECONDS
-            checked = clock() if check else checked
-            await asyncio.sleep(_PAUSE_SECONDS if await self.flush(check=check) else 0.5)
+            if check:
+                checked = clock()
+            written = await self.flush(check=check)
+            await asyncio.sleep(_PAUSE_SECONDS if written else _RETRY_SECONDS)
 
     async def flush(self, *, check: bool = False) -> bool:
-        """Write what is new. With `check`, also what Redis has lost."""
+        """Write what is new, and with `check` also what Redis has lost. False if Redis is away."""
         self._changed.clear()
         pending, self._pending = self._pending, {}
-        held = (
-            {key: value for values in self._latest.values() for key, value in values.items()} if check else {}
-        )
+        held: dict[str, Derived] = {}
+        if check:
+            for values in self._latest.values():
+                held |= values
         try:
             await asyncio.to_thread(self._write, pending, held)
         except StorageError as error:

@@ -1,3 +1,5 @@
+"""The simulated shop that stands in for a real one."""
+
 import threading
 
 import pytest
@@ -5,14 +7,12 @@ import pytest
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.order import derive_orders
-from duecast.storage.messages import AtRisk, Outlook, ReleaseAdvised
 from duecast.storage.sqlite_log import SqliteLog
-from duecast_services.twin.risk_monitor import RiskMonitor
 from duecast_services.twin.simulated_shop import SimulatedShop
-from tests.stories import arrived, configured, event, play, quick_shop, said, started
+from tests.stories import arrived, configured, event, play, quick_shop, said
 
 
-def test_the_twin_makes_an_order_from_outside_and_a_confirmed_offer_but_not_an_open_one(tmp_path):
+def test_the_simulated_shop_makes_an_order_from_outside_and_a_confirmed_offer_but_no_open_one(tmp_path):
     log = play(tmp_path, quick_shop(), 10, name="s")
     offers = [
         event(ev.OfferRequested, 10, order=name, steps=[("M2", 1)], expires=1e6) for name in ("Yes", "Open")
@@ -23,34 +23,15 @@ def test_the_twin_makes_an_order_from_outside_and_a_confirmed_offer_but_not_an_o
     assert outside == {"Sent": "completed", "Yes": "completed", "Open": "offered"}
 
 
-def test_the_twin_waits_for_each_decision(tmp_path):
+def test_the_simulated_shop_waits_for_each_decision(tmp_path):
     log, stop = SqliteLog(tmp_path / "log.sqlite"), threading.Event()
     threading.Timer(0.5, stop.set).start()
     SimulatedShop(log, "demo", quick_shop(), 0).play(stop, speed=0)
     assert [event.type for event in said(log, "events")] == ["shop.configured", "order.arrived"]
 
 
-def test_the_twin_will_not_play_into_a_real_shop(tmp_path):
+def test_the_simulated_shop_will_not_play_into_a_real_shop(tmp_path):
     log = SqliteLog(tmp_path / "log.sqlite")
     log.append([configured(quick_shop())])
     with pytest.raises(DuecastError, match="real one"):
         SimulatedShop(log, "s", quick_shop(), 0)
-
-
-def test_the_shadow_says_once_that_an_order_turned_at_risk_and_once_what_it_would_release():
-    shadow = RiskMonitor("s", lambda: True)
-
-    def after(*events):
-        for one in events:
-            shadow.handle(one)
-        said = shadow.assess()
-        (outlook,) = (message for message in said if isinstance(message, Outlook))
-        news = [(type(message), message.order) for message in said if message is not outlook]
-        return outlook.orders["A"].on_time_probability, news
-
-    assert after(configured(quick_shop()), arrived("A", 0, ("M1", 2), requested=12)) == (
-        1,
-        [(ReleaseAdvised, "A")],
-    )
-    assert after(arrived("Long", 0.1, ("M1", 30)), started("Long", 0.1, "M1")) == (0, [(AtRisk, "A")])
-    assert after(event(ev.OrderHeld, 1, order="Long"), event(ev.OrderResumed, 2, order="Long")) == (0, [])

@@ -1,3 +1,5 @@
+"""Answers and events fit the published schemas."""
+
 import json
 import subprocess
 import sys
@@ -26,7 +28,7 @@ def test_schemathesis_finds_no_server_error_and_no_answer_off_the_schema(gateway
     assert not [letter for letter in said(gateway.log, "dead_letters") if "internal error" in letter.reason]
 
 
-def test_the_twins_events_fit_the_published_schema(gateway, tmp_path):
+def test_a_simulated_shops_events_fit_the_published_schema(gateway, tmp_path):
     schema = jsonschema.Draft202012Validator(gateway.http.get("/events.schema.json").json())
     for event in said(play(tmp_path / "played", quick_shop(), 8), "events"):
         schema.validate(json.loads(encode(event)))

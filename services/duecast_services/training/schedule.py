@@ -1,0 +1,59 @@
+"""Refits each shop's models on a schedule, in a process of its own, and publishes the better ones."""
+
+import logging
+import threading
+from time import time
+
+from duecast.orders.events import ModelPublished
+from duecast.storage.messages import decode
+from duecast.storage.sqlite_log import SqliteLog, StorageError
+from duecast_services.runtime import metrics
+from duecast_services.runtime.children import child
+
+logger = logging.getLogger(__name__)
+
+
+def train_on_schedule(log: SqliteLog, every_seconds: float, stop: threading.Event) -> None:
+    """Train each shop when it is due, until `stop` is set."""
+    while not stop.wait(1):
+        try:
+            for shop in log.shops():
+                if not stop.is_set() and _is_due(log, shop, every_seconds):
+                    _train(log, shop, stop)
+            metrics.READY.labels("training").set(1)
+        except StorageError as error:
+            metrics.READY.labels("training").set(0)
+            logger.error("training is waiting: %s", error)
+            stop.wait(30)
+
+
+def _is_due(log: SqliteLog, shop: str, every_seconds: float) -> bool:
+    """Whether a shop has never been trained, or was trained long enough ago and has worked since."""
+    last = log.slot(f"training/{shop}")
+    if last is None:
+        return bool(log.configured(shop) or log.of_type(shop, "operation.finished", limit=1))
+    when, head = last.split()
+    if time() - float(when) < every_seconds:
+        return False
+    return bool(log.of_type(shop, "operation.finished", after=int(head), limit=1))
+
+
+def _train(log: SqliteLog, shop: str, stop: threading.Event) -> None:
+    """Refit in a child process, publish the models that it returns, and note when."""
+    head = log.head()
+    with child("duecast_services.training.refit", str(log.path), shop, stop=stop) as process:
+        assert process.stdout
+        for line in process.stdout:
+            if not line.endswith(b"\n"):  # The child was killed as it wrote.
+                continue
+            published = decode(line)
+            if isinstance(published, ModelPublished):
+                log.append([published])
+                logger.info("shop %s: published %s model %s", shop, published.forecaster, published.version)
+        failed = process.wait()
+    if stop.is_set():
+        return
+    metrics.TRAININGS.labels("failed" if failed else "ok").inc()
+    if failed:
+        logger.error("shop %s: training failed with status %s; the models in force stay", shop, failed)
+    log.store((), {f"training/{shop}": f"{time()} {head}".encode()})
