@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from duecast.estimation import calibrate, examine
-from duecast.estimation.annotation import annotated
+from duecast.estimation.annotated_file import annotated
 from duecast.estimation.fit import check_fit
 from duecast.estimation.holidays import recurring, stoppages
 from duecast.estimation.survival import quantiles

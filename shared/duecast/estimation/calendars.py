@@ -18,6 +18,8 @@ _ORDERS_FOR_HOLIDAYS = 20_000
 
 
 class Calendars(NamedTuple):
+    """The calendars that a history shows, and who keeps which. None stands for always open."""
+
     named: dict[str, Calendar]
     of_center: list[str | None]
     dated: list[bool]  # The center's reports give a day, but no time of day.
@@ -27,6 +29,7 @@ class Calendars(NamedTuple):
 
 
 def find_calendars(history: History, orders: Sequence[Order], zone: tzinfo) -> Calendars:
+    """The shifts and holidays of each work center, and of the arrivals."""
     spells = [history.spells_of(history.recent(center)[0]) for center in range(len(history.centers))]
     arrivals = history.orders["arrival"][history.orders["arrival"] >= history.since][-2000:]
     spells.append(np.array([(0, 0, at, np.nan) for at in arrivals.tolist()], history.spells.dtype))
@@ -47,45 +50,58 @@ def find_calendars(history: History, orders: Sequence[Order], zone: tzinfo) -> C
         calendar = replace(
             shifts.calendar_of(week), holidays=tuple(sorted(seen | expected)) if closes else ()
         )
-        always = week.all() and not calendar.holidays
-        chosen.append(None if always else named.setdefault(calendar, _name(week, list(named.values()))))
+        if week.all() and not calendar.holidays:
+            chosen.append(None)
+        else:
+            chosen.append(named.setdefault(calendar, _name(week, list(named.values()))))
     calendars = {name: calendar for calendar, name in named.items()}
     return Calendars(calendars, chosen[:-1], dated, chosen[-1], sorted(seen), sorted(expected))
 
 
 def _nominal_week(spells: np.ndarray, zone: tzinfo) -> shifts.Week | None:
-    """Reports with a day but no time all bear one time of day. For them: a shift from then, or up to then."""
+    """The week of a center whose reports give only a day, or None if they give times.
+
+    Such reports all bear one time of day. The shift is taken to run from then, or up to then.
+    """
     begun = ~np.isnan(spells["start"])
-    starts = 2 * begun.sum() > len(spells)
-    times = local(spells["start"][begun] if starts else spells["end"][~begun], zone)
+    has_starts = 2 * begun.sum() > len(spells)
+    times = local(spells["start"][begun] if has_starts else spells["end"][~begun], zone)
     minutes = np.bincount((times % 24 * 60).astype(np.int64), minlength=1)
     if len(times) < 5 or minutes.max() < 0.8 * len(times):
         return None
     usual = int(minutes.argmax()) / 60
-    if usual == 0 or (usual < 8 and not starts):
+    if usual == 0 or (usual < 8 and not has_starts):
         return shifts.whole_days(times, 0, 24)
     booked = (spells["end"] - spells["start"])[spells["end"] - spells["start"] < 24]
     hours = max(8.0, float(np.ceil(np.quantile(booked, 0.95)))) if len(booked) else 8.0
-    return shifts.whole_days(times, usual if starts else usual - hours, hours)
+    return shifts.whole_days(times, usual if has_starts else usual - hours, hours)
 
 
 def _weeks(
     spells: list[np.ndarray], nominal: list[shifts.Week | None], now: float, zone: tzinfo
 ) -> list[shifts.Week]:
-    """The last of `spells` are the arrivals."""
+    """Each center's week: its nominal one, or else the one that its stamps show.
 
-    def tally(own: np.ndarray) -> shifts.Stamps:
+    The last of `spells` are the arrivals.
+    """
+
+    def tally(own: np.ndarray) -> shifts.WeeklyStamps:
         # Among timed reports, one at the stroke of midnight gives only a day.
-        times = local(stamps(own[local(np.fmin(own["start"], own["end"]), zone) % 24 > 1e-4]), zone)
-        return shifts.Stamps(times, times.min(initial=now), now)
+        time_of_day = local(np.fmin(own["start"], own["end"]), zone) % 24
+        times = local(stamps(own[time_of_day > 1e-4]), zone)
+        return shifts.WeeklyStamps(times, times.min(initial=now), now)
 
     timed = [own if week is None else own[:0] for own, week in zip(spells, nominal, strict=True)]
-    found = shifts.share_weeks([tally(own) for own in timed], tally(np.concatenate(timed[:-1] or timed)))
+    whole_shop = tally(np.concatenate(timed[:-1] or timed))
+    found = shifts.share_weeks([tally(own) for own in timed], whole_shop)
     return [own if week is None else week for own, week in zip(found, nominal, strict=True)]
 
 
 def _all_stamps(orders: Sequence[Order], centers: set[str], now: float, zone: tzinfo) -> Floats:
-    """Holidays need years of history, so a large shop's is thinned rather than cut."""
+    """The local times at which work started or ended at these centers.
+
+    Holidays need years of history, so a large shop's is thinned rather than cut.
+    """
     since = now - 160 * WEEK
     orders = [order for order in orders if order.arrival >= since]
     found = [
@@ -104,7 +120,10 @@ def _never_closes(week: shifts.Week) -> bool:
 
 
 def _closes_on(stopped: set[date], local_times: Floats, week: shifts.Week) -> bool:
-    """With too few stamps to tell, a center closes with the shop, unless it works at weekends too."""
+    """Whether a center closes on the days on which the shop stood still.
+
+    With too few stamps to tell, a center closes with the shop, unless it works at weekends too.
+    """
     counts = holidays.day_counts(local_times)
     on_holidays = [count for day, count in counts.items() if day in stopped]
     expected = len(on_holidays) * sum(counts.values()) / max(len(counts), 1)
@@ -114,7 +133,13 @@ def _closes_on(stopped: set[date], local_times: Floats, week: shifts.Week) -> bo
 
 
 def _name(week: shifts.Week, used: list[str]) -> str:
+    """A name for a calendar that says how long its days are, and is not yet used."""
     longest = week.reshape(7, -1).sum(1).max() / 4
-    name = "one_shift" if longest <= 12 else "two_shifts" if longest <= 20 else "round_the_clock"
+    if longest <= 12:
+        name = "one_shift"
+    elif longest <= 20:
+        name = "two_shifts"
+    else:
+        name = "round_the_clock"
     alike = sum(other.startswith(name) for other in used)
     return f"{name}_{alike + 1}" if alike else name

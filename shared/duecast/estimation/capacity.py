@@ -11,7 +11,7 @@ from duecast.shop.snapshot import Floats
 Machines = int | Literal["unlimited"]
 
 
-class Level:
+class StepFunction:
     """A sum of amounts that each hold over an interval, as a step function."""
 
     def __init__(self, starts: Floats, ends: Floats, amounts: Floats | float = 1.0) -> None:
@@ -26,25 +26,30 @@ class Level:
         return np.append(0.0, self.values)[np.searchsorted(self.times, times.round(6), "right")]
 
     def hours_above(self) -> np.ndarray:
-        """Item k is the time for which the level was above k."""
-        return np.cumsum(np.bincount(self.values.astype(np.int64), self.lengths, 2)[::-1])[::-1][1:]
+        """The hours for which the sum was above 0, above 1, and so on."""
+        hours_at = np.bincount(self.values.astype(np.int64), self.lengths, 2)
+        hours_at_or_above = np.cumsum(hours_at[::-1])[::-1]
+        return hours_at_or_above[1:]
 
     def last_below(self, limit: float, times: Floats) -> Floats:
-        """The latest instant up to each time at which the level had been below the limit."""
+        """The latest instant up to each time at which the sum had been below the limit."""
         ends = np.append(self.times, np.inf)
         below = np.append(True, self.values < limit)
         latest = np.maximum.accumulate(np.where(below, ends, -np.inf))
         return np.minimum(latest[np.searchsorted(self.times, times.round(6) - 2e-6)], times)
 
 
-def one_after_another(days: Floats, hours: Floats, machines: float) -> Level:
-    """For work that is known only by its day: laid out from that day's start, on the first free machine."""
+def one_after_another(days: Floats, hours: Floats, machines: float) -> StepFunction:
+    """The busy machines, for work that is known only by its day.
+
+    Each operation is laid out from the start of its day, on the first free machine.
+    """
     free = [-np.inf] * int(min(machines, len(days)))
     starts = np.empty(len(days))
     for i in np.argsort(days, kind="stable").tolist():
         starts[i] = max(days[i], free[0])
         heapreplace(free, starts[i] + hours[i])
-    return Level(starts, starts + hours)
+    return StepFunction(starts, starts + hours)
 
 
 def named_machines(machines: np.ndarray) -> int:
@@ -52,10 +57,12 @@ def named_machines(machines: np.ndarray) -> int:
     counts = np.unique(machines[machines >= 0], return_counts=True)[1]
     if counts.sum() <= len(machines) / 2:
         return 0
-    return min(int((counts >= 0.15 * (counts @ counts) / counts.sum()).sum()), limits.MACHINES)
+    # Each machine's count is weighted by itself, so that stand-ins hardly lower the usual one.
+    least = 0.15 * (counts @ counts) / counts.sum()
+    return min(int((counts >= least).sum()), limits.MACHINES)
 
 
-def count_machines(busy: Level, named: int, clock_hours: Floats) -> tuple[Machines, str]:
+def count_machines(busy: StepFunction, named: int, clock_hours: Floats) -> tuple[Machines, str]:
     """The number of machines, and the evidence for it."""
     above = busy.hours_above()
     if not above[0]:

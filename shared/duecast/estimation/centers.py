@@ -5,18 +5,28 @@ from functools import cached_property
 import numpy as np
 
 from duecast import limits
-from duecast.estimation.capacity import Level, Machines, count_machines, named_machines, one_after_another
-from duecast.estimation.delays import Waits
+from duecast.estimation.capacity import (
+    Machines,
+    StepFunction,
+    count_machines,
+    named_machines,
+    one_after_another,
+)
+from duecast.estimation.delays import DelayBounds
 from duecast.estimation.history import History
 from duecast.estimation.worktime import WorkClock
 from duecast.shop.snapshot import Floats
 
-_TRUST = 5  # The weight of the plan against the reports, in visits.
+_PLAN_WEIGHT = 5  # The weight of the plan against the reports, in visits.
 _FULL = 0.97  # The twin's queue would grow without end at a center that is loaded beyond this.
 
 
-class CenterRecord:
-    """A center's recent visits. `begin`, `finish` and `busy` are in the center's working time."""
+class CenterHistory:
+    """A work center's recent visits, and the figures that they give.
+
+    `begin`, `finish` and `busy` are in the center's working time. A center is `dated` if its reports give
+    only a day, and `timed` if they give working hours.
+    """
 
     def __init__(self, history: History, center: int, clock: WorkClock, dated: bool) -> None:
         self.clock, self.now, self.dated = clock, history.now, dated
@@ -24,35 +34,38 @@ class CenterRecord:
         self.visits = visits = history.visits[self.rows]
         # What the machines did before the span is not known, so a wait that began then tells nothing.
         visits["ready"][visits["ready"] < since] = np.nan
-        self.since = max(
-            since, float(np.nanmin(np.concatenate([visits["start"], visits["end"], [self.now]])))
-        )
+        first_report = float(np.nanmin(np.concatenate([visits["start"], visits["end"], [self.now]])))
+        self.since = max(since, first_report)
         self.orders = history.orders[visits["order"]]
         self.done, self.finish = ~np.isnan(visits["end"]), clock(visits["end"])
         spells = history.spells_of(self.rows)
         named = named_machines(spells["machine"])
-        spans = (spells["end"] - spells["start"])[spells["end"] > spells["start"]]
-        whole_days = dated and len(spans) > 0 and np.ptp(np.quantile(spans.round(2) % 24, [0.1, 0.9])) == 0
-        self.timed = 2 * len(spans) > self.done.sum() and not (
-            whole_days and not self.orders["hindsight"].all()
-        )
+        self.timed = self._has_working_hours(spells)
         if self.timed:
             self.hours, self.busy = self._reported(spells)
         else:
             self.hours = self._inferred(max(named, 1))
-            self.busy = Level(self.finish - self.hours, self.finish)
+            self.busy = StepFunction(self.finish - self.hours, self.finish)
         self.machines, self.evidence = self._machines(named)
         # Where the work would have begun had it run without a break: breaks then count as waiting.
         self.begin = np.where(np.isnan(self.hours), clock(visits["start"]), self.finish - self.hours)
-        self._called = self.begin  # The last instant at which the order is known to have waited.
+        self._waited_until = self.begin  # The last instant at which the order is known to have waited.
         if dated:
             days = clock(np.where(np.isnan(visits["start"]), visits["end"] - 8, visits["start"]))
-            self.busy, self._called = (
-                one_after_another(days[self.done], self.hours[self.done], self.limit),
-                days,
-            )
+            self.busy = one_after_another(days[self.done], self.hours[self.done], self.limit)
+            self._waited_until = days
+
+    def _has_working_hours(self, spells: np.ndarray) -> bool:
+        """Whether the time from a report's start to its end says how long the work took."""
+        spans = (spells["end"] - spells["start"])[spells["end"] > spells["start"]]
+        if 2 * len(spans) <= self.done.sum():
+            return False
+        whole_days = self.dated and np.ptp(np.quantile(spans.round(2) % 24, [0.1, 0.9])) == 0
+        # A plan says more than a count of days does.
+        return not whole_days or bool(self.orders["hindsight"].all())
 
     def _machines(self, named: int) -> tuple[Machines, str]:
+        """The number of machines and the evidence for it, given how many the reports name."""
         hours = self.hours[self.done]
         if self.timed and not self.dated:
             stretch = (self.now - self.since) / self.open_hours
@@ -61,16 +74,18 @@ class CenterRecord:
         if not named and load > 0.5 and np.median(hours) >= 16:
             return "unlimited", "an outside process, to judge by its long operations"
         needed = min(int(load / _FULL) + 1, limits.MACHINES)
-        return (
-            (named, "named in the reports") if named >= needed else (needed, "the fewest that carry the load")
-        )
+        if named >= needed:
+            return named, "named in the reports"
+        return needed, "the fewest that carry the load"
 
     @property
     def limit(self) -> float:
+        """How many orders it can work on at once."""
         return np.inf if self.machines == "unlimited" else self.machines
 
     @cached_property
     def open_hours(self) -> float:
+        """The hours for which it was open, from `since` until now."""
         return max(float(self.clock(self.now) - self.clock(self.since)), 1.0)
 
     @cached_property
@@ -86,7 +101,7 @@ class CenterRecord:
         lengths = np.diff(np.clip(self.busy.times, first, last), append=last)
         return float(np.minimum(self.busy.values, self.limit) @ lengths) / (last - first) / self.limit
 
-    def _reported(self, spells: np.ndarray) -> tuple[Floats, Level]:
+    def _reported(self, spells: np.ndarray) -> tuple[Floats, StepFunction]:
         """Each visit's working hours, counting its overlapping reports once."""
         place = np.searchsorted(self.rows, spells["visit"])
         kept = ~np.isnan(spells["start"]) & ~(np.isnan(spells["end"]) & self.done[place])
@@ -101,10 +116,13 @@ class CenterRecord:
         known = self.done & (np.bincount(place, minlength=len(self.rows)) > 0)
         # A start that was never followed by an end must not hold a machine for ever.
         ends = np.minimum(ends, starts + hours[known].max(initial=0.0))
-        return np.where(known, hours, np.where(self.done, 0.0, np.nan)), Level(starts, ends)
+        return np.where(known, hours, np.where(self.done, 0.0, np.nan)), StepFunction(starts, ends)
 
     def _inferred(self, machines: int) -> Floats:
-        """With end times only: the plan, or else the usual time since the order and a machine were free."""
+        """Each visit's working hours, where only its end is reported.
+
+        They are the planned hours, or else the usual time since the order and a machine were free.
+        """
         ends = np.sort(self.finish[self.done])
         earlier = np.searchsorted(ends, self.finish) - machines
         free = np.where(earlier >= 0, np.append(ends, np.nan)[np.clip(earlier, 0, len(ends))], np.nan)
@@ -112,11 +130,15 @@ class CenterRecord:
         room = np.maximum(self.finish - np.fmax(free, self.clock(ready)), 0)
         usual = np.nanmedian(room) if (room >= 0).any() else 1.0
         unplanned = self.orders["hindsight"] | np.isnan(self.visits["planned"])
-        return np.where(self.done, np.where(unplanned, np.fmin(room, usual), self.visits["planned"]), np.nan)
+        hours = np.where(unplanned, np.fmin(room, usual), self.visits["planned"])
+        return np.where(self.done, hours, np.nan)
 
     @cached_property
     def typical_hours(self) -> float:
-        """For an operation without a plan: where the others have one, that is rework or an added step."""
+        """The planned hours to assume for an operation without a plan.
+
+        Where the others have one, such an operation is rework or an added step.
+        """
         unplanned = self.hours[self.done & np.isnan(self.visits["planned"])]
         hours = unplanned if len(unplanned) >= 10 else self.hours[self.done]
         return float(hours.mean()) / self.actual[0] if hours.sum() else 1.0
@@ -129,15 +151,17 @@ class CenterRecord:
         if not (self.timed and len(hours)):
             return 1.0, 0.3
         # A clock that was left running says nothing about the work.
-        hours = np.minimum(
-            hours, planned * max(10 * np.median(hours / planned), np.quantile(hours / planned, 0.99))
-        )
-        trust = len(hours) / (len(hours) + _TRUST)
+        ratios = hours / planned
+        highest = max(10 * np.median(ratios), np.quantile(ratios, 0.99))
+        hours = np.minimum(hours, planned * highest)
+        weight = len(hours) / (len(hours) + _PLAN_WEIGHT)
         ratio = hours.sum() / planned.sum()
         variance = np.average((hours / planned / ratio - 1) ** 2, weights=planned)
-        return float(ratio if len(hours) > 50 else ratio**trust), float(
-            np.sqrt(trust * variance + (1 - trust) * 0.09)
-        )
+        # Few reports are drawn towards a ratio of 1 and a spread of 0.3.
+        spread = np.sqrt(weight * variance + (1 - weight) * 0.09)
+        if len(hours) <= 50:
+            ratio = ratio**weight
+        return float(ratio), float(spread)
 
     def stretch(self, lost_hours: float) -> float:
         """Machine time per reported hour: less where reports overlap, more where time is lost."""
@@ -153,15 +177,16 @@ class CenterRecord:
         return np.where(np.isnan(self.begin), np.inf, self.clock.last(self.begin))
 
     @cached_property
-    def waits(self) -> Waits:
+    def waits(self) -> DelayBounds:
+        """Bounds on the part of each visit's wait that needed no machine."""
         ready = self.visits["ready"]
-        until = np.where(np.isnan(self._called), self.clock(self.now), self._called)
+        until = np.where(np.isnan(self._waited_until), self.clock(self.now), self._waited_until)
         idle = self.clock.first(self.busy.last_below(self.limit, until))
         most = np.maximum(self.started - ready, 0)
-        present = Level(ready, np.fmin(self.visits["end"], self.now + 1))
-        return Waits(
-            np.clip(idle - ready, 0, most), most, np.maximum(present(ready - 1e-4) + 1 - self.limit, 0)
-        )
+        present = StepFunction(ready, np.fmin(self.visits["end"], self.now + 1))
+        least = np.clip(idle - ready, 0, most)
+        queue = np.maximum(present(ready - 1e-4) + 1 - self.limit, 0)
+        return DelayBounds(least, most, queue)
 
     def lost_hours(self) -> float:
         """Machine hours that stood idle though orders had waited beyond any move: breakdowns, changeovers."""
@@ -170,7 +195,7 @@ class CenterRecord:
         if self.machines == "unlimited" or self.dated or known.sum() < 30:
             return 0.0
         quiet = self.waits._replace(most=self.begin - ready).where(known).quiet(0.05)
-        overdue = Level(ready[known] + max(np.quantile(quiet.most, 0.8), 0), self.begin[known])
+        overdue = StepFunction(ready[known] + max(np.quantile(quiet.most, 0.8), 0), self.begin[known])
         times = np.union1d(overdue.times, self.busy.times)
         # One order may be held up for a reason of its own.
         idle = np.clip(np.minimum(self.limit - self.busy(times), overdue(times) - 1), 0, None)

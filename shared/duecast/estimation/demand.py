@@ -15,18 +15,25 @@ _ORDERS = 1_000  # The latest, for the mix.
 _COMMON, _SAMPLED = 30, 40  # Routings that stand for themselves, and for all the rare ones.
 
 
-def figure(value: float, least: float = 0.0, most: float = limits.STEP_HOURS) -> float:
-    """Three significant digits, within a setting's bounds."""
+def rounded(value: float, least: float = 0.0, most: float = limits.STEP_HOURS) -> float:
+    """The value to three significant digits, within a setting's bounds."""
     return float(f"{min(max(value, least), most):.3g}")
 
 
 def allowance_range(history: History) -> tuple[float, float]:
-    """Without due dates every order gets the same, the usual lead time, so none overtakes another."""
+    """The least and the most hours from an order's arrival to its due date.
+
+    Without due dates every order gets the same, the usual lead time, so none overtakes another.
+    """
     orders = history.orders[-_ORDERS:]
-    if (allowed := _uniform(orders["due"] - orders["arrival"])) is not None:
+    allowed = _uniform(orders["due"] - orders["arrival"])
+    if allowed is not None:
         return allowed
     leads = (orders["completed"] - orders["arrival"])[~np.isnan(orders["completed"])]
-    return (figure(float(np.median(leads))),) * 2 if len(leads) else Demand().allowance
+    if not len(leads):
+        return Demand().allowance
+    usual = rounded(float(np.median(leads)))
+    return usual, usual
 
 
 def _uniform(allowances: Floats) -> tuple[float, float] | None:
@@ -35,7 +42,7 @@ def _uniform(allowances: Floats) -> tuple[float, float] | None:
     if not len(known):
         return None
     low, high = np.quantile(known, [0.1, 0.9]).tolist()
-    return figure(low - (high - low) / 8, most=1e6), figure(high + (high - low) / 8, most=1e6)
+    return rounded(low - (high - low) / 8, most=1e6), rounded(high + (high - low) / 8, most=1e6)
 
 
 def arrival_rate(history: History, clock: WorkClock) -> float:
@@ -46,7 +53,9 @@ def arrival_rate(history: History, clock: WorkClock) -> float:
         return 0.0
     three_weeks = float(clock(history.now) - clock(history.now - 3 * WEEK))
     decay = np.log(2) / max(three_weeks, ages[-min(100, len(ages))], 1.0)
-    return figure(np.exp(-decay * ages[1:]).sum() * decay / -np.expm1(-decay * ages[0]))
+    weighted_orders = np.exp(-decay * ages[1:]).sum()
+    weighted_hours = -np.expm1(-decay * ages[0]) / decay
+    return rounded(weighted_orders / weighted_hours)
 
 
 def find_routings(history: History, typical: Sequence[float]) -> tuple[Routing, ...]:
@@ -59,29 +68,25 @@ def find_routings(history: History, typical: Sequence[float]) -> tuple[Routing, 
     numbers, firsts = np.unique(visits["order"], return_index=True)
     kinds: dict[tuple[int, ...], list[int]] = defaultdict(list)
     plans = {}
-    for order, centers, plan in zip(
-        numbers.tolist(), *(np.split(c, firsts[1:]) for c in (visits["center"], hours)), strict=True
-    ):
+    centers_by_order, hours_by_order = np.split(visits["center"], firsts[1:]), np.split(hours, firsts[1:])
+    for order, centers, plan in zip(numbers.tolist(), centers_by_order, hours_by_order, strict=True):
         kinds[tuple(centers[: limits.ROUTING_STEPS].tolist())].append(order)
         plans[order] = plan[: limits.ROUTING_STEPS]
     shares = _shares(kinds)
     modelled = np.zeros(len(history.centers))
     for kind, share in shares.items():
         np.add.at(modelled, list(kind), share * np.mean([plans[order] for order in kinds[kind]], axis=0))
-    scale = np.clip(np.bincount(visits["center"], hours, len(modelled)) / np.maximum(modelled, 1e-9), 0.5, 2)
-    return tuple(
-        _routing(
-            history,
-            kind,
-            kinds[kind],
-            np.array([plans[o] for o in kinds[kind]]) * scale[list(kind)],
-            share / len(plans),
-        )
-        for kind, share in shares.items()
-    )
+    real = np.bincount(visits["center"], hours, len(modelled))
+    scale = np.clip(real / np.maximum(modelled, 1e-9), 0.5, 2)
+    routings = []
+    for kind, share in shares.items():
+        scaled_plans = np.array([plans[order] for order in kinds[kind]]) * scale[list(kind)]
+        routings.append(_routing(history, kind, kinds[kind], scaled_plans, share / len(plans)))
+    return tuple(routings)
 
 
 def _shares(kinds: dict[tuple[int, ...], list[int]]) -> dict[tuple[int, ...], float]:
+    """How many orders each chosen sequence of work centers stands for."""
     ranked = sorted(kinds, key=lambda kind: (-len(kinds[kind]), kind))
     common = len(ranked) if len(ranked) <= _COMMON + _SAMPLED else _COMMON
     shares = {kind: float(len(kinds[kind])) for kind in ranked[:common]}
@@ -100,9 +105,9 @@ def _routing(
     allowances = history.orders["due"] - history.orders["arrival"]
     return Routing(
         name=part if 2 * count > len(orders) else None,
-        share=figure(share, 1e-4),
+        share=rounded(share, 1e-4),
         work_centers=tuple(history.centers[center] for center in kind),
-        hours=tuple(figure(hours) for hours in plans.mean(0).tolist()),
+        hours=tuple(rounded(hours) for hours in plans.mean(0).tolist()),
         size_spread=round(size, 2),
         step_spread=round(step, 2),
         allowance=_own_allowance(allowances[orders], allowances[-_ORDERS:]),
@@ -118,12 +123,14 @@ def _spreads(plans: Floats) -> tuple[float, float]:
     covariance = np.atleast_2d(np.cov(varying / varying.mean(0), rowvar=False))
     total = np.trace(covariance) / steps
     shared = np.clip((covariance.sum() - steps * total) / max(steps * (steps - 1), 1), 0, total)
-    return min(float(shared) ** 0.5, 3.0), min(float((total - shared) / (1 + shared)) ** 0.5, 3.0)
+    alone = (total - shared) / (1 + shared)
+    return min(float(shared) ** 0.5, 3.0), min(float(alone) ** 0.5, 3.0)
 
 
 def _own_allowance(own: Floats, every: Floats) -> tuple[float, float] | None:
+    """A routing's range of allowances, if its mean is three standard errors from that of all orders."""
     own, every = own[~np.isnan(own)], every[~np.isnan(every)]
-    differs = (
-        len(own) >= 20 and len(every) and abs(own.mean() - every.mean()) > 3 * every.std() / len(own) ** 0.5
-    )
+    if len(own) < 20 or not len(every):
+        return None
+    differs = abs(own.mean() - every.mean()) > 3 * every.std() / len(own) ** 0.5
     return _uniform(own) if differs else None

@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duecast.estimation.centers import CenterRecord
+from duecast.estimation.centers import CenterHistory
 from duecast.shop.policy import Dispatch
 from duecast.shop.snapshot import Floats
 
-_CHOICES, _RIVALS = 2_000, 300
+_CHOICES = 2_000  # About as many are sampled.
+_RIVALS = 300  # The most orders that a chosen one is compared with.
 _FEW = 30
+_MARGINS = {"odd": 1, "modd": 1.5}  # By how many margins each must beat a rule that has no setting.
 _ALLOWANCES = (2.0, 4.0, 8.0, 12.0, 16.0, 24.0, 36.0, 48.0, 72.0, 96.0, 144.0)
 
 
-class Agreement(NamedTuple):
+class DispatchAgreement(NamedTuple):
     """The share of real choices that each rule would have made, and that a blind pick would have."""
 
     choices: int
@@ -23,9 +25,12 @@ class Agreement(NamedTuple):
 
 
 def find_dispatch(
-    records: Sequence[CenterRecord], moves: Sequence[float], entry: float, allowance: float
-) -> tuple[Dispatch, Agreement]:
-    """An order is in a queue after its center's move, or `entry`. One with no date gets `allowance`."""
+    records: Sequence[CenterHistory], moves: Sequence[float], entry: float, allowance: float
+) -> tuple[Dispatch, DispatchAgreement]:
+    """The dispatch rule that would have made most of the real choices, and how each rule did.
+
+    An order is in a queue after its center's move, or `entry`. One with no date gets `allowance`.
+    """
     stride = sum(len(record.rows) for record in records) // _CHOICES + 1
     queues = [
         queue
@@ -35,20 +40,22 @@ def find_dispatch(
     ]
     if len(queues) < _FEW:
         dated = any((record.orders["due"] > -np.inf).any() for record in records)
-        return Dispatch(rule="edd" if dated else "fcfs"), Agreement(len(queues), {}, 0.0)
+        return Dispatch(rule="edd" if dated else "fcfs"), DispatchAgreement(len(queues), {}, 0.0)
     scores = _agreements(queues)
     # A rule with a fitted allowance must be clearly better than one without, and any better than chance.
-    margin, blind = 0.5 / len(queues) ** 0.5, float(np.mean([1 / queue.shape[1] for queue in queues]))
-    best = max(scores, key=lambda rule: scores[rule] - margin * {"odd": 1, "modd": 1.5}.get(rule.rule, 0))
+    margin = 0.5 / len(queues) ** 0.5
+    blind = float(np.mean([1 / queue.shape[1] for queue in queues]))
+    best = max(scores, key=lambda rule: scores[rule] - margin * _MARGINS.get(rule.rule, 0))
     if scores[best] < blind + 3 * margin:
         best = Dispatch(rule="fcfs")
     by_rule: dict[str, float] = {}
     for rule in sorted(scores, key=lambda rule: -scores[rule]):
         by_rule.setdefault(rule.rule, round(scores[rule], 3))
-    return best, Agreement(len(queues), by_rule, round(blind, 3))
+    return best, DispatchAgreement(len(queues), by_rule, round(blind, 3))
 
 
 def _agreements(queues: list[Floats]) -> dict[Dispatch, float]:
+    """For each candidate rule, the share of the queues in which it takes the order that was chosen."""
     sizes = np.array([queue.shape[1] for queue in queues])
     chosen = np.cumsum(sizes) - sizes
     due, after, planned, ready, arrival, now = np.concatenate(queues, axis=1)
@@ -67,7 +74,7 @@ def _agreements(queues: list[Floats]) -> dict[Dispatch, float]:
     return {rule: agreement(urgency) for rule, urgency in urgencies.items()}
 
 
-def _queues(record: CenterRecord, delays: Floats, allowance: float, stride: int) -> list[Floats]:
+def _queues(record: CenterHistory, delays: Floats, allowance: float, stride: int) -> list[Floats]:
     """For each choice, the facts about the orders that waited, with the chosen one first."""
     visits, orders, started = record.visits, record.orders, record.started
     due = np.where(np.isnan(orders["due"]), orders["arrival"] + allowance, orders["due"])

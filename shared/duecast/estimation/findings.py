@@ -1,4 +1,4 @@
-"""Puts the parts of a calibration together into a shop, with the evidence for it."""
+"""The estimated shop, put together from its parts, with the evidence for it."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from duecast.estimation.calendars import Calendars, find_calendars
-from duecast.estimation.centers import CenterRecord
-from duecast.estimation.delays import Estimate, estimate, joined
-from duecast.estimation.demand import allowance_range, arrival_rate, figure, find_routings
-from duecast.estimation.dispatching import Agreement, find_dispatch
+from duecast.estimation.centers import CenterHistory
+from duecast.estimation.delays import DelayDistribution, estimate_delay, joined
+from duecast.estimation.demand import allowance_range, arrival_rate, find_routings, rounded
+from duecast.estimation.dispatching import DispatchAgreement, find_dispatch
 from duecast.estimation.history import WEEK, History, gather, last_news, taken
-from duecast.estimation.release import find_entrance
+from duecast.estimation.release import find_release
 from duecast.estimation.rework import find_rework
 from duecast.estimation.worktime import WorkClock
 from duecast.orders.order import Order
@@ -23,10 +23,12 @@ from duecast.shop.shop import Shop, WorkCenter, time_zone
 from duecast.simulation.capacity import utilisation
 
 _FEW_WAITS = 8
-_BEARABLE = 0.97  # Utilisation.
+_MOST_UTILISATION = 0.97
 
 
 class CenterFindings(NamedTuple):
+    """The evidence for one work center's settings."""
+
     visits: int
     machines: str  # The evidence for their number.
     timed: bool  # Its reports have starts as well as ends.
@@ -36,7 +38,7 @@ class CenterFindings(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """A calibrated shop, and what it rests on."""
+    """An estimated shop, and what it rests on."""
 
     shop: Shop
     since: float  # Most settings rest on the time from then on.
@@ -44,7 +46,7 @@ class Findings(NamedTuple):
     orders: int
     centers: dict[str, CenterFindings]
     release: str
-    dispatch: Agreement
+    dispatch: DispatchAgreement
     holidays_seen: list[date]
     holidays_expected: list[date]
     notes: list[str]
@@ -56,7 +58,7 @@ def calibrate(orders: Sequence[Order], timezone: str, until: float | None = None
 
 
 def examine(orders: Sequence[Order], timezone: str, until: float | None = None) -> Findings:
-    """As `calibrate`, with the evidence."""
+    """The shop that `calibrate` gives, with the evidence for it."""
     now = last_news(orders) if until is None else until
     orders = taken(orders, now)
     history = gather(orders, now)
@@ -67,11 +69,13 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         for name in {*calendars.of_center, calendars.of_demand}
     }
     records = [
-        CenterRecord(history, i, clocks[name], calendars.dated[i])
+        CenterHistory(history, i, clocks[name], calendars.dated[i])
         for i, name in enumerate(calendars.of_center)
     ]
-    entrance, moves, overlap = find_entrance(history, records), _moves(records), _overlap(records)
-    pooled = entrance.release.rule != "push"
+    released = find_release(history, records)
+    moves = _moves(records)
+    overlap = _overlap(records)
+    pooled = released.release.rule != "push"
     centers, evidence = _centers(history, records, calendars, moves, overlap)
     routings = find_routings(history, [center.typical_hours for center in centers.values()])
     demand = Demand(
@@ -81,7 +85,7 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         routings=routings,
     )
     # With a pool, an order that has not started may be in no queue at all.
-    entry = np.inf if pooled else entrance.delay.quantile(0.75)
+    entry = np.inf if pooled else released.delay.quantile(0.75)
     usual_moves = [move.quantile(0.75) for move, _ in moves]
     dispatch, agreement = find_dispatch(records, usual_moves, entry, demand.median_allowance)
     shop = Shop(
@@ -90,14 +94,15 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         new_work_centers="add",
         work_centers=centers,
         calendars=calendars.named,
-        entry=entrance.delay.delay(overlap),
-        release=entrance.release,
+        entry=released.delay.delay(overlap),
+        release=released.release,
         dispatch=dispatch,
         forecasting=Forecasting(step_hours=_step_hours(history, pooled)),
         demand=demand,
     )
     notes = _notes(history, evidence)
-    if (rate := _bearable_rate(shop)) < demand.rate:
+    rate = _sustainable_rate(shop)
+    if rate < demand.rate:
         shop = shop.changed(demand={"rate": rate})
         notes.append("Orders lately came faster than the shop can work: the rate is cut to what it can.")
     return Findings(
@@ -106,7 +111,7 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         as_of=now,
         orders=len(history.orders),
         centers=evidence,
-        release=entrance.evidence,
+        release=released.evidence,
         dispatch=agreement,
         holidays_seen=calendars.seen,
         holidays_expected=calendars.expected,
@@ -114,23 +119,34 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
     )
 
 
-def _bearable_rate(shop: Shop) -> float:
-    """No overload lasts. If it did, a rule that can starve large orders would quote them in years."""
+def _sustainable_rate(shop: Shop) -> float:
+    """The demand rate, cut to what the shop can work if its rules can starve an order.
+
+    No overload lasts. If it did, a rule that can starve large orders would quote them in years.
+    """
     if shop.release.rule == "push" and shop.dispatch.rule not in ("spt", "modd"):
         return shop.demand.rate
     load = max(utilisation(shop).values(), default=0.0) if shop.demand.rate else 0.0
-    return figure(shop.demand.rate * _BEARABLE / load) if load > _BEARABLE else shop.demand.rate
+    if load <= _MOST_UTILISATION:
+        return shop.demand.rate
+    return rounded(shop.demand.rate * _MOST_UTILISATION / load)
 
 
-def _moves(records: Sequence[CenterRecord]) -> list[tuple[Estimate, bool]]:
-    """A center that few orders have reached gets the shop's usual move."""
+def _moves(records: Sequence[CenterHistory]) -> list[tuple[DelayDistribution, bool]]:
+    """Each center's move delay, and whether its queue explains most of the waiting.
+
+    A center that few orders have reached gets the shop's usual move.
+    """
     waits = [r.waits.where(~r.visits["first"] & ~np.isnan(r.visits["ready"])) for r in records]
-    usual = estimate(joined(waits))
-    return [estimate(own) if len(own.most) >= _FEW_WAITS else usual for own in waits]
+    usual = estimate_delay(joined(waits))
+    return [estimate_delay(own) if len(own.most) >= _FEW_WAITS else usual for own in waits]
 
 
-def _overlap(records: Sequence[CenterRecord]) -> float:
-    """The twin starts no operation before the last has ended. Its delays give that time back."""
+def _overlap(records: Sequence[CenterHistory]) -> float:
+    """The factor by which delays are cut, because real operations of one order overlap.
+
+    The twin starts no operation before the last has ended, so its delays give that time back.
+    """
     gaps = np.concatenate([[], *(record.started - record.visits["ready"] for record in records)])
     saved = np.concatenate([[], *(np.fmin(r.visits["ready"], r.visits["end"]) - r.started for r in records)])
     waited = gaps[np.isfinite(gaps) & (gaps > 0)].sum()
@@ -139,11 +155,12 @@ def _overlap(records: Sequence[CenterRecord]) -> float:
 
 def _centers(
     history: History,
-    records: Sequence[CenterRecord],
+    records: Sequence[CenterHistory],
     calendars: Calendars,
-    moves: Sequence[tuple[Estimate, bool]],
+    moves: Sequence[tuple[DelayDistribution, bool]],
     overlap: float,
 ) -> tuple[dict[str, WorkCenter], dict[str, CenterFindings]]:
+    """Each work center's settings, and the evidence for them."""
     hours, expected = np.full((2, len(history.visits)), np.nan)
     for record in records:
         hours[record.rows] = record.hours
@@ -158,20 +175,20 @@ def _centers(
         centers[name] = WorkCenter(
             machines=record.machines,
             calendar=calendars.of_center[i],
-            typical_hours=figure(record.typical_hours),
-            actual_ratio=figure(ratio * stretch, 0.001),
+            typical_hours=rounded(record.typical_hours),
+            actual_ratio=rounded(ratio * stretch, 0.001),
             actual_spread=round(min(spread, 2.0), 2),
             move=move.delay(overlap),
             rework_chance=round(chance, 3),
-            rework_ratio=figure(redo, 0.01, 20) if round(chance, 3) else 0.5,
+            rework_ratio=rounded(redo, 0.01, 20) if round(chance, 3) else 0.5,
         )
         evidence[name] = CenterFindings(
-            int(record.done.sum()),
-            record.evidence,
-            record.timed,
-            round(stretch, 3),
-            queued,
-            record.utilisation(history.lately),
+            visits=int(record.done.sum()),
+            machines=record.evidence,
+            timed=record.timed,
+            stretch=round(stretch, 3),
+            queued=queued,
+            utilisation=record.utilisation(history.lately),
         )
     return centers, evidence
 
@@ -182,7 +199,7 @@ def _step_hours(history: History, pooled: bool) -> float | None:
     recent = visits[(visits["end"] >= history.lately) & ~np.isnan(visits["ready"])]
     begun = np.where(pooled & recent["first"], history.orders["released"][recent["order"]], recent["ready"])
     steps = int((~recent["extra"]).sum())
-    return figure(np.maximum(recent["end"] - begun, 0).sum() / steps) if steps else None
+    return rounded(np.maximum(recent["end"] - begun, 0).sum() / steps) if steps else None
 
 
 def _notes(history: History, centers: dict[str, CenterFindings]) -> list[str]:

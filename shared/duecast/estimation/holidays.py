@@ -12,7 +12,7 @@ from duecast.shop.snapshot import Floats
 
 _MORNING = 7.0  # The night shift before a holiday may run into it.
 _STILL = 0.15  # Of the usual stamps: what unattended machines and outside processes may still report.
-_CHANCE = 0.002  # Of a day without stamps by luck, above which none is called a holiday.
+_CHANCE = 0.002  # Of a day without stamps by chance, above which none is called a holiday.
 _LONGEST_BREAK = 23  # Days. A longer silence is a hole in the export.
 _FROM_EASTER = (-3, -2, 1, 39, 50, 60)  # Maundy Thursday to Corpus Christi.
 _YEARS_AHEAD = 2
@@ -38,15 +38,20 @@ def stoppages(counts: dict[date, int]) -> tuple[set[date], set[date]]:
             usual = np.sort(around)[len(around) // 2] if len(around) >= 2 else 0.0
             if usual and series[i] > 0.3 * usual:
                 worked.add(day)
-            elif usual and series[i] <= _STILL * usual and _by_luck(around, usual) < _CHANCE:
+            elif usual and series[i] <= _STILL * usual and _chance_of_no_stamp(around, usual) < _CHANCE:
                 stopped.add(day)
     bounds = sorted({*worked, *list(counts)[:1], *list(counts)[-1:]})
-    breaks = {day: bounds[bisect(bounds, day)] - bounds[bisect(bounds, day) - 1] for day in stopped}
-    return {day for day, length in breaks.items() if length.days <= _LONGEST_BREAK + 1}, worked
+    return {day for day in stopped if _days_of_break(day, bounds) <= _LONGEST_BREAK}, worked
 
 
-def _by_luck(around: Floats, usual: float) -> float:
-    """The chance of no stamp at all, for a negative binomial count like those of the weeks around."""
+def _days_of_break(day: date, worked: list[date]) -> int:
+    """The number of days between the last one worked before `day` and the first one after it."""
+    after = bisect(worked, day)
+    return (worked[after] - worked[after - 1]).days - 1
+
+
+def _chance_of_no_stamp(around: Floats, usual: float) -> float:
+    """The chance of a day with no stamp, for a negative binomial count like those of the weeks around."""
     if np.mean(around <= _STILL * usual) > 0.3:  # Such as a Saturday that is worked now and then.
         return 1.0
     busy = around[around > _STILL * usual]
@@ -87,6 +92,7 @@ def _rules(day: date) -> list[Callable[[int], date | None]]:
 
     rules: list[Callable[[int], date | None]] = [by_date]
     if offset in _FROM_EASTER:
-        rules.insert(int((day.month, day.day) == (5, 1)), by_easter)
+        may_day = (day.month, day.day) == (5, 1)  # Now and then it is Ascension Day too.
+        rules = [by_date, by_easter] if may_day else [by_easter, by_date]
     # One sighting cannot tell "the first Monday" from a fixed date: these win only on a second one.
     return [*rules, by_weekday, lambda year: by_weekday(year, last=True)]

@@ -13,6 +13,7 @@ def find_rework(history: History, hours: Floats, expected: Floats) -> list[tuple
     """
     visits, count = history.visits, len(history.centers)
     place = np.arange(len(visits))
+    # For each visit, the latest one on the routing: itself, or the one that its rework followed.
     cause = np.maximum.accumulate(np.where(visits["extra"], 0, place))
     extra = visits["extra"] & ~visits["extra"][cause] & (visits["order"][cause] == visits["order"])
     # Rework shows only once it begins, so count the operations whose sequel is known.

@@ -1,7 +1,8 @@
 """Shifts, from the times of the week at which work starts and ends.
 
-Stamps fall at one rate while a center is open, and at a small fraction of it while it is closed. The week
-that explains them best is found by dynamic programming, with a price on every opening and closing.
+A stamp is such a time. Stamps fall at one rate while a center is open, and at a small fraction of it while it
+is closed. The week that explains them best is found by dynamic programming, with a price on every edge: an
+opening or a closing.
 """
 
 from collections.abc import Sequence
@@ -23,12 +24,13 @@ _EDGE = np.tile([4.0, 7.5, 6.0, 7.5], 24)
 _DAILY_EDGE = 1.0
 
 
-class Stamps:
+class WeeklyStamps:
     """How often each slot of the week had a stamp, and how often it came round."""
 
     def __init__(self, local_times: Floats, since: float, until: float) -> None:
         slots = np.unique((local_times * 4 // 1).astype(np.int64))
-        first, last = int(min([since * 4, *slots[:1]])), int(max([until * 4, *slots[-1:]]))
+        first = int(min([since * 4, *slots[:1]]))
+        last = int(max([until * 4, *slots[-1:]]))
         self.seen = np.bincount(slots % SLOTS, minlength=SLOTS).astype(float)
         self.passed = ((last - np.arange(SLOTS)) // SLOTS - (first - 1 - np.arange(SLOTS)) // SLOTS) * 1.0
         self.count = len(slots)
@@ -55,20 +57,23 @@ class Stamps:
             day = _segment(seen.sum(0), passed.sum(0), _EDGE * bunching)
             prices = _prices(day)
             week = _segment(self.seen, self.passed, prices * bunching)
-        return week, bunching * float(
-            _EDGE[_edges(day)].sum() + prices[_edges(week) & (prices > _DAILY_EDGE)].sum()
-        )
+        daily_edges = _EDGE[_edges(day)].sum()
+        other_edges = prices[_edges(week) & (prices > _DAILY_EDGE)].sum()
+        return week, bunching * float(daily_edges + other_edges)
 
 
 def _prices(day: Week) -> Floats:
+    """The price of an edge in each slot of the week: low where the usual day has one."""
     return np.tile(np.where(_edges(day), _DAILY_EDGE, _EDGE + 4), 7)
 
 
 def _edges(open_slots: Week) -> Week:
+    """The slots that differ from the one before."""
     return open_slots != np.roll(open_slots, 1)
 
 
 def _segment(seen: Floats, passed: Floats, prices: Floats) -> Week:
+    """The open slots, found by turns with the rate of stamps in them."""
     week = np.ones(len(seen), bool)
     for _ in range(6):
         rate = seen[week].sum() / max(passed[week].sum(), 1)
@@ -81,7 +86,8 @@ def _segment(seen: Floats, passed: Floats, prices: Floats) -> Week:
 
 def _cheapest(gains: Floats, prices: Floats) -> Week:
     """The open slots of a cycle with the most gain, less the price of each change (Viterbi)."""
-    turn = int(np.argmax(np.convolve(np.tile(gains, 2), np.ones(8), "valid")[: len(gains)] + 8 * gains))
+    next_two_hours = np.convolve(np.tile(gains, 2), np.ones(8), "valid")[: len(gains)]
+    turn = int(np.argmax(next_two_hours + 8 * gains))
     closed, opened, changes = -np.inf, 0.0, []  # The cycle is cut at its busiest slot, which is open.
     for gain, price in zip(
         np.roll(gains, -turn - 1).tolist(), np.roll(prices, -turn - 1).tolist(), strict=True
@@ -96,14 +102,16 @@ def _cheapest(gains: Floats, prices: Floats) -> Week:
 
 
 def whole_days(local_times: Floats, opens: float, hours: float) -> Week:
-    """For stamps that are only dates: the same shift on each weekday on which there is work."""
+    """The week for stamps that are only dates: the same shift on each weekday on which there is work."""
     days = np.unique(local_times // 24).astype(np.int64)
     counts = np.bincount(days % 7, minlength=7)
-    worked = counts >= 0.25 * counts.max() if len(days) >= 10 else (counts > 0) | (np.arange(7) < 5)
+    worked = counts >= 0.25 * counts.max()
+    if len(days) < 10:  # Too few to rule out any day from Monday to Friday.
+        worked = (counts > 0) | (np.arange(7) < 5)
     return np.roll(np.outer(worked, np.arange(DAY) < 4 * hours).ravel(), int(4 * opens))
 
 
-def share_weeks(centers: Sequence[Stamps], whole_shop: Stamps) -> list[Week]:
+def share_weeks(centers: Sequence[WeeklyStamps], whole_shop: WeeklyStamps) -> list[Week]:
     """Each center's week. One with few stamps takes that of a busier center, unless they speak against it."""
     known: list[Week] = []
     weeks: dict[int, Week] = {}
@@ -121,7 +129,10 @@ def share_weeks(centers: Sequence[Stamps], whole_shop: Stamps) -> list[Week]:
 
 
 def calendar_of(week: Week) -> Calendar:
-    """A night shift is listed on the day that it starts; longer stretches are cut at midnight."""
+    """The week as a calendar with no holidays.
+
+    A night shift is listed on the day that it starts; longer stretches are cut at midnight.
+    """
     shifts: list[list[str]] = [[] for _ in WEEKDAYS]
     for start in np.flatnonzero(week & _edges(week)).tolist() or [0]:
         end = start + int(np.argmin(np.append(np.roll(week, -start), False)))

@@ -8,6 +8,8 @@ from duecast.shop.calendar import Timetable
 from duecast.shop.clock import EPOCH, to_moment
 from duecast.shop.snapshot import Floats
 
+_MONTH = 744  # Hours that a clock covers on either side of its span.
+
 
 def local(times: Floats, zone: tzinfo) -> Floats:
     """Model time as the shop's wall clock shows it: a multiple of 168 is a Monday's midnight."""
@@ -32,11 +34,11 @@ class WorkClock:
     """A clock that runs only while a calendar is open."""
 
     def __init__(self, timetable: Timetable, since: float, until: float) -> None:
-        windows = timetable.windows(since - 744, until + 744)
+        windows = timetable.windows(since - _MONTH, until + _MONTH)
         starts, ends = np.array(windows.starts), np.array(windows.ends)
         # The timetable keeps whatever span it was last asked for; results must not depend on that.
-        kept = (ends > since - 744) & (starts < until + 744)
-        starts, ends = np.maximum(starts[kept], since - 744), np.minimum(ends[kept], until + 744)
+        kept = (ends > since - _MONTH) & (starts < until + _MONTH)
+        starts, ends = np.maximum(starts[kept], since - _MONTH), np.minimum(ends[kept], until + _MONTH)
         if not len(starts):
             starts, ends = np.array([since]), np.array([until + 1])
         self._starts = starts
@@ -45,6 +47,7 @@ class WorkClock:
         self._readings = np.repeat(self._before, 2)[1:-1]
 
     def __call__(self, times: Floats | float) -> Floats:
+        """The clock's reading at each model time."""
         return np.asarray(np.interp(times, self._edges, self._readings))
 
     def first(self, readings: Floats) -> Floats:

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from duecast.evaluation.backtest import Quoted, Replay, score
-from duecast.evaluation.backtest.bootstrap import Blocks
+from duecast.evaluation.backtest.bootstrap import BlockBootstrap
 from duecast.evaluation.backtest.verdicts import verdicts
-from duecast.evaluation.report import Report
+from duecast.evaluation.report import HtmlReport
 
 
 def played(leads, ours, rule, days=300, due=None, cancelled=()):
@@ -62,14 +62,14 @@ def test_verdicts_say_plainly_who_is_better():
 
 def test_intervals_hold_where_neighbouring_orders_err_together():
     rng, times = np.random.default_rng(0), np.arange(1000.0)
-    blocks, singly = Blocks(times, 100), Blocks(times, 8)
+    blocks, singly = BlockBootstrap(times, 100), BlockBootstrap(times, 8)
     spells = [np.convolve(rng.normal(size=1039), np.ones(40), "valid") for _ in range(150)]
     held, naive = (np.mean([f.low < 0 < f.high for f in map(b.mean, spells)]) for b in (blocks, singly))
     assert held > 0.88 and naive < 0.75
 
 
 def test_a_report_escapes_its_text_and_asks_for_nothing_outside():
-    name, report = '"><script>$x^{$</script>', Report("<i>")
+    name, report = '"><script>$x^{$</script>', HtmlReport("<i>")
     report.verdict(name)
     report.bullets([name])
     report.table([name], [[name]], name)

@@ -8,10 +8,10 @@ import pytest
 from typer.testing import CliRunner
 
 from duecast.errors import DuecastError
+from duecast.evaluation.study.experiments import MAIN, Experiments
 from duecast.evaluation.study.forecasts import errors
-from duecast.evaluation.study.lab import MAIN, Lab
-from duecast.evaluation.study.meter import Meter
 from duecast.evaluation.study.plan import run_study
+from duecast.evaluation.study.progress import NestedProgress
 from duecast.evaluation.study.recommended import Weights
 from duecast.evaluation.study.scales import SCALES, Scale
 from duecast.evaluation.study.tables import shown
@@ -110,9 +110,9 @@ def test_the_mlp_beats_the_linear_model_on_unseen_runs_with_the_papers_12_inputs
 
 
 def test_a_policy_that_starves_an_order_is_named_and_the_study_goes_on():
-    lab = Lab(paper_shop(), TINY, 0, Meter(None))
-    starved = lab.play(lab.shop(MAIN.dispatch).changed(release={"period": 300}))
-    assert shown(starved.mean.tardy_percent) == "no figure" and "starved" in lab.left_out[-1]
+    experiments = Experiments(paper_shop(), TINY, 0, NestedProgress(None))
+    starved = experiments.play(experiments.shop(MAIN.dispatch).changed(release={"period": 300}))
+    assert shown(starved.mean.tardy_percent) == "no figure" and "starved" in experiments.left_out[-1]
 
 
 def test_the_full_scale_is_at_least_the_papers():

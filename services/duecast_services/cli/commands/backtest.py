@@ -76,7 +76,7 @@ def backtest(
 
 
 def _check_targets(files: list[Path], out: Path, report: Path) -> None:
-    """Before the long work, not after it."""
+    """Refuse files that cannot be written, before the long work begins."""
     if out.resolve() == report.resolve():
         raise DuecastError(f"the quotes and the report cannot both go to {out}: change --out or --report")
     for target in (out, report):

@@ -36,7 +36,7 @@ def calibrate(
 ) -> None:
     """Write a shop file from the history, and show how well the twin reproduces the shop."""
     from duecast.estimation import examine
-    from duecast.estimation.annotation import annotated
+    from duecast.estimation.annotated_file import annotated
     from duecast.estimation.fit import check_fit
     from duecast.importing import read_export
     from duecast.orders.order import derive_orders
@@ -54,7 +54,8 @@ def calibrate(
     else:
         with open_log(data) as log:
             shop = choose_shop(log, shop)
-            current = configured.definition if (configured := log.configured(shop)) else None
+            configured = log.configured(shop)
+            current = configured.definition if configured else None
             orders = derive_orders(log.events(shop))
     if not orders:
         raise DuecastError("the history has no orders to calibrate from")
@@ -76,7 +77,8 @@ def calibrate(
 
 
 def _check_target(out: Path) -> None:
-    from duecast.estimation.annotation import is_untouched
+    """Refuse a file that cannot be written, or that someone has edited."""
+    from duecast.estimation.annotated_file import is_untouched
 
     if not out.parent.is_dir():
         raise DuecastError(f"cannot write {out}: there is no folder {out.parent}")
@@ -107,7 +109,7 @@ def _summary(findings: "Findings", fit: "Fit | None", out: Path) -> dict[str, ob
 
 
 def _show(findings: "Findings", fit: "Fit | None") -> None:
-    from duecast.estimation.annotation import dispatch_evidence, holiday_evidence
+    from duecast.estimation.annotated_file import dispatch_evidence, holiday_evidence
     from duecast_services.cli.tables import print_table, printable
 
     shop = findings.shop

@@ -35,13 +35,13 @@ def study(
     definition, begun = load_shop(shop) if shop else None, set()
     with progress("Study") as advance:
 
-        def tell(stage: str, share: float) -> None:
+        def announce(stage: str, share: float) -> None:
             if stage not in begun:
                 begun.add(stage)
                 notice(f"{share:4.0%} {stage}...")
             advance(share, 1)
 
-        found = run_study(definition, scale, seed, progress=tell)
+        found = run_study(definition, scale, seed, progress=announce)
     report = found.write(out)
     for text in found.left_out:
         notice(text)
@@ -61,7 +61,7 @@ def study(
 
 
 def _check_writable(folder: Path) -> None:
-    """Before the study, so that a wrong path does not waste it."""
+    """Refuse a folder that cannot be written, before the long work begins."""
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         TemporaryFile(dir=nearest).close()

@@ -102,7 +102,8 @@ def _warn(shop: "Shop") -> None:
         notice(
             "The shop releases by push, which has no norm: tuning periodic release. --release picks another."
         )
-    if own := [name for name, center in shop.work_centers.items() if center.norm]:
+    own = [name for name, center in shop.work_centers.items() if center.norm]
+    if own:
         notice(f"The search is for one common norm, so it sets aside those of {', '.join(map(repr, own))}.")
 
 
@@ -144,9 +145,10 @@ def _cells(results: "Results | None") -> list[str]:
 
 
 def _outcome(trial: "Trial") -> list[str]:
-    return (
-        ["", "starves"] if trial.p_value is None else [f"{trial.p_value:.3f}", "" if trial.holds else "fails"]
-    )
+    """The last two cells of a trial's row: its p-value, and why it is not allowed."""
+    if trial.p_value is None:
+        return ["", "starves"]
+    return [f"{trial.p_value:.3f}", "" if trial.holds else "fails"]
 
 
 def _show(found: "Tuning") -> None:

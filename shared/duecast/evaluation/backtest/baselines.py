@@ -20,11 +20,15 @@ class SimpleRules:
         leads = np.array([(now if o.completed is None else o.completed) - o.arrival for o in recent])
         steps = np.array([max(sum(not op.added for op in order.operations), 1) for order in recent])
         # Before any order has finished: a week, or a day per step, and twice that to be sure.
-        self._whole = quantiles(leads, ended, _LEVELS) if ended.any() else [168.0, 336.0]
-        self._step = quantiles(leads / steps, ended, _LEVELS) if ended.any() else [24.0, 48.0]
+        self._whole, self._step = [168.0, 336.0], [24.0, 48.0]
+        if ended.any():
+            self._whole = quantiles(leads, ended, _LEVELS)
+            self._step = quantiles(leads / steps, ended, _LEVELS)
 
     def fixed(self, now: float) -> tuple[float, float]:
+        """The median and the 90% date by a fixed lead time."""
         return now + self._whole[0], now + self._whole[1]
 
     def per_step(self, now: float, steps: int) -> tuple[float, float]:
+        """The median and the 90% date by a time per step."""
         return now + steps * self._step[0], now + steps * self._step[1]

@@ -18,14 +18,15 @@ class Figure(Struct, frozen=True):
     high: float | None = None
 
     def text(self, form: str = ".2f") -> str:
+        """The mean with its interval in brackets, each in the format `form`."""
         if self.value is None:
             return "–"
-        return f"{self.value:{form}}" + (
-            "" if self.low is None else f" ({self.low:{form}} to {self.high:{form}})"
-        )
+        if self.low is None:
+            return f"{self.value:{form}}"
+        return f"{self.value:{form}} ({self.low:{form}} to {self.high:{form}})"
 
 
-class Blocks:
+class BlockBootstrap:
     """The circular block bootstrap (Politis and Romano, 1992). Every figure gets the same draws."""
 
     def __init__(self, times: Floats, hours: float) -> None:
@@ -36,16 +37,15 @@ class Blocks:
         self._drawn = ((starts + np.arange(_SLICES)) % slices).reshape(_DRAWS, -1)[:, :slices]
 
     def mean(self, values: Floats, least: float = -np.inf, most: float = np.inf) -> Figure:
-        """Of the values that are not NaN."""
+        """The mean of the values that are not NaN, with an interval clipped to `least` and `most`."""
         known = ~np.isnan(values)
         if not known.any():
             return Figure(None)
         mean = float(values[known].mean())
         if self.count < 3:
             return Figure(round(mean, 4))
-        sums, counts = (
-            np.bincount(self._slice, w)[self._drawn].sum(1) for w in (np.nan_to_num(values), known)
-        )
+        sums = np.bincount(self._slice, np.nan_to_num(values))[self._drawn].sum(1)
+        counts = np.bincount(self._slice, known)[self._drawn].sum(1)
         ends = interval(mean, sums[counts > 0] / counts[counts > 0], self.count)
         low, high = np.clip(ends, least, most).tolist()
         return Figure(round(mean, 4), round(low, 4), round(high, 4))

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from duecast.evaluation.backtest.replay import Replay
-from duecast.evaluation.backtest.scores import METHODS, Outcomes, Scores
+from duecast.evaluation.backtest.scores import METHODS, ScoredOrders, Scores
 from duecast.evaluation.backtest.verdicts import verdicts
-from duecast.evaluation.report import COLOURS, Report
+from duecast.evaluation.report import COLOURS, HtmlReport
 from duecast.shop.clock import to_moment
 
 
 def backtest_page(played: Replay, scores: Scores, source: str, reading: Iterable[str] = ()) -> str:
-    """`reading` tells how the export was read."""
-    report, outcomes = Report(f"Back-test of {source}"), Outcomes(played)
+    """The report on a back-test, as HTML. `reading` tells how the export was read."""
+    report, outcomes = HtmlReport(f"Back-test of {source}"), ScoredOrders(played)
     report.paragraph(
         f"{scores.orders:,} orders arrived from {scores.since:%Y-%m-%d} to {scores.until:%Y-%m-%d}. Each was "
         f"quoted on arrival, from the past alone. {scores.finished:,} finished, {scores.open:,} were still "
@@ -26,13 +26,14 @@ def backtest_page(played: Replay, scores: Scores, source: str, reading: Iterable
     _plots(report, outcomes)
     _due_dates(report, scores)
     _method(report, scores)
-    if lines := [line.strip() for line in reading if line.strip()]:
+    lines = [line.strip() for line in reading if line.strip()]
+    if lines:
         report.heading("How the export was read")
         report.bullets(lines)
     return report.html()
 
 
-def _accuracy(report: Report, scores: Scores) -> None:
+def _accuracy(report: HtmlReport, scores: Scores) -> None:
     report.heading("Error and coverage")
     columns = list(scores.methods.values())
     report.table(
@@ -56,7 +57,7 @@ def _accuracy(report: Report, scores: Scores) -> None:
     )
 
 
-def _plots(report: Report, outcomes: Outcomes) -> None:
+def _plots(report: HtmlReport, outcomes: ScoredOrders) -> None:
     caption = "Quoted against real lead times. An open order is a triangle at its age: it will end higher."
     with report.plot(caption, columns=3) as panels:
         top = 1.05 * max(
@@ -79,7 +80,8 @@ def _plots(report: Report, outcomes: Outcomes) -> None:
         error.figure.legend(*error.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
-def _over_time(axes: Any, outcomes: Outcomes, values: np.ndarray, name: str) -> None:
+def _over_time(axes: Any, outcomes: ScoredOrders, values: np.ndarray, name: str) -> None:
+    """Plot the mean of the values by time of arrival, for the groups in which most are known."""
     from matplotlib.dates import ConciseDateFormatter
 
     groups = np.array_split(np.arange(len(values)), min(max(len(values) // 25, 1), 14))
@@ -90,9 +92,10 @@ def _over_time(axes: Any, outcomes: Outcomes, values: np.ndarray, name: str) -> 
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
 
 
-def _due_dates(report: Report, scores: Scores) -> None:
+def _due_dates(report: HtmlReport, scores: Scores) -> None:
     report.heading("Lateness against the shop's own due dates")
-    if not (due := scores.due_dates):
+    due = scores.due_dates
+    if not due:
         report.paragraph("No order has a due date within the history, so lateness cannot be shown.")
         return
     by = "" if due.days_late.value is None else f", by {due.days_late.text('.1f')} days on average"
@@ -109,12 +112,12 @@ def _due_dates(report: Report, scores: Scores) -> None:
     )
 
 
-def _method(report: Report, scores: Scores) -> None:
+def _method(report: HtmlReport, scores: Scores) -> None:
     report.heading("How this was measured")
     forecasters = ", ".join(f"{name} ({count:,})" for name, count in scores.forecasters.items())
     report.bullets(
         [
-            "The history was replayed through the code that quotes live. The shop was calibrated again "
+            "The history was replayed through the code that quotes live. The shop was estimated again "
             f"each week from what was known by then, and {scores.warm_up:,} earlier orders were quoted "
             f"first, so that there were outcomes to learn from. The quotes came from: {forecasters}.",
             "The fixed lead time is the median, or the 90% point, of the lead times of up to 1,000 earlier "

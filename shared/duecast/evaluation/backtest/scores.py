@@ -14,7 +14,7 @@ from msgspec import Struct
 
 from duecast.errors import DuecastError
 from duecast.estimation.survival import quantiles
-from duecast.evaluation.backtest.bootstrap import Blocks, Figure
+from duecast.evaluation.backtest.bootstrap import BlockBootstrap, Figure
 from duecast.evaluation.backtest.replay import Replay
 from duecast.shop.clock import to_moment
 from duecast.shop.shop import time_zone
@@ -23,7 +23,9 @@ from duecast.shop.snapshot import Floats
 METHODS = {"duecast": "Duecast", "per_step": "Per-step rule", "fixed": "Fixed lead time"}
 
 
-class Accuracy(Struct):
+class MethodScores(Struct):
+    """How good one method's quotes were."""
+
     mae_days: Figure  # Of the median.
     bias_days: Figure  # Above 0 where the median was too late.
     pinball_days: Figure  # Of the 90% date.
@@ -38,22 +40,26 @@ class Gain(Struct):
     pinball_days: Figure
 
 
-class Promises(Struct):
-    """Had each order been promised the later of its due date and the 90% date."""
+class PromiseScores(Struct):
+    """The result of promising each order the later of its due date and a method's 90% date."""
 
     late: Figure
     moved: Figure
     days_added: Figure
 
 
-class DueDates(Struct):
+class DueDateScores(Struct):
+    """Lateness against the shop's own due dates, and against each method's promises."""
+
     orders: int
     late: Figure
     days_late: Figure  # Of the late ones; for an open order, so far.
-    promises: dict[str, Promises]
+    promises: dict[str, PromiseScores]
 
 
 class Scores(Struct):
+    """All the figures of a back-test. Its fields are keys of `duecast backtest --json`."""
+
     since: datetime
     until: datetime
     orders: int
@@ -65,12 +71,12 @@ class Scores(Struct):
     block_days: float
     blocks: float
     forecasters: dict[str, int]
-    methods: dict[str, Accuracy]
+    methods: dict[str, MethodScores]
     gains: dict[str, Gain]
-    due_dates: DueDates | None
+    due_dates: DueDateScores | None
 
 
-class Outcomes:
+class ScoredOrders:
     """The quoted orders that were not cancelled, as columns of days from each one's arrival."""
 
     def __init__(self, played: Replay) -> None:
@@ -87,21 +93,27 @@ class Outcomes:
         self.quoted = {name: (np.array([q.dates[name] for q in quotes]).T - self.at) / 24 for name in METHODS}
 
     def error(self, method: str) -> Floats:
+        """Each order's quoted median less its lead time, both capped at the end of the history."""
         return np.minimum(self.quoted[method][0], self.seen) - self.capped
 
     def pinball(self, method: str) -> Floats:
+        """The pinball loss of each order's 90% date."""
         over = self.capped - np.minimum(self.quoted[method][1], self.seen)
         return np.maximum(0.9 * over, -0.1 * over)
 
     def met(self, dates: Floats) -> Floats:
-        """1 or 0, and NaN for a date beyond the history: there only the early orders would be known."""
+        """Whether each order met its date: 1 or 0.
+
+        It is NaN for a date beyond the history, where only the early orders would be known.
+        """
         return np.where(dates <= self.seen, self.lead <= dates + 1e-9, nan)
 
 
 def score(played: Replay) -> Scores:
-    outcomes, zone = Outcomes(played), time_zone(played.timezone)
+    """Score a replay's quotes against what happened, for Duecast and for the simple rules."""
+    outcomes, zone = ScoredOrders(played), time_zone(played.timezone)
     block_days = max(7.0, 2 * quantiles(outcomes.capped, outcomes.ended, [0.5])[0])
-    blocks = Blocks(outcomes.at, 24 * block_days)
+    blocks = BlockBootstrap(outcomes.at, 24 * block_days)
     return Scores(
         since=to_moment(played.since, zone),
         until=to_moment(played.end, zone),
@@ -120,9 +132,9 @@ def score(played: Replay) -> Scores:
     )
 
 
-def _accuracy(outcomes: Outcomes, blocks: Blocks, method: str) -> Accuracy:
+def _accuracy(outcomes: ScoredOrders, blocks: BlockBootstrap, method: str) -> MethodScores:
     safe = outcomes.quoted[method][1]
-    return Accuracy(
+    return MethodScores(
         mae_days=blocks.mean(np.abs(outcomes.error(method)), 0),
         bias_days=blocks.mean(outcomes.error(method)),
         pinball_days=blocks.mean(outcomes.pinball(method), 0),
@@ -131,14 +143,14 @@ def _accuracy(outcomes: Outcomes, blocks: Blocks, method: str) -> Accuracy:
     )
 
 
-def _gain(outcomes: Outcomes, blocks: Blocks, method: str) -> Gain:
+def _gain(outcomes: ScoredOrders, blocks: BlockBootstrap, method: str) -> Gain:
     return Gain(
         blocks.mean(np.abs(outcomes.error(method)) - np.abs(outcomes.error("duecast"))),
         blocks.mean(outcomes.pinball(method) - outcomes.pinball("duecast")),
     )
 
 
-def _due_dates(outcomes: Outcomes, blocks: Blocks) -> DueDates | None:
+def _due_dates(outcomes: ScoredOrders, blocks: BlockBootstrap) -> DueDateScores | None:
     due = outcomes.due
     late = 1 - outcomes.met(due)
     if np.isnan(late).all():
@@ -146,10 +158,10 @@ def _due_dates(outcomes: Outcomes, blocks: Blocks) -> DueDates | None:
     promises = {}
     for method, (_, safe) in outcomes.quoted.items():
         added = np.maximum(safe - due, 0)
-        promises[method] = Promises(
+        promises[method] = PromiseScores(
             late=blocks.mean(1 - outcomes.met(due + added), 0, 1),
             moved=blocks.mean(np.sign(added), 0, 1),
             days_added=blocks.mean(added, 0),
         )
     days_late = blocks.mean(np.where(late == 1, outcomes.capped - due, nan), 0)
-    return DueDates(int((~np.isnan(late)).sum()), blocks.mean(late, 0, 1), days_late, promises)
+    return DueDateScores(int((~np.isnan(late)).sum()), blocks.mean(late, 0, 1), days_late, promises)

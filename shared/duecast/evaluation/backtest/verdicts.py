@@ -11,15 +11,19 @@ _FEW_ORDERS, _FEW_BLOCKS = 60, 5
 
 
 class Verdict(Struct):
+    """One conclusion from the scores: its kind for programs, and its text for people."""
+
     kind: Literal["too_short", "better", "no_better", "worse", "holds", "too_early", "too_late", "hindsight"]
     tone: Tone
     text: str
 
 
 def verdicts(scores: Scores) -> list[Verdict]:
-    short = scores.finished < _FEW_ORDERS or scores.blocks < _FEW_BLOCKS
-    found = [_too_short(scores)] if short else [_comparison(scores, rule) for rule in scores.gains]
-    found += [] if short else _coverage(scores)
+    """The conclusions that the scores allow."""
+    if scores.finished < _FEW_ORDERS or scores.blocks < _FEW_BLOCKS:
+        found = [_too_short(scores)]
+    else:
+        found = [_comparison(scores, rule) for rule in scores.gains] + _coverage(scores)
     if scores.hindsight:
         text = (
             f"Hindsight was needed: {scores.hindsight:,} of the {scores.orders:,} orders have no planned "
@@ -44,6 +48,7 @@ def _too_short(scores: Scores) -> Verdict:
 
 
 def _comparison(scores: Scores, rule: str) -> Verdict:
+    """Duecast against one rule. It differs only if both losses agree, and one does so beyond chance."""
     gain, name = scores.gains[rule], METHODS[rule].lower()
     ours, theirs = scores.methods["duecast"], scores.methods[rule]
     figures = (
@@ -60,6 +65,7 @@ def _comparison(scores: Scores, rule: str) -> Verdict:
 
 
 def _coverage(scores: Scores) -> list[Verdict]:
+    """Whether the 90% dates held as often as they should, if the history gives an interval for that."""
     held = scores.methods["duecast"].coverage
     if held.low is None or held.high is None:
         return []

@@ -37,7 +37,7 @@ _PLOTS = {
 }
 
 
-class Report:
+class HtmlReport:
     """A page that is written from top to bottom. All text is escaped."""
 
     def __init__(self, title: str) -> None:

@@ -3,24 +3,30 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from duecast.evaluation.report import Report, Tone
+from duecast.evaluation.report import HtmlReport, Tone
 from duecast.evaluation.study import agreement, plots
+from duecast.evaluation.study.experiments import MAIN, NAMES, Experiments
 from duecast.evaluation.study.forecasts import errors
-from duecast.evaluation.study.lab import MAIN, NAMES, Lab
 from duecast.evaluation.study.recommended import PLAIN, PRESET, contenders
 from duecast.evaluation.study.statistics import Interval, mean_of
-from duecast.evaluation.study.tables import Table, shown, tardy_change
+from duecast.evaluation.study.tables import ResultTable, shown, tardy_change
 from duecast.simulation.records import Results
 
 Headline = tuple[str, Tone]
 
 
-def headlines(lab: Lab, tables: Mapping[str, Table]) -> Iterator[Headline]:
-    norm, played = lab.wlc(MAIN).release.norm, contenders(lab)
-    yield _tardier(f"WLC with EDD at norm {norm:g}", lab.play(lab.wlc(MAIN)), "push", lab.play(lab.push()))
+def headlines(experiments: Experiments, tables: Mapping[str, ResultTable]) -> Iterator[Headline]:
+    """The main results, a sentence each."""
+    norm, played = experiments.wlc(MAIN).release.norm, contenders(experiments)
+    yield _tardier(
+        f"WLC with EDD at norm {norm:g}",
+        experiments.play(experiments.wlc(MAIN)),
+        "push",
+        experiments.play(experiments.push()),
+    )
     yield _tardier(f"the {PRESET}", played[PRESET], PLAIN, played[PLAIN])
-    found = lab.comparison(MAIN)
-    for name in lab.available("mlp", "twin"):
+    found = experiments.comparison(MAIN)
+    for name in experiments.available("mlp", "twin"):
         ours, linear = errors(found, name), errors(found, "linear")
         yield _judged(
             f"On unseen runs the {NAMES[name]} has an RMSE of {ours.rmse.value:.2f}, "
@@ -28,7 +34,8 @@ def headlines(lab: Lab, tables: Mapping[str, Table]) -> Iterator[Headline]:
             ours.gain.scaled(-1),
             "percent",
         )
-    if paper := tables.get("paper_results"):
+    paper = tables.get("paper_results")
+    if paper:
         words = Counter(str(record["word"]).partition(":")[0] for record in paper.records())
         counts = ", ".join(f"{word}: {count}" for word, count in words.most_common())
         yield f"The paper's text has {len(paper.rows)} results and claims to check ({counts}).", "plain"
@@ -41,24 +48,26 @@ def _tardier(name: str, results: Results, other: str, base: Results) -> Headline
 
 
 def _judged(text: str, change: Interval, unit: str) -> Headline:
+    """A headline for a change in which less is better."""
     tones: dict[int, Tone] = {-1: "good", 0: "plain", 1: "bad"}
     doubt = "" if change.sign else ", which these runs cannot tell from none"
     return f"{text}: a change of {shown(change, 2)} {unit}{doubt}.", tones[change.sign]
 
 
-def page(lab: Lab, tables: Mapping[str, Table], found: Sequence[Headline]) -> str:
-    report = Report("Study of workload control and due date forecasts")
-    report.paragraph(_method(lab))
+def page(experiments: Experiments, tables: Mapping[str, ResultTable], found: Sequence[Headline]) -> str:
+    """The report, as HTML."""
+    report = HtmlReport("Study of workload control and due date forecasts")
+    report.paragraph(_method(experiments))
     for text, tone in found:
         report.verdict(text, tone)
-    for text in lab.left_out:
+    for text in experiments.left_out:
         report.verdict(text, "bad")
     for table in tables.values():
         _add(report, table)
     return report.html()
 
 
-def _add(report: Report, table: Table) -> None:
+def _add(report: HtmlReport, table: ResultTable) -> None:
     report.heading(table.title)
     if table.name == "figure_2":
         with report.plot(f"{plots.NORMS_CAPTION} {table.caption} (figure_2.csv)", height=4.6) as axes:
@@ -72,14 +81,17 @@ def _add(report: Report, table: Table) -> None:
         report.table(*table.for_reading(), f"{table.caption} ({table.name}.csv)")
 
 
-def _method(lab: Lab) -> str:
-    shop = lab.wlc(MAIN)
-    whose = "its own shop" if lab.of_paper else f"a shop with the work centers {', '.join(shop.names)}"
+def _method(experiments: Experiments) -> str:
+    shop = experiments.wlc(MAIN)
+    hours, warm_up = experiments.hours, experiments.warm_up
+    whose = (
+        "its own shop" if experiments.of_paper else f"a shop with the work centers {', '.join(shop.names)}"
+    )
     return (
         f"The experiments of Mezzogori, Romagnoli and Zammori (2021), simulated on {whose}. Workload "
         f"control (WLC) here is {shop.release.rule} release on {shop.release.load} load, and priority "
-        f"follows the {shop.negotiation.priority} date. A run measures the orders of {lab.hours:,g} hours, "
-        f"after {lab.warm_up:,g} of warm-up. All policies meet the same orders (seed {lab.seed}), so a "
+        f"follows the {shop.negotiation.priority} date. A run measures the orders of {hours:,g} hours, "
+        f"after {warm_up:,g} of warm-up. All policies meet the same orders (seed {experiments.seed}), so a "
         "change between two is far surer than either figure, and tables with different numbers of runs "
         "show different means for one policy. ± is a 95% interval over runs. Times are in hours; GTT is "
         "the time from arrival to completion, and tardy means later than promised."

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from duecast.errors import DuecastError
 from duecast.evaluation.study import forecasts, negotiating, norms, page, printed, recommended
-from duecast.evaluation.study.lab import Lab
-from duecast.evaluation.study.meter import Meter, Progress
+from duecast.evaluation.study.experiments import Experiments
+from duecast.evaluation.study.progress import NestedProgress, StageListener
 from duecast.evaluation.study.recommended import Weights
 from duecast.evaluation.study.scales import SCALES, Scale
-from duecast.evaluation.study.tables import Table
+from duecast.evaluation.study.tables import ResultTable
 from duecast.shop.paper import paper_shop
 from duecast.shop.shop import Shop
 
@@ -27,15 +27,15 @@ _CONTENTS = (
 
 @dataclass(frozen=True)
 class Study:
-    """`tables` are by the name of their CSV file."""
+    """A finished study: its report, and its tables by the name of their CSV file."""
 
     html: str
-    tables: dict[str, Table]
+    tables: dict[str, ResultTable]
     headlines: list[str]
     left_out: list[str]
 
     def write(self, folder: str | Path) -> Path:
-        """The report, whose path it returns, and a CSV file for each table."""
+        """Write the report and a CSV file for each table, and return the report's path."""
         folder = Path(folder)
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -55,26 +55,37 @@ def run_study(
     seed: int = 0,
     *,
     weights: Weights | None = None,
-    progress: Progress | None = None,
+    progress: StageListener | None = None,
 ) -> Study:
     """The paper's experiments and ours, by default on the paper's shop. Only that shop has a paper column."""
     if isinstance(scale, str) and scale not in SCALES:
         raise DuecastError(f"unknown scale {scale!r}: use {', '.join(SCALES)}")
     weights = weights or Weights()
     weights.check()
-    lab = Lab(shop or paper_shop(), SCALES[scale] if isinstance(scale, str) else scale, seed, Meter(progress))
-    stages, found = _stages(weights), list[Table]()
-    for title, _, experiment in lab.meter.over(stages, [share for _, share, _ in stages]):
-        lab.meter.stage = title
-        lab.meter(0, 1)
-        found += experiment(lab)
+    if isinstance(scale, str):
+        scale = SCALES[scale]
+    experiments = Experiments(shop or paper_shop(), scale, seed, NestedProgress(progress))
+    stages = _stages(weights)
+    found: list[ResultTable] = []
+    for title, _, stage in experiments.progress.over(stages, [share for _, share, _ in stages]):
+        experiments.progress.stage = title
+        experiments.progress(0, 1)
+        found += stage(experiments)
     tables = {table.name: table for table in sorted(found, key=lambda table: _CONTENTS.index(table.name))}
-    headlines = list(page.headlines(lab, tables))
-    return Study(page.page(lab, tables, headlines), tables, [text for text, _ in headlines], lab.left_out)
+    headlines = list(page.headlines(experiments, tables))
+    return Study(
+        page.page(experiments, tables, headlines),
+        tables,
+        [text for text, _ in headlines],
+        experiments.left_out,
+    )
 
 
-def _stages(weights: Weights) -> list[tuple[str, float, Callable[[Lab], Iterator[Table]]]]:
-    """Each with its rough share of the time. The ANOVA comes first of its kind: the others reuse its runs."""
+def _stages(weights: Weights) -> list[tuple[str, float, Callable[[Experiments], Iterator[ResultTable]]]]:
+    """The stages of the work, each with its title and its rough share of the time.
+
+    The ANOVA comes first of its kind: the others reuse its runs.
+    """
     return [
         ("Searching for the norms", 8, norms.searches),
         ("Training the models", 25, forecasts.training),

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from duecast.evaluation.report import COLOURS
-from duecast.evaluation.study.lab import NAMES
-from duecast.evaluation.study.tables import Table
+from duecast.evaluation.study.experiments import NAMES
+from duecast.evaluation.study.tables import ResultTable
 
 NORMS_CAPTION = (
     "Tardy orders against shop floor time, with 95% intervals. Numbers are norms. "
@@ -18,7 +18,8 @@ DENSITIES_CAPTION = (
 )
 
 
-def draw_norms(axes: Any, table: Table) -> None:
+def draw_norms(axes: Any, table: ResultTable) -> None:
+    """Draw Figure 2: tardy orders against shop floor time, norm by norm."""
     records: list[Any] = [r for r in table.records() if r["demand"] == "usual" and r["sftt"]]
     for dispatch, colour, lift in (("EDD", COLOURS[0], 7), ("ODD", COLOURS[1], -13)):
         push, *tried = (record for record in records if record["dispatch"] == dispatch)
@@ -59,7 +60,8 @@ def _points(axes: Any, records: list[Any], style: str, **look: Any) -> None:
             lines.set_alpha(0.35)
 
 
-def draw_densities(panels: Any, table: Table) -> None:
+def draw_densities(panels: Any, table: ResultTable) -> None:
+    """Draw Figure 3: the densities of actual and forecast throughput times."""
     records: list[Any] = table.records()
     hours = [record["hours"] for record in records]
     colours = dict(zip(("linear", "mlp", "land", "rich_mlp", "twin"), COLOURS, strict=False))

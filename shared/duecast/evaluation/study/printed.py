@@ -5,23 +5,34 @@ from itertools import product
 
 import numpy as np
 
-from duecast.evaluation.study.agreement import Finding, all_below_zero, below_zero, fact, number
+from duecast.evaluation.study.agreement import PaperCheck, all_below_zero, below_zero, fact, number
+from duecast.evaluation.study.experiments import (
+    GOALS,
+    LEAN,
+    MAIN,
+    NAMES,
+    POWERS,
+    SETTINGS,
+    STRESSED,
+    Experiments,
+    Setting,
+)
 from duecast.evaluation.study.forecasts import errors
-from duecast.evaluation.study.lab import GOALS, LEAN, MAIN, NAMES, POWERS, SETTINGS, STRESSED, Lab, Setting
 from duecast.evaluation.study.negotiating import ALPHAS, systems
 from duecast.evaluation.study.printed_settings import settings
 from duecast.evaluation.study.statistics import Interval, anova, bonferroni, difference, mean_of, ratio
-from duecast.evaluation.study.tables import Column, Table, tardy_change
+from duecast.evaluation.study.tables import Column, ResultTable, tardy_change
 from duecast.shop.snapshot import Floats
 from duecast.simulation import capacity
 
 ODD = Setting("odd")
 
 
-def beside_the_paper(lab: Lab) -> Iterator[Table]:
-    if not lab.of_paper:
+def beside_the_paper(experiments: Experiments) -> Iterator[ResultTable]:
+    """The tables of the paper's results and settings beside ours. Another shop gets none."""
+    if not experiments.of_paper:
         return
-    paper = _Paper(lab)
+    paper = _PaperResults(experiments)
     sections = {
         "4.1": paper.shop(),
         "4.2": paper.norms(),
@@ -41,65 +52,74 @@ def beside_the_paper(lab: Lab) -> Iterator[Table]:
         Column("margin", "Margin", None),
         Column("word", "Verdict"),
     ]
-    rows = [[section, *finding] for section, findings in sections.items() for finding in findings]
+    rows = [[section, *check] for section, checks in sections.items() for check in checks]
     caption = (
         "Differences of percentages are in points. WLC is at the norm for least tardiness unless stated."
     )
-    yield Table("paper_results", "The paper's results beside ours", caption, columns, rows, labels=2)
-    given = [[section, found.what, found.paper, found.ours, found.word] for section, found in settings(lab)]
-    yield Table(
+    yield ResultTable("paper_results", "The paper's results beside ours", caption, columns, rows, labels=2)
+    given = [
+        [section, found.what, found.paper, found.ours, found.word] for section, found in settings(experiments)
+    ]
+    yield ResultTable(
         "paper_settings", "The paper's settings beside ours", "", columns[:4] + columns[5:], given, labels=2
     )
 
 
-class _Paper:
-    def __init__(self, lab: Lab) -> None:
-        self.lab = lab
+class _PaperResults:
+    """The checks of the paper's results, with a method for each of its sections."""
 
-    def number(self, what: str, printed: str, ours: Interval | None, runs: int = 10) -> Finding:
-        """`runs` are the paper's, each of which is worth more than one of a shortened scale."""
-        return number(what, printed, ours, runs / self.lab.scale.length)
+    def __init__(self, experiments: Experiments) -> None:
+        self.experiments = experiments
+
+    def number(self, what: str, printed: str, ours: Interval | None, runs: int = 10) -> PaperCheck:
+        """Check a measured number.
+
+        `runs` are the paper's, each of which is worth more than one of a shortened scale.
+        """
+        return number(what, printed, ours, runs / self.experiments.scale.length)
 
     def cells(self, figure: str, settings: list[Setting], names: list[str]) -> list[Floats]:
         cases = product(settings, names, POWERS)
-        return [self.lab.negotiated(*case)[figure] for case in cases]
+        return [self.experiments.negotiated(*case)[figure] for case in cases]
 
     def pooled(self, figure: str, settings: list[Setting], names: list[str]) -> Floats:
         """Each run's mean over these cells of Tables 5, 6 and 11."""
         return np.mean(self.cells(figure, settings, names), axis=0)
 
-    def shop(self) -> Iterator[Finding]:
-        lab, push = self.lab, self.lab.play(self.lab.push())
+    def shop(self) -> Iterator[PaperCheck]:
+        experiments, push = self.experiments, self.experiments.play(self.experiments.push())
         yield self.number("Utilisation, %", "90", mean_of(100 * push["utilisation"]), 100)
-        yield self.number("Orders arriving an hour", "1.54", mean_of(push["orders"] / lab.hours), 100)
+        yield self.number("Orders arriving an hour", "1.54", mean_of(push["orders"] / experiments.hours), 100)
         yield fact(
             "ODD allowance with fewest tardy under push",
             "4",
-            f"{lab.best_allowance:g}",
-            lab.best_allowance == 4,
+            f"{experiments.best_allowance:g}",
+            experiments.best_allowance == 4,
         )
 
-    def norms(self) -> Iterator[Finding]:
-        lab, tuning = self.lab, self.lab.tuning(MAIN)
-        throughput = mean_of(lab.play(lab.push())["throughput"])
+    def norms(self) -> Iterator[PaperCheck]:
+        experiments, tuning = self.experiments, self.experiments.tuning(MAIN)
+        throughput = mean_of(experiments.play(experiments.push())["throughput"])
         yield self.number("Throughput under push", "1.525", throughput, 100)
-        squares = mean_of((lab.play(lab.push())["throughput"] - throughput.value) ** 2)
-        value, low, high = (1.96 * (max(end, 0) * lab.scale.length) ** 0.5 for end in squares[:3])
+        squares = mean_of((experiments.play(experiments.push())["throughput"] - throughput.value) ** 2)
+        value, low, high = (1.96 * (max(end, 0) * experiments.scale.length) ** 0.5 for end in squares[:3])
         spread = Interval(value, low, high, squares.runs)
         yield self.number("Its 95% range, read as that of a single run", "0.037", spread, 100)
         start = tuning.trials[0].norm
         yield fact("First norm: the highest load under push", "20", f"{start:g}", start == 20)
 
-    def models(self) -> Iterator[Finding]:
-        lab = self.lab
-        orders = mean_of(lab.play(lab.wlc(MAIN))["orders"]).scaled(5_000 / lab.scale.length)
+    def models(self) -> Iterator[PaperCheck]:
+        experiments = self.experiments
+        orders = mean_of(experiments.play(experiments.wlc(MAIN))["orders"]).scaled(
+            5_000 / experiments.scale.length
+        )
         yield self.number("Orders in 5,000 runs", "22,430,954", orders, 5_000)
         yield self.number(
             "The same, if it counts only the 80% trained on", "22,430,954", orders.scaled(0.8), 5_000
         )
         yield from self.coefficients()
         for setting in (LEAN, MAIN):  # It gives R² for the first, and does not say where it measured RMSE.
-            found, norm = lab.comparison(setting), f"norm {lab.label(setting)}"
+            found, norm = experiments.comparison(setting), f"norm {experiments.label(setting)}"
             for name, rmse, r2 in (
                 ("linear", "13.43", "0.4"),
                 ("quadratic", "13.20", "0.44"),
@@ -115,8 +135,8 @@ class _Paper:
                     f"MLP's RMSE against {name}, %, {norm}", "below 0", excess and excess.scaled(-1)
                 )
 
-    def coefficients(self) -> Iterator[Finding]:
-        fitted = self.lab.comparison(LEAN).coefficients
+    def coefficients(self) -> Iterator[PaperCheck]:
+        fitted = self.experiments.comparison(LEAN).coefficients
         linear, quadratic = fitted["linear"][1:], fitted["quadratic"][1:]
         named = [t for t in quadratic if len({part.partition("[")[2] for part in t.term.split("*")}) == 1]
         for what, terms in (("linear coefficients", linear), ("quadratic terms within one center", named)):
@@ -140,27 +160,31 @@ class _Paper:
             means[0] > means[1],
         )
 
-    def land(self) -> Iterator[Finding]:
-        lab, steps = self.lab, capacity.mean_steps(self.lab.given.demand)
-        floor = np.mean([lab.play(lab.wlc(setting))["sftt"] for setting in SETTINGS], axis=0)
+    def land(self) -> Iterator[PaperCheck]:
+        experiments, steps = self.experiments, capacity.mean_steps(self.experiments.given.demand)
+        floor = np.mean([experiments.play(experiments.wlc(setting))["sftt"] for setting in SETTINGS], axis=0)
         yield self.number("Time per step, over the four settings", "4", mean_of(floor / steps), 100)
         for setting in (LEAN, MAIN):
-            found = lab.comparison(setting)
+            found = experiments.comparison(setting)
             waits = np.bincount(found.run, found.forecasts["land"]) / np.bincount(found.run) - 4 * steps
-            yield self.number(f"Land's wait in the pool, norm {lab.label(setting)}", "7", mean_of(waits))
+            yield self.number(
+                f"Land's wait in the pool, norm {experiments.label(setting)}", "7", mean_of(waits)
+            )
 
-    def negotiation(self) -> Iterator[Finding]:
-        lab, fitted = self.lab, self.lab.available("linear", "mlp")
-        tardy = systems(lab)
+    def negotiation(self) -> Iterator[PaperCheck]:
+        experiments, fitted = self.experiments, self.experiments.available("linear", "mlp")
+        tardy = systems(experiments)
         p_value, pairs = anova(tardy, blocked=True).p_value, bonferroni(tardy)
         yield fact("ANOVA's p", "under 0.01", p_value, p_value < 0.01)
         count = sum(pair.p_paired < 0.01 for pair in pairs)
         yield fact("Pairs that differ at 0.01", "all", f"{count} of {len(pairs)}", count == len(pairs))
         for setting, printed in ((MAIN, "4.20"), (ODD, "5.80")):
-            best = mean_of(lab.negotiated(setting, "linear", "manufacturer")["tardy_percent"])
+            best = mean_of(experiments.negotiated(setting, "linear", "manufacturer")["tardy_percent"])
             yield self.number(f"% tardy, {setting.dispatch.upper()}, linear, manufacturer", printed, best)
         yield self.number(
-            "% tardy, ODD, linear, balanced", "5.80", mean_of(lab.negotiated(ODD, "linear")["tardy_percent"])
+            "% tardy, ODD, linear, balanced",
+            "5.80",
+            mean_of(experiments.negotiated(ODD, "linear")["tardy_percent"]),
         )
         for first, second, what in (
             (MAIN, ODD, "EDD less ODD"),
@@ -169,59 +193,68 @@ class _Paper:
             change = difference(*(self.pooled("tardy_percent", [each], fitted) for each in (first, second)))
             yield below_zero(f"% tardy with forecasts, {what}", "below 0", change)
         for setting in SETTINGS:
-            where = f"{setting.dispatch.upper()}, norm {lab.label(setting)}"
+            where = f"{setting.dispatch.upper()}, norm {experiments.label(setting)}"
             share = mean_of(self.pooled("negotiated_percent", [setting], fitted))
             yield self.number(
                 f"% negotiated, fitted models, {where}", "20" if setting.dispatch == "edd" else "1", share
             )
             share = mean_of(self.pooled("negotiated_percent", [setting], ["land"]))
             yield self.number(f"% negotiated, Land's rule, {where}", "16 to 19", share)
-        by_mlp = self.cells("negotiated_percent", list(SETTINGS[2:]), lab.available("mlp"))
+        by_mlp = self.cells("negotiated_percent", list(SETTINGS[2:]), experiments.available("mlp"))
         yield all_below_zero("Under 1% negotiated, ODD, MLP", [mean_of(share - 1) for share in by_mlp])
-        edd, odd = (lab.play(lab.wlc(setting))["gtt"] for setting in (MAIN, ODD))
+        edd, odd = (experiments.play(experiments.wlc(setting))["gtt"] for setting in (MAIN, ODD))
         yield self.number("GTT, EDD", "25.8", mean_of(edd), 100)
         yield self.number("GTT, ODD", "23.1", mean_of(odd), 100)
         yield self.number("GTT saved by ODD, %", "10 to 100", ratio(edd - odd, edd).scaled(100), 100)
 
-    def blind(self) -> Iterator[Finding]:
-        lab, rules = self.lab, ("blind", "selective")
+    def blind(self) -> Iterator[PaperCheck]:
+        experiments, rules = self.experiments, ("blind", "selective")
         for name, shop, printed in (
-            ("push", lab.push(), ("14", "13.8", "14.2")),
-            ("WLC", lab.wlc(MAIN), ("7.3", "6.3", "6.5")),
+            ("push", experiments.push(), ("14", "13.8", "14.2")),
+            ("WLC", experiments.wlc(MAIN), ("7.3", "6.3", "6.5")),
         ):
-            yield self.number(f"% tardy, {name}", printed[0], mean_of(lab.play(shop)["tardy_percent"]))
+            yield self.number(
+                f"% tardy, {name}", printed[0], mean_of(experiments.play(shop)["tardy_percent"])
+            )
             for rule, figure in zip(rules, printed[1:], strict=True):
-                played = lab.unaided(shop, rule)
+                played = experiments.unaided(shop, rule)
                 yield self.number(f"% tardy, {name}, {rule}", figure, mean_of(played["tardy_percent"]))
-                what, change = f"Its change from {name} alone", tardy_change(played, lab.play(shop))
+                what, change = f"Its change from {name} alone", tardy_change(played, experiments.play(shop))
                 yield (
                     below_zero(what, "below 0", change)
                     if name == "WLC"
                     else fact(what, "none", change, not change.sign)
                 )
-        for name, rule in product(lab.available("linear", "mlp"), rules):
-            forecast = lab.negotiated(MAIN, name, runs=lab.scale.tested_runs)
-            change = tardy_change(forecast, lab.unaided(lab.wlc(MAIN), rule))
+        for name, rule in product(experiments.available("linear", "mlp"), rules):
+            forecast = experiments.negotiated(MAIN, name, runs=experiments.scale.tested_runs)
+            change = tardy_change(forecast, experiments.unaided(experiments.wlc(MAIN), rule))
             yield below_zero(f"% tardy, WLC, {NAMES[name]} less {rule}", "below 0", change)
 
-    def reverse(self) -> Iterator[Finding]:
-        lab = self.lab
-        for setting, name in product((MAIN, LEAN), lab.available("linear", "mlp")):
+    def reverse(self) -> Iterator[PaperCheck]:
+        experiments = self.experiments
+        for setting, name in product((MAIN, LEAN), experiments.available("linear", "mlp")):
             where, offers = (
-                f"{NAMES[name]}, norm {lab.label(setting)}",
-                lab.negotiated(setting, name, alpha=ALPHAS[0]),
+                f"{NAMES[name]}, norm {experiments.label(setting)}",
+                experiments.negotiated(setting, name, alpha=ALPHAS[0]),
             )
-            rise = tardy_change(offers, lab.negotiated(setting, name))
+            rise = tardy_change(offers, experiments.negotiated(setting, name))
             yield self.number(f"Rise in % tardy at alpha 0.3, {where}", "0.0 to 1.0", rise)
             yield below_zero(
                 "Its % tardy less that of WLC alone",
                 "below 0",
-                tardy_change(offers, lab.play(lab.wlc(setting))),
+                tardy_change(offers, experiments.play(experiments.wlc(setting))),
             )
 
-    def stress(self) -> Iterator[Finding]:
-        lab, tuning, fitted = self.lab, self.lab.tuning(STRESSED), self.lab.available("linear", "mlp")
-        push, wlc = lab.play(lab.push(stressed=True)), lab.play(lab.wlc(STRESSED))
+    def stress(self) -> Iterator[PaperCheck]:
+        experiments, tuning, fitted = (
+            self.experiments,
+            self.experiments.tuning(STRESSED),
+            self.experiments.available("linear", "mlp"),
+        )
+        push, wlc = (
+            experiments.play(experiments.push(stressed=True)),
+            experiments.play(experiments.wlc(STRESSED)),
+        )
         yield self.number("Utilisation at rate 1.64, %", "95", mean_of(100 * push["utilisation"]))
         for goal, what in GOALS.items():
             norm = tuning.best(goal)
@@ -233,12 +266,18 @@ class _Paper:
         times = ratio(forecast, self.pooled("tardy_percent", [LEAN], fitted))
         yield self.number("Tardy orders with forecasts over those at 90%, least WIP", "1.5", times)
 
-    def conclusions(self) -> Iterator[Finding]:
-        lab = self.lab
+    def conclusions(self) -> Iterator[PaperCheck]:
+        experiments = self.experiments
         for name in ("linear", "mlp"):
-            cases = product(SETTINGS, lab.available(name), POWERS)
-            changes = [tardy_change(lab.negotiated(*case), lab.play(lab.wlc(case[0]))) for case in cases]
+            cases = product(SETTINGS, experiments.available(name), POWERS)
+            changes = [
+                tardy_change(experiments.negotiated(*case), experiments.play(experiments.wlc(case[0])))
+                for case in cases
+            ]
             yield all_below_zero(f"Fewer tardy with the {NAMES[name]} forecast than WLC alone", changes)
-        lean = product(SETTINGS[1::2], lab.available("linear", "mlp"), POWERS)
-        changes = [tardy_change(lab.negotiated(*case), lab.play(lab.push(case[0].dispatch))) for case in lean]
+        lean = product(SETTINGS[1::2], experiments.available("linear", "mlp"), POWERS)
+        changes = [
+            tardy_change(experiments.negotiated(*case), experiments.play(experiments.push(case[0].dispatch)))
+            for case in lean
+        ]
         yield all_below_zero("Fewer tardy at least WIP with forecasts than under push", changes)

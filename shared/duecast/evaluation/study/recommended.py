@@ -5,9 +5,9 @@ from math import inf
 from typing import NamedTuple
 
 from duecast.errors import DuecastError
-from duecast.evaluation.study.lab import MAIN, NAMES, Lab
+from duecast.evaluation.study.experiments import MAIN, NAMES, Experiments
 from duecast.evaluation.study.statistics import difference, mean_of
-from duecast.evaluation.study.tables import Cell, Column, Row, Table, policy_table
+from duecast.evaluation.study.tables import Cell, Column, PolicyRow, ResultTable, policy_table
 from duecast.quoting import offline
 from duecast.shop import presets
 from duecast.shop.shop import Shop
@@ -30,7 +30,10 @@ class Weights(NamedTuple):
             raise DuecastError(f"each cost weight must be finite and 0 or more, not {tuple(self)}")
 
     def costs(self, results: Results) -> tuple[Floats, Floats, Floats]:
-        """Per order, in each run. An order in the pool holds no material, and so costs nothing."""
+        """The costs of holding, earliness and lateness per order, in each run.
+
+        An order in the pool holds no material, and so costs nothing.
+        """
         return (
             self.holding * results["sftt"],
             self.earliness * results["mean_earliness"],
@@ -42,32 +45,41 @@ class Weights(NamedTuple):
         return holding + earliness + lateness
 
 
-def preset_shop(lab: Lab) -> Shop:
-    return presets.recommended(lab.wlc(MAIN))
+def preset_shop(experiments: Experiments) -> Shop:
+    return presets.recommended(experiments.wlc(MAIN))
 
 
-def contenders(lab: Lab) -> dict[str, Results]:
-    runs, shop, best = lab.scale.preset_runs, preset_shop(lab), lab.paper_forecasters[-1]
+def contenders(experiments: Experiments) -> dict[str, Results]:
+    """The figures of the preset and of the policies that it is compared with, by name."""
+    runs, shop, best = (
+        experiments.scale.preset_runs,
+        preset_shop(experiments),
+        experiments.paper_forecasters[-1],
+    )
     return {
-        "push": lab.play(lab.push(), runs),
-        PLAIN: lab.play(lab.wlc(MAIN), runs),
-        f"the paper's method, {NAMES[best]}": lab.negotiated(MAIN, best, runs=runs),
-        "the preset's rules, no negotiation": lab.play(shop.changed(negotiation={"rule": "none"}), runs),
-        PRESET: lab.play(shop, runs, offline.quoters(shop, "twin"), "twin"),
+        "push": experiments.play(experiments.push(), runs),
+        PLAIN: experiments.play(experiments.wlc(MAIN), runs),
+        f"the paper's method, {NAMES[best]}": experiments.negotiated(MAIN, best, runs=runs),
+        "the preset's rules, no negotiation": experiments.play(
+            shop.changed(negotiation={"rule": "none"}), runs
+        ),
+        PRESET: experiments.play(shop, runs, offline.quoters(shop, "twin"), "twin"),
     }
 
 
-def recommended(lab: Lab, weights: Weights) -> Iterator[Table]:
-    played = contenders(lab)
+def recommended(experiments: Experiments, weights: Weights) -> Iterator[ResultTable]:
+    """The tables of the preset's tardiness and costs."""
+    played = contenders(experiments)
     plain = played[PLAIN]
     yield policy_table(
         "recommended",
         "Tardiness",
-        f"Plain WLC has EDD and norm {lab.label(MAIN)}. The preset: {_described(preset_shop(lab))}. Mean "
+        f"Plain WLC has EDD and norm {experiments.label(MAIN)}. "
+        f"The preset: {_described(preset_shop(experiments))}. Mean "
         "tardiness is in hours over all orders; the worst is each run's latest order. The change is "
         "against plain WLC.",
         ("System",),
-        [Row((name,), results, plain) for name, results in played.items()],
+        [PolicyRow((name,), results, plain) for name, results in played.items()],
         ("negotiated_percent", "mean_tardiness", "max_tardiness", "gtt"),
     )
     others = [weights._replace(lateness=weights.lateness * times) for times in _LATENESS_TIMES]
@@ -83,7 +95,7 @@ def recommended(lab: Lab, weights: Weights) -> Iterator[Table]:
         for name, results in played.items()
     ]
     changes = zip(("change_cheap_lateness", "change", "change_dear_lateness"), others, strict=True)
-    yield Table(
+    yield ResultTable(
         "costs",
         "Cost per order",
         f"An hour on the shop floor costs {weights.holding:g}, an hour complete before the promised date "

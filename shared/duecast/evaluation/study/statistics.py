@@ -26,6 +26,7 @@ class Interval(NamedTuple):
 
     @property
     def reach(self) -> float:
+        """Half of the interval's width."""
         return (self.high - self.low) / 2
 
     @property
@@ -47,13 +48,13 @@ def mean_of(values: ArrayLike) -> Interval:
 
 
 def difference(ours: Floats, base: Floats) -> Interval:
-    """Run by run, over the seeds that both have played."""
+    """The mean of `ours` less `base`, run by run, over the seeds that both have played."""
     shared = min(len(ours), len(base))
     return mean_of(ours[:shared] - base[:shared])
 
 
 def ratio(ours: Floats, base: Floats) -> Interval:
-    """Of the means over shared seeds. The interval is by the delta method, and NaN if the base is zero."""
+    """The ratio of the means over shared seeds. Its interval is by the delta method; NaN if the base is 0."""
     shared = min(len(ours), len(base))
     ours, base = ours[:shared], base[:shared]
     if not base.mean():
@@ -74,7 +75,7 @@ def resampled_means(columns: list[Floats], run: Ints) -> tuple[Floats, int]:
 
 
 def of_resamples(values: Floats, runs: int) -> Interval:
-    """For a figure that was worked out from `resampled_means`."""
+    """The interval of a figure that was worked out from `resampled_means`."""
     return Interval(float(values[0]), *interval(float(values[0]), values[1:], runs), runs)
 
 
@@ -100,6 +101,8 @@ def p_unpaired(first: Floats, second: Floats) -> float:
 
 
 class Anova(NamedTuple):
+    """The result of an analysis of variance."""
+
     between: float  # The sum of squares between the systems,
     between_freedom: int
     within: float  # and that of the error.
@@ -109,7 +112,10 @@ class Anova(NamedTuple):
 
 
 def anova(systems: Mapping[str, Floats], *, blocked: bool) -> Anova:
-    """One-way, or `blocked` by seed: what all systems share in a run is then not counted as error."""
+    """The analysis of variance between the systems.
+
+    One-way, or `blocked` by seed: what all systems share in a run is then not counted as error.
+    """
     values = np.array(list(systems.values()))
     count, runs = values.shape
     effects = values.mean(axis=1, keepdims=True) - values.mean()
@@ -118,13 +124,12 @@ def anova(systems: Mapping[str, Floats], *, blocked: bool) -> Anova:
     freedom = count - 1, (count - blocked) * (runs - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         f = float(np.divide(between / freedom[0], within / freedom[1]))
-    return Anova(
-        between, freedom[0], within, freedom[1], f, 1.0 if isnan(f) else float(stats.f.sf(f, *freedom))
-    )
+    p_value = 1.0 if isnan(f) else float(stats.f.sf(f, *freedom))
+    return Anova(between, freedom[0], within, freedom[1], f, p_value)
 
 
-class Pair(NamedTuple):
-    """Both p-values are multiplied by the number of pairs."""
+class PairwiseTest(NamedTuple):
+    """The t-tests between two systems. Both p-values are multiplied by the number of pairs."""
 
     first: str
     second: str
@@ -133,9 +138,12 @@ class Pair(NamedTuple):
     p_unpaired: float
 
 
-def bonferroni(systems: Mapping[str, Floats]) -> list[Pair]:
+def bonferroni(systems: Mapping[str, Floats]) -> list[PairwiseTest]:
+    """The t-tests between every two systems, with Bonferroni's correction."""
     pairs = list(combinations(systems.items(), 2))
-    return [
-        Pair(a, b, difference(x, y), *(min(1.0, len(pairs) * test(x, y)) for test in (p_paired, p_unpaired)))
-        for (a, x), (b, y) in pairs
-    ]
+    tests = []
+    for (first, x), (second, y) in pairs:
+        paired = min(1.0, len(pairs) * p_paired(x, y))
+        unpaired = min(1.0, len(pairs) * p_unpaired(x, y))
+        tests.append(PairwiseTest(first, second, difference(x, y), paired, unpaired))
+    return tests

@@ -14,14 +14,19 @@ Cell = str | int | float | Interval | None
 
 
 class Column(NamedTuple):
+    """A column of a table of results."""
+
     key: str  # In the CSV file.
     title: str
     places: int | None = 2  # Decimals; None for as many as the value calls for.
 
 
 @dataclass(frozen=True)
-class Table:
-    """`name` is that of its CSV file. The first `labels` columns together say what a row is about."""
+class ResultTable:
+    """One table of a study.
+
+    `name` is that of its CSV file. The first `labels` columns together say what a row is about.
+    """
 
     name: str
     title: str
@@ -31,6 +36,7 @@ class Table:
     labels: int = 1
 
     def records(self) -> list[dict[str, Cell]]:
+        """The rows, each by its columns' keys."""
         return [
             {column.key: cell for column, cell in zip(self.columns, row, strict=True)} for row in self.rows
         ]
@@ -40,29 +46,36 @@ class Table:
         texts = [
             [shown(cell, c.places) for c, cell in zip(self.columns, row, strict=True)] for row in self.rows
         ]
-        header, *rows = (
-            [" · ".join(_unbroken(label) for label in line[: self.labels] if label), *line[self.labels :]]
-            for line in ([column.title for column in self.columns], *texts)
-        )
-        return header, rows
+        header = self._with_joined_labels([column.title for column in self.columns])
+        return header, [self._with_joined_labels(line) for line in texts]
+
+    def _with_joined_labels(self, line: list[str]) -> list[str]:
+        labels = [_unbroken(label) for label in line[: self.labels] if label]
+        return [" · ".join(labels), *line[self.labels :]]
 
     def write_csv(self, path: Path) -> None:
-        """A column with intervals is followed by KEY_low and KEY_high."""
-        wide = {key for row in self.records() for key, cell in row.items() if isinstance(cell, Interval)}
-        ends = {c.key: ("", "_low", "_high") if c.key in wide else ("",) for c in self.columns}
+        """Write the table as CSV. A column with intervals is followed by KEY_low and KEY_high."""
+        records = self.records()
+        with_intervals = {key for row in records for key, cell in row.items() if isinstance(cell, Interval)}
+        header = []
+        for column in self.columns:
+            header.append(column.key)
+            if column.key in with_intervals:
+                header += [f"{column.key}_low", f"{column.key}_high"]
         with path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.DictWriter(file, [key + end for key in ends for end in ends[key]])
+            writer = csv.DictWriter(file, header)
             writer.writeheader()
-            writer.writerows(
-                {
-                    key + end: _stored(part)
-                    for key, cell in row.items()
-                    for end, part in zip(
-                        ends[key], cell if isinstance(cell, Interval) else [cell], strict=False
-                    )
-                }
-                for row in self.records()
-            )
+            writer.writerows(_csv_row(record) for record in records)
+
+
+def _csv_row(record: dict[str, Cell]) -> dict[str, Cell]:
+    row: dict[str, Cell] = {}
+    for key, cell in record.items():
+        if isinstance(cell, Interval):
+            row |= {key: cell.value, f"{key}_low": cell.low, f"{key}_high": cell.high}
+        else:
+            row[key] = cell
+    return {key: _stored(cell) for key, cell in row.items()}
 
 
 def _unbroken(label: str) -> str:
@@ -76,6 +89,7 @@ def _stored(cell: Cell) -> Cell:
 
 
 def shown(cell: Cell, places: int | None = None) -> str:
+    """A cell as the report shows it, to this many decimal places."""
     if cell is None or isinstance(cell, str):
         return cell or ""
     if isinstance(cell, int):
@@ -106,7 +120,7 @@ FIGURES = {
 }
 
 
-class Row(NamedTuple):
+class PolicyRow(NamedTuple):
     """A policy, and the one that it is held against."""
 
     labels: tuple[str, ...]
@@ -115,8 +129,13 @@ class Row(NamedTuple):
 
 
 def policy_table(
-    name: str, title: str, caption: str, labels: Sequence[str], rows: Iterable[Row], figures: Sequence[str]
-) -> Table:
+    name: str,
+    title: str,
+    caption: str,
+    labels: Sequence[str],
+    rows: Iterable[PolicyRow],
+    figures: Sequence[str],
+) -> ResultTable:
     """Each policy's tardy orders, their change run by run from its base, and the other `figures`."""
     columns = [
         *(Column(label.lower().replace(" ", "_"), label) for label in labels),
@@ -135,8 +154,9 @@ def policy_table(
         ]
         for row in rows
     ]
-    return Table(name, title, caption, columns, cells, len(labels))
+    return ResultTable(name, title, caption, columns, cells, len(labels))
 
 
 def tardy_change(results: Results, base: Results) -> Interval:
+    """The change in the percentage of tardy orders from `base`, run by run."""
     return difference(results["tardy_percent"], base["tardy_percent"])

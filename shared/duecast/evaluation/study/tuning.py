@@ -23,7 +23,7 @@ _MOST_TRIALS = 2_000
 
 @dataclass(frozen=True)
 class Trial:
-    """One norm. It has no results where an order starved in the pool, so that a run could not end."""
+    """The trial of one norm. It has no results if an order starved in the pool, and so never ended."""
 
     norm: float
     results: Results | None
@@ -32,12 +32,13 @@ class Trial:
 
     @property
     def holds(self) -> bool:
+        """Whether the norm keeps push's throughput."""
         return self.p_value is not None and self.p_value >= LEVEL
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """The norms that were tried, from the highest down."""
+    """The result of a search: the norms that were tried, from the highest down."""
 
     searched: Shop
     goal: Goal
@@ -90,13 +91,16 @@ def tune(
         raise DuecastError("the t-test on throughput needs at least 2 runs")
     if step is not None and not 0 < step < inf:
         raise DuecastError(f"the step must be above 0 and finite, not {step:g}")
-    shop, usual = searched_shop(shop), run_length(shop)
-    span = usual[0] if warm_up is None else warm_up, usual[1] if hours is None else hours
-    push, highest, operation = _under_push(shop, runs, seed, *span)
+    searched = searched_shop(shop)
+    usual_warm_up, usual_hours = run_length(shop)
+    warm_up = usual_warm_up if warm_up is None else warm_up
+    hours = usual_hours if hours is None else hours
+    push, highest, operation = _under_push(searched, runs, seed, warm_up, hours)
     norms = list(norms_from(highest, step or _round(min(operation, highest / 20)), constant=step is not None))
-    plain, trials = shop.changed(negotiation={"rule": "none"}), []
+    plain = searched.changed(negotiation={"rule": "none"})
+    trials = []
     for norm in norms:
-        trials.append(_try(plain.changed(release={"norm": norm}), push, seed, *span))
+        trials.append(_try(plain.changed(release={"norm": norm}), push, seed, warm_up, hours))
         if progress:
             progress(len(trials), len(norms))
         if not all(trial.holds for trial in trials[: max(0, len(trials) - beyond)]):
@@ -104,9 +108,9 @@ def tune(
     if not trials[0].holds:
         raise DuecastError(
             f"even a norm of {norms[0]:g}, the highest load under push, costs throughput with "
-            f"{shop.release.rule} release: shorten the period, or lengthen the warm-up"
+            f"{searched.release.rule} release: shorten the period, or lengthen the warm-up"
         )
-    return Tuning(shop, goal, push, highest, tuple(trials))
+    return Tuning(searched, goal, push, highest, tuple(trials))
 
 
 def searched_shop(shop: Shop) -> Shop:
@@ -116,6 +120,7 @@ def searched_shop(shop: Shop) -> Shop:
 
 
 def busiest(shop: Shop) -> str:
+    """The name of the work center with the highest utilisation."""
     shares = capacity.utilisation(shop)
     if not shares:
         raise DuecastError("every work center is unlimited, so there is no load to set a norm for")
@@ -131,7 +136,10 @@ def run_length(shop: Shop) -> tuple[float, float]:
 
 
 def norms_from(highest: float, step: float, *, constant: bool) -> Iterator[float]:
-    """Multiples of the step. Unless `constant`, up to a tenth at a time: a high norm hardly ever binds."""
+    """The norms to try, from the highest down, as multiples of the step.
+
+    Unless `constant`, they fall by up to a tenth at a time: a high norm hardly ever binds.
+    """
     if constant and highest / step > _MOST_TRIALS:
         raise DuecastError(
             f"a step of {step:g} from the highest load, {highest:.4g}, makes too many norms to try"
@@ -173,7 +181,10 @@ def _under_push(
 
 
 def _loads_with_each_order(shop: Shop, run: Run) -> Floats:
-    """Loads peak just after an arrival. Under push the pool holds only orders still being entered."""
+    """The load of each center just after each arrival, which is when loads peak.
+
+    Under push the pool holds only orders still being entered.
+    """
     assert run.loads is not None
     loads = np.add(*np.hsplit(run.loads.astype(float), 2))
     order = np.repeat(np.arange(len(loads)), np.diff(run.first))
@@ -183,7 +194,9 @@ def _loads_with_each_order(shop: Shop, run: Run) -> Floats:
 
 
 def _try(shop: Shop, push: Results, seed: int, warm_up: float, hours: float) -> Trial:
-    """Shared seeds cancel the noise of the arrivals, so the paired test sees a loss of a few orders a run.
+    """Play one norm, and test whether it loses throughput against push.
+
+    Shared seeds cancel the noise of the arrivals, so the paired test sees a loss of a few orders a run.
 
     Against a loss of exactly zero it would also stop at one harmless norm in twenty: hence the tolerance.
     """

@@ -1,4 +1,4 @@
-"""A calibrated shop as a file for people: each setting with the evidence for it."""
+"""An estimated shop as a file for people: each setting with the evidence for it."""
 
 import re
 from hashlib import blake2b
@@ -8,18 +8,19 @@ from duecast.shop.clock import to_moment
 from duecast.shop.file import shop_text
 from duecast.shop.shop import WorkCenter
 
-_SEAL = "# Checksum, by which `duecast calibrate` knows not to replace an edited file: "
+_CHECKSUM_LINE = "# Checksum, by which `duecast calibrate` knows not to replace an edited file: "
 
 
 def annotated(findings: Findings) -> str:
+    """The shop file's text, with the evidence as comments and a checksum at its end."""
     text = shop_text(findings.shop, _comments(findings))
-    return f"{text}\n{_SEAL}{_checksum(text)}\n"
+    return f"{text}\n{_CHECKSUM_LINE}{_checksum(text)}\n"
 
 
 def is_untouched(text: str) -> bool:
-    """Whether this is a calibrated file that no one has edited."""
-    body, _, seal = text.rpartition(_SEAL)
-    return seal.strip() == _checksum(body)
+    """Whether this is an estimated shop file that no one has edited."""
+    body, _, checksum = text.rpartition(_CHECKSUM_LINE)
+    return checksum.strip() == _checksum(body)
 
 
 def _checksum(text: str) -> str:
@@ -27,6 +28,7 @@ def _checksum(text: str) -> str:
 
 
 def dispatch_evidence(findings: Findings) -> str:
+    """Why this dispatch rule was chosen, as a clause."""
     choices, rules, blind = findings.dispatch
     if not rules:
         return f"assumed, since only {choices} choices between waiting orders were seen"
@@ -35,21 +37,25 @@ def dispatch_evidence(findings: Findings) -> str:
 
 
 def holiday_evidence(findings: Findings) -> str:
+    """Which holidays were seen and which are expected, as a clause."""
     seen, expected = findings.holidays_seen, findings.holidays_expected
     if not seen:
         return "none seen, so none is assumed"
-    listed = ", ".join(map(str, seen[-12:])) + (f" and {len(seen) - 12} earlier" if len(seen) > 12 else "")
+    listed = ", ".join(map(str, seen[-12:]))
+    if len(seen) > 12:
+        listed += f" and {len(seen) - 12} earlier"
     ahead = f"they are assumed to recur until {expected[-1].year}" if expected else "none is assumed to recur"
     return f"the shop stood still on {listed}; {ahead}"
 
 
 def _comments(findings: Findings) -> dict[tuple[str, ...], str]:
+    """The comment above each table or key of the shop file, by its path."""
     shop = findings.shop
     day = to_moment(findings.as_of, shop.zone).date()
     comments: dict[tuple[str, ...], str] = {
         (): "\n".join(
             [
-                f"Calibrated from {findings.orders:,} orders, up to {day}.",
+                f"Estimated from {findings.orders:,} orders, up to {day}.",
                 "Correct what you know better, then put it into force with `duecast configure`.",
                 "docs/shop-file.md explains every key.",
                 *findings.notes,

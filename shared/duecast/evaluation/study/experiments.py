@@ -1,4 +1,4 @@
-"""Plays, tunes and trains for a study, each thing once."""
+"""The simulations, norm searches and trainings behind a study, each done once."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from duecast.errors import DuecastError
 from duecast.evaluation.comparison import Comparison, compare
-from duecast.evaluation.study.meter import Meter
+from duecast.evaluation.study.progress import NestedProgress
 from duecast.evaluation.study.scales import Scale
 from duecast.evaluation.study.tuning import Goal, Tuning, busiest, run_length, searched_shop, tune
 from duecast.forecasting import networks
@@ -50,11 +50,14 @@ MAIN, LEAN, STRESSED = Setting(), Setting(goal="wip"), Setting(stressed=True)
 SETTINGS = tuple(Setting(dispatch, goal) for dispatch in ("edd", "odd") for goal in GOALS)
 
 
-class Lab:
-    """Policies are judged on the runs of `seed`. Norms are chosen, and models trained, on other runs."""
+class Experiments:
+    """Runs a study's experiments on one shop, and keeps each result for the tables that share it.
 
-    def __init__(self, shop: Shop, scale: Scale, seed: int, meter: Meter) -> None:
-        self.given, self.scale, self.seed, self.meter = shop, scale, seed, meter
+    Policies are judged on the runs of `seed`. Norms are chosen, and models trained, on other runs.
+    """
+
+    def __init__(self, shop: Shop, scale: Scale, seed: int, progress: NestedProgress) -> None:
+        self.given, self.scale, self.seed, self.progress = shop, scale, seed, progress
         self.of_paper = shop == paper_shop()
         self.warm_up, self.hours = (scale.length * hours for hours in run_length(shop))
         self.left_out: list[str] = []
@@ -74,11 +77,14 @@ class Lab:
             self.left_out.append(f"Both MLPs are left out, since {error}.")
 
     def _once(self, work: Callable[[], T], *key: object) -> T:
-        if (name := repr(key)) not in self._known:
+        """The result of `work`, which is done only the first time that this key is asked for."""
+        name = repr(key)
+        if name not in self._known:
             self._known[name] = work()
         return self._known[name]
 
     def available(self, *forecasters: str) -> list[str]:
+        """Those of the forecasters that can be trained with what is installed."""
         return [name for name in forecasters if self.has_networks or "mlp" not in name]
 
     @property
@@ -103,7 +109,7 @@ class Lab:
         return min(self.allowances, key=lambda c: self.allowances[c]["tardy_percent"].mean())
 
     def shop(self, dispatch: str = "edd", stressed: bool = False) -> Shop:
-        """Before its norm is tuned. The paper's shop keeps its printed allowance and stressed rate."""
+        """The shop before its norm is tuned. The paper's keeps its printed allowance and stressed rate."""
         shop = self._base.changed(dispatch={"rule": dispatch})
         if not self.of_paper:
             shop = shop.changed(dispatch={"allowance": self.best_allowance})
@@ -113,26 +119,33 @@ class Lab:
         return shop
 
     def push(self, dispatch: str = "edd", stressed: bool = False) -> Shop:
+        """The shop with no norm."""
         return self.shop(dispatch, stressed).changed(release={"rule": "push"})
 
     def search(self, shop: Shop, runs: int, beyond: int = 0) -> Tuning:
+        """The search for this shop's norm."""
+
         def work() -> Tuning:
             return tune(
-                shop, runs=runs, seed=self._own_seed, beyond=beyond, progress=self.meter, **self._span
+                shop, runs=runs, seed=self._own_seed, beyond=beyond, progress=self.progress, **self._span
             )
 
         return self._once(work, "search", shop, runs, beyond)
 
     def tuning(self, setting: Setting) -> Tuning:
+        """The search for the norm of one of the paper's settings."""
         shop = self.shop(setting.dispatch, setting.stressed)
         return self.search(shop, self.scale.runs, beyond=0 if setting.stressed else 1)
 
     def wlc(self, setting: Setting) -> Shop:
         """The shop at its tuned norm."""
-        return self._once(lambda: self._settle(setting), "wlc", setting)
+        return self._once(lambda: self._at_tuned_norm(setting), "wlc", setting)
 
-    def _settle(self, setting: Setting) -> Shop:
-        """The lowest allowed norm is on the edge: it may starve an order in runs outside the search."""
+    def _at_tuned_norm(self, setting: Setting) -> Shop:
+        """The shop at the best norm, or at the next higher one that starves no order.
+
+        The lowest allowed norm is on the edge: it may starve an order in runs outside the search.
+        """
         tuning = self.tuning(setting)
         for norm in sorted(norm for norm in tuning.allowed if norm >= tuning.best(setting.goal)):
             shop = tuning.searched.changed(release={"norm": norm})
@@ -159,21 +172,27 @@ class Lab:
         )
 
     def comparison(self, setting: Setting, *, masked: bool = True) -> Comparison:
-        """Every forecaster in the main setting, and the paper's elsewhere."""
+        """The errors on unseen runs: of every forecaster in the main setting, and of the paper's elsewhere."""
         return self._compare(self.wlc(setting), setting == MAIN, masked=masked)
 
     def _compare(self, shop: Shop, main: bool, *, masked: bool) -> Comparison:
-        scale, names = self.scale, ["linear", "mlp"] if main else ["linear"]
+        scale = self.scale
         if masked:
-            names = ["land", "linear", "mlp", *self._polynomials, *(("rich_mlp", "twin") if main else ())]
+            names = ["land", "linear", "mlp", *self._polynomials]
+            if main:
+                names += ["rich_mlp", "twin"]
+        else:
+            names = ["linear", "mlp"] if main else ["linear"]
         sizes: Any = {"runs": scale.training_runs, "test_runs": scale.test_runs, "futures": scale.futures}
 
-        def tell(stage: str, done: float, total: float) -> None:
-            self.meter(0.4 + 0.6 * done / total if stage == "Testing" else 0.0, 1)
+        def report(stage: str, done: float, total: float) -> None:
+            self.progress(0.4 + 0.6 * done / total if stage == "Testing" else 0.0, 1)
 
         def work() -> Comparison:
             forecasters = self.available(*names)
-            return compare(shop, forecasters, self.seed, masked=masked, progress=tell, **sizes, **self._span)
+            return compare(
+                shop, forecasters, self.seed, masked=masked, progress=report, **sizes, **self._span
+            )
 
         return self._once(work, "compare", shop, main, masked)
 
@@ -189,13 +208,16 @@ class Lab:
     def play(
         self, shop: Shop, runs: int | None = None, quoter: QuoterFactory | None = None, name: str = ""
     ) -> Results:
-        """`name` tells one quoter from another. Where an order starves, every figure is NaN."""
+        """The figures of the shop's runs.
+
+        `name` tells one quoter from another. Where an order starves, every figure is NaN.
+        """
         runs = runs or self.scale.runs
         played: list[Figures] = self._once(list, "play", shop, name)
         if len(played) < runs:
             try:
                 played[:] = simulate(
-                    shop, runs, self.seed, quoter=quoter, progress=self.meter, **self._span
+                    shop, runs, self.seed, quoter=quoter, progress=self.progress, **self._span
                 ).runs
             except capacity.OverloadedError:
                 played += [_NO_FIGURES] * (runs - len(played))
@@ -215,7 +237,10 @@ class Lab:
         alpha: float | None = None,
         runs: int | None = None,
     ) -> Results:
-        """Section 4.4: a later date is asked for when the mean forecast is after the requested one."""
+        """The figures with negotiation by a forecaster.
+
+        Section 4.4: a later date is asked for when the mean forecast is after the requested one.
+        """
         tuned = self.wlc(setting)
         model = self._models(tuned, setting).get(forecaster)
         shop = tuned.changed(negotiation={"rule": "mean", "alpha": alpha}, demand={"market_power": power})
@@ -228,8 +253,9 @@ class Lab:
         return self.play(shop, runs or self.scale.negotiated_runs, quoter, forecaster)
 
     def unaided(self, shop: Shop, rule: str) -> Results:
-        """With blind or selective negotiation, or none."""
+        """The figures with negotiation that needs no forecast: blind, selective or none."""
         return self.play(shop.changed(negotiation={"rule": rule}), self.scale.tested_runs)
 
     def label(self, setting: Setting) -> str:
+        """The setting's norm and goal, as a table shows them."""
         return f"{self.wlc(setting).release.norm:g} ({GOALS[setting.goal]})"
