@@ -42,6 +42,7 @@ class History:
 
     @property
     def lately(self) -> float:
+        """The start of the last 26 weeks, or of the history if that is shorter."""
         return max(self.since, self.now - 26 * WEEK)
 
     def recent(self, center: int) -> tuple[Ints, float]:
@@ -54,6 +55,7 @@ class History:
         return at[unfinished | (visits["end"] >= since)], float(since)
 
     def spells_of(self, visits: Ints) -> np.ndarray:
+        """The spells of work of the visits in these rows."""
         return self.spells[np.isin(self.spells["visit"], visits)]
 
 
@@ -99,10 +101,13 @@ def gather(orders: Sequence[Order], now: float) -> History:
 
 
 def _window(orders: Sequence[Order], now: float) -> float:
+    """The start of the history: 5,000 orders or four weeks back, within 20,000 orders and three years."""
     if not orders:
         return now
     enough, most = (orders[-min(count, len(orders))].arrival for count in (_ENOUGH_ORDERS, _MOST_ORDERS))
-    return max(min(enough, now - 4 * WEEK), most, min(now, orders[-1].arrival) - _LONGEST)
+    wanted = min(enough, now - 4 * WEEK)
+    earliest = min(now, orders[-1].arrival) - _LONGEST
+    return max(wanted, most, earliest)
 
 
 def _center_names(orders: Sequence[Order], now: float) -> list[str]:
@@ -115,6 +120,7 @@ def _center_names(orders: Sequence[Order], now: float) -> list[str]:
 
 
 def _by(time: float | None, now: float) -> float:
+    """The time if it had come by `now`, and else NaN."""
     return time if time is not None and time <= now else nan
 
 
@@ -123,11 +129,14 @@ def _ends(spell: Booking, now: float) -> tuple[float, float]:
 
 
 def _known(operation: Operation, now: float) -> list[Booking]:
+    """The operation's bookings that had been reported by `now`."""
     return [s for s in operation.spells if _by(s.end if s.start is None else s.start, now) <= now]
 
 
 def _visits(order: Order, now: float) -> Iterator[tuple[Operation, list[Booking], tuple[object, ...]]]:
-    reported = [(op, known) for op in order.operations if (known := _known(op, now)) or not op.added]
+    """Each operation as known at `now`, with its bookings and its columns of `_VISIT` from `step` on."""
+    operations = [(op, _known(op, now)) for op in order.operations]
+    reported = [(op, known) for op, known in operations if known or not op.added]
     routed = any(not op.added for op in order.operations)
     steps = sum(not (op.rework or (routed and op.added)) for op, _ in reported)
     last_begun = max((i for i, (_, known) in enumerate(reported) if known), default=-1)
@@ -136,7 +145,8 @@ def _visits(order: Order, now: float) -> Iterator[tuple[Operation, list[Booking]
     for i, (op, known) in enumerate(reported):
         extra = op.rework or (routed and op.added)
         step += not extra
-        start, end = _by(op.start, now), _by(op.end, now) if op.done else nan
+        start = _by(op.start, now)
+        end = _by(op.end, now) if op.done else nan
         planned = nan if op.planned is None else op.planned
         due_here = bool(known) or (i == last_begun + 1 and waits and not order.hindsight)
         times = planned, ready if due_here and ready < inf else nan, start, end

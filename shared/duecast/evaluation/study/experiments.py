@@ -172,7 +172,7 @@ class Experiments:
         )
 
     def comparison(self, setting: Setting, *, masked: bool = True) -> Comparison:
-        """The errors on unseen runs: of every forecaster in the main setting, and of the paper's elsewhere."""
+        """The errors on unseen runs: of every forecaster in the main setting, else of the paper's."""
         return self._compare(self.wlc(setting), setting == MAIN, masked=masked)
 
     def _compare(self, shop: Shop, main: bool, *, masked: bool) -> Comparison:
