@@ -21,32 +21,40 @@ _STEPS = 100_000  # Played in all, over the runs.
 _CLOSE = 0.2
 
 
-class Pair(Struct):
+class RealAndTwin(Struct):
+    """One figure, in the real shop and in the twin."""
+
     real: float
     twin: float
 
 
 class Fit(Struct):
+    """The real shop beside the twin. Its fields are the keys of `fit` in `duecast calibrate --json`."""
+
     orders: int
     runs: int
-    lead_time_days: dict[str, Pair]  # By quantile, with open orders as lower bounds on both sides.
+    lead_time_days: dict[str, RealAndTwin]  # By quantile, with open orders as lower bounds on both sides.
     correlation: float | None  # Between a finished order's lead time and its mean in the twin.
-    utilisation: dict[str, Pair]
+    utilisation: dict[str, RealAndTwin]
     verdict: str
 
 
 def check_fit(
     findings: Findings, orders: Sequence[Order], progress: Callable[[float, float], object] | None = None
 ) -> Fit | None:
-    """None if there are no orders to play."""
+    """Play the real orders in the estimated shop, and compare the two. None if there are no orders."""
     shop, since, now = findings.shop, findings.since, findings.as_of
     orders = [o for o in taken(orders, now) if o.arrival >= since - _LEAD_IN and o.status != "cancelled"]
-    played = [(order, entry) for order in orders if (entry := _book_entry(shop, order))]
-    book = [entry for _, entry in played]
-    compared = [order for order, _ in played if order.arrival >= since]
+    book, compared = [], []
+    for order in orders:
+        job = _job(shop, order)
+        if job:
+            book.append(job)
+            if order.arrival >= since:
+                compared.append(order)
     if not compared:
         return None
-    runs = min(max(_STEPS // sum(len(entry.steps) for entry in book), 1), 10)
+    runs = min(max(_STEPS // sum(len(job.steps) for job in book), 1), 10)
     completions, busy = np.empty((runs, len(compared))), np.zeros(len(shop.names))
     for seed in range(runs):
         completed, hours = _play(shop, book, seed, since, now)
@@ -58,20 +66,31 @@ def check_fit(
     # A routing from hindsight ends with the last report, whether or not the order does.
     real = np.array([o.last if o.hindsight and o.open else o.completed for o in compared], float)
     leads = _lead_times(arrivals, real, completions, now)
-    utilisation = {
-        name: Pair(
-            round(used, 3), round(float(busy[i]) / shop.timetables[i].worked(since, now) / center.machines, 3)
-        )
-        for i, (name, center) in enumerate(shop.work_centers.items())
-        if (used := findings.centers[name].utilisation) is not None and center.machines != "unlimited"
-    }
     correlation = _correlation(real - arrivals, np.fmin(completions, now).mean(0) - arrivals)
     return Fit(
-        len(compared), runs, leads, correlation, utilisation, _verdict(leads, int((real <= now).sum()))
+        orders=len(compared),
+        runs=runs,
+        lead_time_days=leads,
+        correlation=correlation,
+        utilisation=_utilisation(findings, busy),
+        verdict=_verdict(leads, finished=int((real <= now).sum())),
     )
 
 
-def _book_entry(shop: Shop, order: Order) -> Job | None:
+def _utilisation(findings: Findings, busy_hours: Floats) -> dict[str, RealAndTwin]:
+    """The utilisation of each center that has machines. `busy_hours` are the twin's."""
+    shop, found = findings.shop, {}
+    for i, (name, center) in enumerate(shop.work_centers.items()):
+        real = findings.centers[name].utilisation
+        if real is not None and center.machines != "unlimited":
+            open_hours = shop.timetables[i].worked(findings.since, findings.as_of)
+            twin = float(busy_hours[i]) / open_hours / center.machines
+            found[name] = RealAndTwin(round(real, 3), round(twin, 3))
+    return found
+
+
+def _job(shop: Shop, order: Order) -> Job | None:
+    """The order as the twin plays it, or None if the shop has none of its work centers."""
     planned = [op for op in order.operations if not op.added] or order.operations
     steps = [op for op in planned if op.work_center in shop.index]
     hours = (
@@ -84,6 +103,7 @@ def _book_entry(shop: Shop, order: Order) -> Job | None:
 def _play(
     shop: Shop, book: list[Job], seed: int, since: float, now: float
 ) -> tuple[dict[str, float], Floats]:
+    """One run's completion times by order, and each center's busy hours from `since` until `now`."""
     completed = {}
 
     def note(report: Happening) -> None:
@@ -99,13 +119,13 @@ def _play(
     return completed, np.subtract(busy[1], busy[0])
 
 
-def _lead_times(arrivals: Floats, real: Floats, twin: Floats, now: float) -> dict[str, Pair]:
+def _lead_times(arrivals: Floats, real: Floats, twin: Floats, now: float) -> dict[str, RealAndTwin]:
     levels = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
     sides = (
         quantiles((np.fmin(ends, now) - arrivals).ravel() / 24, (ends <= now).ravel(), list(levels.values()))
         for ends in (real, twin)
     )
-    return {name: Pair(round(a, 2), round(b, 2)) for name, a, b in zip(levels, *sides, strict=True)}
+    return {name: RealAndTwin(round(a, 2), round(b, 2)) for name, a, b in zip(levels, *sides, strict=True)}
 
 
 def _correlation(real: Floats, twin: Floats) -> float | None:
@@ -114,7 +134,7 @@ def _correlation(real: Floats, twin: Floats) -> float | None:
     return round(float(np.corrcoef(real, twin)[0, 1]), 2) if varied else None
 
 
-def _verdict(leads: dict[str, Pair], finished: int) -> str:
+def _verdict(leads: dict[str, RealAndTwin], finished: int) -> str:
     if finished < 30 or not leads["p50"].real:
         return "Too few orders have finished to judge the twin."
     errors = {name: leads[name].twin / leads[name].real - 1 for name in ("p50", "p90")}

@@ -9,6 +9,7 @@ from duecast.estimation.capacity import StepFunction
 from duecast.estimation.centers import CenterHistory
 from duecast.estimation.delays import DelayBounds, DelayDistribution, estimate_delay
 from duecast.estimation.history import History
+from duecast.shop.load import load_share
 from duecast.shop.policy import Release
 from duecast.shop.snapshot import Floats
 
@@ -86,7 +87,8 @@ def _peak_load(history: History, records: Sequence[CenterHistory], moments: Floa
     peak = np.zeros(len(history.orders))
     for center, record in enumerate(records):
         own = visits[visits["center"] == center]
-        orders, share = history.orders[own["order"]], own["planned"] / (own["step"] + 1)
+        orders = history.orders[own["order"]]
+        share = load_share(own["planned"], own["step"], corrected=True)
         open_until = np.where(orders["whole"], history.now + 1, -np.inf)
         gone = np.fmin(own["end"], np.fmin(orders["completed"], open_until))
         others = StepFunction(orders["released"], gone, share)(moments[own["order"]])

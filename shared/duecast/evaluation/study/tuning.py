@@ -9,6 +9,7 @@ import numpy as np
 
 from duecast.errors import DuecastError
 from duecast.evaluation.study.statistics import LEVEL, p_above_zero, p_unpaired
+from duecast.shop.load import load_share
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats
 from duecast.simulation import capacity
@@ -188,8 +189,9 @@ def _loads_with_each_order(shop: Shop, run: Run) -> Floats:
     assert run.loads is not None
     loads = np.add(*np.hsplit(run.loads.astype(float), 2))
     order = np.repeat(np.arange(len(loads)), np.diff(run.first))
-    position = np.arange(len(order)) - run.first[order] + 1
-    np.add.at(loads, (order, run.center), run.planned / (position if shop.release.load == "corrected" else 1))
+    position = np.arange(len(order)) - run.first[order]
+    shares = load_share(run.planned, position, corrected=shop.release.load == "corrected")
+    np.add.at(loads, (order, run.center), shares)
     return loads
 
 
