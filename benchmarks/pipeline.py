@@ -40,6 +40,7 @@ AHEAD = 1_000  # Arrivals that may be undecided, so that memory is sampled in st
 
 
 def shop_events(shop, seed):
+    """A simulated shop's events, without end, after its definition and its model."""
     rng, widths = np.random.default_rng(seed), (2 * len(SHOP.names), 128, 128, 128, 1)
     layers = [(rng.normal(0, 0.1, shape), np.full(shape[1], 0.1)) for shape in pairwise(widths)]
     yield ev.ShopConfigured(v=1, id="shop", shop=shop, time=EPOCH, definition=SHOP)
@@ -111,6 +112,8 @@ class Mes:
 
 @contextmanager
 def cpu_per_event(processes, events):
+    """Print each process's CPU time per event over the block."""
+
     def cpu():
         return np.array([sum(process.cpu_times()[:2]) for process in processes.values()])
 
@@ -121,6 +124,7 @@ def cpu_per_event(processes, events):
 
 
 def flat_out(mes, records, processes):
+    """Send as fast as the services decide, and print their memory and the throughput."""
     print(f"{'MB after':>10}" + "".join(f"{name:>13}" for name in processes))
     began, tenth = time.perf_counter(), len(records) // 10
     for sent, record in enumerate(records, 1):
@@ -136,6 +140,7 @@ def flat_out(mes, records, processes):
 
 
 def paced(mes, records):
+    """Send at a steady random rate, and print the time from arrival to decision."""
     mes.seconds.clear()
     due, gaps = time.perf_counter(), random.Random(0)
     for record in records:
@@ -151,7 +156,7 @@ def paced(mes, records):
 
 
 def await_gateway(port):
-    """So that what is left of the backlog does not count as latency."""
+    """Wait for the gateway to catch up, so that the backlog does not count as latency."""
     with httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False) as gateway:
         while 'duecast_lag_messages{service="gateway"} 0.0' not in gateway.get("/metrics").text:
             time.sleep(0.5)

@@ -49,7 +49,7 @@ def start(folder: Path) -> None:
 
 
 def latencies(http: httpx.Client, shop: str, count: int, rng: random.Random) -> list[float]:
-    """Of enquiries like the shop's own orders, half of them with a date, in milliseconds."""
+    """The milliseconds that enquiries like the shop's own orders take, half of them with a date."""
     status = http.get(f"/v1/shops/{shop}").json()
     took, fewer = [], 0
     for _ in range(count):

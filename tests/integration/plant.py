@@ -23,7 +23,7 @@ from tests import support
 from tests.stories import play, quick_shop, said
 
 WORKERS = ("workload", "forecasting", "negotiation")
-PATIENCE = 180
+TIMEOUT_SECONDS = 180
 
 
 class Story:
@@ -52,6 +52,8 @@ def folded(events):
 
 
 class Plant(ExitStack):
+    """A test's own topics and Valkey server on the shared broker, and the services that it starts."""
+
     def __init__(self, broker, folder):
         super().__init__()
         self.broker, self.folder, self.prefix = broker, folder, f"t{uuid.uuid4().hex[:8]}"
@@ -118,14 +120,14 @@ class Plant(ExitStack):
         for process in processes:
             self._expected.remove(process)
             process.child.terminate()
-        assert [process.child.wait(PATIENCE) for process in processes] == [0] * len(processes)
+        assert [process.child.wait(TIMEOUT_SECONDS) for process in processes] == [0] * len(processes)
 
     def expect_exit(self, process):
         self._expected.discard(process)
 
     def last_words(self, process):
         self.expect_exit(process)
-        assert process.child.wait(PATIENCE) == 1
+        assert process.child.wait(TIMEOUT_SECONDS) == 1
         assert "Traceback" not in process.said()
         return process.said().splitlines()[-1]
 
@@ -140,7 +142,7 @@ class Plant(ExitStack):
             except (StorageError, httpx.TransportError):
                 return None
 
-        return support.eventually(attempt, PATIENCE)
+        return support.eventually(attempt, TIMEOUT_SECONDS)
 
     def get(self, service, path):
         return self.http.get(f"http://127.0.0.1:{service.port}{path}")
@@ -166,10 +168,10 @@ class Plant(ExitStack):
     def send(self, events):
         topic = self.settings.topic("events")
         for receipt in [self.mes.send(topic, encode(event), event.shop.encode()) for event in events]:
-            receipt.get(PATIENCE)
+            receipt.get(TIMEOUT_SECONDS)
 
     def send_raw(self, value, key=None, partition=None, stream="events"):
-        self.mes.send(self.settings.topic(stream), value, key, partition=partition).get(PATIENCE)
+        self.mes.send(self.settings.topic(stream), value, key, partition=partition).get(TIMEOUT_SECONDS)
 
     @contextmanager
     def streaming(self, events):

@@ -46,6 +46,8 @@ def serving(host: str, port: int, trouble: Callable[[], str | None]) -> Iterator
     """
 
     class Probes(BaseHTTPRequestHandler):
+        """Answers one request, and logs nothing."""
+
         timeout = 10
 
         def do_GET(self) -> None:
@@ -60,6 +62,8 @@ def serving(host: str, port: int, trouble: Callable[[], str | None]) -> Iterator
             pass
 
     class Server(ThreadingHTTPServer):
+        """A server on IPv4 or IPv6 that keeps quiet about a client that hangs up."""
+
         address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         server_bind = TCPServer.server_bind  # Without a reverse look-up, which can take seconds.
 
