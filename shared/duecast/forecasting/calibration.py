@@ -61,6 +61,7 @@ class Calibration:
 
     @classmethod
     def fresh(cls, traits: int) -> "Calibration":
+        """One that has seen no outcome. Without `traits` it has no model of the error."""
         return cls(
             correction=Correction.of_width(traits) if traits else None,
             records=np.zeros((ROWS, len(LEVELS) + traits), np.float32),

@@ -59,6 +59,7 @@ class Correction:
         return cls(np.zeros(width + len(_SPELLS)))
 
     def apply(self, raw: Floats, traits: Floats) -> Floats:
+        """The quantiles, moved and widened by the error that is expected of this order."""
         if not self.bounds.size:
             return raw
         least, mean, most = self.bounds
@@ -97,6 +98,7 @@ class Correction:
         self.widening = sqrt(1 + 2 * max(freedom, 0.0) / (outcomes + 3))
 
     def _fit_scale(self, design: Floats, u: Floats, done: np.ndarray, weight: Floats) -> float:
+        """One Newton step for the scale. Returns how far it moved."""
         u = u.clip(-8, 8)
         pull, prior = u * _pull(u, done), _SCALE_PRIOR**-2.0
         curve = weight * (np.abs(pull) + 0.5 * done)

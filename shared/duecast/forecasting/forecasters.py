@@ -108,6 +108,7 @@ class RichNetwork:
 
 
 def is_rich(model: Model) -> bool:
+    """Whether the model has the inputs and outputs of today's rich network."""
     return (len(model.layers[0][0]), len(model.layers[-1][1])) == (
         features.RICH_INPUTS,
         len(quantiles.LEVELS),

@@ -103,6 +103,7 @@ class Learned:
             self.outcomes.drop(order)
 
     def complete(self, order: str, time: float) -> None:
+        """Note when an order was complete."""
         if (row := self.outcomes.rows.get(order)) is not None:
             self.outcomes.completion[row] = time
             self.now, self.news = max(self.now, time), self.news + 1

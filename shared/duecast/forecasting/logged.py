@@ -21,6 +21,8 @@ _SPELLS = 20
 
 
 class _Arrival(NamedTuple):
+    """An order's inputs as it arrived, and the clock of its lead time."""
+
     seen: Seen
     time: float
     timetable: Timetable
@@ -65,6 +67,7 @@ def log_examples(shop: Shop, events: Sequence[ev.ShopEvent]) -> Examples | None:
 def _fold(
     state: ShopState, event: ev.ShopEvent, arrivals: dict[str, _Arrival], fates: dict[str, Order | None]
 ) -> None:
+    """Apply an event to the state, and note what an arrival saw and what became of its order."""
     assert isinstance(event, ev.OrderEvent)
     if state.is_repeat(event):
         return

@@ -21,6 +21,8 @@ MOST_WEIGHTS = 125_000  # In base64 these stay under 700 KB, so that a model fit
 
 
 class _Stored(msgspec.Struct, forbid_unknown_fields=True):
+    """A model's file format."""
+
     format: Literal[1]
     forecaster: str
     version: str
@@ -65,6 +67,7 @@ class Model:
         return (values @ matrix + bias).astype(np.float64)
 
     def to_dict(self) -> dict[str, Any]:
+        """The model as the JSON value that files and events hold."""
         widths = (len(self.layers[0][0]), *(len(bias) for _, bias in self.layers))
         weights = b64encode(self._packed()).decode()
         stored = _Stored(
@@ -75,6 +78,7 @@ class Model:
 
     @classmethod
     def from_dict(cls, data: object) -> Self:
+        """Read and check what `to_dict` gave."""
         if isinstance(data, dict) and data.get("format", 1) != 1:
             raise DuecastError(f"the model has format {data['format']!r}, and this Duecast reads format 1")
         try:

@@ -26,12 +26,15 @@ _MOST_HELD_OUT = 20_000
 
 
 class _Rows(NamedTuple):
+    """Examples as a network takes them."""
+
     inputs: np.ndarray
     targets: np.ndarray
     weight: np.ndarray
 
 
 def check_tensorflow() -> None:
+    """Raise `DuecastError` if TensorFlow is not installed."""
     if not (find_spec("tensorflow") and find_spec("keras")):
         raise DuecastError(
             "training an MLP needs TensorFlow: install Duecast with its `mlp` extra, as `make install` does, "

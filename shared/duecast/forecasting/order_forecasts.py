@@ -42,6 +42,7 @@ class OrderForecasts:
         self.by_priority = {case.priority: self.first}
 
     def _add(self, name: str, forecaster: Forecaster) -> None:
+        """Let a forecaster take part, or note why it cannot."""
         try:
             estimate = forecaster.estimate(self.case.priority)
         except DuecastError as error:
@@ -61,10 +62,10 @@ class OrderForecasts:
     def at(self, priority: float) -> Distributions:
         """The forecasts if the order took its priority from this date."""
         if priority not in self.by_priority:
-            estimates = {
-                name: (member.sees_priority and member.estimate(priority)) or self._first[name]
-                for name, member in self.members.items()
-            }
+            estimates = dict(self._first)
+            for name, member in self.members.items():
+                if member.sees_priority:
+                    estimates[name] = member.estimate(priority) or self._first[name]
             self.by_priority[priority] = self._calibrated(estimates, priority)
         return self.by_priority[priority]
 

@@ -40,6 +40,7 @@ class Outcomes:
         return self.added % ROWS
 
     def add(self, case: Case) -> None:
+        """Give the next row to this order."""
         row, order = self.next_row, case.job.order
         if self.rows.get(self.orders[row]) == row:
             del self.rows[self.orders[row]]
@@ -53,6 +54,7 @@ class Outcomes:
             self.arrival[row] = self.completion[row] = np.nan
 
     def known(self, shop: Shop, now: float) -> Known:
+        """Each row's lead time so far, at this instant."""
         used, done = ~np.isnan(self.arrival), ~np.isnan(self.completion)
         spans = np.array([np.where(done, self.completion, now), np.full(ROWS, now)])
         leads = np.where(used, spans - self.arrival, 0.0).clip(0)

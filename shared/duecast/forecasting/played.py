@@ -25,6 +25,8 @@ _OPEN_PER_LOOK = 100
 
 
 class Watched(NamedTuple, Generic[T]):
+    """What was seen of some orders of one run, and their lead times."""
+
     looks: list[T]
     lead: Floats  # Infinite for an order that was still open at the end.
     elapsed: Floats
@@ -116,6 +118,7 @@ def load_examples(
 
 
 def _of_run(shop: Shop, run: Run, number: int) -> Examples:
+    """The examples in a run that recorded its loads."""
     assert run.loads is not None
     orders = len(run.arrival)
     visited = np.zeros((orders, len(shop.names)), np.bool_)

@@ -50,6 +50,7 @@ def mean_lead(quantiles: Floats) -> Floats:
 
 
 def at_scores(quantiles: Floats, scores: Floats) -> Floats:
+    """The distribution's values at these scores, with its tails extended."""
     reach = max(float(scale(quantiles)), _LEAST_SLOPE) * (_FAR - SCORES[-1])
     return np.interp(
         scores, _KNOTS, np.concatenate([quantiles[:1] - reach, quantiles, quantiles[-1:] + reach])

@@ -57,6 +57,7 @@ class Ranking:
         )
 
     def pick(self, names: Collection[str]) -> str | None:
+        """The best of these forecasters."""
         best = None
         for rank in (rank for rank, name in enumerate(RANKS) if name in names):
             if best is None or self._beats(rank, best):

@@ -31,6 +31,7 @@ class Coefficient(NamedTuple):
 
 
 def fit_regression(name: str, centers: tuple[str, ...], examples: Examples, *, masked: bool) -> Model:
+    """The regression of this name, fitted to the examples' waiting times."""
     terms, examples = _design(name, len(centers), examples, masked)
     waiting, weight = examples.waiting, examples.weight
     if name == "lasso":
@@ -75,6 +76,7 @@ def coefficients(model: Model, examples: Examples) -> list[Coefficient]:
 
 
 def _design(name: str, centers: int, examples: Examples, masked: bool) -> tuple[Floats, Examples]:
+    """The terms of the regression, and the examples that they are for."""
     count = 2 * centers if name == "linear" else centers * (2 * centers + 3)
     if count > _MOST_TERMS:
         raise DuecastError(f"{name} would have {count:,} terms for {centers} work centers: too many to fit")

@@ -58,13 +58,15 @@ class Operation(Struct, kw_only=True):
                 self.partial &= report.partial
         else:
             start, end = at, None
-        spell = self._spell(start, end, report.machine)
-        if spell is None:
+        booking = self._booking(start, end, report.machine)
+        if booking is None:
             self.spells.append(Booking(start, end, report.machine))
         else:
-            spell.start = start if spell.start is None else spell.start
-            spell.end = spell.end if end is None else max(end, end if spell.end is None else spell.end)
-            spell.machine = spell.machine or report.machine
+            booking.start = start if booking.start is None else booking.start
+            booking.end = (
+                booking.end if end is None else max(end, end if booking.end is None else booking.end)
+            )
+            booking.machine = booking.machine or report.machine
         if start is not None and (self.start is None or start < self.start):
             self.start = start
         self.last = at if self.last is None else max(at, self.last)
@@ -72,19 +74,21 @@ class Operation(Struct, kw_only=True):
         if self.planned is None:
             self.planned = report.planned
 
-    def _spell(self, start: float | None, end: float | None, machine: str | None) -> Booking | None:
-        for spell in reversed(self.spells):
-            if _same(spell, start, end, machine):
-                return spell
+    def _booking(self, start: float | None, end: float | None, machine: str | None) -> Booking | None:
+        """The booking that a report with these times is about, if there is one."""
+        for booking in reversed(self.spells):
+            if _same(booking, start, end, machine):
+                return booking
         return None
 
 
-def _same(spell: Booking, start: float | None, end: float | None, machine: str | None) -> bool:
-    if machine and spell.machine and machine != spell.machine:
+def _same(booking: Booking, start: float | None, end: float | None, machine: str | None) -> bool:
+    """Whether a report with these times completes or repeats this booking."""
+    if machine and booking.machine and machine != booking.machine:
         return False
     if start is None:
-        return spell.end is None or spell.end == end
-    return spell.start == start or (end is None and spell.start is None and spell.end == start)
+        return booking.end is None or booking.end == end
+    return booking.start == start or (end is None and booking.start is None and booking.end == start)
 
 
 def _sequence(report: OperationEvent) -> tuple[object, ...]:
@@ -119,6 +123,7 @@ class _OperationFinder:
         self.latest: Operation | None = None
 
     def take(self, report: OperationEvent) -> None:
+        """Record a report on its operation."""
         found = self._by_center(report) if report.operation is None else self._by_number(report)
         operation = found or self._add(report)
         operation.record(report)
@@ -127,6 +132,7 @@ class _OperationFinder:
             self.by_number[report.operation, report.work_center, report.rework] = operation
 
     def _by_number(self, report: OperationEvent) -> Operation | None:
+        """The operation for a report with a number. A step that has not begun may have moved center."""
         known = self.by_number.get((report.operation, report.work_center, report.rework))
         if known or report.rework:
             return known
@@ -140,6 +146,7 @@ class _OperationFinder:
         return moved
 
     def _by_center(self, report: OperationEvent) -> Operation | None:
+        """The operation for a report without a number: the last visit to its center, or the next."""
         visit = self.visited.get((report.work_center, report.rework))
         planned = None if report.rework else self._next_planned(report.work_center)
         if visit is None:
@@ -153,7 +160,9 @@ class _OperationFinder:
         # More work where the order just was is the same operation, unless the next step is there too.
         begin = to_hours(getattr(report, "start", None) or report.time)
         again = planned is not None and self._place(planned) == self._place(visit) + 1
-        known = any(begin == (spell.end if spell.start is None else spell.start) for spell in visit.spells)
+        known = any(
+            begin == (booking.end if booking.start is None else booking.start) for booking in visit.spells
+        )
         return planned if again and not known else visit
 
     def _next_planned(self, center: str) -> Operation | None:
@@ -165,6 +174,7 @@ class _OperationFinder:
         return next(i for i, op in enumerate(self.operations) if op is operation)
 
     def _add(self, report: OperationEvent) -> Operation:
+        """Put an unplanned operation after the last one that has begun."""
         operation = Operation(
             work_center=report.work_center,
             number=report.operation,

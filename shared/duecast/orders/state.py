@@ -235,6 +235,7 @@ class ShopState:
             self._define()
 
     def _define(self) -> None:
+        """Set `shop` from its latest definition, and the centers that events have added."""
         memory = self._memory
         shop = memory.configured.definition if memory.configured else _NO_SHOP
         added = {name: WorkCenter() for name in sorted(memory.added_centers - shop.work_centers.keys())}
@@ -242,6 +243,7 @@ class ShopState:
         self._jobs.clear()
 
     def _job(self, order: Order) -> Job:
+        """An open order as the engines see it, with its finished operations first."""
         shop = self.shop
         done = [op for op in order.operations if op.done]
         routing = done + [op for op in order.operations if not op.done]

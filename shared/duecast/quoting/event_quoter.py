@@ -57,6 +57,7 @@ class EventQuoter:
         return Answer(forecast, len(snapshot.orders))
 
     def _learn(self, event: ev.ShopEvent, change: Change) -> None:
+        """Tell the quoter of a new model, or of what became of an order."""
         if isinstance(event, ev.ModelPublished):
             if event.time.timestamp() >= self._published.get(event.forecaster, 0):
                 self.quoter.adopt(Model.from_dict(event.model))

@@ -65,9 +65,9 @@ def endangered(case: Case, priority: float, seed: int) -> tuple[Endangered, ...]
     if more > 0 and (before - after).max() >= 3:
         met = np.concatenate([met, on_time(more, seed + 1)[0]], axis=1)
     before, after = met.mean(axis=1)
-    # McNemar's test: one more order reshuffles the shop, and some others gain or lose by luck alone.
+    # McNemar's test: one more order reshuffles the shop, and some others gain or lose by chance alone.
     noise = np.sqrt((met[0] != met[1]).sum(axis=0)) / met.shape[1]
-    # The more orders waver, the further the unluckiest falls: so Bonferroni's correction.
+    # The more orders waver, the further the worst falls by chance: so Bonferroni's correction.
     errors = NormalDist().inv_cdf(1 - _FALSE_ALARM / max(1, int(np.count_nonzero(noise))))
     errors = min(max(errors, 2.5), 3.9)  # One that is late in each future of the first look falls by 4.
     falling = np.flatnonzero(before - after >= np.maximum(_LEAST_DROP, errors * noise))

@@ -38,11 +38,15 @@ class Basis(Struct, frozen=True, kw_only=True):
 
 
 class DateChance(Struct, frozen=True, gc=False):
+    """The chance of being complete by a date."""
+
     date: datetime
     probability: float
 
 
 class StepWait(Struct, frozen=True, gc=False):
+    """A step's planned hours, and the clock hours that it is expected to wait."""
+
     work_center: str
     hours: float
     wait_hours: float

@@ -37,12 +37,14 @@ class TrackRecord:
         self.by_order: dict[str, Promise] = {}
 
     def apply(self, event: ev.ShopEvent) -> Change | None:
+        """Fold an event in, and note what became of its order."""
         change = self.state.apply(event)
         if change and isinstance(event, ev.OrderEvent):
             self._update(event.order, change.after)
         return change
 
     def record(self, quote: Quote) -> None:
+        """Note an order's latest quote."""
         if quote.order is None:
             return
         self.by_order[quote.order] = Promise(

@@ -45,6 +45,7 @@ class Calendar(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, om
 
 
 def _minutes(shift: str) -> tuple[int, int]:
+    """A shift's start and end, in minutes from the midnight before its start."""
     if match := re.fullmatch(r"\s*(\d\d?):([0-5]\d)\s*-\s*(\d\d?):([0-5]\d)\s*", shift):
         start, end = int(match[1]) * 60 + int(match[2]), int(match[3]) * 60 + int(match[4])
         if start < _DAY and end <= _DAY:
@@ -126,6 +127,7 @@ class Timetable:
         return spells.clock(end) - spells.clock(start)
 
     def _lay_out(self, since: float, until: float) -> Windows:
+        """The spells of work over this span, with touching shifts joined."""
         if self.calendar is None:
             return Windows(since, until, [since], [until], [0.0, until - since])
         week = [self.calendar.shifts(weekday) for weekday in range(7)]

@@ -23,6 +23,7 @@ def end_of_day(day: date, zone: tzinfo) -> datetime:
 
 
 def check_year(moment: date, what: str) -> None:
+    """Raise `DuecastError` for a date outside the years that Duecast handles."""
     if not limits.FIRST_YEAR <= moment.year <= limits.LAST_YEAR:
         raise DuecastError(
             f"{what} {moment.isoformat()} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}"

@@ -55,6 +55,7 @@ def shop_text(shop: Shop, comments: Comments | None = None) -> str:
 
 
 def _plain(value: Any, path: tuple[str, ...], shown: set[tuple[str, ...]]) -> Any:
+    """Settings as plain data, without those at their default unless they are `shown`."""
     if isinstance(value, msgspec.Struct):
         value = {
             field.name: item
@@ -68,6 +69,7 @@ def _plain(value: Any, path: tuple[str, ...], shown: set[tuple[str, ...]]) -> An
 
 
 def _table(table: dict[str, Any], path: tuple[str, ...], comments: Comments) -> Iterator[str]:
+    """A table's lines: its own keys, and then the tables within it."""
     nested = {key: value for key, value in table.items() if _has_header(path, value)}
     for key, value in table.items():
         if key not in nested:
@@ -92,6 +94,7 @@ def _has_header(path: tuple[str, ...], value: object) -> bool:
 
 
 def _setting(key: str, value: Any) -> str:
+    """One key and its value. A long list runs over several lines."""
     line = f"{_key(key)} = {_value(value)}"
     if len(line) <= _WIDTH or not isinstance(value, list | tuple):
         return line

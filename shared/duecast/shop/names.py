@@ -10,6 +10,7 @@ _LOOSE_SPACE = re.compile(r"(?<!\d)\s+|\s+(?!\d)")  # "100 11" is not "1001 1".
 
 
 def name_key(name: str) -> str:
+    """What is left of a name without letter case, spaces, a final point, or leading zeros."""
     key = unicodedata.normalize("NFKC", name).casefold().rstrip(". ") or name
     if _GROUPED.fullmatch(key):
         key = re.sub(r"\D", "", key)

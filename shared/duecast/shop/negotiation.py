@@ -9,6 +9,8 @@ Verdict = Literal["accept", "propose_later", "offer_earlier", "name_date"]
 
 
 class Decision(NamedTuple):
+    """What to tell the customer, and the date in model time."""
+
     verdict: Verdict
     promised: float
 

@@ -114,6 +114,7 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
         return promised if promised is not None and self.negotiation.priority == "promised" else requested
 
     def check_centers(self, names: Iterable[str]) -> None:
+        """Raise `DuecastError`, with a suggestion, for a work center that the shop lacks."""
         for name in names:
             if name not in self.work_centers:
                 close = get_close_matches(name, self.names, n=3)
@@ -144,6 +145,7 @@ def _merged(old: Any, new: Any) -> Any:
 
 
 def time_zone(name: str) -> ZoneInfo:
+    """The zone with this IANA name."""
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):

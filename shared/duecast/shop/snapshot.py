@@ -49,6 +49,7 @@ class Snapshot:
 
     @classmethod
     def of(cls, shop: Shop, now: float, jobs: Iterable[Job]) -> "Snapshot":
+        """The snapshot of these jobs."""
         ordered = sorted(jobs, key=lambda job: (job.arrival, job.order))
         return cls(
             shop=shop,

@@ -63,6 +63,7 @@ def _draws(stream: int, skip: int, slots: int) -> Iterator[tuple[int, int, list[
 
 
 def _hours(routing: Routing, key: int) -> list[float]:
+    """The planned hours of an order on this routing."""
     size = lognormal(1.0, routing.size_spread, key, SIZE)
     return [
         min(lognormal(mean * size, routing.step_spread, key, STEPS + 2 * i), float(limits.STEP_HOURS))
@@ -73,6 +74,7 @@ def _hours(routing: Routing, key: int) -> list[float]:
 def _random_steps(
     random: RandomRoutings, choices: int, key: int, draws: list[float]
 ) -> tuple[list[int], list[float]]:
+    """Distinct centers in random order, and their planned hours."""
     least, most = random.steps
     length = least + int(draws[KIND] * (most - least + 1))
     deck = list(range(choices))

@@ -37,6 +37,7 @@ def utilisation(shop: Shop) -> dict[str, float]:
 
 
 def check_capacity(shop: Shop) -> None:
+    """Raise `DuecastError` if the shop has no demand, or more than it can do."""
     if not shop.demand.rate:
         raise DuecastError("the shop has no demand to simulate: give [demand] a rate, or play an order book")
     name, share = max(utilisation(shop).items(), key=lambda item: item[1], default=("", 0.0))
@@ -53,6 +54,7 @@ def _open_share(timetable: Timetable) -> float:
 
 
 def _hours_per_order(shop: Shop) -> dict[str, float]:
+    """The planned hours that a mean order brings each center, rework included."""
     demand = shop.demand
     redone = {name: center.rework_chance * center.rework_ratio for name, center in shop.work_centers.items()}
     if random := demand.random_routings:

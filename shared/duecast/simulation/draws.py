@@ -15,7 +15,7 @@ Bits = Any  # An integer of 64 bits, or an array of `np.uint64`.
 GOLDEN, MIX_1, MIX_2 = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _MASK = 2**64 - 1
 
-# Slots of an order's luck. A lognormal takes two.
+# Slots of an order's draws. A lognormal takes two.
 ENTRY = 0
 ACTUAL, MOVE, REWORK = 2, 4, 6
 SLOTS_PER_OPERATION = 8

@@ -102,6 +102,7 @@ def play_book(
 
 
 def check_runs(shop: Shop, runs: int, warm_up: float, hours: float) -> None:
+    """Raise `DuecastError` unless these runs can be played, and would fit in memory."""
     if runs < 1 or not (0 <= warm_up < inf and 0 < hours < inf):
         raise DuecastError("a simulation needs at least one run, a warm-up of 0 or more, and hours above 0")
     capacity.check_capacity(shop)
@@ -136,6 +137,7 @@ def _play(
     until: float,
     seed: int,
 ) -> Run:
+    """One run, in which the orders that arrive from `since` to `until` are measured."""
     sales = Sales(shop, seed, quoter(seed) if quoter else None)
     patience = max(2 * until, 40 * shop.demand.median_allowance)
     expected = capacity.orders_per_hour(shop) * (until + 4 * shop.demand.median_allowance)
@@ -187,6 +189,7 @@ def _run(
     window: tuple[float, float],
     busy: np.ndarray,
 ) -> Run:
+    """The record of these rows of a run that has been played."""
     shop, orders = playing.shop, playing.records()
     available = {
         i: center.machines * shop.timetables[i].worked(*window)
@@ -217,6 +220,7 @@ def _in_python(shop: Shop, engine: Engine, quoter: QuoterFactory | None) -> bool
 def _spread(
     play: Callable[[int], T], runs: int, seed: int, workers: int | None, *, in_python: bool
 ) -> Iterator[T]:
+    """Each run's result in order, played on threads or processes."""
     seeds = (run_seed(seed, run) for run in range(runs))
     count = min(workers or cores(), runs)
     if count == 1:

@@ -47,6 +47,7 @@ class Sales:
             engine.admit(None if self.idle else self._agree(engine, new))
 
     def _agree(self, engine: "CompiledEngine | RecordingEngine", new: Job) -> float | None:
+        """The date that the customer agrees to; None where the requested one stands."""
         decision = None
         if self._quoter:
             forecast = _forecast(self._quoter, engine, new)

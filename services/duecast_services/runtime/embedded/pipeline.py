@@ -4,7 +4,7 @@ import msgspec
 
 from duecast.storage.messages import Message, stream_of
 from duecast.storage.sqlite_log import SqliteLog
-from duecast_services.forecasting import EngineReady, ForecastingService
+from duecast_services.forecasting.service import EngineReady, ForecastingService
 from duecast_services.negotiation.service import NegotiationService
 from duecast_services.runtime.log_reader import LogReader
 from duecast_services.runtime.service import Service, deliver

@@ -10,7 +10,7 @@ import msgspec
 from duecast.orders import events as ev
 from duecast.storage.kafka_records import id_taken
 from duecast.storage.messages import Message, Observed, Scored, Stream
-from duecast_services.forecasting import ForecastingService
+from duecast_services.forecasting.service import ForecastingService
 from duecast_services.negotiation.service import NegotiationService
 from duecast_services.runtime.compiling import prepare_engine
 from duecast_services.runtime.kafka.probes import Troubles

@@ -134,6 +134,7 @@ class ReferenceEngine:
         book: Sequence[Job] | None = None,
         listener: Listener | None = None,
     ) -> Self:
+        """An engine that goes on from a checkpoint."""
         return cls(shop, saved.seed, start=saved.now, book=book, listener=listener, _from=saved)
 
     def _resume(self, saved: Checkpoint) -> None:
@@ -155,12 +156,14 @@ class ReferenceEngine:
         _Alarm(self._env).set(time, rank).callbacks.append(action)
 
     def _expect_arrival(self) -> None:
+        """Schedule the next order of the demand or the book."""
         if new := next(self._source, None):
             if new.arrival != (arrival := max(on_tick(new.arrival), self.now)):
                 new = new._replace(arrival=arrival)
             self._at(arrival, _ARRIVAL, lambda _: setattr(self, "pending", new))
 
     def _open(self, new: Job, promised: float | None, key: int) -> None:
+        """Start a job's life, with the key of its draws."""
         entry, now = self.shop.entry, self.now
         promised = new.requested if promised is None else on_tick(promised)
         delay = draws.lognormal(entry.hours, entry.spread, key, draws.ENTRY)
@@ -196,6 +199,7 @@ class ReferenceEngine:
             self._finish(state)
 
     def _join_pool(self, state: JobState) -> None:
+        """Put a job in the pool, and plan the review that may release it."""
         if self.shop.release.rule == "push":
             self._release(state)
             return
@@ -246,6 +250,7 @@ class ReferenceEngine:
         self._plan_choice(state.center)
 
     def _ranked(self, state: JobState) -> tuple[float, int, JobState]:
+        """A job's entry in its queue."""
         hours = state.hours(self._centers)
         place = rules.urgency(
             self.shop.dispatch, state.job.priority, hours, state.later, state.until, self.now
@@ -253,6 +258,7 @@ class ReferenceEngine:
         return place, state.number, state
 
     def _plan_choice(self, center: int) -> None:
+        """Have a center with a free machine choose, as soon as it is open."""
         if self._free[center] > 0 and (self._queues[center] or self._pulls):
             opens = self.shop.timetables[center].next_open(self.now)
             if opens not in self._choosing:
@@ -280,6 +286,7 @@ class ReferenceEngine:
         return entry is not None
 
     def _start(self, state: JobState) -> None:
+        """Put a job on a free machine."""
         center, hours = state.center, state.actual_hours(self._centers)
         self._free[center] -= 1
         self._started_hours[center] += hours
@@ -291,6 +298,7 @@ class ReferenceEngine:
         self._ends.pop(state.number).set(state.until, _ORDERS + state.number)
 
     def _finish(self, state: JobState) -> None:
+        """End a job's operation, free its machine, and send it on."""
         if self._reports_operations:
             self._listener(state.report("finished", self.now))
         self._free[state.center] += 1

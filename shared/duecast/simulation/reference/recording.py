@@ -53,6 +53,7 @@ class RecordingEngine(ReferenceEngine):
         return next((state.job.arrival for state in self._jobs.values()), inf)
 
     def records(self) -> PlayedOrders:
+        """Every order that has been admitted."""
         orders, width = self._orders, 2 * len(self.shop.names)
         released, completed = (
             [times.get(new.order, inf) for new in orders] for times in self._times.values()
