@@ -45,29 +45,34 @@ class CompiledEngine:
         self._tables = memory.tables(shop, start, (book[-1].arrival if book else start) + years * memory.YEAR)
         self._oldest = self._reported = 0
         if book is None:
-            self._s = memory.allocate(self._tables, expected, int(expected * mean_steps(shop.demand)) + 500)
+            self._state = memory.allocate(
+                self._tables, expected, int(expected * mean_steps(shop.demand)) + 500
+            )
         else:
-            self._s = memory.allocate(self._tables, len(book), sum(len(new.steps) for new in book))
-        self._run = self._s.run[0]
+            self._state = memory.allocate(self._tables, len(book), sum(len(new.steps) for new in book))
+        self._run = self._state.run[0]
         memory.fill(self._run, now=on_tick(start), last_arrival=on_tick(start), pauses=pauses)
         memory.fill(
-            self._run, order_stream=stream_seed(seed, "orders"), luck_stream=stream_seed(seed, "luck")
+            self._run, order_stream=stream_seed(seed, "orders"), draw_stream=stream_seed(seed, "luck")
         )
         if loads:
             self._run["records_loads"] = True
-            self._s = self._s._replace(loads=np.empty((len(self._s.orders), 2 * len(shop.names)), np.float32))
+            self._state = self._state._replace(
+                loads=np.empty((len(self._state.orders), 2 * len(shop.names)), np.float32)
+            )
         if book is not None:
             self._enter(book)
 
     @property
     def now(self) -> float:
+        """The engine's clock, in hours of model time."""
         return float(self._run["now"])
 
     def advance(self, until: float = inf) -> Job | None:
         """Play up to and including `until`, or stop at an arrival and return it: `admit` it to go on."""
         if self.pending is None and until >= self.now:
             self._run["until"] = until if until == inf else on_tick(until)
-            while (stop := execute(self._s, state.PLAY)) == state.FULL:
+            while (stop := execute(self._state, state.PLAY)) == state.FULL:
                 self._grow()
             if stop == state.ARRIVAL:
                 self.pending = self._new_order(int(self._run["arrived"]))
@@ -78,7 +83,7 @@ class CompiledEngine:
         if (new := self.pending) is None:
             raise DuecastError("no arrival is waiting to be admitted")
         if promised is not None:
-            order, promised = self._s.orders[self._run["arrived"]], on_tick(promised)
+            order, promised = self._state.orders[self._run["arrived"]], on_tick(promised)
             order["promised"] = promised
             order["priority"] = self.shop.priority(new.arrival, new.requested, promised)
         self._run["decided"] += 1
@@ -86,7 +91,7 @@ class CompiledEngine:
 
     def snapshot(self) -> Snapshot:
         """The open orders, as of the last `advance`."""
-        s, now = self._s, self.now
+        s, now = self._state, self.now
         numbers = (s.orders["phase"][self._oldest : self._run["arrived"]] != state.COMPLETE).nonzero()[0]
         numbers += self._oldest
         self._oldest = int(numbers[0]) if len(numbers) else self._oldest
@@ -115,21 +120,22 @@ class CompiledEngine:
         )
 
     def _worked(self, rows: state.Records, stage: Ints) -> Floats:
-        worked = (self.now - rows["since"]) * (stage == RUNNING)
+        """The hours that each of these orders has worked on its running step."""
+        worked = np.where(stage == RUNNING, self.now - rows["since"], 0.0)
         if self.shop.calendars:
             for i in worked.nonzero()[0]:
-                timetable = self.shop.timetables[self._s.steps["center"][rows["at"][i]]]
+                timetable = self.shop.timetables[self._state.steps["center"][rows["at"][i]]]
                 worked[i] = timetable.worked(float(rows["since"][i]), self.now)
         return worked
 
     def loads(self) -> Loads:
         """What `snapshot().loads` gives, at a tenth of the cost."""
-        centers = self._s.centers[:-1]
+        centers = self._state.centers[:-1]
         return Loads(np.maximum(centers["pool_load"], 0.0), np.maximum(centers["shop_load"], 0.0))
 
     def busy_hours(self) -> list[float]:
         """Machine hours worked at each center so far."""
-        s, hours = self._s, self._s.centers["started_hours"][:-1].tolist()
+        s, hours = self._state, self._state.centers["started_hours"][:-1].tolist()
         for order in s.orders.take((s.orders["phase"][: self._run["arrived"]] == state.WORKING).nonzero()[0]):
             center = s.steps["center"][order["at"] - order["redo"]]
             if order["until"] < inf:
@@ -140,20 +146,20 @@ class CompiledEngine:
         """The orders that were completed since the last call, in order of time."""
         since, self._reported = self._reported, int(self._run["completed"])
         numbers, times = (
-            self._s.orders["finisher"][since : self._reported].tolist(),
-            self._s.orders["completed"],
+            self._state.orders["finisher"][since : self._reported].tolist(),
+            self._state.orders["completed"],
         )
         return [(self.name(number), float(times[number])) for number in numbers]
 
     def oldest_open(self) -> float:
         """The arrival of the oldest open order; infinite if there is none."""
-        orders = self._s.orders[self._oldest : self._run["arrived"]]
+        orders = self._state.orders[self._oldest : self._run["arrived"]]
         still_open = (orders["phase"] != state.COMPLETE).nonzero()[0]
         return float(orders["arrival"][still_open[0]]) if len(still_open) else inf
 
     def records(self) -> PlayedOrders:
         """Every order that has arrived, as views of the engine's memory."""
-        s, count = self._s, int(self._run["arrived"])
+        s, count = self._state, int(self._run["arrived"])
         orders = s.orders[:count]
         first = np.append(0, orders["end"])
         return PlayedOrders(
@@ -170,17 +176,20 @@ class CompiledEngine:
         )
 
     def name(self, number: int) -> str:
+        """The name of the order with this number."""
         return order_name(number) if self._book is None else self._book[number].order
 
     def _new_order(self, number: int) -> Job:
+        """The order with this number, which arrives now."""
         if self._book is not None:
             return self._book[number]._replace(arrival=self.now)
-        order = self._s.orders[number]
-        steps = self._s.steps[order["first"] : order["end"]]
+        order = self._state.orders[number]
+        steps = self._state.steps[order["first"] : order["end"]]
         routing = steps_at(self.shop, steps["center"].tolist(), steps["planned"].tolist())
         return Job(order_name(number), routing, float(order["requested"]), self.now)
 
     def _enter(self, book: Sequence[Job]) -> None:
+        """Make the book's orders the only ones that will arrive."""
         for new in book:
             check_job(self.shop, new)
         arrival = [max(on_tick(new.arrival), self.now) for new in book]
@@ -188,25 +197,26 @@ class CompiledEngine:
         lengths = np.array([len(new.steps) for new in book], np.int64)
         stream = stream_seed(self.seed, "luck")
         memory.fill(
-            self._s.orders,
+            self._state.orders,
             arrival=arrival,
             requested=requested,
             promised=requested,
             priority=[
                 self.shop.priority(at, new.requested, None) for at, new in zip(arrival, book, strict=True)
             ],
-            luck=np.array([subkey(stream, number) for number in range(len(book))], np.uint64),
+            draw_key=np.array([subkey(stream, number) for number in range(len(book))], np.uint64),
             first=lengths.cumsum() - lengths,
             end=lengths.cumsum(),
         )
-        memory.fill(self._s.steps, **step_columns(self.shop, book))
+        memory.fill(self._state.steps, **step_columns(self.shop, book))
         memory.fill(self._run, known=len(book), endless=False)
 
     def _grow(self) -> None:
-        old = self._s
+        """Move to twice the room for orders and steps."""
+        old = self._state
         new = memory.allocate(self._tables, 2 * len(old.orders) + 1, 2 * len(old.steps))
         memory.copy_into(new.entries, old.entries[: self._run["entries_used"]])
-        self._s = old._replace(
+        self._state = old._replace(
             orders=memory.copy_into(new.orders, old.orders),
             steps=memory.copy_into(new.steps, old.steps),
             entries=new.entries,

@@ -66,28 +66,36 @@ def play_futures(
     _check(snapshot)
     effort = min(effort, limits.OPERATIONS_PER_QUOTE)
     open_orders = open_orders or request is None
-    first_step = state.FIRST_GATE + len(snapshot.shop.names) + 1
-    first_other = first_step + (3 * len(request.steps) if request else 0)
-    out = np.zeros((futures, first_other + open_orders * len(snapshot.arrival)))
+    results = memory.allocate_results(
+        futures,
+        steps=len(request.steps) if request else 0,
+        gates=len(snapshot.shop.names) + 1,
+        others=len(snapshot.arrival) if open_orders else 0,
+    )
     if request:
         check_job(snapshot.shop, request)
-        out[:, state.PRIORITY] = _priority(snapshot, request, priority)
+        results.outcomes["priority"] = _priority(snapshot, request, priority)
     else:
-        out[:, state.COMPLETION] = out[:, state.RELEASED] = np.nan
+        memory.fill(results.outcomes, completion=np.nan, released=np.nan)
     if request or len(snapshot.arrival):
-        _Forecast(snapshot, request, seed, open_orders, horizon, effort, out).play(threads)
-    spent = out[:, state.EFFORT].cumsum()
-    count = min(futures, int(spent.searchsorted(effort)) + 1)
-    out = out[:count]
+        _Forecast(snapshot, request, seed, open_orders, horizon, effort, results).play(threads)
+    return _within_effort(results, effort)
+
+
+def _within_effort(results: state.Results, effort: int) -> Futures:
+    """The futures up to the one that used up the effort. Other threads may have played later ones."""
+    spent = results.outcomes["effort"].cumsum()
+    count = min(len(spent), int(spent.searchsorted(effort)) + 1)
+    outcomes, step_times = results.outcomes[:count], results.step_times[:count]
     return Futures(
-        completion=out[:, state.COMPLETION],
-        cut=out[:, state.CUT] > 0,
-        released=out[:, state.RELEASED],
-        ready=out[:, first_step:first_other:3],
-        start=out[:, first_step + 1 : first_other : 3],
-        end=out[:, first_step + 2 : first_other : 3],
-        blocked=out[:, state.FIRST_GATE : first_step - 1],
-        others=out[:, first_other:],
+        completion=outcomes["completion"],
+        cut=outcomes["cut"],
+        released=outcomes["released"],
+        ready=step_times["ready"],
+        start=step_times["start"],
+        end=step_times["end"],
+        blocked=results.blocked[:count, :-1],  # The last gate is the total load's, and no center's.
+        others=results.others[:count],
         operations=int(spent[count - 1]),
     )
 
@@ -98,7 +106,7 @@ def warm_up() -> None:
 
 
 def _check(snapshot: Snapshot) -> None:
-    """The kernel checks no index and no number, so a wrong one must stop here."""
+    """Refuse a snapshot with a wrong index or time, since the kernel checks neither."""
     times = snapshot.arrival, snapshot.priority, snapshot.since, snapshot.worked, snapshot.planned
     if not isfinite(snapshot.now + np.concatenate(times).sum()):
         raise DuecastError("the snapshot has a time that is not finite")
@@ -109,6 +117,7 @@ def _check(snapshot: Snapshot) -> None:
 
 
 def _priority(snapshot: Snapshot, request: Job, priority: ArrayLike | None) -> ArrayLike:
+    """The date that the rules go by for the request: the one given, or else the shop's."""
     if priority is None:
         priority = snapshot.shop.priority(snapshot.now, request.requested, None)
     if not np.isfinite(priority).all():
@@ -118,19 +127,23 @@ def _priority(snapshot: Snapshot, request: Job, priority: ArrayLike | None) -> A
 
 @dataclass
 class _Forecast:
+    """One call of `play_futures`, which threads share."""
+
     snapshot: Snapshot
     request: Job | None
     seed: int
     open_orders: bool
     horizon: float
     effort: int
-    out: Floats
+    results: state.Results
 
     def play(self, threads: int | None) -> None:
+        """Fill the results, by default with as many threads as the work is worth."""
+        futures = len(self.results.outcomes)
         if threads is None:
-            threads = len(self.out) * (len(self.snapshot.center) + 10) // _STEPS_PER_THREAD
+            threads = futures * (len(self.snapshot.center) + 10) // _STEPS_PER_THREAD
             threads = min(threads, cores()) if threads > 1 else 1
-        threads = min(threads, len(self.out))
+        threads = min(threads, futures)
         others = [thread_pool().submit(self._play_share, first, threads) for first in range(1, threads)]
         self._play_share(0, threads)
         for first, other in enumerate(others, 1):
@@ -152,11 +165,12 @@ class _Forecast:
             future, room = int(run["future"]), min(most, 8 * room)
 
     def _set_up(self, room: int) -> state.State:
+        """The kernel's memory, with the snapshot, the request and room for so many new steps."""
         snapshot, request = self.snapshot, self.request
         now, count, used = on_tick(snapshot.now), len(snapshot.arrival), len(snapshot.center)
         given, steps = (count + 1, used + len(request.steps)) if request else (count, used)
         shop = memory.tables(snapshot.shop, now, now + self.horizon)
-        s = memory.allocate(shop, given + room, steps + room)._replace(out=self.out)
+        s = memory.allocate(shop, given + room, steps + room)._replace(results=self.results)
         rows = s.orders[:count]
         for column in ("arrival", "priority", "stage", "held", "step", "worked"):
             rows[column] = getattr(snapshot, column)
@@ -174,17 +188,18 @@ class _Forecast:
                 end=steps,
             )
             memory.fill(s.steps[used:steps], **step_columns(snapshot.shop, [request]))
+        most_effort = limits.OPERATIONS_PER_QUOTE // _FEWEST
         memory.fill(
             s.run[0],
             origin=now,
             until=on_tick(now + self.horizon),
             given=given,
-            watched=count if request else -1,
+            request=count if request else state.NONE,
             first_awaited=0 if self.open_orders else count,
             future_stream=stream_seed(self.seed, "futures"),
-            most_effort=limits.OPERATIONS_PER_QUOTE // _FEWEST,
+            most_effort=most_effort,
             # Where futures do not end even in years, playing many of them would only keep the caller waiting.
-            cut_effort=limits.OPERATIONS_PER_QUOTE // _FEWEST * (self.horizon >= HORIZON),
+            cut_effort=most_effort if self.horizon >= HORIZON else 0,
             total_effort=self.effort,
         )
         return s

@@ -1,29 +1,19 @@
-"""Working time, as in `model.calendar`. A calendar is `spells[first:last]`; none is always open."""
+"""Working time, as in `shop.calendar`.
 
-from math import floor, inf
+A calendar is `spells[first:last]`, and the spell at `last` starts at infinity. One with no spells is
+always open.
+"""
 
-import numpy as np
+from math import inf
 
-from duecast.shop.rules import TICKS
-from duecast.simulation.compiled.kernel.state import Records, compiled, inlined
-
-
-@inlined
-def on_tick(hours: float) -> float:
-    return np.rint(hours * TICKS) / TICKS
-
-
-@compiled
-def next_review(period: float, at: float) -> float:
-    count = floor(at / period)
-    while count == 0 or on_tick(count * period) < at:
-        count += 1
-    return on_tick(count * period)
+from duecast.simulation.compiled.kernel.compiling import compiled, inlined
+from duecast.simulation.compiled.kernel.shared_rules import on_tick
+from duecast.simulation.compiled.kernel.state import Records
 
 
 @compiled
 def spell_from(spells: Records, first: int, last: int, at: float) -> int:
-    """The first spell that ends after `at`. The one at `last` starts at infinity."""
+    """The first spell that ends after `at`."""
     while first < last:
         middle = (first + last) >> 1
         if spells[middle].end > at:
@@ -35,11 +25,26 @@ def spell_from(spells: Records, first: int, last: int, at: float) -> int:
 
 @inlined
 def next_open(spells: Records, first: int, last: int, at: float) -> float:
-    return at if first == last else max(at, spells[spell_from(spells, first, last, at)].start)
+    """The first working instant from `at` on."""
+    if first == last:
+        return at
+    return max(at, spells[spell_from(spells, first, last, at)].start)
+
+
+@inlined
+def last_open(spells: Records, first: int, last: int, at: float) -> float:
+    """The last working instant up to `at`; minus infinity if there is none."""
+    if first == last:
+        return at
+    i = spell_from(spells, first, last, at)
+    if spells[i].start < at:
+        return at
+    return spells[i - 1].end if i > first else -inf
 
 
 @inlined
 def work_end(spells: Records, first: int, last: int, start: float, hours: float) -> float:
+    """When so many working hours from `start` are over; infinite if the calendar ends first."""
     if first == last:
         return on_tick(start + hours)
     return on_tick(_across_shifts(spells, spell_from(spells, first, last, start), last, start, hours))
@@ -47,8 +52,11 @@ def work_end(spells: Records, first: int, last: int, start: float, hours: float)
 
 @compiled
 def _across_shifts(spells: Records, i: int, last: int, start: float, hours: float) -> float:
+    """The end of work that begins in spell `i`, or before it."""
     target = spells[i].before + max(0.0, start - spells[i].start) + hours
     # Work that fills a shift to within rounding ends with it, not on the next morning.
     while i < last and spells[i + 1].before < target - 1e-9:
         i += 1
-    return inf if i == last else min(spells[i].start + (target - spells[i].before), spells[i].end)
+    if i == last:
+        return inf
+    return min(spells[i].start + (target - spells[i].before), spells[i].end)

@@ -2,34 +2,64 @@
 
 from collections.abc import Callable
 from hashlib import blake2b
-from inspect import getsource
+from inspect import getmodule, getsource
 
-from numba import njit
+import numba
 
-from duecast.simulation.compiled.kernel import calendars, draws, floor, futures, lines, pool, queues, state
+from duecast.simulation.compiled.kernel import (
+    calendars,
+    compiling,
+    demand,
+    draws,
+    floor,
+    futures,
+    heaps,
+    pool,
+    queues,
+    shared_rules,
+    state,
+)
 from duecast.simulation.compiled.kernel.floor import advance
 from duecast.simulation.compiled.kernel.futures import play_futures
-from duecast.simulation.compiled.kernel.state import OPTIONS, PLAY, State
+from duecast.simulation.compiled.kernel.state import PLAY, State
+
+COMPILED_MODULES = (
+    calendars,
+    compiling,
+    demand,
+    draws,
+    floor,
+    futures,
+    heaps,
+    pool,
+    queues,
+    shared_rules,
+    state,
+)
 
 
-def _fingerprint() -> str:
-    """Of all the code and constants that are compiled in. Numba itself watches only this file."""
-    digest = blake2b(digest_size=8)
-    for module in (calendars, draws, floor, futures, lines, pool, queues, state):
+def fingerprint() -> str:
+    """A digest of the code, constants and options that are compiled in. Numba watches only this file."""
+    homes = [getmodule(getattr(shared_rules, name)) for name in shared_rules.__all__]
+    digest = blake2b(f"{compiling.OPTIONS}{numba.config.BOUNDSCHECK}".encode(), digest_size=8)  # type: ignore[attr-defined]
+    for module in dict.fromkeys([*COMPILED_MODULES, *filter(None, homes)]):
         constants = {name: value for name, value in vars(module).items() if isinstance(value, int | float)}
         digest.update(f"{getsource(module)}{constants}".encode())
     return digest.hexdigest()
 
 
-def _build(fingerprint: str) -> Callable[[State, int], int]:
-    def execute(s: State, task: int) -> int:
-        _ = fingerprint  # What a function closes over is part of its key in the cache.
-        return advance(s) if task == PLAY else play_futures(s)
+def _build(digest: str) -> Callable[[State, int], int]:
+    """The kernel, which is compiled on its first call unless the cache has it under this digest."""
+
+    def execute(state: State, task: int) -> int:
+        """Do the task, PLAY or FUTURES, and say why it stopped."""
+        _ = digest  # What a function closes over is part of its key in the cache.
+        return advance(state) if task == PLAY else play_futures(state)
 
     try:
-        return njit(nogil=True, cache=True, **OPTIONS)(execute)
+        return numba.njit(nogil=True, cache=True, **compiling.OPTIONS)(execute)
     except RuntimeError:  # No folder for the cache can be written.
-        return njit(nogil=True, **OPTIONS)(execute)
+        return numba.njit(nogil=True, **compiling.OPTIONS)(execute)
 
 
-execute = _build(_fingerprint())
+execute = _build(fingerprint())

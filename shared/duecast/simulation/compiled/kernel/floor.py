@@ -1,12 +1,22 @@
-"""The event loop: what `twin.Twin` does, step for step."""
+"""The event loop: what the reference engine does, step for step."""
 
 from math import inf
 
-from duecast.simulation.compiled.kernel.calendars import next_open, on_tick, work_end
-from duecast.simulation.compiled.kernel.draws import draw_order, lognormal, operation_slot, uniform
-from duecast.simulation.compiled.kernel.lines import least, line_of, pop, push
-from duecast.simulation.compiled.kernel.pool import join_pool, measure, pull, review, unload
-from duecast.simulation.compiled.kernel.queues import join_queue, planned_hours, stir, take_most_urgent
+from duecast.shop.rules import ROUNDING
+from duecast.simulation.compiled.kernel.calendars import next_open, work_end
+from duecast.simulation.compiled.kernel.compiling import compiled, inlined
+from duecast.simulation.compiled.kernel.demand import draw_order
+from duecast.simulation.compiled.kernel.draws import current_slot, lognormal, uniform
+from duecast.simulation.compiled.kernel.heaps import heap_of, least_key, pop, push
+from duecast.simulation.compiled.kernel.pool import join_pool, pull, remove_load, review, set_load_shares
+from duecast.simulation.compiled.kernel.queues import (
+    ask_to_choose,
+    current_step,
+    join_queue,
+    planned_hours,
+    take_most_urgent,
+)
+from duecast.simulation.compiled.kernel.shared_rules import on_tick
 from duecast.simulation.compiled.kernel.state import (
     AGENDA,
     ARRIVAL,
@@ -15,155 +25,203 @@ from duecast.simulation.compiled.kernel.state import (
     ENDED,
     ENTERING,
     EXHAUSTED,
-    FIRST_GATE,
     FULL,
     MOVING,
     QUEUE,
     REACHED,
     STARTERS,
-    TESTS_PER_OPERATION,
     WORKING,
+    Record,
     State,
-    compiled,
-    inlined,
 )
 from duecast.simulation.draws import ACTUAL, ENTRY, MOVE, REWORK
 
+_TESTS_PER_OPERATION = 2  # This many tests for release are as much effort as one operation.
+
 
 @compiled
-def advance(s: State) -> int:
+def advance(state: State) -> int:
     """Play up to and including `run.until`, and say why it stopped. It can go on from any stop."""
-    run = s.run[0]
+    run = state.run[0]
     while True:
         # One instant: completions, then arrivals, then release, then machines choose.
-        while least(s, AGENDA) <= run.now:
-            _happen(s, pop(s, AGENDA))
+        while least_key(state, AGENDA) <= run.now:
+            due = pop(state, AGENDA)
+            if due < 0:
+                _begin_shift(state, _shift_center(due))
+            else:
+                _move_on(state, due)
         if run.awaited == 0:
             return ENDED
-        if run.endless and run.arrived == run.known and not draw_order(s):
+        if run.endless and run.arrived == run.known and not draw_order(state):
             return FULL
-        arrival = s.orders[run.arrived].arrival if run.arrived < run.known else inf
+        arrival = state.orders[run.arrived].arrival if run.arrived < run.known else inf
         if arrival <= run.now:
             if run.pauses and run.decided == run.arrived:
                 return ARRIVAL
-            _arrive(s)
+            _arrive(state)
             continue
         if run.review_at <= run.now:
-            review(s)
-        while run.stirred:
-            run.stirred -= 1
-            _choose(s, s.centers[run.stirred].stack)
-        time = min(least(s, AGENDA), arrival, run.review_at)
+            review(state)
+        while run.choosers:
+            run.choosers -= 1
+            _choose(state, state.centers[run.choosers].chooser)
+        time = min(least_key(state, AGENDA), arrival, run.review_at)
         if time > run.until or time == inf:
-            run.now = run.until if run.until < inf else run.now
+            if run.until < inf:
+                run.now = run.until
             return REACHED
-        if run.effort + run.tests // TESTS_PER_OPERATION > run.most_effort:
+        if effort_used(run) > run.most_effort:
             return EXHAUSTED
         run.now = time
 
 
 @inlined
-def _happen(s: State, o: int) -> None:
-    if o < 0:  # A shift begins.
-        s.centers[-1 - o].wakes = False
-        stir(s, -1 - o)
-        return
-    order = s.orders[o]
+def effort_used(run: Record) -> int:
+    """The effort of this run or future so far, in operations."""
+    return run.effort + run.tests // _TESTS_PER_OPERATION
+
+
+@inlined
+def _shift_entry(c: int) -> int:
+    """What stands on the agenda, in place of an order, for the start of a shift at center `c`."""
+    return -1 - c
+
+
+@inlined
+def _shift_center(entry: int) -> int:
+    """The center of a `_shift_entry`."""
+    return -1 - entry
+
+
+@inlined
+def _begin_shift(state: State, c: int) -> None:
+    """Let center `c` take up the work that waited while it was closed."""
+    state.centers[c].awaits_shift = False
+    ask_to_choose(state, c)
+
+
+@inlined
+def _move_on(state: State, o: int) -> None:
+    """Send order `o`, whose operation or delay has ended, to where it waits next."""
+    order = state.orders[o]
     if order.phase == WORKING:
-        _finish(s, o)
+        _finish(state, o)
     if order.phase == COMPLETE:
         return
-    if order.until > s.run[0].now:
-        push(s, AGENDA, order.until, o)
+    if order.until > state.run[0].now:
+        push(state, AGENDA, order.until, o)
     elif order.phase == ENTERING:
-        join_pool(s, o)
+        join_pool(state, o)
     else:
-        join_queue(s, o)
+        join_queue(state, o)
 
 
 @inlined
-def _arrive(s: State) -> None:
-    run = s.run[0]
-    o, order = run.arrived, s.orders[run.arrived]
+def _arrive(state: State) -> None:
+    """Take in the next known order, and send it on its way to the pool."""
+    run = state.run[0]
+    o, order = run.arrived, state.orders[run.arrived]
     run.arrived += 1
     if run.records_loads:
-        for c in range(run.center_count):
-            s.loads[o, c] = _tidy(s.centers[c].pool_load)
-            s.loads[o, run.center_count + c] = _tidy(s.centers[c].shop_load)
+        _record_loads(state, o)
     order.at, order.redo, order.phase = order.first, 0, ENTERING
     order.since, order.released, order.completed = run.now, inf, inf
-    measure(run, s.steps, order)
+    set_load_shares(run, state.steps, order)
     for i in range(order.first, order.end):
-        s.centers[s.steps[i].center].pool_load += s.steps[i].share
-    order.until = on_tick(run.now + on_tick(lognormal(run.entry_hours, run.entry_sigma, order.luck, ENTRY)))
+        state.centers[state.steps[i].center].pool_load += state.steps[i].share
+    delay = lognormal(run.entry_hours, run.entry_sigma, order.draw_key, ENTRY)
+    order.until = on_tick(run.now + on_tick(delay))
     if order.until > run.now:
-        push(s, AGENDA, order.until, o)
+        push(state, AGENDA, order.until, o)
     else:
-        join_pool(s, o)
+        join_pool(state, o)
 
 
 @inlined
-def _tidy(load: float) -> float:
-    return load if load > 1e-9 else 0.0
+def _record_loads(state: State, o: int) -> None:
+    """Note the loads that order `o` meets on arrival."""
+    count = state.run[0].center_count
+    for c in range(count):
+        center = state.centers[c]
+        state.loads[o, c] = center.pool_load if center.pool_load > ROUNDING else 0.0
+        state.loads[o, count + c] = center.shop_load if center.shop_load > ROUNDING else 0.0
 
 
 @inlined
-def _choose(s: State, c: int) -> None:
-    now, center, queue = s.run[0].now, s.centers[c], s.lines[line_of(QUEUE, c)]
-    if queue.size or s.lines[line_of(STARTERS, c)].size:
-        opens = next_open(s.spells, center.first_spell, center.last_spell, now)
+def _choose(state: State, c: int) -> None:
+    """Start the most urgent work on the free machines of center `c`. If it is closed, wait for its shift."""
+    now, center, queue = state.run[0].now, state.centers[c], state.heaps[heap_of(QUEUE, c)]
+    if queue.length or state.heaps[heap_of(STARTERS, c)].length:
+        opens = next_open(state.spells, center.first_spell, center.last_spell, now)
         if opens == now:
-            while center.free > 0 and (queue.size > 0 or pull(s, c)):
-                _start(s, take_most_urgent(s, c), c)
-        elif not center.wakes:
-            center.wakes = True
-            push(s, AGENDA, opens, -1 - c)
-    center.stirred = False
+            while center.free > 0 and (queue.length > 0 or pull(state, c)):
+                _start(state, take_most_urgent(state, c), c)
+        elif not center.awaits_shift:
+            center.awaits_shift = True
+            push(state, AGENDA, opens, _shift_entry(c))
+    center.must_choose = False
 
 
 @inlined
-def _start(s: State, o: int, c: int) -> None:
-    run, order, center = s.run[0], s.orders[o], s.centers[c]
-    mean = planned_hours(s.centers, s.steps, order) * center.actual_ratio
-    hours = on_tick(lognormal(mean, center.actual_sigma, order.luck, operation_slot(order) + ACTUAL))
-    end = work_end(s.spells, center.first_spell, center.last_spell, run.now, hours)
-    if o == run.watched and not order.redo:
-        column = FIRST_GATE + len(s.centers) + 3 * (order.at - order.first)
-        s.out[run.future, column], s.out[run.future, column + 1] = order.until, run.now
-        s.out[run.future, column + 2] = end
+def _start(state: State, o: int, c: int) -> None:
+    """Put order `o` on a machine of center `c`, and its end on the agenda."""
+    run, order, center = state.run[0], state.orders[o], state.centers[c]
+    mean = planned_hours(state.centers, state.steps, order) * center.actual_ratio
+    hours = on_tick(lognormal(mean, center.actual_sigma, order.draw_key, current_slot(order) + ACTUAL))
+    end = work_end(state.spells, center.first_spell, center.last_spell, run.now, hours)
+    if not order.redo:
+        order.since = run.now
+        if o == run.request:
+            times = state.results.step_times[run.future, order.at - order.first]
+            times.ready, times.start, times.end = order.until, run.now, end
     order.phase, order.until = WORKING, end
-    order.since = order.since if order.redo else run.now
     center.free -= 1
     center.started_hours += hours
     run.effort += 1
-    push(s, AGENDA, end, o)
+    push(state, AGENDA, end, o)
 
 
 @inlined
-def _finish(s: State, o: int) -> None:
-    run, order = s.run[0], s.orders[o]
-    step = s.steps[order.at - order.redo]
-    center = s.centers[step.center]
+def _finish(state: State, o: int) -> None:
+    """End the operation of order `o`: free its machine, and start its move or complete it."""
+    run, order = state.run[0], state.orders[o]
+    step = state.steps[current_step(order)]
+    center = state.centers[step.center]
     center.free += 1
-    stir(s, step.center)
+    ask_to_choose(state, step.center)
     if run.release == CONTINUOUS and run.pooled:
         run.review_at = run.now
     if order.redo:
         order.redo -= 1
     else:
-        unload(s, step)
+        remove_load(state, step)
         chance = center.rework_chance
-        if chance > 0 and uniform(order.luck, operation_slot(order) + REWORK) < chance:
-            order.redo = min(2, order.at - order.first + 1)
+        if chance > 0 and uniform(order.draw_key, current_slot(order) + REWORK) < chance:
+            order.redo = 1 if order.at == order.first else 2  # This step, and any one before it.
         order.at += 1
-    if order.at - order.redo < order.end:
-        order.phase, order.since = MOVING, run.now
-        center = s.centers[s.steps[order.at - order.redo].center]
-        if center.move_hours:
-            move = lognormal(center.move_hours, center.move_sigma, order.luck, operation_slot(order) + MOVE)
-            order.until = on_tick(run.now + on_tick(move))
+    if current_step(order) < order.end:
+        _start_move(state, order)
     else:
-        order.phase, order.completed = COMPLETE, run.now
-        s.orders[run.completed].finisher = o
-        run.completed += 1
-        run.awaited -= run.first_awaited <= o < run.given
+        _complete(state, o)
+
+
+@inlined
+def _start_move(state: State, order: Record) -> None:
+    """Send the order on its way to the center of its current step."""
+    now, center = state.run[0].now, state.centers[state.steps[current_step(order)].center]
+    order.phase, order.since = MOVING, now
+    if center.move_hours:
+        delay = lognormal(center.move_hours, center.move_sigma, order.draw_key, current_slot(order) + MOVE)
+        order.until = on_tick(now + on_tick(delay))
+
+
+@inlined
+def _complete(state: State, o: int) -> None:
+    """Note that order `o` has done its last operation."""
+    run, order = state.run[0], state.orders[o]
+    order.phase, order.completed = COMPLETE, run.now
+    state.orders[run.completed].finisher = o
+    run.completed += 1
+    if run.first_awaited <= o < run.given:
+        run.awaited -= 1

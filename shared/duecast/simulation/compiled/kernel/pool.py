@@ -1,42 +1,54 @@
-"""The release rules of `model.rules`.
+"""The release rules of `shop.rules`.
 
 A review need not walk the whole pool. Loads only rise during one, so an order that a gate has blocked waits
-in that gate's line. When the gate's load falls, it puts forward the most urgent one that now fits, and
+in that gate's heap. When the gate's load falls, it puts forward the most urgent one that now fits, and
 after that one's test the next. The outcome is that of the walk.
 """
 
 from math import inf
 
 from duecast.shop.rules import ROUNDING, TICKS
-from duecast.simulation.compiled.kernel.calendars import next_review, on_tick
-from duecast.simulation.compiled.kernel.lines import at, least, line_of, pop, precedes, push, remove
-from duecast.simulation.compiled.kernel.queues import join_queue, standing, stir
+from duecast.simulation.compiled.kernel.compiling import compiled, inlined
+from duecast.simulation.compiled.kernel.heaps import (
+    heap_of,
+    least_key,
+    parent_of,
+    pop,
+    precedes,
+    push,
+    remove,
+    row,
+)
+from duecast.simulation.compiled.kernel.queues import ask_to_choose, join_queue, standing
+from duecast.simulation.compiled.kernel.shared_rules import load_share, next_review, on_tick
 from duecast.simulation.compiled.kernel.state import (
     BLOCKED,
     CANDIDATES,
     CONTINUOUS,
-    FIRST_GATE,
     LUMS_COR,
+    NONE,
     POOLED,
     PUSH,
     RESCUES,
     STARTERS,
+    Record,
     Records,
     State,
-    compiled,
-    inlined,
 )
 
+_SEARCHED_PER_TEST = 64  # Searching this many blocked orders is as much effort as one test.
+
 
 @inlined
-def measure(run: Records, steps: Records, order: Records) -> None:
-    """Each step's share of the load (Eq. 5)."""
+def set_load_shares(run: Record, steps: Records, order: Record) -> None:
+    """Note the load that each of the order's steps counts for."""
     for i in range(order.first, order.end):
-        steps[i].share = steps[i].planned / (i - order.first + 1) if run.corrected else steps[i].planned
+        steps[i].share = load_share(steps[i].planned, i - order.first, run.corrected)
 
 
 @inlined
-def book(centers: Records, steps: Records, order: Records) -> None:
+def book_load(centers: Records, steps: Records, order: Record) -> None:
+    """Move the load of the order's unfinished steps from the pool to the shop floor."""
     for i in range(order.at, order.end):
         center, share = centers[steps[i].center], steps[i].share
         center.pool_load -= share
@@ -45,108 +57,137 @@ def book(centers: Records, steps: Records, order: Records) -> None:
 
 
 @inlined
-def join_pool(s: State, o: int) -> None:
-    if s.run[0].release == PUSH:
-        release(s, o)
+def remove_load(state: State, step: Record) -> None:
+    """Remove a finished step's load, and reconsider the orders that now fit at its gate."""
+    center = state.centers[step.center]
+    gate = state.centers[center.gate]
+    center.shop_load -= step.share
+    left = gate.booked - step.share
+    gate.booked = left if left > ROUNDING else 0.0
+    _put_forward(state, center.gate)
+
+
+@inlined
+def join_pool(state: State, o: int) -> None:
+    """Put order `o` in the pool, or release it at once in a shop without one."""
+    if state.run[0].release == PUSH:
+        _release(state, o)
     else:
-        _wait_in_pool(s, o)
+        _wait_in_pool(state, o)
 
 
 @compiled
-def _wait_in_pool(s: State, o: int) -> None:
-    run, order = s.run[0], s.orders[o]
-    first = s.steps[order.at]
-    order.phase, order.place = POOLED, standing(run, s.steps, order, first.planned, order.arrival)
-    order.rescue = _claim(run, s.centers, s.steps, order)
-    order.blocker = -1
+def _wait_in_pool(state: State, o: int) -> None:
+    """Make order `o` a candidate for release, and see that a review is due."""
+    run, order = state.run[0], state.orders[o]
+    step = state.steps[order.at]
+    order.phase, order.blocker = POOLED, NONE
+    order.standing = standing(run, state.steps, order, step.planned, order.arrival)
+    _set_needs(state.centers, state.steps, order)
+    order.rescue = _rescue_time(run, state.centers, state.steps, order)
     run.pooled += 1
-    push(s, CANDIDATES, order.place, o)
+    push(state, CANDIDATES, order.standing, o)
     if order.rescue < inf:
-        push(s, RESCUES, order.rescue, o)
-    if run.release == LUMS_COR and not s.centers[first.center].outside:
-        push(s, line_of(STARTERS, first.center), order.place, o)
-        stir(s, first.center)
+        push(state, RESCUES, order.rescue, o)
+    if run.release == LUMS_COR and not state.centers[step.center].outside:
+        push(state, heap_of(STARTERS, step.center), order.standing, o)
+        ask_to_choose(state, step.center)
     if run.review_at == inf:
         run.review_at = run.now if run.release == CONTINUOUS else next_review(run.period, run.now)
 
 
 @inlined
-def _claim(run: Records, centers: Records, steps: Records, order: Records) -> float:
-    """Note what the order needs at each gate, and return when it is released whatever the loads."""
+def _gate_of(centers: Records, step: Record) -> Record:
+    """The gate at which this step's load counts."""
+    return centers[centers[step.center].gate]
+
+
+@inlined
+def _set_needs(centers: Records, steps: Records, order: Record) -> None:
+    """Note on each unfinished step the load that the whole order needs at that step's gate."""
     for i in range(order.at, order.end):
-        centers[centers[steps[i].center].gate].need = 0.0
+        _gate_of(centers, steps[i]).need = 0.0
     for i in range(order.at, order.end):
-        centers[centers[steps[i].center].gate].need += steps[i].share
-    slack, lead = run.rescue, 0.0
+        _gate_of(centers, steps[i]).need += steps[i].share
     for i in range(order.at, order.end):
-        gate = centers[centers[steps[i].center].gate]
-        steps[i].need = gate.need
-        if slack == inf and gate.need > gate.norm + ROUNDING:
-            slack = 0.0
+        steps[i].need = _gate_of(centers, steps[i]).need
+
+
+@inlined
+def _rescue_time(run: Record, centers: Records, steps: Records, order: Record) -> float:
+    """When the order is released whatever the loads; infinite for never."""
+    slack = run.rescue
     if slack == inf:
-        return inf
+        if not _is_oversized(centers, steps, order):
+            return inf
+        slack = 0.0  # In a busy shop the centers of an oversized order may never be empty.
+    lead = 0.0
     for i in range(order.at, order.end):
         lead += steps[i].planned + slack
     return on_tick(order.priority - lead)
 
 
 @inlined
-def _room(gate: Records) -> float:
-    """An empty center takes an order of any size."""
+def _is_oversized(centers: Records, steps: Records, order: Record) -> bool:
+    """Whether the order alone exceeds a norm."""
+    for i in range(order.at, order.end):
+        if steps[i].need > _gate_of(centers, steps[i]).norm + ROUNDING:
+            return True
+    return False
+
+
+@inlined
+def _room(gate: Record) -> float:
+    """The load that the gate still admits. An empty center takes an order of any size."""
     return gate.norm + ROUNDING - gate.booked if gate.booked > 0 else inf
 
 
 @inlined
-def unload(s: State, step: Records) -> None:
-    """Remove a finished step's load, and reconsider the orders that now fit at its gate."""
-    center = s.centers[step.center]
-    gate = s.centers[center.gate]
-    center.shop_load -= step.share
-    left = gate.booked - step.share
-    gate.booked = left if left > ROUNDING else 0.0
-    _put_forward(s, center.gate)
+def _put_forward(state: State, gate: int) -> None:
+    """Make a candidate of the most urgent order that this gate blocked and now has room for."""
+    blocked, room = state.heaps[heap_of(BLOCKED, gate)], _room(state.centers[gate])
+    if blocked.length and state.entries[blocked.start].key <= room:
+        o = remove(blocked, state.entries, _most_urgent_fit(blocked, state.entries, state.orders, room))
+        state.run[0].tests += blocked.length // _SEARCHED_PER_TEST
+        push(state, CANDIDATES, state.orders[o].standing, o)
+
+
+@compiled
+def _most_urgent_fit(blocked: Record, entries: Records, orders: Records, room: float) -> int:
+    """The place of the most urgent blocked order that fits in `room`.
+
+    The search is depth first. The heap is by need, so nothing fits below an entry that does not.
+    """
+    best, best_standing, best_order = 0, inf, 0
+    place = 0
+    while True:
+        if place < blocked.length and row(entries, blocked.start + place).key <= room:
+            o = row(entries, blocked.start + place).order
+            if precedes(row(orders, o).standing, o, best_standing, best_order):
+                best, best_standing, best_order = place, row(orders, o).standing, o
+            place = 2 * place + 1
+            continue
+        while place > 0 and place % 2 == 0:  # Back up from right children, to go on with the next sibling.
+            place = parent_of(place)
+        if place == 0:
+            return best
+        place += 1
 
 
 @inlined
-def _put_forward(s: State, gate: int) -> None:
-    line, room = s.lines[line_of(BLOCKED, gate)], _room(s.centers[gate])
-    if line.size and s.entries[line.start].key <= room:
-        o = remove(line, s.entries, _most_urgent_fit(line, s.entries, s.orders, room))
-        s.run[0].tests += line.size >> 6
-        push(s, CANDIDATES, s.orders[o].place, o)
-
-
-@compiled
-def _most_urgent_fit(line: Records, entries: Records, orders: Records, room: float) -> int:
-    """The line is a heap by need, so nothing fits below an entry that does not. Few fit at a time."""
-    best, best_place, best_order, i = 0, inf, 0, 0
-    while True:
-        if i < line.size and at(entries, line.start + i).key <= room:
-            o = at(entries, line.start + i).order
-            if precedes(at(orders, o).place, o, best_place, best_order):
-                best, best_place, best_order = i, at(orders, o).place, o
-            i = 2 * i + 1
-            continue
-        while i and not i & 1:  # Back up from right children, to go on with the next sibling.
-            i = (i - 1) >> 1
-        if not i:
-            return best
-        i += 1
-
-
-@compiled
-def review(s: State) -> None:
-    run = s.run[0]
-    while least(s, RESCUES) <= run.now:
-        o = pop(s, RESCUES)
-        push(s, CANDIDATES, s.orders[o].place, o)
-    while s.lines[CANDIDATES].size:
-        o = pop(s, CANDIDATES)
-        gate = s.orders[o].blocker
-        if s.orders[o].phase == POOLED:  # A rescued or pulled order leaves its entries behind.
-            _test(s, o)
-        if gate >= 0:
-            _put_forward(s, gate)
+def review(state: State) -> None:
+    """Release every order that fits or must be rescued, most urgent first, and set the next review."""
+    run = state.run[0]
+    while least_key(state, RESCUES) <= run.now:
+        o = pop(state, RESCUES)
+        push(state, CANDIDATES, state.orders[o].standing, o)
+    while state.heaps[CANDIDATES].length:
+        o = pop(state, CANDIDATES)
+        gate = state.orders[o].blocker
+        if state.orders[o].phase == POOLED:  # A rescued or pulled order leaves its entries behind.
+            _release_or_block(state, o)
+        if gate != NONE:
+            _put_forward(state, gate)
     run.review_at = inf
     if run.release != CONTINUOUS and run.pooled:
         run.review_at = next_review(run.period, run.now + 1 / TICKS)
@@ -154,51 +195,56 @@ def review(s: State) -> None:
 
 
 @inlined
-def _test(s: State, o: int) -> None:
-    """Release the order, or put it in line at the gate that it exceeds most."""
-    run, order = s.run[0], s.orders[o]
-    blocker, need, worst = -1, 0.0, 0.0
+def _release_or_block(state: State, o: int) -> None:
+    """Release order `o`, or have it wait at the gate that it exceeds most."""
+    run, order = state.run[0], state.orders[o]
+    blocker, need, worst = NONE, 0.0, 0.0
     for i in range(order.at, order.end):
-        gate = s.centers[s.steps[i].center].gate
-        excess = s.steps[i].need - _room(s.centers[gate])
+        step = state.steps[i]
+        gate = state.centers[step.center].gate
+        excess = step.need - _room(state.centers[gate])
         if excess > worst:
-            blocker, need, worst = gate, s.steps[i].need, excess
-    if blocker < 0 or run.now >= order.rescue:
+            blocker, need, worst = gate, step.need, excess
+    if blocker == NONE or run.now >= order.rescue:
         run.pooled -= 1
-        release(s, o)
+        _release(state, o)
     else:
-        push(s, line_of(BLOCKED, blocker), need, o)
+        push(state, heap_of(BLOCKED, blocker), need, o)
         order.blocker = blocker
         run.tests += 1
-        if o == run.watched:
-            note_blocker(run, s.out, blocker)
+        if o == run.request:
+            note_blocker(run, state.results.blocked, blocker)
 
 
 @compiled
-def note_blocker(run: Records, out: Records, blocker: int) -> None:
-    """Charge the watched order's wait so far to the gate that blocked it."""
-    if run.blocker >= 0:
-        out[run.future, FIRST_GATE + run.blocker] += run.now - run.blocked_since
+def note_blocker(run: Record, blocked: Records, blocker: int) -> None:
+    """Charge the request's wait so far to the gate that blocked it, and note the one that does now."""
+    if run.blocker != NONE:
+        blocked[run.future, run.blocker] += run.now - run.blocked_since
     run.blocker, run.blocked_since = blocker, run.now
 
 
 @compiled
-def pull(s: State, c: int) -> bool:
-    """LUMS COR's trigger."""
-    while s.lines[line_of(STARTERS, c)].size:
-        o = pop(s, line_of(STARTERS, c))
-        if s.orders[o].phase == POOLED:
-            s.run[0].pooled -= 1
-            release(s, o)
+def pull(state: State, c: int) -> bool:
+    """Release the most urgent order that starts at center `c`, and say whether there was one.
+
+    This is LUMS COR's trigger for a machine with nothing to do. Under other rules there is never one.
+    """
+    while state.heaps[heap_of(STARTERS, c)].length:
+        o = pop(state, heap_of(STARTERS, c))
+        if state.orders[o].phase == POOLED:
+            state.run[0].pooled -= 1
+            _release(state, o)
             return True
     return False
 
 
 @inlined
-def release(s: State, o: int) -> None:
-    run, order = s.run[0], s.orders[o]
+def _release(state: State, o: int) -> None:
+    """Send order `o` to the shop floor."""
+    run, order = state.run[0], state.orders[o]
     order.released = order.since = order.until = run.now
-    if o == run.watched:
-        note_blocker(run, s.out, -1)
-    book(s.centers, s.steps, order)
-    join_queue(s, o)
+    if o == run.request:
+        note_blocker(run, state.results.blocked, NONE)
+    book_load(state.centers, state.steps, order)
+    join_queue(state, o)

@@ -1,9 +1,10 @@
-"""The dispatch rules of `model.rules`, over each center's queue."""
+"""The dispatch rules of `shop.rules`, over each center's queue."""
 
 from math import inf
 
-from duecast.simulation.compiled.kernel.calendars import on_tick
-from duecast.simulation.compiled.kernel.lines import line_of, precedes, push, remove
+from duecast.simulation.compiled.kernel.compiling import compiled, inlined
+from duecast.simulation.compiled.kernel.heaps import heap_of, precedes, push, remove
+from duecast.simulation.compiled.kernel.shared_rules import on_tick
 from duecast.simulation.compiled.kernel.state import (
     EDD,
     FCFS,
@@ -12,82 +13,106 @@ from duecast.simulation.compiled.kernel.state import (
     QUEUED,
     SLACK_SPT,
     SPT,
+    Record,
     Records,
     State,
-    compiled,
-    inlined,
 )
 
-
-@inlined
-def planned_hours(centers: Records, steps: Records, order: Records) -> float:
-    hours = steps[order.at - order.redo].planned
-    return hours * centers[steps[order.at - 1].center].rework_ratio if order.redo else hours
+_RANKED_PER_OPERATION = 32  # Ranking this many waiting orders is as much effort as one operation.
 
 
 @inlined
-def standing(run: Records, steps: Records, order: Records, hours: float, ready: float) -> float:
+def current_step(order: Record) -> int:
+    """The row of the step that the order waits for or is on, which in rework is one that it has done."""
+    return order.at - order.redo
+
+
+@inlined
+def planned_hours(centers: Records, steps: Records, order: Record) -> float:
+    """The hours of the order's current operation. The center that found a fault sets those of rework."""
+    hours = steps[current_step(order)].planned
+    if order.redo:
+        return hours * centers[steps[order.at - 1].center].rework_ratio
+    return hours
+
+
+@inlined
+def standing(run: Record, steps: Records, order: Record, hours: float, ready: float) -> float:
+    """The part of an operation's urgency that does not move with time. It also orders the pool.
+
+    `hours` are its own planned ones, and `ready` is when it began to wait.
+    """
     if run.dispatch == EDD:
         return order.priority
     if run.dispatch == FCFS:
         return ready
     if run.dispatch == SPT:
         return hours
-    later = order.at - order.redo + 1
-    if run.dispatch == SLACK_SPT:
-        for i in range(later, order.end):
+    first_later = current_step(order) + 1
+    if run.dispatch == SLACK_SPT:  # The latest start that is still on time.
+        for i in range(first_later, order.end):
             hours += steps[i].planned
         return on_tick(order.priority - run.stretch * hours)
-    return on_tick(order.priority - (order.end - later) * run.allowance)
+    # ODD and MODD, Eq. 6: the order's date, less an allowance for each later step.
+    return on_tick(order.priority - (order.end - first_later) * run.allowance)
 
 
 @inlined
-def moves_with_time(run: Records) -> bool:
+def moves_with_time(run: Record) -> bool:
+    """Whether waiting orders can change places under the shop's dispatch rule."""
     return run.dispatch == MODD or run.dispatch == SLACK_SPT
 
 
 @inlined
-def _urgency(run: Records, place: float, hours: float) -> float:
-    if run.dispatch == MODD:
-        return max(place, on_tick(run.now + hours))
-    return hours * max(run.allowance, on_tick(place - run.now))
+def _urgency(run: Record, standing: float, hours: float) -> float:
+    """An operation's urgency now, under a rule that moves with time. The least goes first."""
+    if run.dispatch == MODD:  # By due date, but shortest first among those that are behind.
+        return max(standing, on_tick(run.now + hours))
+    # SLACK_SPT: shortest first, where half the slack is worth half the length.
+    return hours * max(run.allowance, on_tick(standing - run.now))
 
 
 @inlined
-def stir(s: State, c: int) -> None:
-    """Have this center choose at the end of the instant."""
-    run, center = s.run[0], s.centers[c]
-    if center.free > 0 and not center.stirred:
-        center.stirred, s.centers[run.stirred].stack = True, c
-        run.stirred += 1
+def ask_to_choose(state: State, c: int) -> None:
+    """Have center `c` choose work at the end of this instant, if it has a free machine."""
+    run, center = state.run[0], state.centers[c]
+    if center.free > 0 and not center.must_choose:
+        center.must_choose = True
+        state.centers[run.choosers].chooser = c
+        run.choosers += 1
 
 
 @inlined
-def join_queue(s: State, o: int) -> None:
-    order = s.orders[o]
-    c, order.phase = s.steps[order.at - order.redo].center, QUEUED
-    place = standing(s.run[0], s.steps, order, planned_hours(s.centers, s.steps, order), order.until)
-    push(s, line_of(QUEUE, c), place, o)
-    stir(s, c)
+def join_queue(state: State, o: int) -> None:
+    """Put order `o` in the queue for its current step."""
+    order = state.orders[o]
+    c = state.steps[current_step(order)].center
+    order.phase = QUEUED
+    hours = planned_hours(state.centers, state.steps, order)
+    push(state, heap_of(QUEUE, c), standing(state.run[0], state.steps, order, hours, order.until), o)
+    ask_to_choose(state, c)
 
 
 @inlined
-def take_most_urgent(s: State, c: int) -> int:
-    run, queue, place = s.run[0], s.lines[line_of(QUEUE, c)], 0
-    if moves_with_time(run) and queue.size > 1 and not s.centers[c].outside:
-        place = _most_urgent_now(run, queue, s.entries, s.centers, s.orders, s.steps)
-    return remove(queue, s.entries, place)
+def take_most_urgent(state: State, c: int) -> int:
+    """Take the most urgent order out of the queue of center `c`, which must have one."""
+    run, queue = state.run[0], state.heaps[heap_of(QUEUE, c)]
+    place = 0
+    if moves_with_time(run) and queue.length > 1 and not state.centers[c].outside:
+        place = _most_urgent_now(run, queue, state.entries, state.centers, state.orders, state.steps)
+    return remove(queue, state.entries, place)
 
 
 @compiled
 def _most_urgent_now(
-    run: Records, queue: Records, entries: Records, centers: Records, orders: Records, steps: Records
+    run: Record, queue: Record, entries: Records, centers: Records, orders: Records, steps: Records
 ) -> int:
-    best, best_key, best_order = 0, inf, 0
-    for i in range(queue.size):
-        entry = entries[queue.start + i]
-        key = _urgency(run, entry.key, planned_hours(centers, steps, orders[entry.order]))
-        if precedes(key, entry.order, best_key, best_order):
-            best, best_key, best_order = i, key, entry.order
-    run.effort += queue.size >> 5
+    """The place of the queue's most urgent order, found by ranking them all."""
+    best, best_urgency, best_order = 0, inf, 0
+    for place in range(queue.length):
+        entry = entries[queue.start + place]
+        urgency = _urgency(run, entry.key, planned_hours(centers, steps, orders[entry.order]))
+        if precedes(urgency, entry.order, best_urgency, best_order):
+            best, best_urgency, best_order = place, urgency, entry.order
+    run.effort += queue.length // _RANKED_PER_OPERATION
     return best

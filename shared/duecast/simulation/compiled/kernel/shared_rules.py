@@ -1,0 +1,32 @@
+"""The plain Python rules that the kernel compiles as they stand, so that each has one home.
+
+Such a rule takes and returns only numbers. Kernel modules import it from here.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+
+from duecast.shop.load import load_share
+from duecast.shop.rules import TICKS, next_review, on_tick
+from duecast.simulation.compiled.kernel.compiling import OPTIONS, compiled, inlined
+from duecast.simulation.draws import operation_slot
+
+__all__ = ["load_share", "next_review", "on_tick", "operation_slot"]
+
+inlined(load_share)
+inlined(operation_slot)
+compiled(next_review)
+
+_INLINED: Any = OPTIONS | {"forceinline": True}
+
+
+@overload(on_tick, jit_options=_INLINED, strict=False)
+def _compile_on_tick(hours: object) -> Callable[[float], float]:
+    """Give `on_tick` a body that rounds without leaving floats.
+
+    Compiled, `round` gives 64 bits, which cannot hold the infinite end of work at a center that never opens.
+    """
+    return lambda hours: np.rint(hours * TICKS) / TICKS
