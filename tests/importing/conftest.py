@@ -1,8 +1,8 @@
 import pytest
 
-from tests.importing.sheets import Shelf
+from tests.importing.sheets import ExportFolder
 
 
 @pytest.fixture
-def shelf(tmp_path):
-    return Shelf(tmp_path)
+def exports(tmp_path):
+    return ExportFolder(tmp_path)

@@ -65,7 +65,7 @@ def spells(order):
     return [f"{op.work_center} {at(s.start)}-{at(s.end)}" for op in order.operations for s in op.spells]
 
 
-class Shelf:
+class ExportFolder:
     """Writes exports, and keeps the events of those that it has imported."""
 
     def __init__(self, folder):

@@ -53,34 +53,36 @@ def damaged(content, draw):
     return bytes(content)
 
 
-def test_damaged_bytes_are_read_or_refused(shelf):
+def test_damaged_bytes_are_read_or_refused(exports):
     text, book, draw = as_csv(ROWS).encode(), workbook(Jobs=ROWS), random.Random(1)
     packed = [gzip.compress(text, mtime=0), bz2.compress(text), lzma.compress(text), zipped(a=text), book]
     samples = [text, as_csv(ROWS).encode("utf-16"), *packed, *(path.read_bytes() for path in SMALL)]
     for _ in range(500):
-        read_or_refuse(shelf.write(damaged(draw.choice(samples), draw), "damaged"))
+        read_or_refuse(exports.write(damaged(draw.choice(samples), draw), "damaged"))
     for _ in range(60):
         sheet = repacked(book, "xl/worksheets/sheet1.xml", lambda xml: damaged(xml, draw))
-        read_or_refuse(shelf.write(sheet, "damaged"))
+        read_or_refuse(exports.write(sheet, "damaged"))
 
 
-def test_odd_cells_are_read_or_refused_also_over_a_stored_history(shelf):
+def test_odd_cells_are_read_or_refused_also_over_a_stored_history(exports):
     samples, draw = [ROWS, *(rows_of(path) for path in SMALL if path.suffix == ".csv")], random.Random(2)
-    stored = [shelf.read(rows).events for rows in samples]
+    stored = [exports.read(rows).events for rows in samples]
     for _ in range(600):
         sample = draw.randrange(len(samples))
         rows = [row.copy() for row in samples[sample]]
         for _ in range(draw.randint(1, 3)):
             row, column = draw.choice(rows[1:]), draw.randrange(len(rows[0]))
             row[column] = draw.choice([draw.choice(CELLS), draw.choice(rows)[column]])
-        read_or_refuse(shelf.write(rows, "odd"), draw.choice([(), stored[sample]]), timezone="America/Havana")
+        read_or_refuse(
+            exports.write(rows, "odd"), draw.choice([(), stored[sample]]), timezone="America/Havana"
+        )
 
 
-def test_a_damaged_mapping_is_read_or_refused(shelf):
-    path, draw = shelf.write(ROWS), random.Random(3)
-    read_export(path).mappings[path.name].save(saved := shelf.folder / "mapping.toml")
+def test_a_damaged_mapping_is_read_or_refused(exports):
+    path, draw = exports.write(ROWS), random.Random(3)
+    read_export(path).mappings[path.name].save(saved := exports.folder / "mapping.toml")
     for _ in range(150):
-        read_or_refuse(path, mapping=shelf.write(damaged(saved.read_bytes(), draw), "damaged.toml"))
+        read_or_refuse(path, mapping=exports.write(damaged(saved.read_bytes(), draw), "damaged.toml"))
 
 
 BOMBS = {
@@ -94,9 +96,9 @@ BOMBS = {
 
 
 @pytest.mark.parametrize("kind", BOMBS)
-def test_a_bomb_is_refused_without_being_held(shelf, monkeypatch, kind):
+def test_a_bomb_is_refused_without_being_held(exports, monkeypatch, kind):
     monkeypatch.setattr(limits, "DECOMPRESSED_BYTES", 32 * 2**20)
-    path = shelf.write(BOMBS[kind](b"a" * 2**20))
+    path = exports.write(BOMBS[kind](b"a" * 2**20))
     tracemalloc.start()
     try:
         with pytest.raises(DuecastError, match="unpacks to more than 32 MB"):
@@ -106,8 +108,8 @@ def test_a_bomb_is_refused_without_being_held(shelf, monkeypatch, kind):
         tracemalloc.stop()
 
 
-def test_a_file_past_the_upload_limit_is_refused(shelf):
-    with (path := shelf.write("")).open("wb") as file:
+def test_a_file_past_the_upload_limit_is_refused(exports):
+    with (path := exports.write("")).open("wb") as file:
         file.truncate(limits.UPLOAD_BYTES + 1)
     with pytest.raises(DuecastError, match="larger than 256 MB"):
         read_export(path)
@@ -117,12 +119,12 @@ def far_cell(xml):
     return xml.replace(b"</sheetData>", b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>')
 
 
-def test_a_far_cell_that_is_only_formatted_does_no_harm(shelf):
+def test_a_far_cell_that_is_only_formatted_does_no_harm(exports):
     book = workbook(Jobs=ROWS)
     far = repacked(
         book, "xl/worksheets/sheet1.xml", lambda xml: far_cell(xml).replace(b"><v>1</v></c>", b"/>")
     )
-    assert shelf.read(far).events == shelf.read(book).events
+    assert exports.read(far).events == exports.read(book).events
 
 
 ENTITIES = b'<?xml version="1.0"?><!DOCTYPE log [<!ENTITY a "b"><!ENTITY c "&a;&a;">]>'
@@ -142,6 +144,6 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("cause", REFUSED)
-def test_a_file_past_a_limit_is_refused_with_the_cause(shelf, cause):
+def test_a_file_past_a_limit_is_refused_with_the_cause(exports, cause):
     with pytest.raises(DuecastError, match=cause):
-        shelf.read(REFUSED[cause]())
+        exports.read(REFUSED[cause]())

@@ -86,27 +86,27 @@ WAYS = {
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_how_a_file_was_saved_changes_no_event(shelf, way):
-    export = shelf.read(WAYS[way]())
-    assert export.events == shelf.read(TEXT).events
+def test_how_a_file_was_saved_changes_no_event(exports, way):
+    export = exports.read(WAYS[way]())
+    assert export.events == exports.read(TEXT).events
     assert export.report.rows == export.report.used + export.report.merged + export.report.skipped
 
 
-def test_names_in_another_case_are_those_already_stored(shelf):
-    first = shelf.add(TEXT)
-    assert shelf.add(TEXT.upper()) == []
-    assert [event.id for event in shelf.read(TEXT.upper()).events] == [event.id for event in first]
-    shelf.add(SHORT + "A,  SÄ GE ,2026-01-05 08:00,2026-01-05 09:00")
-    assert shelf.order().operations[0].work_center == "Säge"
+def test_names_in_another_case_are_those_already_stored(exports):
+    first = exports.add(TEXT)
+    assert exports.add(TEXT.upper()) == []
+    assert [event.id for event in exports.read(TEXT.upper()).events] == [event.id for event in first]
+    exports.add(SHORT + "A,  SÄ GE ,2026-01-05 08:00,2026-01-05 09:00")
+    assert exports.order().operations[0].work_center == "Säge"
 
 
-def test_an_order_number_survives_a_spreadsheet(shelf):
+def test_an_order_number_survives_a_spreadsheet(exports):
     times = ",Saw,2024-03-13 08:00,2024-03-13 09:00"
-    shelf.add(SHORT + "001200" + times)
+    exports.add(SHORT + "001200" + times)
     for number in ("1200", "1200.0", "1.2E+03", "1 200", '"=""001200"""'):
-        assert shelf.add(SHORT + number + times) == []
+        assert exports.add(SHORT + number + times) == []
     with pytest.raises(DuecastError, match=r"1\.23457E\+11.*spreadsheet"):
-        shelf.add(SHORT + "1.23457E+11" + times)
+        exports.add(SHORT + "1.23457E+11" + times)
 
 
 @pytest.mark.parametrize(
@@ -156,41 +156,41 @@ def test_a_placeholder_is_no_date(text):
         ("", "no rows"),
     ],
 )
-def test_what_cannot_be_told_is_refused_with_its_place(shelf, rows, cause):
+def test_what_cannot_be_told_is_refused_with_its_place(exports, rows, cause):
     with pytest.raises(DuecastError, match=cause):
-        shelf.read(SHORT + rows)
+        exports.read(SHORT + rows)
 
 
-def test_an_option_settles_day_and_month(shelf):
+def test_an_option_settles_day_and_month(exports):
     text = SHORT + "A,Saw,01/02/2024 08:00,01/02/2024 09:00"
-    assert [shelf.read(text, dates=order).events[0].time.month for order in ("dmy", "mdy")] == [2, 1]
+    assert [exports.read(text, dates=order).events[0].time.month for order in ("dmy", "mdy")] == [2, 1]
 
 
-def test_an_option_settles_decimals_and_thousands(shelf):
+def test_an_option_settles_decimals_and_thousands(exports):
     text = HEAD + '\nA,10,Saw,"1,250",2024-03-01,,,'
     with pytest.raises(DuecastError, match=r"'1,250'.*--decimal"):
-        shelf.read(text)
-    assert shelf.read(text, decimal=",").events[0].steps[0].hours == 1.25
+        exports.read(text)
+    assert exports.read(text, decimal=",").events[0].steps[0].hours == 1.25
 
 
 @pytest.mark.parametrize("hours", ["-1", "inf", "NaN", "1e9", "soon"])
-def test_an_impossible_planned_time_is_named(shelf, hours):
+def test_an_impossible_planned_time_is_named(exports, hours):
     with pytest.raises(DuecastError, match=f"'Planned hours': '{hours}' is not a duration"):
-        shelf.read(HEAD + f"\nA,10,Saw,{hours},2024-03-01,,,")
+        exports.read(HEAD + f"\nA,10,Saw,{hours},2024-03-01,,,")
 
 
-def test_a_missing_column_is_named_and_an_option_supplies_it(shelf):
+def test_a_missing_column_is_named_and_an_option_supplies_it(exports):
     text = "Ref,Where,Start,End\nA,Saw,2024-03-01 08:00,2024-03-01 09:00"
     with pytest.raises(DuecastError, match=r"no column for order or work_center.*--column.*'Ref', 'Where'"):
-        shelf.read(text)
-    shelf.add(text, columns={"order": "ref", "work_center": "Where"})
-    assert spells(shelf.order()) == ["Saw 01 08:00-01 09:00"]
+        exports.read(text)
+    exports.add(text, columns={"order": "ref", "work_center": "Where"})
+    assert spells(exports.order()) == ["Saw 01 08:00-01 09:00"]
 
 
-def test_a_few_bad_rows_are_skipped_with_their_lines(shelf):
+def test_a_few_bad_rows_are_skipped_with_their_lines(exports):
     rows = [row.copy() for row in ROWS]
     rows[3][DATES[3]], rows[6][0] = "yesterday", ""
-    report = shelf.read(as_csv([*rows, rows[1]]) + "WO-9,Pin,3").report
+    report = exports.read(as_csv([*rows, rows[1]]) + "WO-9,Pin,3").report
     found = {(f.outcome, f.places[0].partition(" ")[2]) for f in report.findings}
     last = len(rows) + 1
     skipped = ["line 4: 'yesterday'", "line 7", f"line {last + 1}"]
@@ -198,21 +198,21 @@ def test_a_few_bad_rows_are_skipped_with_their_lines(shelf):
     assert (report.rows, report.used) == (last, last - 4)
 
 
-def test_a_mistyped_year_does_not_move_the_clock(shelf):
+def test_a_mistyped_year_does_not_move_the_clock(exports):
     rows = [row.copy() for row in ROWS]
     rows[1][DATES[3]] = "2125-01-01 10:00"
-    assert shelf.read(rows).events[-1].time == shelf.read(ROWS).events[-1].time
+    assert exports.read(rows).events[-1].time == exports.read(ROWS).events[-1].time
 
 
-def test_two_likely_sheets_need_a_choice(shelf):
+def test_two_likely_sheets_need_a_choice(exports):
     book = workbook(Now=ROWS, Old=[row[:-1] for row in ROWS[:5]])
     with pytest.raises(DuecastError, match="'Now', 'Old' with --sheet"):
-        shelf.read(book)
-    assert shelf.read(book, sheet="old").report.rows == 4
+        exports.read(book)
+    assert exports.read(book, sheet="old").report.rows == 4
 
 
-def test_a_guessed_code_page_is_shown_and_an_option_settles_it(shelf):
-    path = shelf.write((SHORT + "A,Frézování Brno č,2024-03-01 08:00,2024-03-01 09:00").encode("cp1250"))
+def test_a_guessed_code_page_is_shown_and_an_option_settles_it(exports):
+    path = exports.write((SHORT + "A,Frézování Brno č,2024-03-01 08:00,2024-03-01 09:00").encode("cp1250"))
     assert "--encoding" in read_export(path).report.notes[0]
     assert read_export(path, encoding="cp1250").events[0].steps[0].work_center == "Frézování Brno č"
 
@@ -226,13 +226,13 @@ def test_a_guessed_code_page_is_shown_and_an_option_settles_it(shelf):
         ("2024-07-01 08:00", "2024-07-01 24:00", "Saw 01 06:00-01 22:00"),
     ],
 )
-def test_local_times_follow_daylight_saving(shelf, start, end, utc):
-    shelf.add(SHORT + f"A,Saw,{start},{end}", timezone="Europe/Rome")
-    assert spells(shelf.order()) == [utc]
+def test_local_times_follow_daylight_saving(exports, start, end, utc):
+    exports.add(SHORT + f"A,Saw,{start},{end}", timezone="Europe/Rome")
+    assert spells(exports.order()) == [utc]
 
 
-def test_a_due_date_without_a_time_is_that_days_end(shelf):
-    (arrival,) = shelf.read(
+def test_a_due_date_without_a_time_is_that_days_end(exports):
+    (arrival,) = exports.read(
         HEAD + "\nA,10,Saw,1,2024-07-01 09:00,2024-07-10,,", timezone="Europe/Rome"
     ).events
     assert arrival.requested == datetime(2024, 7, 10, 21, 59, 59, tzinfo=UTC)

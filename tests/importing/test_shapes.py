@@ -8,7 +8,7 @@ from duecast.errors import DuecastError
 from duecast.importing import read_export
 from duecast.orders import events as ev
 from duecast.orders.order import derive_orders
-from duecast_services.feeds.shop_log import Totals
+from duecast.orders.totals import Totals
 from tests.importing.sheets import EXPORTS, spells
 from tests.support import reference
 
@@ -90,26 +90,26 @@ def test_a_job_card_in_progress_is_unfinished_and_a_cancelled_one_is_no_step():
     assert steps == [("Saw", 0.75, True), ("Lathe", 5, False), ("Pack", 0.25, False)]
 
 
-def test_a_header_may_say_that_its_times_are_utc(shelf):
-    shelf.add(
+def test_a_header_may_say_that_its_times_are_utc(exports):
+    exports.add(
         "Job,Machine,Start (UTC),End (UTC)\nA,Saw,2024-03-13 08:00,2024-03-13 09:00", timezone="Asia/Tokyo"
     )
-    assert spells(shelf.order()) == ["Saw 13 08:00-13 09:00"]
+    assert spells(exports.order()) == ["Saw 13 08:00-13 09:00"]
 
 
-def test_an_end_at_midnight_may_bear_the_date_of_its_start(shelf):
-    shelf.add("Job,Machine,Start date,Start time,End date,End time\nA,Saw,13.3.24,22:30,13.3.24,00:00")
-    assert spells(shelf.order()) == ["Saw 13 22:30-14 00:00"]
+def test_an_end_at_midnight_may_bear_the_date_of_its_start(exports):
+    exports.add("Job,Machine,Start date,Start time,End date,End time\nA,Saw,13.3.24,22:30,13.3.24,00:00")
+    assert spells(exports.order()) == ["Saw 13 22:30-14 00:00"]
 
 
-def test_a_log_may_have_end_times_only(shelf):
-    shelf.add(
+def test_a_log_may_have_end_times_only(exports):
+    exports.add(
         "Job,Machine,Finished at\nA,Saw,2024-03-13 09:00\nA,Mill,2024-03-13 12:00\nB,Mill,2024-03-14 10:00"
     )
-    assert spells(shelf.order()) == ["Saw -13 09:00", "Mill -13 12:00"]
-    assert isinstance(shelf.events[0], ev.OrderArrived)
-    assert shelf.events[0].time == datetime(2024, 3, 13, 9, tzinfo=UTC)
-    assert shelf.order("B").operations[0].planned == 3
+    assert spells(exports.order()) == ["Saw -13 09:00", "Mill -13 12:00"]
+    assert isinstance(exports.events[0], ev.OrderArrived)
+    assert exports.events[0].time == datetime(2024, 3, 13, 9, tzinfo=UTC)
+    assert exports.order("B").operations[0].planned == 3
 
 
 @pytest.mark.parametrize(
@@ -126,6 +126,6 @@ def test_a_log_may_have_end_times_only(shelf):
         "A,Saw,2024-03-01,2024-03-13 22:30,2024-03-02,2024-03-14 01:00,12",
     ],
 )
-def test_times_may_be_split_or_come_with_a_duration(shelf, text):
-    shelf.add(text)
-    assert spells(shelf.order()) == ["Saw 13 22:30-14 01:00"]
+def test_times_may_be_split_or_come_with_a_duration(exports, text):
+    exports.add(text)
+    assert spells(exports.order()) == ["Saw 13 22:30-14 01:00"]

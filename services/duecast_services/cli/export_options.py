@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from duecast.errors import DuecastError
-
 if TYPE_CHECKING:
     from duecast.importing import Mapping
 
@@ -42,23 +40,11 @@ Encoding = Annotated[
 ]
 
 
-def parse_columns(pairs: list[str] | None, option: str = "--column") -> dict[str, str]:
-    for pair in pairs or ():
-        if "=" not in pair:
-            raise DuecastError(f"{option} {pair!r} needs a field, an = and its value")
-    return {field.strip(): value.strip() for field, _, value in (pair.partition("=") for pair in pairs or ())}
-
-
 def given_mapping(
     file: Path | None, columns: list[str] | None, units: list[str] | None = None, **settings: str | None
 ) -> "Mapping":
     """What the user has said: the options, over the mapping file."""
-    from duecast.importing.parsing.mapping import load_mapping, make_mapping
+    from duecast.importing.parsing.mapping import load_mapping, mapping_from_options
 
-    options = make_mapping(
-        "the options",
-        columns=parse_columns(columns),
-        units=parse_columns(units, "--unit"),
-        **{name: value or None for name, value in settings.items()},
-    )
+    options = mapping_from_options(columns, units, **settings)
     return load_mapping(file).under(options) if file else options

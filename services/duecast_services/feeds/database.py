@@ -29,6 +29,8 @@ class QueryError(DuecastError):
 
 
 class Database:
+    """One SELECT statement, and the database to run it on."""
+
     def __init__(self, address: str, query: str) -> None:
         url = _parse(address)
         self.name = f"{url.get_backend_name()}://{url.host or ''}/{url.database or ''}"
@@ -50,7 +52,7 @@ class Database:
             extra = ", as with `pip install '.[postgres]'`" * (url.get_backend_name() == "postgresql")
             raise SettingError(f"the database driver {error.name} is missing: install it{extra}") from None
         except (SQLAlchemyError, ValueError, TypeError) as error:
-            raise SettingError(self._told(error)) from None
+            raise SettingError(self._message(error)) from None
 
     @contextmanager
     def rows(self, order: str | None = None, changed: str | None = None, since: Any = None) -> Iterator[Any]:
@@ -70,18 +72,22 @@ class Database:
                     yield result
             except SQLAlchemyError as error:
                 lost = getattr(error, "connection_invalidated", False)
-                raise (DuecastError if lost else QueryError)(self._told(error)) from None
+                raise (DuecastError if lost else QueryError)(self._message(error)) from None
 
     def _connection(self) -> sql.Connection:
-        """It is never committed, so even a database without a read-only mode keeps nothing."""
+        """A new connection.
+
+        It is never committed, so even a database without a read-only mode keeps nothing.
+        """
         if self._engine.name == "sqlite" and not Path(self._engine.url.database or "").is_file():
             raise DuecastError(f"{self.name}: there is no such file")  # Connecting would create it.
         try:
             return self._engine.connect()
         except (SQLAlchemyError, ValueError, TypeError) as error:
-            raise DuecastError(self._told(error)) from None
+            raise DuecastError(self._message(error)) from None
 
-    def _told(self, error: Exception) -> str:
+    def _message(self, error: Exception) -> str:
+        """The error's first line, with the secrets hidden."""
         text = f"{self.name}: " + " ".join(str(getattr(error, "orig", None) or error).split("\n")[0].split())
         for secret in sorted(self._secrets, key=len, reverse=True):
             text = text.replace(secret, "***")
@@ -89,6 +95,7 @@ class Database:
 
 
 def _parse(address: str) -> sql.URL:
+    """The checked URL, with the driver and time limits for PostgreSQL."""
     try:
         url = sql.make_url(address.strip())
         # An unescaped @ or / in a password would put part of it into the host or the database's name.

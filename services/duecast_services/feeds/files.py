@@ -1,79 +1,124 @@
-"""`duecast import`: reads files, and stores all that is new in them or nothing."""
+"""Imports files, for the command and the upload: it stores all that is new in them, or nothing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from msgspec import Struct
 from msgspec.structs import asdict
 
 from duecast.errors import DuecastError
-from duecast.importing import Mapping
-from duecast.importing.export import uncollected
+from duecast.importing import Mapping, QualityReport
+from duecast.importing.export import without_garbage_collection
 from duecast.orders.events import check_shop_name
 from duecast.storage.messages import Message
 from duecast_services.feeds.shop_log import ShopLog
 from duecast_services.runtime import logs
 from duecast_services.runtime.embedded.folder import LOG_FILE
 
+_NO_SHIFTS = (
+    "The history shows no shifts, so quotes take the shop to work day and night."
+    " If it does not, correct the shop file that `duecast calibrate` writes."
+)
+
+
+class ImportRequest(Struct, frozen=True, kw_only=True):
+    """Files to import, where to, and what the user has said about reading them."""
+
+    paths: list[Path]
+    data: Path | None  # The data folder. None means Kafka if that is set up, else the default folder.
+    given: Mapping
+    shop: str | None = None
+    timezone: str | None = None
+    dry_run: bool = False
+
+
+class ImportAnswer(Struct):
+    """What every answer to an import says. As JSON, its subclasses are those of the command and the route."""
+
+    shop: str
+    timezone: str
+    timezone_assumed: bool
+
+
+class ImportResult(ImportAnswer):
+    """An import that was stored, or would be. The totals are the whole shop's, with the import."""
+
+    orders: int
+    open_orders: int
+    work_centers: int
+    mean_span_hours: float | None
+    new_events: int
+    calibrated: bool
+    mappings: list[dict[str, Any]]
+    report: QualityReport
+
+
+class ImportRefusal(ImportAnswer):
+    """Why a dry run's files cannot be imported, with their columns as far as they were found."""
+
+    problem: str
+    mappings: list[dict[str, Any]]
+
 
 def import_files(
-    paths: Sequence[Path],
-    data: Path | None,
-    shop: str | None,
-    timezone: str | None,
-    given: Mapping,
-    *,
-    dry_run: bool = False,
-    tick: Callable[[float], None] = lambda share: None,
-) -> dict[str, Any]:
-    """The command's answer. In a dry run a refusal is part of it, as `problem`, with the columns found."""
-    with ExitStack() as stack, uncollected():
+    request: ImportRequest, tick: Callable[[float], None] = lambda share: None
+) -> ImportResult | ImportRefusal:
+    """Store what is new in the files. A refusal is returned in a dry run, and raised otherwise.
+
+    `tick` is called with the share of the work that is done.
+    """
+    data = request.data
+    with ExitStack() as stack, without_garbage_collection():
         exists = logs.on_kafka(data) or ((data or logs.DEFAULT_FOLDER) / LOG_FILE).exists()
         log = stack.enter_context(logs.open_log(data)) if exists else None
-        target = ShopLog(log, check_shop_name(shop or "default"), timezone)
-        answer = {"shop": target.shop, "timezone": target.timezone, "timezone_assumed": target.assumes_utc}
-        importer = target.importer(given, lambda share: tick(0.6 * share))
+        target = ShopLog(log, check_shop_name(request.shop or "default"), request.timezone)
+        heading = target.shop, target.timezone, target.assumes_utc
+        importer = target.importer(request.given, lambda share: tick(0.6 * share))
         try:
-            for path in paths:
+            for path in request.paths:
                 importer.add_file(path)
             importer.check_not_empty()
             export = importer.finish()
         except DuecastError as error:
-            if not dry_run:
+            if not request.dry_run:
                 raise
-            return answer | {"problem": str(error), "mappings": _shown(importer.mappings, None)}
-        target.history.drop_experience()
+            return ImportRefusal(*heading, str(error), _shown(importer.mappings, None))
+        target.reconciler.forget_past_operations()
         totals, orders = target.survey(export)
-        answer |= totals._asdict()
         tick(0.75)
-        news = bool(export.events) or target.configured is None
-        first: list[Message] = []
-        if news and target.derivable and not dry_run:
-            first.append(derived := target.derive_shop(orders))
+        definitions: list[Message] = []
+        outdated = bool(export.events) or target.configured is None
+        if outdated and target.derivable and not request.dry_run:
+            derived = target.derive_shop(orders)
+            definitions.append(derived)
             if not derived.definition.calendars:
-                export.report.note(
-                    "The history shows no shifts, so quotes take the shop to work day and night."
-                    " If it does not, correct the shop file that `duecast calibrate` writes."
-                )
-        del orders
+                export.report.note(_NO_SHIFTS)
+        del orders  # Storing needs the memory.
         tick(0.8)
-        saved = None
-        if not dry_run:
+        saved_at = None
+        if not request.dry_run:
             target.log = log or stack.enter_context(logs.open_log(data, create=True))
-            target.store(export, first)
+            target.store(export, definitions)
             try:
                 target.save_mappings(export)
-                saved = target.mapping_path
+                saved_at = target.mapping_path
             except OSError as error:
                 export.report.note(f"The events are stored, but the mapping could not be saved: {error}")
-        return answer | {
-            "new_events": len(export.events),
-            "calibrated": bool(first),
-            "mappings": _shown(export.mappings, saved),
-            "report": export.report,
-        }
+        return ImportResult(
+            *heading,
+            **totals._asdict(),
+            new_events=len(export.events),
+            calibrated=bool(definitions),
+            mappings=_shown(export.mappings, saved_at),
+            report=export.report,
+        )
 
 
-def _shown(mappings: dict[str, Mapping], path: Callable[[Mapping], Path] | None) -> list[dict[str, Any]]:
-    return [{"file": file, "saved": path and str(path(m))} | asdict(m) for file, m in mappings.items()]
+def _shown(mappings: dict[str, Mapping], saved_at: Callable[[Mapping], Path] | None) -> list[dict[str, Any]]:
+    """Each file's mapping as the answer gives it, with the place where it was saved."""
+    return [
+        {"file": file, "saved": str(saved_at(mapping)) if saved_at else None} | asdict(mapping)
+        for file, mapping in mappings.items()
+    ]

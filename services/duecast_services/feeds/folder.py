@@ -20,7 +20,7 @@ Stamp = list[int]  # The time of a file's last change, and its size.
 
 
 class FolderFeed(Feed):
-    """A file is read once it has stayed the same from one look to the next."""
+    """A watched folder. A file is read once it has stayed the same from one look to the next."""
 
     def __init__(self, log: SqliteLog, shop: str, timezone: str | None, given: Mapping, folder: Path) -> None:
         if folder.resolve() == log.path.parent.resolve():
@@ -28,14 +28,16 @@ class FolderFeed(Feed):
         super().__init__(log, shop, timezone, given, str(folder.resolve()).encode(errors="replace"))
         self.folder = folder
         self.refused: dict[str, Stamp] = {}
-        self._done: dict[str, Stamp] = self.recall() or {}
+        self._done: dict[str, Stamp] = self.saved_progress() or {}
         self._seen: dict[str, Stamp] = {}
         self._settings: object = None
 
     def look(self) -> list[Path]:
         """The files that are ready, oldest first."""
         paths = {_name(path): path for path in self.folder.iterdir() if not _NOT_YET.search(path.name)}
-        before, self._seen = self._seen, {name: s for name, path in paths.items() if (s := _stamp(path))}
+        stamps = {name: _stamp(path) for name, path in paths.items()}
+        before = self._seen
+        self._seen = {name: stamp for name, stamp in stamps.items() if stamp}
         self._done = {name: stamp for name, stamp in self._done.items() if name in self._seen}
         return [
             paths[name]
@@ -50,13 +52,14 @@ class FolderFeed(Feed):
         locked = None
         for path in self.look():
             try:
-                self._take(path)
+                self._import(path)
             except OSError as error:  # On Windows, a file is locked while it is written.
                 locked = error
         if locked:
             raise locked
 
-    def _take(self, path: Path) -> None:
+    def _import(self, path: Path) -> None:
+        """Store a file, or record its refusal, unless it changed while it was read."""
         name = _name(path)
         stamp, importer = self._seen[name], self.target.importer(self.given)
         try:

@@ -27,7 +27,10 @@ class SettingError(DuecastError):
 
 
 class Feed:
-    """Losing what it remembers costs time but no data: whatever it reads again is stored already."""
+    """A source of exports that is polled.
+
+    Losing its saved progress costs time but no data: whatever it reads again is stored already.
+    """
 
     def __init__(
         self, log: SqliteLog, shop: str, timezone: str | None, given: Mapping, source: object
@@ -35,12 +38,14 @@ class Feed:
         self.log, self.given = log, given
         self.target = ShopLog(log, shop, timezone)
         self._slot = f"feed/{shop}/{ev.content_id(source)}"
-        self._calibrated_on: int | None = None  # Orders.
+        self._calibrated_on: int | None = None  # How many orders the last calibration had.
 
     def poll(self) -> None:
+        """Import what is new at the source."""
         raise NotImplementedError
 
     def run(self, every: float) -> None:
+        """Poll for ever, with a pause of `every` seconds. Trouble that may pass is logged once."""
         trouble = None
         while True:
             try:
@@ -49,28 +54,29 @@ class Feed:
                 raise
             except (DuecastError, OSError) as error:
                 if str(error) != trouble:
-                    logger.warning("%s; trying again every %g s", trouble := str(error), every)
+                    trouble = str(error)
+                    logger.warning("%s; trying again every %g s", trouble, every)
             else:
                 if trouble:
                     logger.info("the feed works again")
                 trouble = None
             time.sleep(every)
 
-    def recall(self) -> Any:
+    def saved_progress(self) -> Any:
+        """The progress that was last stored for this source, if any."""
         with suppress(msgspec.DecodeError):
             saved = msgspec.json.decode(self.log.slot(self._slot) or b"{}")
             return saved["progress"] if saved.get("format") == _FORMAT else None
 
     def store(self, name: str, export: Export, progress: object) -> None:
-        """Events and progress together. Rows that could not be read become a dead letter."""
+        """Store the events and the progress together. Rows that could not be read become a dead letter."""
         first: list[Message] = []
         if export.events and self._calibration_due(export):
             totals, orders = self.target.survey(export)
             first.append(self.target.derive_shop(orders))
             self._calibrated_on = totals.orders
-        if faults := [
-            f for f in export.report.findings if f.outcome == "skipped" and f.reason not in NO_WORK
-        ]:
+        faults = [f for f in export.report.findings if f.outcome == "skipped" and f.reason not in NO_WORK]
+        if faults:
             reason = f"{name}: {sum(f.count for f in faults):,} rows skipped: {faults[0].reason}"
             first.append(
                 dead_letter(self.target.shop, "feed", reason, encode({"source": name, "skipped": faults}))
@@ -81,11 +87,11 @@ class Feed:
         logger.info("%s: %s; %s new events", name, export.report.lines()[0], f"{len(export.events):,}")
 
     def _calibration_due(self, export: Export) -> bool:
-        """At first, then daily, and whenever a young history has doubled."""
+        """Whether to derive the shop again: at first, then daily, and whenever a young history has doubled."""
         target = self.target
         if target.configured is None or not target.derivable:
             return target.derivable
-        stored = len(target.history.facts)
+        stored = len(target.reconciler.orders)
         self._calibrated_on = self._calibrated_on or stored
         arrivals = sum(isinstance(event, ev.OrderArrived) and not event.replaces for event in export.events)
         old = datetime.now(UTC) - target.configured.time > _RECALIBRATE

@@ -27,7 +27,10 @@ _KINDS: dict[str, Any] = {
 
 
 class SqlFeed(Feed):
-    """With `changed`, a column that grows whenever its row changes, the database picks the orders."""
+    """A polled query.
+
+    With `changed`, a column that grows whenever its row changes, the database picks the orders.
+    """
 
     def __init__(
         self,
@@ -41,7 +44,7 @@ class SqlFeed(Feed):
         super().__init__(log, shop, timezone, given, (database.name, database.query, changed))
         self.database, self.changed = database, changed
         self._order, self._latest = None, None
-        if saved := self.recall():
+        if saved := self.saved_progress():
             self._order, self.changed, kind, text = saved
             self._latest = _KINDS[kind](text)
         self._digests: dict[str, int] = {}
@@ -56,10 +59,11 @@ class SqlFeed(Feed):
                 headers, rows = list(result.keys()), list(islice(result, ROWS + 1))
         except QueryError as error:
             raise (error if self._has_worked else SettingError(str(error))) from None
-        self._take(self.target.importer(self.given), headers, rows)
+        self._import(self.target.importer(self.given), headers, rows)
         self._has_worked = True
 
-    def _take(self, importer: Importer, headers: list[str], rows: list[Sequence[Any]]) -> None:
+    def _import(self, importer: Importer, headers: list[str], rows: list[Sequence[Any]]) -> None:
+        """Store the orders whose rows differ from those of the last poll."""
         if len(rows) > ROWS:
             raise SettingError(f"the query gives more than {ROWS:,} rows: limit it by date")
         order, latest = self._order_column(importer, headers, rows), self._newest(headers, rows)
@@ -75,12 +79,9 @@ class SqlFeed(Feed):
             table = self._table(importer, headers, fresh, importer.report)
             table.key = clean(headers[order])
             importer.add_table(table, live=True)
-            progress = latest is not None and [
-                headers[order],
-                self.changed,
-                type(latest).__name__,
-                as_text(latest),
-            ]
+            progress = None
+            if latest is not None:
+                progress = [headers[order], self.changed, type(latest).__name__, as_text(latest)]
             self.store(self.database.name, importer.finish(), progress)
         self._order, self._latest, self._digests = headers[order], latest, digests
 
@@ -92,6 +93,7 @@ class SqlFeed(Feed):
         return table
 
     def _order_column(self, importer: Importer, headers: list[str], rows: list[Sequence[Any]]) -> int:
+        """The index of the column that names the order."""
         if self._order in headers:
             return headers.index(self._order)
         sample = [tuple(map(as_text, row)) for row in rows[:: len(rows) // 2000 + 1]]
@@ -102,6 +104,7 @@ class SqlFeed(Feed):
             raise SettingError(str(error)) from None
 
     def _newest(self, headers: list[str], rows: list[Sequence[Any]]) -> Any:
+        """The highest value so far in the column `changed`."""
         if self.changed is None:
             return None
         at = next((i for i, header in enumerate(headers) if letters(header) == letters(self.changed)), None)

@@ -1,4 +1,4 @@
-"""Files in, events out."""
+"""Runs one import: reads files as tables, maps their columns, and returns the events that are new."""
 
 import gc
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,15 +18,17 @@ from duecast.importing.parsing import conventions
 from duecast.importing.parsing.fields import letters
 from duecast.importing.parsing.mapping import Mapping, closest, load_mapping, make_mapping
 from duecast.importing.parsing.matching import check_columns, match_columns
-from duecast.importing.parsing.reading import Reader
+from duecast.importing.parsing.reading import TableReader
 from duecast.importing.quality import QualityReport
-from duecast.importing.reconciling.history import StoredOrders
+from duecast.importing.reconciling.reconciler import Reconciler
 from duecast.importing.travelers import Batch
 from duecast.orders import events as ev
 from duecast.shop.shop import time_zone
 
 
 class Export(NamedTuple):
+    """The result of reading exports: their new events, how they were read, and what became of each row."""
+
     events: list[ev.ShopEvent]  # In time order.
     mappings: dict[str, Mapping]  # By file.
     report: QualityReport
@@ -49,10 +51,10 @@ def read_export(
     `settings` are those of a `Mapping`, such as `columns={"order": "Job"}` or `dates="dmy"`, and override it.
     """
     given = load_mapping(Path(mapping)) if isinstance(mapping, Path | str) else mapping or make_mapping()
-    history = StoredOrders(ev.check_shop_name(shop), time_zone(timezone))
-    history.remember(stored)
-    importer = Importer(history, given.under(make_mapping("the options", **settings)))
-    with uncollected():
+    reconciler = Reconciler(ev.check_shop_name(shop), time_zone(timezone))
+    reconciler.remember(stored)
+    importer = Importer(reconciler, given.under(make_mapping("the options", **settings)))
+    with without_garbage_collection():
         for path in [paths] if isinstance(paths, Path | str) else paths:
             importer.add_file(Path(path))
         importer.check_not_empty()
@@ -60,8 +62,8 @@ def read_export(
 
 
 @contextmanager
-def uncollected() -> Iterator[None]:
-    """Millions of new objects and no cycles: the garbage collector would walk them again and again."""
+def without_garbage_collection() -> Iterator[None]:
+    """Pause the collector, which would walk an import's millions of objects again and again."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -76,18 +78,19 @@ class Importer:
 
     def __init__(
         self,
-        history: StoredOrders,
+        reconciler: Reconciler,
         given: Mapping,
         saved: Sequence[Mapping] = (),
         tick: Callable[[float], None] = lambda share: None,
     ) -> None:
-        self.history, self.given, self.saved, self.tick = history, given, list(saved), tick
+        self.reconciler, self.given, self.saved, self.tick = reconciler, given, list(saved), tick
         self.report = QualityReport()
         self.mappings: dict[str, Mapping] = {}  # After a refusal, as far as they were found.
         self.named = {letters(header) for m in (given, *saved) for header in m.columns.values()}
         self._batches: list[Batch] = []
 
     def add_file(self, path: Path) -> None:
+        """Read each table in a file of any format."""
         code_page = self.given.encoding or next((m.encoding for m in self.saved if m.encoding), None)
         for source in unpack(path):
             head = source.head()
@@ -107,30 +110,36 @@ class Importer:
                 self.add_table(tables.pop(0))
 
     def add_table(self, table: Table, live: bool = False) -> None:
+        """Read one table. A `live` one holds whole orders as they are now."""
         while table.name in self.mappings:
             table.name += "'"
         mapping = self._mapping(table)
-        reader = Reader(table, mapping, self.history.zone, self.history.spellings, self.report, live)
+        reader = TableReader(
+            table, mapping, self.reconciler.zone, self.reconciler.spellings, self.report, live
+        )
         self.mappings[table.name] = reader.mapping
         self.saved.insert(0, reader.mapping)
         self._batches.append(reader.batch())
 
     def check_not_empty(self) -> None:
+        """Refuse an import in which no row could be used."""
         if not any(batch.travelers for batch in self._batches):
-            why = "".join(f" {line.strip()}" for line in self.report.lines()[1:2] if self.report.skipped)
+            why = f" {self.report.lines()[1].strip()}" if self.report.skipped else ""
             raise DuecastError(f"{', '.join(self.mappings) or 'the export'} has no rows of operations.{why}")
 
     def order_column(self, table: Table) -> str:
         """The header of the order's column. The table is not added."""
-        return Importer(self.history, self.given, self.saved)._mapping(table).columns["order"]
+        return Importer(self.reconciler, self.given, self.saved)._mapping(table).columns["order"]
 
     def finish(self, starts: bool = False) -> Export:
-        events = self.history.news(
+        """Set all that was read against what is stored. `starts` is as for `read_export`."""
+        events = self.reconciler.new_events(
             self._batches, self.report, starts, lambda share: self.tick(0.5 + share / 2)
         )
-        return Export(events, self.mappings, self.report, self.history.judged_open)
+        return Export(events, self.mappings, self.report, self.reconciler.judged_open)
 
     def _mapping(self, table: Table) -> Mapping:
+        """How to read a table: as given, else as saved for such headers, else as its content suggests."""
         given, report = self.given, self.report
         usual = None if given.headers else closest(self.saved, table.headers)
         if usual:  # A column that the user now gives to one field is no longer another's.

@@ -25,7 +25,10 @@ class Finding(Struct):
 
 
 class QualityReport(Struct):
-    """`rows` is the sum of `used`, `merged` and `skipped`. Empty rows are not counted."""
+    """What became of an import's rows, and what was assumed.
+
+    `rows` is the sum of `used`, `merged` and `skipped`. Empty rows are not counted.
+    """
 
     rows: int = 0
     used: int = 0
@@ -35,21 +38,27 @@ class QualityReport(Struct):
     notes: list[str] = []
 
     def count(self, rows: int) -> None:
+        """Count rows as used, until `add` says otherwise."""
         self.rows += rows
         self.used += rows
 
     def add(self, outcome: Outcome, reason: str, place: str) -> None:
+        """Record what became of one row."""
         finding = next((f for f in self.findings if f.reason == reason), None)
         if finding is None:
-            self.findings.append(finding := Finding(outcome, reason))
+            finding = Finding(outcome, reason)
+            self.findings.append(finding)
         finding.count += 1
         if len(finding.places) < _PLACES:
             finding.places.append(place)
-        self.used -= outcome != "noted"
-        self.merged += outcome == "merged"
-        self.skipped += outcome == "skipped"
+        if outcome == "merged":
+            self.merged += 1
+        elif outcome == "skipped":
+            self.skipped += 1
+        self.used = self.rows - self.merged - self.skipped
 
     def note(self, sentence: str) -> None:
+        """Record an assumption, once."""
         if sentence not in self.notes:
             self.notes.append(sentence)
 

@@ -1,12 +1,13 @@
 """An order, derived from all that is known about it, so that the order of delivery does not matter."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable
-from typing import Any, Literal
+from collections.abc import Collection, Iterable, Iterator
+from datetime import timedelta
+from typing import Literal
 
 from msgspec import Struct
 
 from duecast.orders import events as ev
+from duecast.orders.facts import OrderFacts
 from duecast.orders.operations import Operation, derive_operations
 from duecast.shop.clock import to_hours
 
@@ -14,10 +15,14 @@ Status = Literal["offered", "in_pool", "released", "completed", "cancelled", "de
 
 # These are stamped by whoever talks to the customer, so they do not tell how far the shop floor has got.
 _FRONT_OFFICE = (ev.OfferRequested, ev.OrderAgreed, ev.OfferDeclined, ev.OfferLapsed, ev.EventRetracted)
+_HOUR = timedelta(hours=1)
 
 
 class Order(Struct, kw_only=True):
-    """Times are model time. Without an arrival event, an order arrives with the first news of it."""
+    """An order's status, dates and operations. Times are model time.
+
+    Without an arrival event, an order arrives with the first news of it.
+    """
 
     name: str
     status: Status
@@ -45,7 +50,7 @@ class Order(Struct, kw_only=True):
 
     @property
     def span(self) -> float | None:
-        """From the first start to the last end."""
+        """The hours from the first start to the last end."""
         ends = [op.end for op in self.operations if op.end is not None]
         starts = [op.start for op in self.operations if op.start is not None]
         return max(ends) - min(starts + ends) if ends else None
@@ -53,49 +58,30 @@ class Order(Struct, kw_only=True):
 
 def derive_order(events: Collection[ev.OrderEvent]) -> Order | None:
     """The order that these events describe, or None if they do not yet amount to one."""
-    replaced = {event.replaces for event in events}
-    facts = sorted((event for event in events if event.id not in replaced), key=lambda e: (e.time, e.id))
-    latest: dict[type, Any] = {type(fact): fact for fact in facts}
-    reports = [fact for fact in facts if isinstance(fact, ev.OperationEvent)]
-    entry = latest.get(ev.OrderArrived) or latest.get(ev.OfferRequested)
-    plans: list[Any] = [entry] if entry else []
-    plans += [fact for fact in facts if isinstance(fact, ev.OrderChanged)]
-    routed = next((plan for plan in reversed(plans) if plan.steps), None)
-    if not routed and not reports:
+    known = OrderFacts(events)
+    steps, reports = known.steps, known.of(ev.OperationEvent)
+    if not steps and not reports:
         return None
-
-    def when(kind: type) -> float | None:
-        return to_hours(latest[kind].time) if kind in latest else None
-
-    operations = derive_operations(routed.steps if routed else (), reports)
-    begun = [at for op in operations for at in (op.start, op.end) if at is not None]
-    released = min(begun + [to_hours(f.time) for f in facts if isinstance(f, ev.OrderReleased)], default=None)
-    closed = when(ev.OrderCompleted)
-    if closed is not None and (routed is None or routed is entry or to_hours(routed.time) <= closed):
-        for operation in operations:
-            operation.done |= operation.last is None or operation.last <= closed
-    heard = [op.last for op in operations if op.last is not None]
-    completed = (
-        max(heard + ([] if closed is None else [closed])) if all(op.done for op in operations) else None
-    )
-    status = _status(latest, released, completed)
-    first = next((fact for fact in facts if type(fact) is type(entry)), facts[0])
-    requested = next((plan.requested for plan in reversed(plans) if plan.requested), None)
-    floor_news = next((fact for fact in reversed(facts) if not isinstance(fact, _FRONT_OFFICE)), None)
-    held, resumed = when(ev.OrderHeld), when(ev.OrderResumed)
-    starts = (
-        [s.start for op in operations for s in op.spells if s.start is not None] if held is not None else []
-    )
+    operations = derive_operations(steps, reports)
+    worked = [at for op in operations for at in (op.start, op.end) if at is not None]
+    releases = [to_hours(release.time) for release in known.of(ev.OrderReleased)]
+    released = min(worked + releases, default=None)
+    _close_operations(known, operations)
+    completed = _completed(known, operations)
+    status = _status(known, released, completed)
+    entry, requested, offer = known.entry, known.requested, known.latest(ev.OfferRequested)
+    first = next((fact for fact in known.facts if type(fact) is type(entry)), known.facts[0])
+    floor_news = next((fact for fact in reversed(known.facts) if not isinstance(fact, _FRONT_OFFICE)), None)
     return Order(
-        name=facts[0].order,
+        name=first.order,
         status=status,
-        held=held is not None and (resumed is None or resumed < held) and all(at <= held for at in starts),
-        arrival=min([to_hours(first.time), *begun]),
+        held=_is_held(known, operations),
+        arrival=min([to_hours(first.time), *worked]),
         requested=to_hours(requested) if requested else None,
-        promised=_promised(latest, plans),
+        promised=_promised(known),
         released=released,
         completed=completed if status == "completed" else None,
-        expires=to_hours(latest[ev.OfferRequested].expires) if status == "offered" else None,
+        expires=to_hours(offer.expires) if offer and status == "offered" else None,
         last=to_hours(floor_news.time) if floor_news else None,
         part=getattr(entry, "part", None),
         quantity=getattr(entry, "quantity", None),
@@ -104,35 +90,147 @@ def derive_order(events: Collection[ev.OrderEvent]) -> Order | None:
     )
 
 
-def _status(latest: dict[type, Any], released: float | None, completed: float | None) -> Status:
-    if ev.OrderCancelled in latest:
+def plain_span(events: Collection[ev.OrderEvent]) -> tuple[float, list[str]] | None:
+    """The span and work centers that `derive_order` would give a plain order; None for any other order.
+
+    A plain order is an arrival followed by one whole report for each step, so it is completed. Most of a
+    long history is plain, and this is many times quicker than deriving it.
+    """
+    arrival, *reports = events
+    if not isinstance(arrival, ev.OrderArrived) or arrival.replaces or len(reports) != len(arrival.steps):
+        return None
+    starts, ends, numbers = [], [], set()
+    for position, (step, report) in enumerate(zip(arrival.steps, reports, strict=True), 1):
+        if not isinstance(report, ev.OperationFinished) or report.partial or report.rework or report.replaces:
+            return None
+        number = position if step.operation is None else step.operation
+        if report.operation != number or report.work_center != step.work_center or number in numbers:
+            return None
+        numbers.add(number)
+        starts.append(report.start or report.time)
+        ends.append(report.time)
+    return (max(ends) - min(starts)) / _HOUR, [step.work_center for step in arrival.steps]
+
+
+def _close_operations(known: OrderFacts, operations: list[Operation]) -> None:
+    """Mark as done what `order.completed` covers: nothing if the order was rerouted after it."""
+    closing = known.latest(ev.OrderCompleted)
+    if closing is None:
+        return
+    closed, plan = to_hours(closing.time), known.routed_by
+    if isinstance(plan, ev.OrderChanged) and to_hours(plan.time) > closed:
+        return
+    for operation in operations:
+        operation.done |= operation.last is None or operation.last <= closed
+
+
+def _completed(known: OrderFacts, operations: list[Operation]) -> float | None:
+    """When the order was completed, if all of its operations are done."""
+    if not all(op.done for op in operations):
+        return None
+    times = [op.last for op in operations if op.last is not None]
+    if closing := known.latest(ev.OrderCompleted):
+        times.append(to_hours(closing.time))
+    return max(times)
+
+
+def _is_held(known: OrderFacts, operations: list[Operation]) -> bool:
+    """Whether the order was put on hold, and neither resumed nor worked on since."""
+    hold = known.latest(ev.OrderHeld)
+    if hold is None:
+        return False
+    held, resumption = to_hours(hold.time), known.latest(ev.OrderResumed)
+    if resumption and to_hours(resumption.time) >= held:
+        return False
+    return all(spell.start is None or spell.start <= held for op in operations for spell in op.spells)
+
+
+def _status(known: OrderFacts, released: float | None, completed: float | None) -> Status:
+    if known.latest(ev.OrderCancelled):
         return "cancelled"
     if completed is not None:
         return "completed"
     if released is not None:
         return "released"
-    agreed, declined = latest.get(ev.OrderAgreed), latest.get(ev.OfferDeclined)
+    agreed, declined = known.latest(ev.OrderAgreed), known.latest(ev.OfferDeclined)
     if declined and not (agreed and agreed.time >= declined.time):
         return "declined"
-    if agreed or ev.OrderArrived in latest or ev.OfferRequested not in latest:
+    if agreed or not isinstance(known.entry, ev.OfferRequested):
         return "in_pool"
-    return "lapsed" if ev.OfferLapsed in latest else "offered"
+    return "lapsed" if known.latest(ev.OfferLapsed) else "offered"
 
 
-def _promised(latest: dict[type, Any], plans: list[Any]) -> float | None:
+def _promised(known: OrderFacts) -> float | None:
     """The agreed date, unless the order has been re-dated since."""
-    agreed = latest.get(ev.OrderAgreed)
-    changes = (plan for plan in plans if isinstance(plan, ev.OrderChanged) and plan.requested)
-    if agreed is None or any(change.time > agreed.time for change in changes):
+    agreed = known.latest(ev.OrderAgreed)
+    if agreed is None or any(change.requested and change.time > agreed.time for change in known.changes):
         return None
     return to_hours(agreed.promised)
 
 
+class OrderHistory:
+    """All orders of a history. Each is derived when asked for, and kept until its next event.
+
+    Iterating gives the orders' names. Repeats, and events that are about no order, are ignored.
+    """
+
+    def __init__(self, events: Iterable[ev.Event] = ()) -> None:
+        self._events: dict[str, dict[str, ev.OrderEvent]] = {}  # By order, then by id.
+        self._derived: dict[str, Order | None] = {}
+        self.extend(events)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._events)
+
+    def __len__(self) -> int:
+        return len(self._events)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._events
+
+    def add(self, event: ev.Event) -> None:
+        self.extend((event,))
+
+    def extend(self, events: Iterable[ev.Event]) -> None:
+        for event in events:
+            if not isinstance(event, ev.OrderEvent):
+                continue
+            own = self._events.get(event.order)
+            if own is None:
+                own = self._events[event.order] = {}
+            own.setdefault(event.id, event)
+            if self._derived:
+                self._derived.pop(event.order, None)
+
+    def with_events(self, events: Iterable[ev.Event]) -> "OrderHistory":
+        """A copy of this history that has these events too."""
+        longer = OrderHistory()
+        longer._events = {name: own.copy() for name, own in self._events.items()}
+        longer.extend(events)
+        return longer
+
+    def has_event(self, event: ev.OrderEvent) -> bool:
+        return event.id in self._events.get(event.order, ())
+
+    def events(self, name: str) -> Collection[ev.OrderEvent]:
+        """An order's events as they were added, corrected ones included."""
+        return self._events[name].values() if name in self._events else ()
+
+    def order(self, name: str) -> Order | None:
+        """The order, or None if its events do not amount to one."""
+        if name not in self._derived:
+            self._derived[name] = derive_order(self.events(name))
+        return self._derived[name]
+
+    def orders(self) -> list[Order]:
+        """Every order, oldest first."""
+        return oldest_first(filter(None, map(self.order, self._events)))
+
+
+def oldest_first(orders: Iterable[Order]) -> list[Order]:
+    return sorted(orders, key=lambda order: (order.arrival, order.name))
+
+
 def derive_orders(events: Iterable[ev.Event]) -> list[Order]:
     """Every order in a history, oldest first."""
-    facts: dict[str, dict[str, ev.OrderEvent]] = defaultdict(dict)
-    for event in events:
-        if isinstance(event, ev.OrderEvent):
-            facts[event.order].setdefault(event.id, event)
-    orders = (derive_order(known.values()) for known in facts.values())
-    return sorted((order for order in orders if order), key=lambda order: (order.arrival, order.name))
+    return OrderHistory(events).orders()

@@ -100,6 +100,7 @@ def sql(
 
 
 def _follow(feed: "Feed", source: str, every: float, once: bool) -> None:
+    """Poll once, or until the process is stopped."""
     from duecast_services.runtime.hosting import log_to_stderr
 
     log_to_stderr()

@@ -2,13 +2,16 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from duecast.errors import DuecastError
 from duecast_services.cli import export_options as reading
 from duecast_services.cli.options import Data, Json, notice, print_json, progress
+
+if TYPE_CHECKING:
+    from duecast_services.feeds.files import ImportResult
 
 app = typer.Typer()
 
@@ -30,48 +33,54 @@ def import_exports(
     json: Json = False,
 ) -> None:
     """Store what is new in an MES's exports, and derive the shop from its history."""
-    from duecast_services.feeds.files import import_files
+    from duecast_services.feeds.files import ImportRefusal, ImportRequest, import_files
 
     given = reading.given_mapping(
         mapping, column, unit, dates=dates, decimal=decimal, sheet=sheet, encoding=encoding
     )
+    request = ImportRequest(
+        paths=files, data=data, given=given, shop=shop, timezone=timezone, dry_run=dry_run
+    )
     with progress("Importing") as bar:
-        answer = import_files(
-            files, data, shop, timezone, given, dry_run=dry_run, tick=lambda share: bar(share, 1)
-        )
+        answer = import_files(request, lambda share: bar(share, 1))
     if json:
         print_json(answer)
     else:
-        text = "".join(f"{line}\n" for line in _lines(answer, dry_run))
+        lines = [line for used in answer.mappings for line in _mapping_lines(used)]
+        if not isinstance(answer, ImportRefusal):
+            lines += _result_lines(answer, dry_run)
+        text = "".join(f"{line}\n" for line in lines)
         sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "backslashreplace"))
-    if "problem" in answer:
-        raise DuecastError(answer["problem"])
-    if answer["timezone_assumed"]:
+    if isinstance(answer, ImportRefusal):
+        raise DuecastError(answer.problem)
+    if answer.timezone_assumed:
         notice(reading.UTC_NOTICE)
 
 
-def _lines(answer: dict[str, Any], dry_run: bool) -> list[str]:
-    lines = []
-    for mapping in answer["mappings"]:
-        lines.append(mapping["file"])
-        for field, header in mapping["columns"].items():
-            unit = mapping["units"].get(field)
-            lines.append(f"  {field:<14}{header}" + (f" (in {unit})" if unit else ""))
-        if unread := [header for header in mapping["headers"] if header not in mapping["columns"].values()]:
-            lines.append(f"  Not read: {', '.join(unread)}")
-        if mapping["dates"]:
-            lines.append(f"  Dates are {mapping['dates']}")
-        if mapping["saved"]:
-            lines.append(f"  To change this, edit {mapping['saved']}")
-    if "problem" in answer:
-        return lines
-    span = answer["mean_span_hours"]
+def _mapping_lines(mapping: dict[str, Any]) -> list[str]:
+    """How one file was read, as text."""
+    lines = [mapping["file"]]
+    for field, header in mapping["columns"].items():
+        unit = mapping["units"].get(field)
+        lines.append(f"  {field:<14}{header}" + (f" (in {unit})" if unit else ""))
+    unread = [header for header in mapping["headers"] if header not in mapping["columns"].values()]
+    if unread:
+        lines.append(f"  Not read: {', '.join(unread)}")
+    if mapping["dates"]:
+        lines.append(f"  Dates are {mapping['dates']}")
+    if mapping["saved"]:
+        lines.append(f"  To change this, edit {mapping['saved']}")
+    return lines
+
+
+def _result_lines(result: "ImportResult", dry_run: bool) -> list[str]:
+    """What became of the rows, and the shop's totals, as text."""
+    span = result.mean_span_hours
     stored = "Nothing was stored; new would be" if dry_run else "Stored"
     return [
-        *lines,
-        *answer["report"].lines(),
-        f"{stored} {answer['new_events']:,} events." if answer["new_events"] else "Nothing was new.",
-        f"Shop {answer['shop']}: {answer['orders']:,} orders ({answer['open_orders']:,} open),"
-        f" {answer['work_centers']:,} work centers"
+        *result.report.lines(),
+        f"{stored} {result.new_events:,} events." if result.new_events else "Nothing was new.",
+        f"Shop {result.shop}: {result.orders:,} orders ({result.open_orders:,} open),"
+        f" {result.work_centers:,} work centers"
         + ("." if span is None else f", {span:,.2f} hours from first start to last end on average."),
     ]

@@ -1,9 +1,7 @@
-"""An export by upload. `duecast import` reads it in a process of its own, so quotes go on meanwhile."""
+"""The route that takes an export by upload, one at a time."""
 
 import asyncio
 import re
-import subprocess
-import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any, Literal
@@ -12,12 +10,13 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from duecast import limits
 from duecast.errors import DuecastError
+from duecast_services.feeds.upload import UploadRequest, import_upload
 from duecast_services.gateway.context import Gateway, ShopToWrite
 from duecast_services.gateway.wire import chunks, describe
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["events"])
 
-_PATIENCE = 900
+_PAIR_LENGTH = 5_000
 _importing = asyncio.Lock()
 
 Text = Annotated[str | None, Query(max_length=200, pattern=r"^[^\x00-\x1f]*$")]
@@ -49,17 +48,7 @@ async def upload(
     ] = None,
 ) -> Response:
     """Import the file in the body. The answer is that of `duecast import --json`."""
-    options = [
-        ("shop", shop),
-        ("data", gateway.data),
-        ("timezone", timezone),
-        ("dates", dates),
-        ("sheet", sheet),
-    ]
-    options += [("encoding", encoding), ("decimal", decimal), *(("unit", given) for given in unit or ())]
-    options += [*(("column", override) for override in column or ())]
-    flags = [f"--{name}={value}" for name, value in options if value is not None] + ["--dry-run"] * dry_run
-    if any("\0" in flag or len(flag) > 5_000 for flag in flags):
+    if any("\0" in pair or len(pair) > _PAIR_LENGTH for pair in [*(column or ()), *(unit or ())]):
         raise DuecastError("`column` must be FIELD=HEADER, and `unit` FIELD=UNIT")
     if _importing.locked():
         raise HTTPException(
@@ -71,32 +60,14 @@ async def upload(
             with path.open("wb") as file:
                 async for chunk in chunks(request, limits.UPLOAD_BYTES):
                     file.write(chunk)
-            return Response(await asyncio.to_thread(_import, path, flags), media_type="application/json")
-
-
-def _import(path: Path, flags: list[str]) -> bytes:
-    command = [
-        sys.executable,
-        "-P",
-        "-X",
-        "utf8",
-        "-m",
-        "duecast_services",
-        "import",
-        str(path),
-        "--json",
-        *flags,
-    ]
-    try:
-        done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, timeout=_PATIENCE)
-    except subprocess.TimeoutExpired:
-        raise DuecastError(
-            f"{path.name} took more than {_PATIENCE} s to read: use `duecast import`"
-        ) from None
-    if done.returncode and not ("--dry-run" in flags and done.stdout):
-        said = done.stderr.decode(errors="replace").replace(str(path), path.name)
-        _, known, reason = f"\n{said}".partition("\nduecast: ")
-        raise DuecastError(
-            reason.strip() if known else f"{path.name} could not be imported: {said.strip()[-300:]}"
-        )
-    return done.stdout
+            uploaded = UploadRequest(
+                path=path,
+                data=gateway.data,
+                shop=shop,
+                timezone=timezone,
+                dry_run=dry_run,
+                columns=column,
+                units=unit,
+                settings={"dates": dates, "decimal": decimal, "sheet": sheet, "encoding": encoding},
+            )
+            return Response(await asyncio.to_thread(import_upload, uploaded), media_type="application/json")

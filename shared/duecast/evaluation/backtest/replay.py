@@ -1,7 +1,6 @@
-"""Plays a history through the desk that quotes live. Nothing here reads an event before its time."""
+"""Plays a history through the quoter that answers live. Nothing here reads an event before its time."""
 
 import csv
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, time, tzinfo
 from io import StringIO
@@ -14,12 +13,12 @@ from duecast.estimation import calibrate
 from duecast.estimation.history import WEEK, last_news
 from duecast.evaluation.backtest.baselines import SimpleRules
 from duecast.orders import events as ev
-from duecast.orders.order import Order, derive_order, derive_orders
+from duecast.orders.order import Order, OrderHistory, derive_orders
 from duecast.quoting.event_quoter import EventQuoter
 from duecast.shop.clock import to_hours, to_moment
 from duecast.shop.shop import Shop, time_zone
 
-WARM_UP = 300  # Orders before the start that are quoted unseen, so that the desk has outcomes to learn from.
+WARM_UP = 300  # Orders before the start that are quoted unseen, to give the quoter outcomes to learn from.
 _MOST_BY_DEFAULT = 1_000
 
 
@@ -33,6 +32,8 @@ class Quoted(NamedTuple):
 
 
 class Replay(NamedTuple):
+    """A back-test's quotes, and what became of each order. Times are model time."""
+
     timezone: str
     since: float
     end: float  # Of the history.
@@ -41,26 +42,8 @@ class Replay(NamedTuple):
     outcomes: dict[str, Order]
 
 
-class _Past:
-    """The orders as they were known after the events so far."""
-
-    def __init__(self) -> None:
-        self._facts: dict[str, list[ev.OrderEvent]] = defaultdict(list)
-        self._orders: dict[str, Order | None] = {}
-        self._changed: dict[str, None] = {}
-
-    def add(self, event: ev.Event) -> None:
-        if isinstance(event, ev.OrderEvent):
-            self._facts[event.order].append(event)
-            self._changed[event.order] = None
-
-    def orders(self) -> list[Order]:
-        self._orders |= {name: derive_order(self._facts[name]) for name in self._changed}
-        self._changed.clear()
-        return sorted(filter(None, self._orders.values()), key=lambda order: (order.arrival, order.name))
-
-
 def _arrivals(events: Sequence[ev.ShopEvent]) -> list[ev.OrderArrived]:
+    """The orders' first arrivals, without corrections."""
     found = [event for event in events if isinstance(event, ev.OrderArrived) and event.replaces is None]
     if not found:
         raise DuecastError("the history has no orders")
@@ -90,26 +73,29 @@ def replay(
     warm_up = min(earlier, WARM_UP)
     asked = {arrival.id for arrival in arrivals[earlier - warm_up :]}
     known = list(_as_known(events))
-    desk, past, quotes = EventQuoter(), _Past(), []
+    quoter, past, quotes = EventQuoter(), OrderHistory(), []
 
     def recalibrate(orders: list[Order], now: float, before: ev.Event) -> SimpleRules:
         shop, name = calibrator(orders, timezone, now), f"calibrated-{now}-{before.id}"
-        desk.handle(ev.ShopConfigured(v=1, id=name, shop=before.shop, time=before.time, definition=shop))
+        quoter.handle(ev.ShopConfigured(v=1, id=name, shop=before.shop, time=before.time, definition=shop))
         return SimpleRules(orders, now)
 
     # The warm-up is what an import on the first day would do: calibrate, then learn from the latest orders.
-    due = to_hours(since)
-    rules = recalibrate(derive_orders(event for event in known if event.time < since), due, known[0])
+    calibration_due = to_hours(since)
+    rules = recalibrate(
+        derive_orders(event for event in known if event.time < since), calibration_due, known[0]
+    )
     for event in known:
         if not isinstance(event, ev.OrderArrived):
-            desk.handle(event)
+            quoter.handle(event)
         elif event.id not in asked:
-            desk.handle(replace(event, quote=False))
+            quoter.handle(replace(event, quote=False))
         else:
-            if (now := to_hours(event.time)) >= due:
+            now = to_hours(event.time)
+            if now >= calibration_due:
                 rules = recalibrate(past.orders(), now, event)
-                due = _next_calibration(now, to_hours(arrivals[0].time))
-            quotes.append(_quote(desk, event, rules))
+                calibration_due = _next_calibration(now, to_hours(arrivals[0].time))
+            quotes.append(_quote(quoter, event, rules))
             if progress:
                 progress(len(quotes), len(asked))
         past.add(event)
@@ -119,9 +105,10 @@ def replay(
 
 
 def _as_known(events: Sequence[ev.ShopEvent]) -> Iterator[ev.ShopEvent]:
-    """That more of an operation will follow, an export shows only by its later rows.
+    """The order events, without what an export shows only by its later rows.
 
-    A routing in hindsight is made of those same rows, so it keeps what they tell.
+    That is whether more of an operation will follow. A routing in hindsight is made of those same rows, so
+    its reports stay as they are.
     """
     planned = {arrival.order for arrival in _arrivals(events) if not arrival.hindsight}
     for event in events:
@@ -132,14 +119,15 @@ def _as_known(events: Sequence[ev.ShopEvent]) -> Iterator[ev.ShopEvent]:
 
 
 def _next_calibration(now: float, began: float) -> float:
-    """Each Monday, and each day while the history is under four weeks old."""
+    """When to calibrate next: each Monday, and each day while the history is under four weeks old."""
     period = 24.0 if now - began < 4 * WEEK else WEEK
     return (now // period + 1) * period
 
 
-def _quote(desk: EventQuoter, arrival: ev.OrderArrived, rules: SimpleRules) -> Quoted:
+def _quote(quoter: EventQuoter, arrival: ev.OrderArrived, rules: SimpleRules) -> Quoted:
+    """An arrival's dates by Duecast and by the simple rules."""
     try:
-        answer = desk.handle(replace(arrival, quote=True, futures=None))
+        answer = quoter.handle(replace(arrival, quote=True, futures=None))
     except DuecastError as error:
         raise DuecastError(f"order {arrival.order!r}: {error}") from None
     if answer is None:
@@ -154,6 +142,7 @@ def _quote(desk: EventQuoter, arrival: ev.OrderArrived, rules: SimpleRules) -> Q
 
 
 def quotes_csv(played: Replay) -> str:
+    """Duecast's median and 90% date for each order, as CSV."""
     zone, text = time_zone(played.timezone), StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["order", "quoted_at", "p50", "p90"])

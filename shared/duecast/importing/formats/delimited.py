@@ -35,6 +35,7 @@ _CODE_PAGES = [
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Decode the bytes that are not UTF-8 as cp1252."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -49,7 +50,11 @@ def read_delimited(
     report: QualityReport,
     tick: Callable[[float], None],
 ) -> Table:
-    """`code_page` is for a file that is not Unicode. `tick` is told the share that has been read."""
+    """The table in a text file.
+
+    `named` are the headers that the user has mapped. `code_page` is for a file that is not Unicode. `tick` is
+    called with the share that has been read.
+    """
     encoding = find_encoding(source, code_page, report)
     errors = "duecast-western" if encoding == "utf-8-sig" else "strict"
     try:
@@ -69,6 +74,7 @@ def read_delimited(
 
 
 def find_encoding(source: Source, code_page: str | None, report: QualityReport) -> str:
+    """The file's encoding. A guess is noted in the report."""
     head = source.head()
     if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
         return marked
@@ -108,7 +114,7 @@ def _try_utf8(source: Source) -> tuple[int, int, bytes]:
 
 
 def _code_page(sample: bytes) -> str:
-    """Western accents stand alone among plain letters; other scripts come in runs."""
+    """The likely code page of these bytes. Western accents stand alone; other scripts come in runs."""
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)) / 3:
         return (
@@ -121,6 +127,7 @@ def _code_page(sample: bytes) -> str:
 
 
 def _bounded(source: Source, lines: Iterable[str], tick: Callable[[float], None]) -> Iterator[str]:
+    """The lines, with a check of their length and a report of progress."""
     read = 0
     for number, line in enumerate(lines, 1):
         if len(line) >= _LINE_LENGTH:
@@ -147,6 +154,7 @@ def _layout(name: str, top: list[str], named: Collection[str]) -> tuple[str, int
 def _rows(
     name: str, lines: Iterable[str], separator: str, before: int, report: QualityReport
 ) -> Iterator[Line]:
+    """Each row's line number and cells. `before` lines of the file precede `lines`."""
     read = width = narrowest = 0
     ended = True
 

@@ -47,6 +47,7 @@ class Source(NamedTuple):
 
 
 def unpack(path: Path) -> list[Source]:
+    """The file itself, or the exports that are packed in it."""
     if not path.is_file():
         raise DuecastError(f"{path}: " + ("this is not a file" if path.exists() else "there is no such file"))
     size = path.stat().st_size
@@ -78,6 +79,7 @@ class _Unpacker:
         self.left = limits.DECOMPRESSED_BYTES
 
     def sources(self, source: Source, depth: int) -> Iterator[Source]:
+        """The exports in a source, which may be packed `depth` times over."""
         head = source.head()
         opener = next((opener for magic, opener in _STREAMS.items() if re.match(magic, head)), None)
         if not opener and not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -105,6 +107,7 @@ class _Unpacker:
             yield from self.sources(member._replace(name=name), depth - 1)
 
     def _measured(self, source: Source, archive: str) -> Source:
+        """The source with its true size, which counts against the limit."""
         size = 0
         for chunk in source.chunks():
             size += len(chunk)

@@ -24,7 +24,10 @@ Line = tuple[int, Sequence[str]]
 
 
 class Table(Struct):
-    """`columns` holds only those that could be a field. `lines` has each row's place in the file."""
+    """A file, sheet or query as columns of text.
+
+    `columns` holds only those that could be a field. `lines` has each row's place in the file.
+    """
 
     name: str
     headers: list[str]
@@ -35,6 +38,7 @@ class Table(Struct):
     key: str | None = None  # The column by which a user finds a row, where there are no lines.
 
     def place(self, row: int) -> str:
+        """Where a user finds this row, for a message."""
         if self.key:
             return f"{self.name}, {self.key} {self.columns[self.key][row]!r}"
         return f"{self.name} line {self.lines[row]}"
@@ -51,6 +55,7 @@ class Memo(dict[Any, Any]):
         return value
 
     def over(self, keys: Iterable[Any]) -> list[Any]:
+        """The function's result for each of these."""
         return list(map(self.__getitem__, keys))
 
 
@@ -73,7 +78,8 @@ def as_text(value: object) -> str:
         return str(int(value))
     if isinstance(value, date | time):
         return value.isoformat()
-    if isinstance(value, timedelta) and (seconds := round(value.total_seconds())) >= 0:
+    if isinstance(value, timedelta) and round(value.total_seconds()) >= 0:
+        seconds = round(value.total_seconds())
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     return "" if value is None else str(value)
 
@@ -85,6 +91,7 @@ def header_score(cells: Sequence[str], named: Collection[str]) -> int:
 
 
 def wanted(header: str, named: Collection[str]) -> bool:
+    """Whether a column could be a field, and so is worth keeping."""
     return bool(header) and (letters(header) in named or bool(roles(header)))
 
 
@@ -119,7 +126,10 @@ def build_table(name: str, rows: Iterable[Line], named: Collection[str], report:
 
 
 def _cleaned(cells: list[str], cleaner: Memo) -> Iterable[str]:
-    """Most columns are clean already, which is quicker to tell for many cells at once."""
+    """The cells, cleaned.
+
+    Most columns are clean already, which is quicker to tell for many cells at once.
+    """
     text = " ".join(["", *filter(None, cells), ""])
     plain = text.isascii() and text.isprintable() and not any(mark in text for mark in ("  ", " =", " '"))
     if plain and max(map(len, cells)) <= _CELL_LENGTH:
@@ -133,6 +143,7 @@ def check_size(table: Table) -> None:
 
 
 def _distinct(headers: Iterable[str]) -> list[str]:
+    """The headers, with a number after each repeat."""
     seen: Counter[str] = Counter()
     names = []
     for header in headers:

@@ -54,6 +54,7 @@ def _rows(book: CalamineWorkbook, name: str) -> Iterator[Line]:
 
 
 def _choose(source: Source, book: CalamineWorkbook, names: list[str], named: Collection[str]) -> list[str]:
+    """The sheets that hold operations. They must all have the same headers."""
     if len(names) == 1:
         return names
     found = {}
@@ -71,7 +72,7 @@ def _choose(source: Source, book: CalamineWorkbook, names: list[str], named: Col
 
 
 def _check(source: Source) -> None:
-    """The reader lays a sheet out as a full grid, so one far-off cell could take all memory."""
+    """Refuse a workbook that would take all memory, as one far-off cell can: the reader lays out a full grid."""
     parts = members(source)
     if not any(part.name.lower() == "xl/workbook.xml" for part in parts):
         raise DuecastError(f"{source.name} is not an xlsx workbook: save it as xlsx or CSV")

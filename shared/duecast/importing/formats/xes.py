@@ -14,6 +14,7 @@ from duecast.importing.quality import QualityReport
 
 
 def is_xes(head: bytes) -> bool:
+    """Whether a file that begins with these bytes is an XES log."""
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     return text.startswith(b"<") and bool(re.search(rb"<(\w+:)?log[\s>/]|<!DOCTYPE\s+log", text))
 
@@ -25,7 +26,8 @@ def read_xes(
     report: QualityReport,
     tick: Callable[[float], None],
 ) -> Table:
-    reader = _Reader(source.name, named)
+    """The table in an XES log. The arguments are those of `read_delimited`."""
+    reader = _XesReader(source.name, named)
     declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", source.head(), re.IGNORECASE)
     try:
         encoding = find_encoding(source, declared[1].decode() if declared else code_page, report)
@@ -44,7 +46,9 @@ def read_xes(
     return reader.table
 
 
-class _Reader:
+class _XesReader:
+    """Fills a table from the XML parser's callbacks."""
+
     def __init__(self, name: str, named: Collection[str]) -> None:
         self.table = Table(name, [], {}, [], ".")
         self.elements = 0
@@ -61,6 +65,7 @@ class _Reader:
         raise DuecastError(f"{self.table.name} has a DOCTYPE: XML entities are not read, and XES needs none")
 
     def _column(self, key: str) -> list[str] | None:
+        """A new attribute's column, or None if it cannot be a field."""
         header = clean(key)
         self.table.headers.append(header)
         if len(self.table.headers) > COLUMNS:

@@ -90,6 +90,7 @@ def read_operation(text: str) -> int | None:
 
 
 def read_flag(text: str) -> bool:
+    """Yes or no, in the words of several languages; else `ValueError`."""
     word = letters(text)
     if not _YES.fullmatch(word) and not _NO.fullmatch(word):
         raise ValueError(text)
@@ -97,7 +98,7 @@ def read_flag(text: str) -> bool:
 
 
 def read_state(text: str) -> State | None:
-    """SAP lists several statuses in one cell: the furthest holds."""
+    """The status in a cell. SAP lists several in one cell, and the furthest holds."""
     if text.lower() in BLANKS:
         return None
     words = text.split() if re.fullmatch(r"[A-ZÖÜ]{3,4}( [A-ZÖÜ]{2,4})+", text) and "NOT" not in text else []

@@ -11,6 +11,8 @@ _TOLERATED = 0.05
 
 
 class Cells:
+    """A table's cells by field, and the rows that are to be skipped."""
+
     def __init__(self, table: Table, columns: dict[str, str], report: QualityReport, lenient: bool) -> None:
         """A `lenient` reader refuses nothing for its cells: a feed's batch may be a single bad row."""
         self.table, self.columns, self.report, self.lenient = table, columns, report, lenient
@@ -19,12 +21,17 @@ class Cells:
         self._blank: list[Any] = [None] * self.count
 
     def text(self, field: str) -> list[str]:
+        """A field's cells, or none if the table has no such column."""
         return self.table.columns[self.columns[field]] if field in self.columns else []
 
     def read(
         self, field: str, parse: Callable[[str], Any], what: str, *, vital: bool = False, strict: bool = True
     ) -> list[Any]:
-        """Each row's value or None. A row whose `vital` cell is not `what` it should be is skipped."""
+        """Each row's value or None.
+
+        `parse` raises `ValueError` for a cell that is not `what` it should be. Such a cell is taken as empty,
+        or skips its row if the field is `vital`. Many of them refuse the file if the field is `strict`.
+        """
         if field not in self.columns:
             return self._blank
 
@@ -57,10 +64,13 @@ class Cells:
         return values
 
     def skip(self, row: int, reason: str, value: str = "") -> None:
+        """Leave a row out. The first reason holds."""
         self.faults.setdefault(row, (reason, value))
 
     def note(self, row: int, reason: str, value: str = "") -> None:
+        """Report something about a row that is used all the same."""
         self.report.add("noted", reason, self.place(row, value))
 
     def place(self, row: int, value: str = "") -> str:
+        """Where a row is, and the value in question, for a message."""
         return self.table.place(row) + (f": {value[:40]!r}" if value else "")

@@ -23,11 +23,13 @@ def _values(table: Table, columns: dict[str, str], fields: tuple[str, ...]) -> I
 
 
 def _where(table: Table, value: str) -> str:
+    """The first place of a value in the table, for a message."""
     header, column = next((header, column) for header, column in table.columns.items() if value in column)
     return f"{table.place(column.index(value))}, column {header!r}"
 
 
 def check_not_destroyed(table: Table, columns: dict[str, str]) -> None:
+    """Refuse a table whose times a spreadsheet has cut to minutes and seconds."""
     for header in (
         columns[field] for field in ("start", "start_time", "end", "end_time") if field in columns
     ):
@@ -44,7 +46,10 @@ def check_not_destroyed(table: Table, columns: dict[str, str]) -> None:
 def date_order(
     table: Table, columns: dict[str, str], usual: DateOrder | None, report: QualityReport
 ) -> DateOrder | None:
-    """`usual` is that of earlier exports. It holds unless this one's dates rule it out."""
+    """The order of day, month and year.
+
+    `usual` is that of earlier exports, and holds unless this one's dates rule it out.
+    """
     possible, doubtful = possible_orders(_values(table, columns, DATES))
     if doubtful is None or usual in possible or (usual and not possible):
         return usual
@@ -69,6 +74,7 @@ def date_order(
 def decimal_mark(
     table: Table, columns: dict[str, str], usual: str | None, report: QualityReport
 ) -> str | None:
+    """The decimal mark that the numbers prove, else the `usual` one, else the one that the format suggests."""
     proven, doubtful = decimal_marks(set(_values(table, columns, (*DURATIONS, "quantity"))))
     if len(proven) == 1:
         return proven.pop()
@@ -98,11 +104,9 @@ def units(table: Table, mapping: Mapping, elapsed: float | None, report: Quality
         if not unit and letters(header) in _ODOO_MINUTES:
             unit = "minutes"
         unit = unit or found.get({"setup": "duration", "planned_setup": "planned"}.get(field, ""))
-        if (
-            not unit
-            and "unit" not in mapping.columns
-            and (usual := _usual(table.columns[header], mapping.decimal))
-        ):
+        must_guess = not unit and "unit" not in mapping.columns
+        usual = _usual(table.columns[header], mapping.decimal) if must_guess else None
+        if usual:
             ratios = {name: usual * HOURS[name] / (elapsed or 2) for name in ("hours", "minutes", "seconds")}
             unit = min(ratios, key=lambda name: max(ratios[name], 1 / ratios[name]))
             report.note(
@@ -115,8 +119,10 @@ def units(table: Table, mapping: Mapping, elapsed: float | None, report: Quality
 
 
 def _usual(column: list[str], decimal: str | None) -> float | None:
+    """The median of a sample of a column's numbers, zeros aside."""
     numbers = []
     for text in column[:: len(column) // 5000 + 1]:
         with suppress(ValueError):
             numbers.append(read_number(text, decimal))
-    return median(positive) if (positive := [number for number in numbers if number]) else None
+    positive = [number for number in numbers if number]
+    return median(positive) if positive else None

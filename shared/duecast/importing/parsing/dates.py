@@ -44,7 +44,10 @@ _EASTERN |= {"오전": "am", "오후": "pm"}
 
 
 def read_date(text: str, order: DateOrder | None) -> datetime | None:
-    """To the second, and without a zone unless the text has one. None for a blank; else `ValueError`."""
+    """The date and time in a cell, to the second.
+
+    It has no zone unless the text has one. None for a blank; `ValueError` for what is no date.
+    """
     try:
         moment = datetime.fromisoformat(text) if _ISO.fullmatch(text) else None
     except ValueError:
@@ -61,7 +64,7 @@ def read_date(text: str, order: DateOrder | None) -> datetime | None:
 
 
 def read_iso_column(texts: list[str]) -> list[datetime | None] | None:
-    """As `read_date`, but quicker. None unless each is empty, or plain ISO 8601 in the usual years."""
+    """A whole column's dates, quickly. None unless each is empty, or plain ISO 8601 in the usual years."""
     filled = list(filter(None, texts))
     if not filled or not all(map(_ISO.fullmatch, filled)) or min(filled) < "1971" or max(filled) > "2199":
         return None
@@ -72,6 +75,7 @@ def read_iso_column(texts: list[str]) -> list[datetime | None] | None:
 
 
 def _plain(text: str) -> str:
+    """The text in lower case, with East Asian date marks and wide characters replaced."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
         text = " ".join(re.sub("|".join(_EASTERN), lambda m: _EASTERN[m[0]], text).split())
@@ -79,14 +83,15 @@ def _plain(text: str) -> str:
 
 
 def _spelled(text: str, order: DateOrder | None) -> datetime | None:
+    """A date in any spelling that `read_date` knows."""
     if text in BLANKS or not text.strip("0./-: "):
         return None
     if match := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = match.groups()
         text = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{zone or ''}" if hour else "")
     elif _NUMBER.fullmatch(text):
-        return _counted(text.replace(",", "."))
-    match = _DATE.fullmatch(text) or _DATE.fullmatch(_without_frills(text))
+        return _from_number(text.replace(",", "."))
+    match = _DATE.fullmatch(text) or _DATE.fullmatch(_simplified(text))
     if not match:
         raise ValueError(text)
     a, b, c = match.group("a", "b", "c")
@@ -94,8 +99,10 @@ def _spelled(text: str, order: DateOrder | None) -> datetime | None:
         order = "mdy"
     elif len(a) > 2:
         order = "ymd"
-    elif b.isalpha() or order is None or (order == "ymd" and len(c) == 4):
-        order = "ymd" if order == "ymd" and len(c) < 4 else "dmy"
+    elif order == "ymd":
+        order = "ymd" if len(c) < 4 else "dmy"
+    elif b.isalpha() or order is None:
+        order = "dmy"
     parts = dict(zip(order, (a, b, c), strict=True))
     year = int(parts["y"])
     if len(parts["y"]) <= 2:
@@ -106,19 +113,20 @@ def _spelled(text: str, order: DateOrder | None) -> datetime | None:
     return (moment + _time_of_day(match)).replace(tzinfo=_zone(match)) if match["h"] else moment
 
 
-def _without_frills(text: str) -> str:
-    """Ordinals, Spanish "de", and a year that comes after the time, as C and Java print it."""
+def _simplified(text: str) -> str:
+    """The text without ordinals and Spanish "de", and with a year after the time moved before it."""
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b| de(?= )", "", text)
     return re.sub(r"^(.* \d\d?)( \d\d:.*)( \d{4})$", r"\1\3\2", text)
 
 
 def _month(text: str) -> int:
+    """The month's number, or 0 for an unknown name."""
     if text.isdecimal():
         return int(text)
     return next((number for number, names in enumerate(_MONTHS, 1) if re.match(names, letters(text))), 0)
 
 
-def _counted(text: str) -> datetime:
+def _from_number(text: str) -> datetime:
     """A spreadsheet's serial date, or Unix time in seconds or milliseconds."""
     number = float(text)
     if 25_569 <= number < 110_000:
@@ -130,7 +138,7 @@ def _counted(text: str) -> datetime:
 
 
 def _rounded(seconds: float, unit: int, text: str) -> timedelta:
-    """A whole minute if the digits written allow it, else a whole second."""
+    """A length of time, to the minute if the digits written allow it, else to the second."""
     slack = 0.51 * unit * 10.0 ** -len(text.partition(".")[2].partition("e")[0])
     minute = round(seconds / 60) * 60
     return timedelta(seconds=minute if abs(minute - seconds) <= slack else round(seconds))
@@ -171,9 +179,8 @@ def possible_orders(texts: Iterable[str]) -> tuple[dict[DateOrder, str], str | N
     }
     short = [triple for triple in triples if len(triple[2]) < 4]
     # In 24/01/15 the year may come first: it is the part that changes least.
-    if len({c for _, _, c in short}) > len({a for a, _, _ in short}) and all(
-        a > 12 and b <= 12 for a, b, _ in short
-    ):
+    first_changes_least = len({a for a, _, _ in short}) < len({c for _, _, c in short})
+    if first_changes_least and all(a > 12 and b <= 12 for a, b, _ in short):
         votes["ymd"] = [triples[triple] for triple in short]
     most = max(map(len, votes.values()))
     doubtful = min((text for (a, b, _), text in triples.items() if a != b), default=None)
@@ -186,7 +193,8 @@ Counting = Literal["days", "hours", "hh.mm", "hhmm", "hhmmss"]
 def counting_of(header: str, texts: Collection[str]) -> Counting:
     """What the plain numbers in a column of times of day count."""
     numbers = [text.replace(",", ".") for text in texts if _NUMBER.fullmatch(text.lower())]
-    if all(text.isdecimal() for text in numbers) and (longest := max(map(len, numbers), default=0)) > 2:
+    longest = max(map(len, numbers), default=0)
+    if longest > 2 and all(text.isdecimal() for text in numbers):
         return "hhmmss" if longest > 4 else "hhmm"
     clock = "clock" in letters(header)
     if numbers and not clock and all(re.fullmatch(r"\d\d?\.[0-5]\d", text) for text in numbers):

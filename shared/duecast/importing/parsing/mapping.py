@@ -29,7 +29,10 @@ _PREFACE = """\
 
 
 class Mapping(Settings, frozen=True, kw_only=True):
-    """What is left out is found from the file. A header that is listed but not mapped stays unread."""
+    """How to read exports with certain headers.
+
+    What is left out is found from the file. A header that is listed but not mapped stays unread.
+    """
 
     format: Literal[1]
     dates: DateOrder | None = None
@@ -52,7 +55,7 @@ class Mapping(Settings, frozen=True, kw_only=True):
 
     @property
     def layout(self) -> str:
-        """The same for exports with the same headers, in any order and letter case."""
+        """A short key that is the same for exports with the same headers, in any order and letter case."""
         return content_id(sorted(map(letters, self.headers)))[:8]
 
     def under(self, other: "Mapping") -> "Mapping":
@@ -62,6 +65,7 @@ class Mapping(Settings, frozen=True, kw_only=True):
         return replace(self, **said | {"columns": self.columns | other.columns, "units": units | other.units})
 
     def save(self, path: Path) -> None:
+        """Write the mapping as TOML, whole or not at all."""
         text = _PREFACE.format(
             fields=fill(f"Fields: {', '.join(FIELDS)}.", 100, subsequent_indent="# ")
         ) + tomli_w.dumps(msgspec.to_builtins(self))
@@ -89,7 +93,29 @@ def make_mapping(place: str = "the options", /, **settings: Any) -> Mapping:
     return convert(data, Mapping, place)
 
 
+def mapping_from_options(
+    columns: list[str] | None, units: list[str] | None, **settings: str | None
+) -> Mapping:
+    """A checked mapping from options as a user types them: FIELD=HEADER, FIELD=UNIT, and settings."""
+    return make_mapping(
+        columns=_pairs(columns or [], "--column"),
+        units=_pairs(units or [], "--unit"),
+        **{name: value or None for name, value in settings.items()},
+    )
+
+
+def _pairs(pairs: list[str], option: str) -> dict[str, str]:
+    values = {}
+    for pair in pairs:
+        field, equals, value = pair.partition("=")
+        if not equals:
+            raise DuecastError(f"{option} {pair!r} needs a field, an = and its value")
+        values[field.strip()] = value.strip()
+    return values
+
+
 def load_mapping(path: Path) -> Mapping:
+    """Read and check a mapping file."""
     with path.open("rb") as file:
         raw = file.read(_FILE_BYTES + 1)
     if len(raw) > _FILE_BYTES:

@@ -14,7 +14,7 @@ _FLOAT = re.compile(r"\d+[.,]0|\d([.,]\d+)?E\+\d\d?")
 
 
 def read_name(text: str) -> str | None:
-    """None for a blank; `ValueError` for what cannot be a name."""
+    """The name in a cell. None for a blank; `ValueError` for what cannot be a name."""
     if text.lower() in _BLANKS:
         return None
     if len(text) > limits.NAME_LENGTH or _ERROR.fullmatch(text):
@@ -28,13 +28,17 @@ def read_name(text: str) -> str | None:
 
 
 class Spellings:
-    """A name that is stored keeps its spelling. A new one takes its commonest."""
+    """The spelling of each name of one kind.
+
+    A stored name keeps its own, and a new one takes its commonest.
+    """
 
     def __init__(self) -> None:
         self._by_key: dict[str, str] = {}
         self._stored: set[str] = set()
 
     def keep(self, name: str | None) -> None:
+        """Take note of a stored name."""
         if name is not None and name not in self._stored:
             self._stored.add(name)
             self._by_key.setdefault(name_key(name), name)

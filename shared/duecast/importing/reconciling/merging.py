@@ -4,58 +4,75 @@ from collections.abc import Callable, Collection
 
 from msgspec import Struct
 
-from duecast.importing.travelers import Batch, Row, Traveler
+from duecast.importing.travelers import ORDER_DETAILS, Batch, Row, Traveler
+
+# Whether the second row is a later version of the first.
+_Corrects = Callable[[Row, Row], object]
 
 
-class Standing(Struct):
-    """How a batch stands to what was known before it."""
+class BatchComparison(Struct):
+    """A batch, and how it compares with what was known before it."""
 
     batch: Batch
     newer: bool  # It brings later news than any before.
     snapshot: bool  # It repeats most of the steps that were waiting, so those that it lacks are gone.
 
 
-def merge(known: Traveler, new: Traveler, standing: Standing, superseded: Collection[object]) -> Traveler:
-    """A report that an export lacks is kept: the export may be a window. An older export changes no plan."""
-    batch = standing.batch
-    last = known.last
-    stale = not batch.live and bool(batch.horizon and last and batch.horizon < last)
-    was_cancelled = known.state == "cancelled" and all(row.state == "cancelled" for row in new.rows)
-    reports, added = _reports(known, new, standing, superseded, stale)
+def is_snapshot(known: dict[str, Traveler], batch: Batch) -> bool:
+    """Whether a batch shows the whole remaining plan of its orders, of which `known` were known before."""
+    if batch.live or not batch.shows_plan:
+        return batch.live
+    waiting = listed = 0
+    for name, traveler in known.items():
+        for step in traveler.ahead:
+            waiting += 1
+            listed += any(map(step.same_operation, batch.travelers[name].rows))
+    return waiting > 0 and listed >= 0.8 * waiting
+
+
+def merge(
+    known: Traveler, new: Traveler, compared: BatchComparison, superseded: Collection[object]
+) -> Traveler:
+    """One traveler from what was known of an order and what an export shows of it.
+
+    A report that the export lacks is kept, since the export may be a window. An older export changes no plan.
+    `superseded` has the keys of the reports that were corrected or taken back before.
+    """
+    batch, last = compared.batch, known.last
+    stale = not batch.live and bool(batch.latest and last and batch.latest < last)
+    still_cancelled = known.state == "cancelled" and all(row.state == "cancelled" for row in new.rows)
+    reports, added = _reports(known, new, compared, superseded, stale)
     waiting = _plan_for(added, known)
-    ahead = _ahead(known, new, waiting, standing, stale)
-    rows = reports + ahead
-    first, second = (known, new) if stale else (new, known)
-    merged = Traveler(
-        known.name,
-        rows,
-        first.ordered or second.ordered,
-        first.due or second.due,
-        first.part or second.part,
-        second.quantity if first.quantity is None else first.quantity,
-    )
-    told = "cancelled" if was_cancelled else new.state or merged.told_state()
-    lasting = known.state if known.state == "cancelled" or not added else None
-    merged.state = known.state if stale else told or lasting
+    merged = Traveler(known.name, reports + _ahead(known, new, waiting, compared, stale))
+    preferred, other = (known, new) if stale else (new, known)
+    for field in ("ordered", "due", *ORDER_DETAILS):
+        value = getattr(preferred, field)
+        setattr(merged, field, getattr(other, field) if value is None else value)
+    if stale or still_cancelled:
+        merged.state = known.state
+    else:
+        lasting = known.state if known.state == "cancelled" or not added else None
+        merged.state = new.state or merged.state_of_rows() or lasting
     if merged.state != "cancelled":
-        for row in rows:
+        for row in merged.rows:
             row.void |= row.state == "cancelled"
     return merged
 
 
 def _reports(
-    known: Traveler, new: Traveler, standing: Standing, superseded: Collection[object], stale: bool
+    known: Traveler, new: Traveler, compared: BatchComparison, superseded: Collection[object], stale: bool
 ) -> tuple[list[Row], list[Row]]:
     """All of the reports, and those of them that are new."""
     absent = {row.key: row for row in known.reports}
     kept, fresh = [], []
     for row in new.reports:
         if earlier := absent.pop(row.key, None):
-            kept.append(earlier if stale else _updated(earlier, row))
+            kept.append(earlier if stale else row.inherit(earlier))
         else:
             fresh.append(row)
-    restated = bool(kept) or standing.batch.live
-    for corrects in _rules(restated, standing.batch.row_per_operation) if absent and fresh else ():
+    restated = bool(kept) or compared.batch.live
+    rules = _correction_rules(restated, compared.batch.row_per_operation) if absent and fresh else []
+    for corrects in rules:
         unpaired = []
         for row in fresh:
             earlier = next((old for old in absent.values() if corrects(old, row)), None)
@@ -63,15 +80,17 @@ def _reports(
                 unpaired.append(row)
                 continue
             del absent[earlier.key]
-            outdated = (row.key in superseded and not standing.newer) or (earlier.end and not row.end)
-            kept.append(earlier if outdated else _updated(earlier, row))
+            outdated = (row.key in superseded and not compared.newer) or (earlier.end and not row.end)
+            kept.append(earlier if outdated else row.inherit(earlier))
         fresh = unpaired
-    added = [
-        row
-        for row in fresh
-        if (standing.newer or row.key not in superseded or any(map(row.same_operation, kept)))
-        and (row.end or not any(old.start == row.start and _alike(old, row) and old.end for old in kept))
-    ]
+    added = []
+    for row in fresh:
+        taken_back = not compared.newer and row.key in superseded and not any(map(row.same_operation, kept))
+        ended_since = not row.end and any(
+            old.start == row.start and _alike(old, row) and old.end for old in kept
+        )
+        if not taken_back and not ended_since:
+            added.append(row)
     return [*absent.values(), *kept, *added], added
 
 
@@ -79,35 +98,33 @@ def _alike(old: Row, new: Row) -> bool:
     return old.same_operation(new) and old.same_machine(new)
 
 
-def _rules(restated: bool, row_per_operation: bool) -> list[Callable[[Row, Row], object]]:
-    """When a new row is a later version of a report that the export lacks. The surest come first."""
-    rules: list[Callable[[Row, Row], object]] = [
-        lambda old, new: (old.start, old.end) == (new.start, new.end) and (restated or _alike(old, new)),
-        lambda old, new: _alike(old, new) and old.start and old.start == new.start,
-        lambda old, new: _alike(old, new) and old.end and old.end == new.end,
-        lambda old, new: _alike(old, new) and not old.end and not new.void and new.ended >= old.began,
-    ]
-    if restated:
-        rules.append(
-            lambda old, new: (
-                old.same_operation(new)
-                and not new.void
-                and (
-                    (old.began < new.ended and new.began < old.ended)
-                    or (row_per_operation and new.number is not None and bool(old.rework) == bool(new.rework))
-                )
-            )
-        )
-    return rules
+def _correction_rules(restated: bool, row_per_operation: bool) -> list[_Corrects]:
+    """The signs that a new row is a later version of a report that the export lacks, surest first.
 
+    `restated` says that the export repeats other reports of the order, so it is no mere list of additions.
+    """
 
-def _updated(old: Row, new: Row) -> Row:
-    """What the new row does not say stays as it was."""
-    new.origin = old.origin
-    for field in ("number", "machine", "start", "planned", "rework"):
-        if getattr(new, field) is None:
-            setattr(new, field, getattr(old, field))
-    return new
+    def same_times(old: Row, new: Row) -> object:
+        return (old.start, old.end) == (new.start, new.end) and (restated or _alike(old, new))
+
+    def same_start(old: Row, new: Row) -> object:
+        return _alike(old, new) and old.start and old.start == new.start
+
+    def same_end(old: Row, new: Row) -> object:
+        return _alike(old, new) and old.end and old.end == new.end
+
+    def follows_open_start(old: Row, new: Row) -> object:
+        return _alike(old, new) and not old.end and not new.void and new.ended >= old.began
+
+    def same_work(old: Row, new: Row) -> object:
+        if new.void or not old.same_operation(new):
+            return False
+        overlaps = old.began < new.ended and new.began < old.ended
+        only_row = row_per_operation and new.number is not None and bool(old.rework) == bool(new.rework)
+        return overlaps or only_row
+
+    rules: list[_Corrects] = [same_times, same_start, same_end, follows_open_start]
+    return [*rules, same_work] if restated else rules
 
 
 def _plan_for(added: list[Row], known: Traveler) -> list[Row]:
@@ -120,29 +137,34 @@ def _plan_for(added: list[Row], known: Traveler) -> list[Row]:
         if step:
             waiting = [other for other in waiting if other is not step]
             row.number = step.number if row.number is None else row.number
-            row.planned = step.planned if row.planned is None else row.planned
+            row.take_plan(step)
         previous = row
     return waiting
 
 
-def _ahead(known: Traveler, new: Traveler, waiting: list[Row], standing: Standing, stale: bool) -> list[Row]:
+def _ahead(
+    known: Traveler, new: Traveler, waiting: list[Row], compared: BatchComparison, stale: bool
+) -> list[Row]:
+    """The steps still to come: those that the export lists, and the `waiting` ones that it does not drop."""
     listed = new.ahead
     numbers = {row.number for row in new.rows if row.number is not None}
     before = {row.number for row in known.rows if row.number is not None}
     if not numbers or not before:
-        return waiting if stale or not (listed or standing.snapshot) else listed
+        replans = not stale and (listed or compared.snapshot)
+        return listed if replans else waiting
     if stale:
-        return waiting + [
-            row for row in listed if row.number is not None and not min(before) <= row.number <= max(before)
-        ]
-    hours = {row.number: row.planned for row in waiting}
+        covered = range(min(before), max(before) + 1)
+        return waiting + [row for row in listed if row.number is not None and row.number not in covered]
+    by_number = {row.number: row for row in waiting}
     for row in listed:
-        row.planned = hours.get(row.number) if row.planned is None else row.planned
+        if row.number in by_number:
+            row.take_plan(by_number[row.number])
     from_the_top = min(numbers) <= min(before)
 
-    def dropped(number: int) -> bool:
-        return standing.snapshot or (from_the_top and (bool(listed) or number < max(numbers)))
+    def stays(number: int | None) -> bool:
+        """Whether a waiting step lies outside the part of the routing that the export shows."""
+        if number is None or number in numbers or compared.snapshot:
+            return False
+        return not (from_the_top and (listed or number < max(numbers)))
 
-    return listed + [
-        r for r in waiting if r.number is not None and r.number not in numbers and not dropped(r.number)
-    ]
+    return listed + [row for row in waiting if stays(row.number)]

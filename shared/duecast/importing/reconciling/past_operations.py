@@ -19,7 +19,9 @@ _LONGEST_SILENCE = timedelta(days=90)
 _RARE = 0.15  # An hour or a weekday with less than this share of the average reports is not working time.
 
 
-class _Report(NamedTuple):
+class _PastReport(NamedTuple):
+    """A row that has ended, with its place among its order's reports. It sorts by its end."""
+
     end: datetime
     order: str
     position: int
@@ -30,19 +32,22 @@ class _Report(NamedTuple):
 
 
 class PastOperations:
-    """Each answer rests only on a work center's latest reports before the moment in question."""
+    """The reports so far, by work center and by order.
+
+    Each answer rests only on a work center's latest reports before the moment in question.
+    """
 
     def __init__(self, zone: ZoneInfo) -> None:
         self._zone = zone
-        self._reports: dict[str, list[_Report]] = defaultdict(list)
-        self._orders: dict[str, list[_Report]] = {}
+        self._reports: dict[str, list[_PastReport]] = defaultdict(list)
+        self._orders: dict[str, list[_PastReport]] = {}
         self._longest_wait = timedelta()
         self._typical: dict[tuple[str, int], float] = {}
 
     def learn(self, travelers: list[Traveler]) -> None:
-        """These replace what was known of their orders."""
+        """Take in these orders' reports, in place of what was known of them."""
         again = {traveler.name for traveler in travelers if traveler.name in self._orders}
-        earliest = min((own[0].end for name in again if (own := self._orders[name])), default=None)
+        earliest = min((self._orders[name][0].end for name in again if self._orders[name]), default=None)
         for reports in self._reports.values() if earliest else ():
             first = bisect_left(reports, (earliest,))
             reports[first:] = [report for report in reports[first:] if report.order not in again]
@@ -60,8 +65,7 @@ class PastOperations:
         """The median working hours of the operations that had been reported there."""
         reports = self._reports[center]
         count = bisect_left(reports, (moment,))
-        # It is worked out anew less often as the history grows.
-        count -= count % (1 if count < 40 else 20 if count < 400 else 200 if count < 3000 else 1000)
+        count -= count % _refresh_interval(count)
         if (center, count) not in self._typical:
             hours = _working_hours(reports[max(count - _RECENT, 0) : count], self._zone)
             typical = min(max(round(median(hours), 2), 0.01), limits.STEP_HOURS) if hours else FIRST_GUESS
@@ -69,9 +73,16 @@ class PastOperations:
         return self._typical[center, count]
 
     def goes_on(self, order: str, now: datetime, odds: float) -> bool:
-        """Of the orders as long silent after that work center, did `odds` go on for each that ended?"""
+        """Whether an order is likely to have more operations.
+
+        It is if, of the orders that were silent as long after that work center, `odds` went on for each that
+        ended.
+        """
         own = self._orders.get(order)
-        if not own or (silence := now - own[-1].end) >= min(self._longest_wait, _LONGEST_SILENCE):
+        if not own:
+            return False
+        silence = now - own[-1].end
+        if silence >= min(self._longest_wait, _LONGEST_SILENCE):
             return False
         reports = self._reports[own[-1].row.center]
         count = bisect_left(reports, (own[-1].end,))
@@ -80,19 +91,29 @@ class PastOperations:
         return went_on >= 3 and went_on > odds * sum(report.after is None for report in earlier)
 
 
-def _in_sequence(traveler: Traveler) -> list[_Report]:
-    """By their ends, so that no later report changes which operation an earlier one belongs to."""
+def _refresh_interval(count: int) -> int:
+    """After how many more reports typical hours are worked out anew: less often as the history grows."""
+    for below, interval in ((40, 1), (400, 20), (3000, 200)):
+        if count < below:
+            return interval
+    return 1000
+
+
+def _in_sequence(traveler: Traveler) -> list[_PastReport]:
+    """An order's reports by their ends, so that no later one changes the operation of an earlier one."""
     rows = sorted((row for row in traveler.rows if row.end), key=lambda row: (row.end, row.began, row.center))
     ends = [None, *(row.end for row in rows), None]
     reports, visit = [], 0
     for i, row in enumerate(rows):
         if (row.center, row.number) != (rows[visit].center, rows[visit].number):
             visit = i
-        reports.append(_Report(row.ended, traveler.name, i, row, visit, ends[i], ends[i + 2]))
+        reports.append(_PastReport(row.ended, traveler.name, i, row, visit, ends[i], ends[i + 2]))
     return reports
 
 
-def _working_hours(reports: list[_Report], zone: ZoneInfo) -> list[float]:
+def _working_hours(reports: list[_PastReport], zone: ZoneInfo) -> list[float]:
+    """The hours that each of these reports' operations took, without nights and days off."""
+
     def local(moment: datetime) -> float:
         return (moment.astimezone(zone).replace(tzinfo=None) - _MONDAY) / _HOUR
 
@@ -106,7 +127,7 @@ def _working_hours(reports: list[_Report], zone: ZoneInfo) -> list[float]:
     week = _week([at for spells in visits.values() for start, end in spells for at in (start, end - 1e-6)])
     before = [0, *accumulate(week)]
 
-    def clock(at: float) -> float:
+    def worked_until(at: float) -> float:
         weeks, hour = divmod(int(at // 1), 168)
         return weeks * before[-1] + before[hour] + week[hour] * (at % 1)
 
@@ -114,20 +135,21 @@ def _working_hours(reports: list[_Report], zone: ZoneInfo) -> list[float]:
     for spells in visits.values():
         total, reached = 0.0, -inf
         for start, end in sorted(spells):
-            if end > (start := max(start, reached)):
+            start = max(start, reached)
+            if end > start:
                 unbroken = end - start <= 6 or start // 24 == end // 24
-                total += end - start if unbroken else clock(end) - clock(start)
+                total += end - start if unbroken else worked_until(end) - worked_until(start)
                 reached = end
         hours.append(total)
     return [total for total in hours if total > 0]
 
 
 def _week(stamps: list[float]) -> list[bool]:
-    """The hours from Monday midnight that are worked: on days with reports, all but the longest lull."""
+    """The hours from Monday midnight that are worked: on days with reports, all but the longest break."""
     hours = Counter(int(stamp % 24) for stamp in stamps)
     days = Counter(int(stamp // 24 % 7) for stamp in stamps)
     quiet = groupby(range(48), key=lambda hour: hours[hour % 24] <= _RARE * len(stamps) / 24)
-    lull = max(([hour % 24 for hour in run] for still, run in quiet if still), key=len, default=[])
-    night = set(lull) if len(lull) >= 3 else set()
+    longest_break = max(([hour % 24 for hour in run] for still, run in quiet if still), key=len, default=[])
+    night = set(longest_break) if len(longest_break) >= 3 else set()
     worked = [days[day] > _RARE * len(stamps) / 7 or (day < 5 and len(stamps) < 60) for day in range(7)]
     return [worked[hour // 24] and hour % 24 not in night for hour in range(168)]

@@ -14,8 +14,8 @@ from duecast_services.feeds.folder import FolderFeed
 from duecast_services.feeds.polling import SettingError
 from duecast_services.feeds.sql import SqlFeed
 from duecast_services.runtime.embedded.folder import open_folder
-from tests.importing.postgres import PASSWORD, running_postgres
-from tests.importing.sheets import Shelf, as_csv, as_of, planned_rows, settled, spells
+from tests.importing.sheets import ExportFolder, as_csv, as_of, planned_rows, settled, spells
+from tests.services.feeds.postgres import PASSWORD, running_postgres
 from tests.support import DUECAST, eventually
 
 ROWS = planned_rows(60)
@@ -40,7 +40,7 @@ def log(tmp_path):
 @pytest.fixture
 def inbox(tmp_path):
     (tmp_path / "inbox").mkdir()
-    return Shelf(tmp_path / "inbox")
+    return ExportFolder(tmp_path / "inbox")
 
 
 @pytest.fixture(scope="module")
@@ -76,12 +76,12 @@ def letters(log):
     return [entry.message.reason for entry in log.read(["dead_letters"])]
 
 
-def test_a_folder_of_snapshots_ends_as_the_import_of_the_last(log, inbox, shelf):
+def test_a_folder_of_snapshots_ends_as_the_import_of_the_last(log, inbox, exports):
     feed = watching(log, inbox)
     for day in (24, 25, 26, 27, 30):
         inbox.write(as_of(ROWS, f"2025-06-{day} 23:59"), "jobs.csv")
         poll(feed)
-    assert settled(log.events("default")) == settled(shelf.read(ROWS).events)
+    assert settled(log.events("default")) == settled(exports.read(ROWS).events)
     assert len(log.of_type("default", "shop.configured")) == 1
 
 
@@ -94,12 +94,12 @@ def test_a_file_is_not_read_while_it_grows(log, inbox):
     assert log.head() == 0
 
 
-def test_a_file_that_was_read_half_written_is_put_right(log, inbox, shelf):
+def test_a_file_that_was_read_half_written_is_put_right(log, inbox, exports):
     feed, text = watching(log, inbox), as_csv(ROWS)
     for size in (text.index("Lathe", 3000) + 3, len(text)):
         inbox.write(text[:size], "jobs.csv")
         poll(feed)
-    assert settled(log.events("default")) == settled(shelf.read(ROWS).events)
+    assert settled(log.events("default")) == settled(exports.read(ROWS).events)
 
 
 def test_a_bad_file_is_one_dead_letter_and_the_rest_go_on(log, inbox):

@@ -3,18 +3,24 @@ from unittest.mock import ANY
 
 import pytest
 from msgspec import to_builtins
+from msgspec.structs import asdict
 
 from duecast.errors import DuecastError
 from duecast.importing.parsing.mapping import load_mapping, make_mapping
 from duecast.orders import events as ev
 from duecast.shop.shop import Shop, WorkCenter
-from duecast_services.feeds.files import import_files
+from duecast_services.feeds.files import ImportRequest, import_files
 from duecast_services.runtime.embedded.folder import open_folder
-from tests.importing.sheets import EXPORTS, planned_rows
+from tests.importing.sheets import EXPORTS, ExportFolder, planned_rows
 from tests.support import duecast, duecast_json
 
 ODD = "Ref,Where,Machine,Start,End\nA,Saw,S1,{} 08:00,{} 09:00\n"
 NAMED = {"order": "Ref", "work_center": "Where"}
+
+
+@pytest.fixture
+def exports(tmp_path):
+    return ExportFolder(tmp_path)
 
 
 @pytest.fixture
@@ -23,10 +29,12 @@ def data(tmp_path):
 
 
 @pytest.fixture
-def run(shelf, data):
+def run(exports, data):
     def run(*contents, timezone=None, dry_run=False, **settings):
-        paths = [shelf.write(content) for content in contents]
-        return import_files(paths, data, None, timezone, make_mapping(**settings), dry_run=dry_run)
+        paths = [exports.write(content) for content in contents]
+        given = make_mapping(**settings)
+        request = ImportRequest(paths=paths, data=data, given=given, timezone=timezone, dry_run=dry_run)
+        return asdict(import_files(request))
 
     return run
 
@@ -62,8 +70,8 @@ def test_abbreviated_headers_are_found(run, due, planned):
     assert (columns["due"], columns["planned"]) == (due, planned)
 
 
-def test_a_failed_import_stores_nothing(shelf, data):
-    done = duecast("import", EXPORTS / "disco.csv", shelf.write("Order,Start,End\nA,1,2"), "--data", data)
+def test_a_failed_import_stores_nothing(exports, data):
+    done = duecast("import", EXPORTS / "disco.csv", exports.write("Order,Start,End\nA,1,2"), "--data", data)
     assert (done.returncode, done.stdout) == (1, "")
     assert done.stderr.startswith("duecast: export-0.csv has no column for work_center")
     assert not data.exists()
@@ -132,6 +140,6 @@ def test_the_mapping_is_saved_reused_and_can_be_edited(run, data):
         ("[columns", "not valid TOML"),
     ],
 )
-def test_a_wrong_mapping_is_named(shelf, text, cause):
+def test_a_wrong_mapping_is_named(exports, text, cause):
     with pytest.raises(DuecastError, match=rf"m\.toml.*{cause}"):
-        load_mapping(shelf.write(text, "m.toml"))
+        load_mapping(exports.write(text, "m.toml"))

@@ -1,0 +1,212 @@
+"""A shop's stored history, and what a batch of travelers adds to it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from duecast import limits
+from duecast.errors import DuecastError
+from duecast.importing.parsing.names import Spellings
+from duecast.importing.quality import QualityReport
+from duecast.importing.reconciling.event_writer import EventWriter
+from duecast.importing.reconciling.merging import BatchComparison, is_snapshot, merge
+from duecast.importing.reconciling.past_operations import PastOperations
+from duecast.importing.reconciling.sequencing import in_sequence
+from duecast.importing.reconciling.stored import StoredOrder
+from duecast.importing.travelers import Batch, Traveler
+from duecast.orders import events as ev
+from duecast.orders.order import OrderHistory
+from duecast.shop.names import name_key
+from duecast.shop.shop import Shop
+
+_FLOOR_NEWS = (ev.OperationEvent, ev.OrderArrived)
+_NOTHING = StoredOrder("", ())
+_NEVER = datetime.min.replace(tzinfo=UTC)
+
+
+class Reconciler:
+    """Holds a shop's stored history, and works out the events that batches of travelers add to it.
+
+    Once it has learned the history, its work for a batch is in step with that batch's size.
+    """
+
+    def __init__(self, shop: str, zone: ZoneInfo) -> None:
+        self.shop, self.zone = shop, zone
+        self.definition: Shop | None = None
+        self.orders = OrderHistory()
+        self.centers: set[str] = set()
+        self.latest: datetime | None = None  # The time of the latest stored report or arrival.
+        self.judged_open: list[str] = []  # By the last call of `new_events`.
+        self.spellings = {field: Spellings() for field in ("order", "work_center", "machine", "part")}
+        self._past = PastOperations(zone)
+        self._unlearned: set[str] = set()  # Orders that `_past` lacks, or has an old version of.
+        self._unfinished: set[str] = set()  # Includes every order that is held open by judgement.
+
+    def define(self, shop: Shop) -> None:
+        """Take note of the shop's definition, whose spellings of work centers hold."""
+        self.definition = shop
+        for name in shop.names:
+            self.spellings["work_center"].keep(name)
+
+    def remember(self, events: Iterable[ev.Event]) -> None:
+        """Take note of events that are stored."""
+        about_orders = [event for event in events if isinstance(event, ev.OrderEvent)]
+        self.orders.extend(about_orders)
+        for event in about_orders:
+            self._unlearned.add(event.order)
+            if getattr(event, "partial", False):
+                self._unfinished.add(event.order)
+            for center in ev.centers_named(event):
+                if center not in self.centers:
+                    self.centers.add(center)
+                    self.spellings["work_center"].keep(center)
+            for field in ("order", "machine", "part"):
+                self.spellings[field].keep(getattr(event, field, None))
+            if isinstance(event, _FLOOR_NEWS) and (self.latest is None or event.time > self.latest):
+                self.latest = event.time
+
+    def forget_past_operations(self) -> None:
+        """Free their memory. They are learned again when they are needed."""
+        self._past, self._unlearned = PastOperations(self.zone), set(self.orders)
+
+    def stored(self, name: str) -> StoredOrder:
+        return StoredOrder(name, self.orders.events(name)) if name in self.orders else _NOTHING
+
+    def new_events(
+        self, batches: list[Batch], report: QualityReport, starts: bool, tick: Callable[[float], None]
+    ) -> list[Any]:
+        """The events that are not stored yet, in time order. The batches are used up."""
+        times = [self.latest, *(batch.latest for batch in batches)]
+        now = max(filter(None, times), default=datetime.now(UTC).replace(microsecond=0))
+        # Without a plan or a status, only earlier orders can suggest whether an order is over.
+        judging = not any(batch.shows_plan for batch in batches)
+        for batch in batches:
+            self._refuse_unknown_centers(batch, report)
+        travelers = self._merged(batches)
+        self._check_center_count(travelers.values())
+        if not any(batch.has_status for batch in batches):
+            self._add_unfinished(travelers)
+        lacking_hours = sum(map(_lacks_hours, travelers.values()))
+        if lacking_hours or (judging and not all(traveler.state for traveler in travelers.values())):
+            self._learn(travelers)
+        hindsight = sum(not traveler.has_hours for traveler in travelers.values())
+        events: list[Any] = []
+        self.judged_open = []
+        names = sorted(travelers, key=name_key)
+        for done, name in enumerate(names):
+            events += self._order_events(travelers.pop(name), now, judging)
+            if done % 5000 == 0:
+                tick(done / len(names))
+        _explain(report, hindsight, lacking_hours - hindsight, len(self.judged_open))
+        return in_sequence(events, self.orders, self.latest, starts)
+
+    def _add_unfinished(self, travelers: dict[str, Traveler]) -> None:
+        """Add the stored orders that were left open, so that they are judged again."""
+        self._unfinished = {name for name in self._unfinished if self.stored(name).left_unfinished}
+        for name in self._unfinished - travelers.keys():
+            travelers[name] = self.stored(name).traveler()
+
+    def _learn(self, travelers: dict[str, Traveler]) -> None:
+        """Bring the past operations up to date with the stored orders and these."""
+        others = [self.stored(name).traveler() for name in self._unlearned - travelers.keys()]
+        self._past.learn([*others, *travelers.values()])
+        self._unlearned = set(travelers)  # In case these are never stored.
+
+    def _order_events(self, traveler: Traveler, now: datetime, judging: bool) -> list[Any]:
+        stored = self.stored(traveler.name)
+        goes_on = traveler.state in ("open", "held", "waiting")
+        if judging and not traveler.state and not stored.planned_elsewhere:
+            # Planned hours suggest that the routing is whole, so it takes more to doubt that.
+            goes_on = self._past.goes_on(traveler.name, now, odds=10 if traveler.has_hours else 1)
+            if goes_on and all(row.end for row in traveler.rows):
+                self.judged_open.append(traveler.name)
+        return EventWriter(self.shop, traveler, stored, now, self._past.typical_hours).write(goes_on)
+
+    def _merged(self, batches: list[Batch]) -> dict[str, Traveler]:
+        """One traveler for each order in the batches: what is stored, with each batch over it in turn."""
+        travelers: dict[str, Traveler] = {}
+        latest = self.latest or _NEVER
+        for batch in sorted(batches, key=lambda batch: batch.latest or _NEVER):
+            known = {
+                name: travelers.get(name) or self.stored(name).traveler(batch.has_status)
+                for name in batch.travelers
+                if name in travelers or name in self.orders
+            }
+            self._check_zone(known, batch)
+            newer = batch.live or (batch.latest or _NEVER) > latest
+            compared = BatchComparison(batch, newer, is_snapshot(known, batch))
+            while batch.travelers:
+                name, new = batch.travelers.popitem()
+                if name in known:
+                    new = merge(known.pop(name), new, compared, self.stored(name).superseded())
+                else:
+                    new.state = new.state or new.state_of_rows()
+                new.drop_void_rows()
+                travelers[name] = new
+            latest = max(latest, batch.latest or _NEVER)
+        return travelers
+
+    def _check_center_count(self, travelers: Iterable[Traveler]) -> None:
+        centers = {row.center for traveler in travelers for row in traveler.rows}
+        if len(centers | self.centers) > limits.WORK_CENTERS:
+            raise DuecastError(
+                f"a shop has at most {limits.WORK_CENTERS:,} work centers, and this makes"
+                f" {len(centers | self.centers):,}: choose the right column with --column work_center=HEADER"
+            )
+
+    def _refuse_unknown_centers(self, batch: Batch, report: QualityReport) -> None:
+        """Refuse a file with new work centers if the shop takes none; a feed skips just that order."""
+        if self.definition is None or self.definition.new_work_centers != "refuse":
+            return
+        for traveler in list(batch.travelers.values()):
+            try:
+                self.definition.check_centers(row.center for row in traveler.rows)
+            except DuecastError as error:
+                if not batch.live:
+                    raise DuecastError(f"order {traveler.name}: {error}") from None
+                for _ in batch.travelers.pop(traveler.name).rows:
+                    report.add("skipped", str(error), f"order {traveler.name}")
+
+    def _check_zone(self, known: dict[str, Traveler], batch: Batch) -> None:
+        """Refuse a history that is read again in another zone, since it would be stored twice."""
+        if self.definition is None or self.definition.timezone == self.zone.key:
+            return
+        shifts: Counter[timedelta] = Counter()
+        for name, traveler in known.items():
+            old, new = _first_start(traveler), _first_start(batch.travelers[name])
+            if old and new:
+                shifts[abs(new - old)] += 1
+        zone_offsets = range(900, 15 * 3600, 900)  # In seconds.
+        shifted = sum(count for shift, count in shifts.items() if shift.total_seconds() in zone_offsets)
+        if shifted > 0.8 * shifts.total():
+            raise DuecastError(
+                f"these reports are stored already, in the time zone {self.definition.timezone}: leave out"
+                f" --timezone, or import into a new shop to read them as {self.zone.key}"
+            )
+
+
+def _first_start(traveler: Traveler) -> datetime | None:
+    return min((row.began for row in traveler.reports), default=None)
+
+
+def _lacks_hours(traveler: Traveler) -> bool:
+    return any(row.planned is None and not row.rework for row in traveler.rows)
+
+
+def _explain(report: QualityReport, hindsight: int, guessed: int, judged: int) -> None:
+    """Note for how many orders something had to be assumed."""
+    typical = "the typical working hours of operations that had ended before"
+    if hindsight:
+        report.note(
+            f"{hindsight:,} orders have no planned hours. Their routings are hindsight, with {typical}."
+            " Any that also has no order date arrives at its first start."
+        )
+    if guessed > 0:
+        report.note(f"{guessed:,} orders lack planned hours for some steps, which were given {typical}.")
+    if judged:
+        report.note(
+            f"{judged:,} orders are taken to be open, though no plan or status says so: of the earlier orders"
+            " that were silent as long after the same work center, most went on."
+        )

@@ -1,0 +1,58 @@
+"""The events about one order that still stand, and the plan that they give it."""
+
+from collections.abc import Collection
+from datetime import datetime
+from typing import Any, TypeVar
+
+from duecast.orders import events as ev
+
+Entry = ev.OrderArrived | ev.OfferRequested
+PlanEvent = Entry | ev.OrderChanged
+Kind = TypeVar("Kind", bound=ev.OrderEvent)
+
+
+class OrderFacts:
+    """An order's events with corrections applied. Whoever reads an order's events starts here.
+
+    A fact is an event that no other replaces. `facts` has them in time order, and `events` has everything.
+    `entry` is what brought the order in: its latest arrival, or else its latest offer.
+    """
+
+    def __init__(self, events: Collection[ev.OrderEvent]) -> None:
+        self.events = events
+        self.replaced_ids = {event.replaces for event in events}
+        self.facts = [event for event in events if event.id not in self.replaced_ids]
+        self.facts.sort(key=lambda fact: (fact.time, fact.id))
+        self._latest: dict[type, Any] = {type(fact): fact for fact in self.facts}
+        self.entry: Entry | None = self.latest(ev.OrderArrived) or self.latest(ev.OfferRequested)
+        self.changes = self.of(ev.OrderChanged) if ev.OrderChanged in self._latest else []
+
+    def of(self, kind: type[Kind]) -> list[Kind]:
+        """The facts of this class or its subclasses, in time order."""
+        return [fact for fact in self.facts if isinstance(fact, kind)]
+
+    def latest(self, kind: type[Kind]) -> Kind | None:
+        """The latest fact of exactly this class."""
+        return self._latest.get(kind)
+
+    @property
+    def routed_by(self) -> PlanEvent | None:
+        """The event that gave the order its present routing."""
+        for change in reversed(self.changes):
+            if change.steps:
+                return change
+        return self.entry if self.entry and self.entry.steps else None
+
+    @property
+    def steps(self) -> tuple[ev.Step, ...]:
+        """The present routing, which is empty if none was given."""
+        plan = self.routed_by
+        return plan.steps if plan and plan.steps else ()
+
+    @property
+    def requested(self) -> datetime | None:
+        """The date that the customer last asked for."""
+        for change in reversed(self.changes):
+            if change.requested:
+                return change.requested
+        return self.entry.requested if self.entry else None
