@@ -87,7 +87,7 @@ class Feed:
         logger.info("%s: %s; %s new events", name, export.report.lines()[0], f"{len(export.events):,}")
 
     def _calibration_due(self, export: Export) -> bool:
-        """Whether to derive the shop again: at first, then daily, and whenever a young history has doubled."""
+        """Whether to derive the shop: at first, then daily, and whenever a young history has doubled."""
         target = self.target
         if target.configured is None or not target.derivable:
             return target.derivable

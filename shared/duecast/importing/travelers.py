@@ -129,7 +129,8 @@ class Traveler(Struct, gc=False):
     def drop_void_rows(self) -> None:
         """Drop what is void. A plan's row for an operation that has begun only gives it its hours."""
         rows = [row for row in self.rows if not row.void]
-        steps = {(r.center, r.number): r for r in rows if r.number is not None and not (r.start or r.end)}
+        numbered = (row for row in rows if row.number is not None and not (row.start or row.end))
+        steps = {(step.center, step.number): step for step in numbered}
         for row in rows if steps else ():
             step = steps.get((row.center, row.number))
             if step and row.began and not row.rework:

@@ -72,7 +72,7 @@ def _choose(source: Source, book: CalamineWorkbook, names: list[str], named: Col
 
 
 def _check(source: Source) -> None:
-    """Refuse a workbook that would take all memory, as one far-off cell can: the reader lays out a full grid."""
+    """Refuse a workbook that would take all memory: the reader lays out a full grid up to the last cell."""
     parts = members(source)
     if not any(part.name.lower() == "xl/workbook.xml" for part in parts):
         raise DuecastError(f"{source.name} is not an xlsx workbook: save it as xlsx or CSV")

@@ -74,7 +74,7 @@ def date_order(
 def decimal_mark(
     table: Table, columns: dict[str, str], usual: str | None, report: QualityReport
 ) -> str | None:
-    """The decimal mark that the numbers prove, else the `usual` one, else the one that the format suggests."""
+    """The decimal mark that the numbers prove, else the `usual` one, else the one of the file's format."""
     proven, doubtful = decimal_marks(set(_values(table, columns, (*DURATIONS, "quantity"))))
     if len(proven) == 1:
         return proven.pop()

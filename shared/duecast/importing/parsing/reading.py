@@ -183,7 +183,7 @@ class TableReader:
                 starts[index] = None
 
     def _order_columns(self) -> dict[str, tuple[list[Any], _Choice]]:
-        """For each field of a traveler: its value in every row, and which holds where an order's rows differ."""
+        """For each field of a traveler: every row's value, and which holds where an order's rows differ."""
         cells = self.cells
         number = partial(amounts.read_number, decimal=self.mapping.decimal)
         return {
