@@ -32,6 +32,11 @@ INSERT INTO ops VALUES ('B', 10, 'Saw', 2, '2024-03-22', NULL, NULL, '2024-03-01
 
 
 @pytest.fixture
+def exports(tmp_path):
+    return ExportFolder(tmp_path)
+
+
+@pytest.fixture
 def log(tmp_path):
     with open_folder(tmp_path / "data", create=True) as log:
         yield log
