@@ -1,11 +1,12 @@
 """The estimated shop, put together from its parts, with the evidence for it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
+from duecast.errors import DuecastError
 from duecast.estimation.calendars import Calendars, find_calendars
 from duecast.estimation.centers import CenterHistory
 from duecast.estimation.delays import DelayDistribution, estimate_delay, joined
@@ -15,7 +16,8 @@ from duecast.estimation.history import WEEK, History, gather, last_news, taken
 from duecast.estimation.release import find_release
 from duecast.estimation.rework import find_rework
 from duecast.estimation.worktime import WorkClock
-from duecast.orders.order import Order
+from duecast.orders.events import Event
+from duecast.orders.order import Order, derive_orders
 from duecast.shop.calendar import timetable
 from duecast.shop.demand import Demand
 from duecast.shop.policy import Forecasting
@@ -52,13 +54,21 @@ class Findings(NamedTuple):
     notes: list[str]
 
 
-def calibrate(orders: Sequence[Order], timezone: str, until: float | None = None) -> Shop:
-    """The shop that these orders show, from what was known by the model time `until`."""
-    return examine(orders, timezone, until).shop
+def calibrate(
+    orders: Iterable[Order] | Iterable[Event], timezone: str = "UTC", until: float | None = None
+) -> Shop:
+    """The shop that these orders, or their events, show, from what was known by the model time `until`."""
+    given = list(orders)
+    events = [item for item in given if isinstance(item, Event)]
+    derived = [item for item in given if isinstance(item, Order)]
+    if len(events) + len(derived) < len(given):
+        raise DuecastError("calibrate takes orders or events, such as `read_export(path).events`")
+    return examine(derived + derive_orders(events), timezone, until).shop
 
 
 def examine(orders: Sequence[Order], timezone: str, until: float | None = None) -> Findings:
     """The shop that `calibrate` gives, with the evidence for it."""
+    timezone = time_zone(timezone).key
     now = last_news(orders) if until is None else until
     orders = taken(orders, now)
     history = gather(orders, now)

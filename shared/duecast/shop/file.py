@@ -13,6 +13,7 @@ import tomli_w
 
 from duecast.errors import DuecastError
 from duecast.shop.calendar import Calendar
+from duecast.shop.code_pages import likely_code_page
 from duecast.shop.settings import convert
 from duecast.shop.shop import Shop, WorkCenter
 
@@ -23,16 +24,28 @@ _WIDTH = 110
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file as any editor may have saved it."""
     try:
-        raw = path.read_bytes()
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        return tomllib.loads(_decoded(path.read_bytes()))
     except OSError as error:
         raise DuecastError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
+        line = error.object.count(b"\n", 0, error.start) + 1
         raise DuecastError(f"{path}, line {line}: the text is not UTF-8; save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise DuecastError(f"{path} is not valid TOML: {error}") from None
+
+
+def _decoded(raw: bytes) -> str:
+    """The text in UTF-8, in UTF-16 with its mark, or else in the code page that it seems to be in."""
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        if raw.startswith(codecs.BOM_UTF8):
+            raise
+        return raw.decode(
+            likely_code_page(b"\n".join(p for p in re.split(rb'["\r\n]', raw) if not p.isascii()))
+        )
 
 
 def load_shop(path: str | Path) -> Shop:

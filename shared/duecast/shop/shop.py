@@ -1,10 +1,11 @@
 """A shop: its work centers and calendars, its policies, and its demand."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
 from msgspec import Meta
@@ -57,7 +58,7 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
     demand: Demand = Demand()
 
     def __post_init__(self) -> None:
-        time_zone(self.timezone)
+        msgspec.structs.force_setattr(self, "timezone", time_zone(self.timezone).key)
         users = {f"work center {name!r}": center.calendar for name, center in self.work_centers.items()}
         for user, calendar in (users | {"demand": self.demand.calendar}).items():
             if calendar is not None and calendar not in self.calendars:
@@ -145,8 +146,10 @@ def _merged(old: Any, new: Any) -> Any:
 
 
 def time_zone(name: str) -> ZoneInfo:
-    """The zone with this IANA name."""
-    try:
+    """The zone with this IANA name, in any case."""
+    with suppress(KeyError, ValueError, OSError):
         return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise DuecastError(f"unknown time zone {name!r}: use an IANA name, such as Europe/Rome") from None
+    for known in available_timezones():
+        if known.lower() == name.strip().lower():
+            return ZoneInfo(known)
+    raise DuecastError(f"unknown time zone {name!r}: use an IANA name, such as Europe/Rome")

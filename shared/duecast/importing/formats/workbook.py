@@ -1,11 +1,13 @@
-"""Reads the sheets of an xlsx workbook."""
+"""Reads the sheets of a workbook: xlsx, xls or ods."""
 
 import re
+import subprocess
+import sys
 from collections.abc import Collection, Iterator
 from functools import lru_cache
 from itertools import chain, islice
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from duecast.errors import DuecastError
 from duecast.importing.formats.packing import Source, members
@@ -15,7 +17,24 @@ from duecast.importing.quality import QualityReport
 
 _CELLS = 20_000_000
 _TEXT_BYTES = 256 * 2**20
+_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_TRIAL_BYTES, _TRIAL_SECONDS = 2**30, 120
+_TRIAL = """
+import contextlib, io, sys
+from python_calamine import CalamineWorkbook
+with contextlib.suppress(ImportError, ValueError, OSError):  # Not every system can limit memory.
+    import resource
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_AS, (int(sys.argv[1]),) * 2)
+with contextlib.suppress(BaseException):  # The import meets the same error, and names it.
+    CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+"""
 _TAG = re.compile(rb"""<(?:\w+:)?(c|row)\b(?:[^<>]*?\sr\s*=\s*["']([A-Za-z]*)0*(\d{1,12}))?[^<>]*?(/?)>""")
+
+
+def is_workbook(head: bytes) -> bool:
+    """Whether an unpacked file that begins with these bytes is a workbook."""
+    return head.startswith((_ZIP, _COMPOUND_FILE))
 
 
 def read_workbook(
@@ -43,6 +62,8 @@ def read_workbook(
         return tables
     except (DuecastError, KeyboardInterrupt, SystemExit):
         raise
+    except PasswordError:
+        raise DuecastError(f"{source.name} is encrypted: save it without a password") from None
     except BaseException as error:  # A panic in the Rust reader is not an Exception.
         raise DuecastError(f"{source.name} is a damaged workbook: {error}") from None
 
@@ -73,9 +94,30 @@ def _choose(source: Source, book: CalamineWorkbook, names: list[str], named: Col
 
 def _check(source: Source) -> None:
     """Refuse a workbook that would take all memory: the reader lays out a full grid up to the last cell."""
-    parts = members(source)
-    if not any(part.name.lower() == "xl/workbook.xml" for part in parts):
-        raise DuecastError(f"{source.name} is not an xlsx workbook: save it as xlsx or CSV")
+    if source.head().startswith(_COMPOUND_FILE):
+        return _try_opening(source)
+    parts = {part.name.lower(): part for part in members(source)}
+    if "xl/workbook.xml" in parts:
+        return _check_xlsx(source, parts.values())
+    if "mimetype" in parts and b"opendocument.spreadsheet" in parts["mimetype"].head():
+        return _try_opening(source)
+    raise DuecastError(f"{source.name} is not an xlsx, xls or ods workbook: save it as one, or as CSV")
+
+
+def _try_opening(source: Source) -> None:
+    """Open an xls or ods file in a child process with little memory, and refuse it if that process dies.
+
+    The reader lays out all their sheets at once, and ends its process where memory runs out.
+    """
+    command = [sys.executable, "-P", "-c", _TRIAL, str(_TRIAL_BYTES)]
+    try:
+        content = b"".join(source.chunks())
+        subprocess.run(command, input=content, capture_output=True, timeout=_TRIAL_SECONDS, check=True)
+    except subprocess.SubprocessError:
+        raise DuecastError(f"{source.name} is damaged, or spans too many cells: save it as CSV") from None
+
+
+def _check_xlsx(source: Source, parts: Collection[Source]) -> None:
     for part in parts:
         grid, tail = _Grid(), b""
         for chunk in part.chunks():

@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Literal
 
 from duecast import limits
+from duecast.errors import DuecastError
 from duecast.importing.parsing.fields import letters
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -25,7 +26,7 @@ _ZONES = {
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 _CLOCK = (
     r"(?P<early>[ap]m )?(?P<h>\d\d?)(?:[:.h](?P<m>\d\d)(?:[:.](?P<s>\d\d)(?P<part>[.,:]\d+)?)?|(?= ?[ap]))"
-    r" ?(?P<half>[ap]\.? ?m?\.?)?(?: ?uhr)?"
+    r" ?(?P<half>[ap](?:\.? ?m\.?|\.|(?![a-z])))?(?: ?uhr)?"
     r" ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?(?: ?utc|\[.*\])?"
 )
 _TIME = re.compile(_CLOCK)
@@ -43,17 +44,22 @@ _EASTERN = {"年": "-", "月": "-", "日": " ", "上午": "am ", "下午": "pm "
 _EASTERN |= {"오전": "am", "오후": "pm"}
 
 
-def read_date(text: str, order: DateOrder | None) -> datetime | None:
+class UnsettledZone(DuecastError):
+    """A date whose zone abbreviation has several meanings or none, and is not one of the shop's zone."""
+
+
+def read_date(text: str, order: DateOrder | None, zone: tzinfo = UTC) -> datetime | None:
     """The date and time in a cell, to the second.
 
-    It has no zone unless the text has one. None for a blank; `ValueError` for what is no date.
+    It has no zone unless the text has one. The shop's `zone` settles an abbreviation such as CST.
+    None for a blank; `ValueError` for what is no date.
     """
     try:
         moment = datetime.fromisoformat(text) if _ISO.fullmatch(text) else None
     except ValueError:
         moment = None
     try:
-        moment = moment or _spelled(_plain(text), order)
+        moment = moment or _spelled(_plain(text), order, zone)
     except OverflowError:
         raise ValueError(text) from None
     if moment is None or moment.year in _NO_DATE:
@@ -82,13 +88,13 @@ def _plain(text: str) -> str:
     return text.lower()
 
 
-def _spelled(text: str, order: DateOrder | None) -> datetime | None:
+def _spelled(text: str, order: DateOrder | None, zone: tzinfo) -> datetime | None:
     """A date in any spelling that `read_date` knows."""
     if text in BLANKS or not text.strip("0./-: "):
         return None
     if match := _COMPACT.fullmatch(text):
-        year, month, day, hour, minute, second, zone = match.groups()
-        text = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{zone or ''}" if hour else "")
+        year, month, day, hour, minute, second, offset = match.groups()
+        text = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{offset or ''}" if hour else "")
     elif _NUMBER.fullmatch(text):
         return _from_number(text.replace(",", "."))
     match = _DATE.fullmatch(text) or _DATE.fullmatch(_simplified(text))
@@ -110,7 +116,10 @@ def _spelled(text: str, order: DateOrder | None) -> datetime | None:
     if year == 1900:
         return None
     moment = datetime(year, _month(parts["m"]), int(parts["d"]))
-    return (moment + _time_of_day(match)).replace(tzinfo=_zone(match)) if match["h"] else moment
+    if not match["h"]:
+        return moment
+    moment += _time_of_day(match)
+    return moment.replace(tzinfo=_zone(match, moment, zone))
 
 
 def _simplified(text: str) -> str:
@@ -156,13 +165,25 @@ def _time_of_day(match: re.Match[str]) -> timedelta:
     return timedelta(0, hour * 3600 + minute * 60 + second)
 
 
-def _zone(match: re.Match[str]) -> timezone | None:
+def _zone(match: re.Match[str], moment: datetime, zone: tzinfo) -> timezone | None:
+    """The offset that a date names, if it names one."""
     if match["sign"]:
         offset = timedelta(hours=int(match["zh"]), minutes=int(match["zm"] or 0))
         return timezone(-offset if match["sign"] == "-" else offset)
-    if match["zone"] and match["zone"] not in _ZONES:
-        raise ValueError(match[0])
-    return timezone(timedelta(hours=_ZONES[match["zone"]])) if match["zone"] else None
+    return _abbreviated_zone(match["zone"], moment, zone) if match["zone"] else None
+
+
+def _abbreviated_zone(name: str, moment: datetime, zone: tzinfo) -> timezone:
+    """What an abbreviation means in the shop's zone in that year, or else its usual meaning."""
+    for day in (moment, datetime(moment.year, 1, 15), datetime(moment.year, 7, 15)):
+        if (zone.tzname(day) or "").lower() == name:
+            return timezone(zone.utcoffset(day) or timedelta())
+    if name in _ZONES:
+        return timezone(timedelta(hours=_ZONES[name]))
+    raise UnsettledZone(
+        f"the shop's time zone, {zone}, does not say what {name.upper()} means:"
+        " give the --timezone that uses it, or write an offset such as -06:00"
+    )
 
 
 def possible_orders(texts: Iterable[str]) -> tuple[dict[DateOrder, str], str | None]:
