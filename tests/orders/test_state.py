@@ -9,6 +9,7 @@ from duecast.orders import events as ev
 from duecast.orders import state as state_module
 from duecast.orders.order import derive_orders
 from duecast.orders.state import ShopState
+from duecast.shop.clock import to_moment
 from duecast.shop.paper import paper_shop
 from duecast.shop.snapshot import RUNNING
 from tests.stories import arrived, configured, event, finished, fold, loads, started
@@ -169,3 +170,32 @@ def test_the_state_depends_on_neither_order_nor_repeats_nor_restarts(events, see
         state.apply(one)
     assert (state.open, loads(state), state.clock) == (expected.open, loads(expected), expected.clock)
     assert state.open == {order.name: order for order in derive_orders(events) if order.open}
+
+
+def test_another_spelling_is_the_same_work_center():
+    state = fold(arrived("A", 0, ("Lathe", 2)), arrived("B", 1, ("Lathe.", 3)), arrived("C", 1, ("lathe", 1)))
+    assert loads(state) == {"Lathe": (6, 0)}
+
+
+def test_the_hours_that_remain_take_the_place_of_the_planned_ones():
+    state = fold(arrived("A", 0, ("Saw", 20)), finished("A", 9, "Saw", start=1, partial=True, remaining=19))
+    assert (state.snapshot().planned.tolist(), state.snapshot().worked.tolist()) == ([19], [0])
+
+
+@pytest.mark.parametrize(
+    ("later", "priority"),
+    [
+        ([], 50),
+        ([event(ev.OrderAgreed, 2, order="A", promised=310)], 50),
+        ([event(ev.OrderAgreed, 2, order="A", promised=400)], 100),
+        ([arrived("A", 3, ("Saw", 1), requested=310)], 50),
+        ([arrived("A", 3, ("Saw", 1), requested=100)], 50),
+        ([arrived("A", 3, ("Saw", 1), requested=500)], 500),
+        ([event(ev.OrderChanged, 3, order="A", requested=600)], 600),
+    ],
+)
+def test_an_order_keeps_the_date_to_work_to_until_it_gets_another_date(later, priority):
+    offer = event(ev.OfferRequested, 1, order="A", steps=[("Saw", 1)], requested=100, expires=10**6)
+    fixed = event(ev.OrderPrioritised, 1, order="A", work_to=to_moment(50), due=to_moment(300))
+    state = fold(arrived("Z", 0, ("Saw", 1)), offer, fixed, *later)
+    assert state.snapshot(without="Z").priority.tolist() == [priority]

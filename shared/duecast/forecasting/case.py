@@ -1,6 +1,6 @@
 """One order to forecast, and the clock on which its lead time is measured."""
 
-from math import exp, log1p, sqrt
+from math import exp, isnan, log1p, sqrt
 
 from duecast.shop.calendar import Timetable
 from duecast.shop.jobs import Job
@@ -30,14 +30,19 @@ def own_lead(shop: Shop, now: float, job: Job, *, quickest: bool = False) -> flo
 
 
 class Case:
-    """A job that arrives at the snapshot's `now`. Its clock is that of its last work center."""
+    """A job to forecast, and the shop that it meets. Its clock is that of its last work center.
+
+    `now` is its arrival, which is after the snapshot's instant where the data is old.
+    """
 
     def __init__(self, snapshot: Snapshot, job: Job) -> None:
         self.snapshot, self.job = snapshot, job
-        self.shop, self.now = snapshot.shop, snapshot.now
+        self.shop, self.now = snapshot.shop, max(snapshot.now, job.arrival)
         self.centers = job.centers(self.shop)
         self.timetable = self.shop.timetables[self.centers[-1]]
-        self.priority = self.shop.priority(self.now, job.requested, None)
+        self.priority = (
+            self.shop.priority(self.now, job.requested, None) if isnan(job.priority) else job.priority
+        )
         self.own = own_lead(self.shop, self.now, job)
         self.least = own_lead(self.shop, self.now, job, quickest=True)
 

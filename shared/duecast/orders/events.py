@@ -9,6 +9,7 @@ from uuid import uuid4
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from duecast import limits
 from duecast.errors import DuecastError, plainly
@@ -20,6 +21,7 @@ from duecast.shop.shop import Shop
 
 # Safe in a path, a URL, a Redis key and a metric's label.
 SHOP_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
+IMPORTED_ID = "mes-"  # How the ids of imported events begin.
 TWIN_ID = "twin-"  # How the ids of the twin's own events begin.
 
 Moment = Annotated[datetime, Meta(tz=True)]
@@ -72,6 +74,7 @@ class EnquiryMade(Event, frozen=True, kw_only=True, tag="enquiry.made"):
 class OrderEvent(Event, frozen=True, kw_only=True):
     order: Name
     replaces: Name | None = None  # The id of an event about the same order, which this one corrects.
+    received: Moment | None = None  # Set by Duecast, on an event whose time is near that or after it.
 
 
 class OrderArrived(OrderEvent, frozen=True, kw_only=True, tag="order.arrived"):
@@ -117,6 +120,13 @@ class OrderChanged(OrderEvent, frozen=True, kw_only=True, tag="order.changed"):
     requested: Moment | None = None
 
 
+class OrderPrioritised(OrderEvent, frozen=True, kw_only=True, tag="order.prioritised"):
+    """The shop works to `work_to` so as to deliver by `due`. That ends when the order gets another date."""
+
+    work_to: Moment
+    due: Moment
+
+
 class OrderReleased(OrderEvent, frozen=True, kw_only=True, tag="order.released"):
     """The order left the pool. The start of any operation implies it."""
 
@@ -149,6 +159,7 @@ class OperationEvent(OrderEvent, frozen=True, kw_only=True):
     machine: Name | None = None
     planned: Hours | None = None  # For an operation that is not on the routing.
     rework: bool = False
+    remaining: Hours | None = None  # Planned hours that are still to do at `time`.
 
 
 class OperationStarted(OperationEvent, frozen=True, kw_only=True, tag="operation.started"):
@@ -172,6 +183,7 @@ ShopEvent = (
     | OfferDeclined
     | OfferLapsed
     | OrderChanged
+    | OrderPrioritised
     | OrderReleased
     | OrderHeld
     | OrderResumed
@@ -212,6 +224,17 @@ def centers_named(event: Event) -> list[str]:
     if isinstance(event, OperationEvent):
         return [event.work_center]
     return [step.work_center for step in getattr(event, "steps", None) or ()]
+
+
+def respelled(event: ShopEvent, shop: Shop) -> ShopEvent:
+    """The event with each work center spelled as the shop spells it."""
+    if all(name in shop.index for name in centers_named(event)):
+        return event
+    if isinstance(event, OperationEvent):
+        return replace(event, work_center=shop.spelling(event.work_center))
+    assert isinstance(event, Asking | OrderChanged) and event.steps
+    steps = tuple(replace(step, work_center=shop.spelling(step.work_center)) for step in event.steps)
+    return replace(event, steps=steps)
 
 
 def parse_json(raw: bytes) -> Any:

@@ -10,6 +10,16 @@ Entry = ev.OrderArrived | ev.OfferRequested
 PlanEvent = Entry | ev.OrderChanged
 Kind = TypeVar("Kind", bound=ev.OrderEvent)
 
+# These are stamped by whoever talks to the customer, so they do not tell how far the shop floor has got.
+FRONT_OFFICE = (
+    ev.OfferRequested,
+    ev.OrderAgreed,
+    ev.OrderPrioritised,
+    ev.OfferDeclined,
+    ev.OfferLapsed,
+    ev.EventRetracted,
+)
+
 
 class OrderFacts:
     """An order's events with corrections applied. Whoever reads an order's events starts here.
@@ -34,6 +44,11 @@ class OrderFacts:
     def latest(self, kind: type[Kind]) -> Kind | None:
         """The latest fact of exactly this class."""
         return self._latest.get(kind)
+
+    @property
+    def floor_news(self) -> list[ev.OrderEvent]:
+        """The facts that tell the time on the shop floor, in time order."""
+        return [fact for fact in self.facts if not isinstance(fact, FRONT_OFFICE)]
 
     @property
     def routed_by(self) -> PlanEvent | None:

@@ -31,6 +31,7 @@ class Operation(Struct, kw_only=True):
     start: float | None = None
     end: float | None = None
     last: float | None = None  # The time of the latest report.
+    remaining: float | None = None  # Planned hours still to do, if the latest report gave them.
     partial: bool = False
     done: bool = False  # Reported as finished, or overtaken by the steps after it.
 
@@ -43,6 +44,8 @@ class Operation(Struct, kw_only=True):
     def as_step(self, typical_hours: float) -> Step:
         """The step that is to be done, where it is now. Without planned hours it takes the typical ones."""
         hours = typical_hours if self.planned is None else self.planned
+        if self.remaining is not None and not self.done:
+            hours = self.remaining
         if self.step is None:
             return Step(self.work_center, hours)
         return replace(self.step, work_center=self.work_center, hours=hours)
@@ -69,6 +72,8 @@ class Operation(Struct, kw_only=True):
             booking.machine = booking.machine or report.machine
         if start is not None and (self.start is None or start < self.start):
             self.start = start
+        if self.last is None or at >= self.last:
+            self.remaining = report.remaining
         self.last = at if self.last is None else max(at, self.last)
         self.done = self.end is not None and not self.partial and self.running_since is None
         if self.planned is None:

@@ -1,21 +1,19 @@
 """An order, derived from all that is known about it, so that the order of delivery does not matter."""
 
 from collections.abc import Collection, Iterable, Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Literal
 
 from msgspec import Struct
 
 from duecast.orders import events as ev
-from duecast.orders.facts import OrderFacts
+from duecast.orders.facts import FRONT_OFFICE, OrderFacts
 from duecast.orders.operations import Operation, derive_operations
 from duecast.shop.clock import to_hours
 
 Status = Literal["offered", "in_pool", "released", "completed", "cancelled", "declined", "lapsed"]
 
-# These are stamped by whoever talks to the customer, so they do not tell how far the shop floor has got.
-_FRONT_OFFICE = (ev.OfferRequested, ev.OrderAgreed, ev.OfferDeclined, ev.OfferLapsed, ev.EventRetracted)
-_HOUR = timedelta(hours=1)
+_HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 
 
 class Order(Struct, kw_only=True):
@@ -30,6 +28,7 @@ class Order(Struct, kw_only=True):
     arrival: float
     requested: float | None
     promised: float | None  # Only where a date was agreed; see `due`.
+    work_to: float | None = None  # The date that sets its priority, where one was fixed for it.
     released: float | None
     completed: float | None
     expires: float | None  # Of an offer, on the wall clock.
@@ -71,7 +70,7 @@ def derive_order(events: Collection[ev.OrderEvent]) -> Order | None:
     status = _status(known, released, completed)
     entry, requested, offer = known.entry, known.requested, known.latest(ev.OfferRequested)
     first = next((fact for fact in known.facts if type(fact) is type(entry)), known.facts[0])
-    floor_news = next((fact for fact in reversed(known.facts) if not isinstance(fact, _FRONT_OFFICE)), None)
+    floor_news = next((fact for fact in reversed(known.facts) if not isinstance(fact, FRONT_OFFICE)), None)
     return Order(
         name=first.order,
         status=status,
@@ -79,6 +78,7 @@ def derive_order(events: Collection[ev.OrderEvent]) -> Order | None:
         arrival=min([to_hours(first.time), *worked]),
         requested=to_hours(requested) if requested else None,
         promised=_promised(known),
+        work_to=_work_to(known),
         released=released,
         completed=completed if status == "completed" else None,
         expires=to_hours(offer.expires) if offer and status == "offered" else None,
@@ -166,6 +166,29 @@ def _promised(known: OrderFacts) -> float | None:
     if agreed is None or any(change.requested and change.time > agreed.time for change in known.changes):
         return None
     return to_hours(agreed.promised)
+
+
+def _work_to(known: OrderFacts) -> float | None:
+    """The date that the shop was to work to, unless the order has been given another date since.
+
+    A page or an ERP may know only the day, so a date within a day of the one meant is no change.
+    """
+    fixed = known.latest(ev.OrderPrioritised)
+    if fixed is None:
+        return None
+    dated: list[tuple[ev.OrderEvent, datetime | None]] = []
+    dated += [(offer, offer.requested) for offer in known.of(ev.OfferRequested)]
+    dated += [(arrival, arrival.requested) for arrival in known.of(ev.OrderArrived)]
+    dated += [(change, change.requested) for change in known.changes]
+    dated += [(agreed, agreed.promised) for agreed in known.of(ev.OrderAgreed)]
+    unchanged = [fixed.due, *(date for event, date in dated if date and event.time <= fixed.time)]
+    latest = max(((event.time, date) for event, date in dated if date), default=None)
+    if latest and latest[0] > fixed.time and abs(latest[1] - fixed.due) >= _DAY:
+        # An order that takes an offer's place may repeat what the customer first asked for.
+        repeats = isinstance(known.entry, ev.OrderArrived) and known.entry.time == latest[0]
+        if not (repeats and any(abs(latest[1] - date) < _DAY for date in unchanged)):
+            return None
+    return to_hours(fixed.work_to)
 
 
 class OrderHistory:

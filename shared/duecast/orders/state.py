@@ -1,8 +1,8 @@
 """The one fold from a shop's events to its state."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import msgspec
 from msgspec import Struct
@@ -11,12 +11,16 @@ from msgspec.structs import replace
 from duecast import limits
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
+from duecast.orders.facts import FRONT_OFFICE, OrderFacts
+from duecast.orders.open_jobs import job_of, not_after
 from duecast.orders.operations import Operation
 from duecast.orders.order import Order, derive_order
+from duecast.orders.shop_clock import ShopClock
+from duecast.orders.time_rule import News
 from duecast.shop.clock import to_hours
 from duecast.shop.jobs import Job
 from duecast.shop.shop import Shop, WorkCenter
-from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
+from duecast.shop.snapshot import IN_POOL, RUNNING, Snapshot
 
 # Memory stays flat because it fades in steps. The latest closed orders keep all their events, so that late
 # news and corrections apply. Older ones keep only the time of their last event, which tells a repeat from
@@ -24,6 +28,8 @@ from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
 _CLOSED_ORDERS = 400
 _FADED_ORDERS = 20_000
 _OTHER_EVENTS = 2_000
+
+STALE_WORKING_HOURS = 4.0  # Of silence, after which a shop's data counts as old.
 
 _NO_SHOP = Shop(format=1, work_centers={}, new_work_centers="add")
 
@@ -64,7 +70,7 @@ class _Memory(Struct):
 
     configured: ev.ShopConfigured | None = None
     added_centers: set[str] = set()
-    clock: float | None = None
+    clock: ShopClock = msgspec.field(default_factory=ShopClock)
     facts: dict[str, dict[str, ev.ShopEvent]] = {}
     closed: dict[str, None] = {}
     faded: dict[str, float] = {}
@@ -83,8 +89,18 @@ class ShopState:
 
     @property
     def clock(self) -> float | None:
-        """The time of the latest news from the shop floor."""
-        return self._memory.clock
+        """The time of the latest news from the shop floor, doubted times aside."""
+        return self._memory.clock.time
+
+    @property
+    def doubts(self) -> list[News]:
+        """The reported times that are kept from the clock."""
+        return self._memory.clock.doubts
+
+    @property
+    def floor_known_until(self) -> float | None:
+        """Up to when the work on the shop floor is known."""
+        return self._memory.clock.floor_known_until
 
     @property
     def source(self) -> str | None:
@@ -96,11 +112,13 @@ class ShopState:
         return self.open.get(name) or derive_order(self._facts(name))
 
     def check(self, event: ev.ShopEvent) -> None:
-        """Raise `DuecastError` if the shop cannot take this event."""
-        names = ev.centers_named(event)
-        if isinstance(event, ev.EnquiryMade | ev.OfferRequested):
+        """Raise `DuecastError` if the shop cannot take this event.
+
+        It must never refuse what an earlier release took: a replay would then number the events differently.
+        """
+        names = [self.shop.spelling(name) for name in ev.centers_named(event)]
+        if isinstance(event, ev.EnquiryMade | ev.OfferRequested) or self.shop.new_work_centers == "refuse":
             self.shop.check_centers(names)
-        self.shop.check_reported(names)
         if len(self.shop.names) + len(set(names) - self.shop.index.keys()) > limits.WORK_CENTERS:
             raise DuecastError(f"a shop has at most {limits.WORK_CENTERS} work centers")
         known = self._memory.facts.get(event.order, ()) if isinstance(event, ev.OrderEvent) else ()
@@ -126,7 +144,7 @@ class ShopState:
             return None
         self.check(event)
         if isinstance(event, ev.OrderEvent):
-            return self._apply_to_order(event)
+            return self._apply_to_order(ev.respelled(event, self.shop))
         memory = self._memory
         memory.others[event.id] = None
         if len(memory.others) > _OTHER_EVENTS:
@@ -142,19 +160,46 @@ class ShopState:
         """The instant for which to answer this event: a late one is answered from the present."""
         return max(to_hours(event.time), -inf if self.clock is None else self.clock)
 
-    def question(self, event: ev.Asking) -> tuple[Snapshot, Job]:
+    def question(self, event: ev.Asking, now: float | None = None) -> tuple[Snapshot, Job]:
         """What a forecaster gets for an event that asks for a date: the other open orders, and its job."""
-        self.admit(ev.centers_named(event))
-        job = Job(
-            order=event.id if isinstance(event, ev.EnquiryMade) else event.order,
-            steps=event.steps,
-            requested=to_hours(event.requested) if event.requested else None,
-            arrival=self.now(event),
-        )
-        return self.snapshot(job.arrival, without=job.order), job
+        steps = cast(ev.Asking, ev.respelled(event, self.shop)).steps
+        self.admit(step.work_center for step in steps)
+        name = event.id if isinstance(event, ev.EnquiryMade) else event.order
+        now = self.now(event) if now is None else now
+        job = Job(name, steps, to_hours(event.requested) if event.requested else None, now)
+        if name in self.open and isinstance(event, ev.OrderArrived):  # It takes the place of its offer.
+            order = derive_order([*self._facts(name), event])
+            if order and order.work_to is not None:
+                job = job._replace(priority=order.work_to)
+        exported = event.id.startswith(ev.IMPORTED_ID)
+        if isinstance(event, ev.OrderArrived) and (exported or self._memory.clock.exported_until is None):
+            return self.snapshot(now, without=name), job  # Its sender would have reported any work since.
+        return self.last_known(now, without=name), job
+
+    def last_known(self, now: float, without: str | None = None) -> Snapshot:
+        """The snapshot to play forward from, for an answer at `now`.
+
+        After a short silence, work that was running still is. After a long one the data is old, not the shop
+        idle: the snapshot is then as of the last news, and orders taken since arrive in its future.
+        """
+        known = self.floor_known_until
+        if known is None or self.source == "twin" or self.working_hours(known, now) <= STALE_WORKING_HOURS:
+            return self.snapshot(now, without)
+        return self.snapshot(known, without, arrivals_until=now)
+
+    def working_hours(self, since: float, until: float) -> float:
+        """The most hours that any of the shop's own work centers is open between two instants."""
+        centers = zip(self.shop.timetables, self.shop.work_centers.values(), strict=True)
+        own = {timetable for timetable, center in centers if center.machines != "unlimited"}
+        return max((timetable.worked(since, until) for timetable in own), default=until - since)
 
     def snapshot(
-        self, now: float | None = None, without: str | None = None, *, offers: bool = True
+        self,
+        now: float | None = None,
+        without: str | None = None,
+        *,
+        offers: bool = True,
+        arrivals_until: float = -inf,
     ) -> Snapshot:
         """The open orders as forecasters see them, by default at `clock`."""
         now = (self.clock or 0.0) if now is None else now
@@ -162,14 +207,14 @@ class ShopState:
         for name, order in self.open.items():
             if name == without or (order.status == "offered" and not offers):
                 continue
-            job = self._jobs.get(name) or self._jobs.setdefault(name, self._job(order))
+            job = self._jobs.get(name) or self._jobs.setdefault(name, job_of(self.shop, order))
             if job.since > now:
-                job = job._replace(since=now, arrival=min(job.arrival, now))
-            if job.stage == RUNNING:
-                worked = self.shop.timetables[self.shop.index[job.steps[job.step].work_center]].worked(
-                    job.since, now
+                job = not_after(
+                    self.shop, job, order, max(now, arrivals_until) if job.stage == IN_POOL else now
                 )
-                job = job._replace(worked=job.worked + worked)
+            if job.stage == RUNNING:
+                timetable = self.shop.timetables[self.shop.index[job.steps[job.step].work_center]]
+                job = job._replace(worked=max(0.0, job.worked + timetable.worked(job.since, now)))
             jobs.append(job)
         return Snapshot.of(self.shop, now, jobs)
 
@@ -200,20 +245,34 @@ class ShopState:
         else:
             self.open.pop(name, None)
             memory.closed[name] = None
-            if len(memory.closed) > _CLOSED_ORDERS:
-                self._fade(next(iter(memory.closed)))
-        set_clock = before.last if before and before.last == memory.clock else None
-        if set_clock is not None and (after is None or after.last is None or after.last < set_clock):
-            # A correction took back the very event that had set the clock.
-            orders = map(self.order, memory.facts)
-            memory.clock = max((o.last for o in orders if o and o.last is not None), default=None)
-        elif after and after.last is not None and not self._outruns_twin(event):
-            memory.clock = after.last if memory.clock is None else max(memory.clock, after.last)
+        self._move_clock(event)
+        if len(memory.closed) > _CLOSED_ORDERS + len(self.doubts):
+            in_doubt = {doubt.order for doubt in self.doubts}  # Their corrections must still apply.
+            self._fade(next(name for name in memory.closed if name not in in_doubt))
         return Change(before, after)
 
-    def _outruns_twin(self, event: ev.Event) -> bool:
+    def _move_clock(self, event: ev.OrderEvent) -> None:
+        """Let the clock follow an event that has just been added to its order's."""
+        clock, own = self._memory.clock, self._memory.facts[event.order]
+        replaced = own.get(event.replaces or "")
+        if isinstance(replaced, ev.OrderEvent):
+            clock.take_back(replaced, self._floor_news)
+        if isinstance(event, FRONT_OFFICE) or not self._tells_time(event):
+            return
+        if any(getattr(other, "replaces", None) == event.id for other in own.values()):
+            return  # Its correction came first.
+        if self.source == "twin":
+            clock.time = max(to_hours(event.time), -inf if clock.time is None else clock.time)
+        else:
+            clock.follow(event, self._floor_news)
+
+    def _floor_news(self) -> Iterator[ev.OrderEvent]:
+        for name in self._memory.facts:
+            yield from filter(self._tells_time, OrderFacts(self._facts(name)).floor_news)
+
+    def _tells_time(self, event: ev.Event) -> bool:
         """A simulated shop keeps the twin's time, whatever date an order from outside bears."""
-        return self.source == "twin" and not event.id.startswith(ev.TWIN_ID)
+        return self.source != "twin" or event.id.startswith(ev.TWIN_ID)
 
     def _fade(self, name: str) -> None:
         """Drop a closed order's events, and keep only the time of its last."""
@@ -241,35 +300,6 @@ class ShopState:
         added = {name: WorkCenter() for name in sorted(memory.added_centers - shop.work_centers.keys())}
         self.shop = replace(shop, work_centers=shop.work_centers | added) if added else shop
         self._jobs.clear()
-
-    def _job(self, order: Order) -> Job:
-        """An open order as the engines see it, with its finished operations first."""
-        shop = self.shop
-        done = [op for op in order.operations if op.done]
-        routing = done + [op for op in order.operations if not op.done]
-        current = routing[len(done)]
-        running = current.running_since
-        if running is not None:
-            stage, since = RUNNING, running
-        elif order.released is not None:
-            stage, since = WAITING, max([order.released] + [op.last for op in routing if op.last is not None])
-        else:
-            stage, since = IN_POOL, order.arrival
-        timetable = shop.timetables[shop.index[current.work_center]]
-        spells = [(s.start, s.end) for s in current.spells if s.start is not None and s.end is not None]
-        return Job(
-            order=order.name,
-            arrival=order.arrival,
-            priority=shop.priority(order.arrival, order.requested, order.promised),
-            requested=order.requested,
-            promised=order.due,
-            stage=stage,
-            held=order.held,
-            since=since,
-            step=len(done),
-            worked=sum(timetable.worked(start, end) for start, end in spells),
-            steps=tuple(op.as_step(shop.work_centers[op.work_center].typical_hours) for op in routing),
-        )
 
     def hours(self, operation: Operation) -> float:
         """An operation's planned time, or its center's typical one."""

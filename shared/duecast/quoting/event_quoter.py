@@ -31,13 +31,16 @@ class EventQuoter:
         self.quoter = Quoter(self.state.shop, seed)
         self._published: dict[str, float] = {}
 
-    def handle(self, event: ev.ShopEvent, *, twin: bool = True) -> Answer | None:
-        """Take the next event. `twin` is false while the compiled engine is not ready."""
+    def handle(self, event: ev.ShopEvent, *, twin: bool = True, forecast: bool = True) -> Answer | None:
+        """Take the next event.
+
+        `twin` is false while the engine is not ready, and `forecast` for an event that was answered.
+        """
         if self.state.is_repeat(event):
             return None
         self.state.check(event)
         try:
-            if isinstance(event, ev.Asking) and ev.wants_quote(event):
+            if forecast and isinstance(event, ev.Asking) and ev.wants_quote(event):
                 return self._forecast(event, twin)
             return None
         finally:  # An order that cannot be forecast still loads the shop.
@@ -67,6 +70,8 @@ class EventQuoter:
             return
         if change.withdrawn:
             self.quoter.withdrawn(event.order)
+        elif any(doubt.order == event.order for doubt in self.state.doubts):
+            return  # Its times teach nothing until they are corrected.
         elif change.new_completion is not None:
             self.quoter.completed(event.order, change.new_completion)
         elif change.new_promise is not None:

@@ -40,7 +40,7 @@ class Job(NamedTuple):
     order: str
     steps: tuple[Step, ...]  # The whole routing, finished steps too.
     requested: float | None = None
-    arrival: float = 0.0
+    arrival: float = -inf  # One that is forecast arrives no earlier than the snapshot's instant.
     promised: float | None = None  # The date after which it is tardy.
     priority: float = nan  # The date that sets its place in the pool and the queues.
     stage: int = IN_POOL

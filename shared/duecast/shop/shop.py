@@ -129,10 +129,16 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
         new = [name for name in names if name not in self.work_centers]
         if self.new_work_centers == "refuse":
             self.check_centers(new)
-        known = {name_key(name): name for name in self.names} if new else {}
         for name in new:
-            if name_key(name) in known:
-                raise DuecastError(f"unknown work center {name!r}: did you mean {known[name_key(name)]!r}")
+            if (known := self.spelling(name)) != name:
+                raise DuecastError(f"unknown work center {name!r}: did you mean {known!r}")
+
+    def spelling(self, name: str) -> str:
+        """The shop's own spelling of a work center's name. An unknown name stays as it is."""
+        if name in self.work_centers:
+            return name
+        key = name_key(name)
+        return next((known for known in self.names if name_key(known) == key), name)
 
     def changed(self, **tables: Any) -> Self:
         """A checked copy, such as `shop.changed(release={"norm": 6})`. Tables merge, at any depth."""

@@ -1,15 +1,15 @@
 """Takes events from outside into the log. The bad ones become dead letters, and the rest go on."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from duecast import limits
 from duecast.errors import DuecastError
 from duecast.forecasting.models import Model
 from duecast.orders import events as ev
+from duecast.orders.time_rule import lies_ahead, stamped, unstamped
 from duecast.shop.shop import Shop
 from duecast.storage.messages import DeadLetter, Message, dead_letter, encode
 from duecast.storage.sqlite_log import SqliteLog
@@ -37,6 +37,7 @@ def take(log: SqliteLog, shop: str, items: Sequence[object], service: str) -> Re
     """Check and store JSON values that claim to be this shop's events."""
     configured = log.configured(shop)
     definition = configured.definition if configured else None
+    now = datetime.now(UTC)
     new: dict[str, ev.ShopEvent] = {}
     letters: list[Message] = []
     refused: list[Refusal] = []
@@ -45,12 +46,11 @@ def take(log: SqliteLog, shop: str, items: Sequence[object], service: str) -> Re
             event = ev.read_event(item, shop)
             known = new.get(event.id) or log.find(shop, "events", event.id)
             if known is None:
-                check(event, definition)
-                _check_happened(event, configured)
-                new[event.id] = event
+                _check_sent(event, definition, configured, now)
+                new[event.id] = stamped(event, now)
                 if isinstance(event, ev.ShopConfigured):
                     definition = event.definition
-            elif known != event:
+            elif not _same(known, event):
                 raise DuecastError(
                     f"the id {event.id!r} belongs to another event; a correction takes a new id, and names"
                     " the old one in `replaces`"
@@ -78,13 +78,13 @@ def replay_letter(log: SqliteLog, letter: DeadLetter) -> bool:
     configured = log.configured(letter.shop)
     try:
         event = ev.read_event(ev.parse_json(letter.payload.encode()), letter.shop)
-        check(event, configured.definition if configured else None)
-        _check_happened(event, configured)
+        _check_sent(event, configured.definition if configured else None, configured, datetime.now(UTC))
     except DuecastError:
         return False
-    if log.find(letter.shop, "events", event.id) not in (None, event):
+    known = log.find(letter.shop, "events", event.id)
+    if known is not None and not _same(known, event):
         return False
-    log.append([replace(event, id=_replay_id(letter))])
+    log.append([stamped(replace(event, id=_replay_id(letter)), datetime.now(UTC))])
     return True
 
 
@@ -93,20 +93,26 @@ def _replay_id(letter: DeadLetter) -> str:
     return "replay-" + ev.content_id(letter.id)
 
 
-def _check_happened(event: ev.ShopEvent, configured: ev.ShopConfigured | None) -> None:
-    """A mistyped year would take the whole shop's clock with it. Only a simulated shop runs ahead."""
+def _same(stored: Message, sent: ev.ShopEvent) -> bool:
+    return isinstance(stored, ev.Event) and unstamped(stored) == unstamped(sent)
+
+
+def _check_sent(
+    event: ev.ShopEvent, definition: Shop | None, configured: ev.ShopConfigured | None, now: datetime
+) -> None:
+    """`check`, for a sender who waits for the answer, and so can be told of a time that lies ahead."""
+    check(event, definition, now)
     simulated = configured and configured.source == "twin"
-    if not simulated and event.time > datetime.now(UTC) + timedelta(days=limits.DAYS_AHEAD):
+    if not simulated and lies_ahead(event.time, now):
         raise DuecastError(f"`time` is when the event happened, but {event.time.date()} is in the future")
 
 
-def check(event: ev.ShopEvent, definition: Shop | None, now: datetime | None = None) -> None:
+def check(event: ev.ShopEvent, definition: Shop | None, now: datetime) -> None:
     """What `read_event` cannot tell from the form alone. `now` is when the event came in."""
     if definition:
         definition.check_reported(ev.centers_named(event))
     if isinstance(event, ev.ModelPublished):
         Model.from_dict(event.model)
     # The latest of these holds, so one from the future could never be replaced.
-    ahead = event.time - (now or datetime.now(UTC))
-    if isinstance(event, ev.ShopConfigured | ev.ModelPublished) and ahead.days > 0:
+    if isinstance(event, ev.ShopConfigured | ev.ModelPublished) and lies_ahead(event.time, now):
         raise DuecastError(f"`time` of {event.type} is when it was made, and cannot be in the future")

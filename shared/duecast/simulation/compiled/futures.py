@@ -11,7 +11,7 @@ from duecast.errors import DuecastError
 from duecast.shop.jobs import Job, Step, check_job, step_columns
 from duecast.shop.paper import paper_shop
 from duecast.shop.rules import on_tick
-from duecast.shop.snapshot import IN_POOL, Floats, Snapshot
+from duecast.shop.snapshot import IN_POOL, RUNNING, Floats, Snapshot
 from duecast.simulation.compiled.kernel import memory, state
 from duecast.simulation.compiled.kernel.entry import execute
 from duecast.simulation.cores import cores, thread_pool
@@ -19,6 +19,7 @@ from duecast.simulation.streams import stream_seed
 
 HORIZON = 3 * memory.YEAR
 _FEWEST = 20  # A future is cut once it has used this part of a quote's effort.
+_LEFT_WHEN_OVERRUN = 0.1  # Of the planned hours, on a step that has used them all and is not finished.
 _MOST_NEW_STEPS = 200_000  # Bounds the memory of a future.
 _STEPS_PER_THREAD = 2_500  # Less work than this is not worth waking a thread for.
 
@@ -119,10 +120,22 @@ def _check(snapshot: Snapshot) -> None:
 def _priority(snapshot: Snapshot, request: Job, priority: ArrayLike | None) -> ArrayLike:
     """The date that the rules go by for the request: the one given, or else the shop's."""
     if priority is None:
-        priority = snapshot.shop.priority(snapshot.now, request.requested, None)
+        priority = snapshot.shop.priority(max(snapshot.now, request.arrival), request.requested, None)
     if not np.isfinite(priority).all():
         raise DuecastError(f"order {request.order!r} has no finite date to take its priority from")
     return priority
+
+
+def _hours_left(snapshot: Snapshot) -> Floats:
+    """Each step's planned hours, less what was done on one that has been begun and now waits."""
+    paused = np.flatnonzero((snapshot.worked > 0) & (snapshot.stage != RUNNING))
+    if not len(paused):
+        return snapshot.planned
+    hours, steps = snapshot.planned.copy(), snapshot.first[paused] + snapshot.step[paused]
+    ratios = np.array([center.actual_ratio for center in snapshot.shop.work_centers.values()])
+    done = snapshot.worked[paused] / ratios[snapshot.center[steps]]
+    hours[steps] = np.where(done < hours[steps], hours[steps] - done, _LEFT_WHEN_OVERRUN * hours[steps])
+    return hours
 
 
 @dataclass
@@ -175,12 +188,13 @@ class _Forecast:
         for column in ("arrival", "priority", "stage", "held", "step", "worked"):
             rows[column] = getattr(snapshot, column)
         memory.fill(rows, given_since=snapshot.since, first=snapshot.first[:-1], end=snapshot.first[1:])
-        memory.fill(s.steps[:used], center=snapshot.center, planned=snapshot.planned)
+        memory.fill(s.steps[:used], center=snapshot.center, planned=_hours_left(snapshot))
         if request:
+            arrival = on_tick(max(snapshot.now, request.arrival))
             memory.fill(
                 s.orders[count],
-                arrival=now,
-                given_since=now,
+                arrival=arrival,
+                given_since=arrival,
                 stage=IN_POOL,
                 held=False,
                 step=0,
