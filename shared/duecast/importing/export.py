@@ -124,7 +124,7 @@ class Importer:
     def check_not_empty(self) -> None:
         """Refuse an import in which no row could be used."""
         if not any(batch.travelers for batch in self._batches):
-            why = f" {self.report.lines()[1].strip()}" if self.report.skipped else ""
+            why = f" {self.report.findings[0].reason}." if self.report.skipped else ""
             raise DuecastError(f"{', '.join(self.mappings) or 'the export'} has no rows of operations.{why}")
 
     def order_column(self, table: Table) -> str:

@@ -27,7 +27,8 @@ class Finding(Struct):
 class QualityReport(Struct):
     """What became of an import's rows, and what was assumed.
 
-    `rows` is the sum of `used`, `merged` and `skipped`. Empty rows are not counted.
+    `rows` is the sum of `used`, `merged` and `skipped`. Empty rows are not counted. `warnings` are the guesses
+    and doubts that change the open work, and stand first.
     """
 
     rows: int = 0
@@ -36,6 +37,7 @@ class QualityReport(Struct):
     skipped: int = 0
     findings: list[Finding] = []
     notes: list[str] = []
+    warnings: list[str] = []
 
     def count(self, rows: int) -> None:
         """Count rows as used, until `add` says otherwise."""
@@ -62,9 +64,15 @@ class QualityReport(Struct):
         if sentence not in self.notes:
             self.notes.append(sentence)
 
+    def warn(self, sentence: str) -> None:
+        """Record a guess or a doubt that changes the open work, once."""
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+
     def lines(self) -> list[str]:
         """The report as text."""
-        lines = [f"{self.rows:,} rows: {self.used:,} used, {self.merged:,} merged, {self.skipped:,} skipped"]
+        lines = [f"Check: {warning}" for warning in self.warnings]
+        lines += [f"{self.rows:,} rows: {self.used:,} used, {self.merged:,} merged, {self.skipped:,} skipped"]
         for finding in self.findings:
             places = "; ".join(finding.places[:3]) + ("; ..." if finding.count > 3 else "")
             lines.append(f"  {finding.count:,} {finding.outcome}: {finding.reason} ({places})")
