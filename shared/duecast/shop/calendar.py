@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from duecast.errors import DuecastError
 from duecast.shop.clock import to_hours, to_moment
+from duecast.shop.public_holidays import PublicHolidays
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY = 24 * 60
@@ -34,6 +35,7 @@ class Calendar(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, om
     sat: tuple[str, ...] = ()
     sun: tuple[str, ...] = ()
     holidays: tuple[date, ...] = ()
+    public_holidays: bool = True  # Whether it also closes on those of the shop's country.
 
     def __post_init__(self) -> None:
         if not any([self.shifts(weekday) for weekday in range(7)]):  # noqa: C419  (reads every shift)
@@ -71,8 +73,11 @@ class Windows(NamedTuple):
 class Timetable:
     """A calendar laid out on model time. With no calendar it is always open."""
 
-    def __init__(self, calendar: Calendar | None, timezone: str) -> None:
+    def __init__(
+        self, calendar: Calendar | None, timezone: str, public: PublicHolidays | None = None
+    ) -> None:
         self.calendar = calendar
+        self._public = public if calendar and calendar.public_holidays else None
         self._zone = ZoneInfo(timezone)
         self._windows: Windows | None = None
         self.open_share = 1.0  # The part of a plain week that is working time.
@@ -132,6 +137,9 @@ class Timetable:
             return Windows(since, until, [since], [until], [0.0, until - since])
         week = [self.calendar.shifts(weekday) for weekday in range(7)]
         holidays = set(self.calendar.holidays)
+        if self._public:
+            for year in range(to_moment(since - 72).year, to_moment(until + 72).year + 1):
+                holidays |= self._public.closed(year)
         starts: list[float] = []
         ends: list[float] = []
         first = to_moment(since).date() - timedelta(days=2)
@@ -153,5 +161,5 @@ class Timetable:
 
 
 @lru_cache(maxsize=256)
-def timetable(calendar: Calendar | None, timezone: str) -> Timetable:
-    return Timetable(calendar, timezone)
+def timetable(calendar: Calendar | None, timezone: str, public: PublicHolidays | None = None) -> Timetable:
+    return Timetable(calendar, timezone, public)

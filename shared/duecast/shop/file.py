@@ -56,7 +56,14 @@ def load_shop(path: str | Path) -> Shop:
         if isinstance(entries := data.get(table), dict):
             for name, entry in entries.items():
                 convert(entry, kind, f"{path}, [{table}.{name}]")
-    return convert(data, Shop, str(path))
+    shop = convert(data, Shop, str(path))
+    # Only a file is checked for this: a stored shop must still open after a holiday has been renamed.
+    if shop.public_holidays and shop.worked_holidays:
+        try:
+            shop.public_holidays.check_worked()
+        except DuecastError as error:
+            raise DuecastError(f"{path}: {error}") from None
+    return shop
 
 
 def shop_text(shop: Shop, comments: Comments | None = None) -> str:

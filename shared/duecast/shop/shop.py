@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from datetime import date
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -16,6 +17,7 @@ from duecast.shop.calendar import Calendar, Timetable, timetable
 from duecast.shop.demand import Demand
 from duecast.shop.names import name_key
 from duecast.shop.policy import Dispatch, Forecasting, Negotiation, Release
+from duecast.shop.public_holidays import PublicHolidays
 from duecast.shop.settings import Chance, Hours, Name, Positive, Settings, Spread, convert
 
 _OUTSIDE = 1e9  # Machines of an outside process: no load is a wait there.
@@ -47,6 +49,10 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
 
     format: Literal[1]
     timezone: Name = "UTC"
+    country: Name | None = None  # Its public holidays close the calendars,
+    region: Name | None = None  # with those of this region,
+    worked_holidays: tuple[Name, ...] = ()  # but for these.
+    holidays_until: date | None = None  # Without a country: how far the calendars' holidays are complete.
     new_work_centers: Literal["refuse", "add"] = "refuse"  # What an event that names an unknown one does.
     work_centers: Annotated[dict[Name, WorkCenter], Meta(max_length=limits.WORK_CENTERS)]
     calendars: dict[Name, Calendar] = {}  # noqa: RUF012  (msgspec copies an empty default)
@@ -59,6 +65,7 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
 
     def __post_init__(self) -> None:
         msgspec.structs.force_setattr(self, "timezone", time_zone(self.timezone).key)
+        self._check_country()
         users = {f"work center {name!r}": center.calendar for name, center in self.work_centers.items()}
         for user, calendar in (users | {"demand": self.demand.calendar}).items():
             if calendar is not None and calendar not in self.calendars:
@@ -70,6 +77,32 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
             raise DuecastError("release scope 'bottleneck' needs `bottleneck`, the name of a work center")
         if (random := self.demand.random_routings) and random.steps[1] > len(self.work_centers):
             raise DuecastError("random routings have more steps than the shop has work centers")
+
+    def _check_country(self) -> None:
+        if self.country is None:
+            if self.region or self.worked_holidays:
+                raise DuecastError("`region` and `worked_holidays` need a `country`")
+            return
+        msgspec.structs.force_setattr(self, "country", self.country.upper())
+        if self.region and len(self.region) <= 3:  # A code, and not a name.
+            msgspec.structs.force_setattr(self, "region", self.region.upper())
+        PublicHolidays(self.country, self.region).check_place()
+
+    @property
+    def public_holidays(self) -> PublicHolidays | None:
+        return PublicHolidays(self.country, self.region, self.worked_holidays) if self.country else None
+
+    @cached_property
+    def holidays_known_until(self) -> date | None:
+        """The day after which the shop may close on holidays that it does not list.
+
+        None if it names its country, never closes, or says nothing of holidays.
+        """
+        calendars = [self.calendars[c.calendar] for c in self.work_centers.values() if c.calendar]
+        if self.country or not calendars:
+            return None
+        last_listed = [max(calendar.holidays) for calendar in calendars if calendar.holidays]
+        return self.holidays_until or min(last_listed, default=None)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -106,7 +139,9 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
         return center.norm or release.norm * center.machines
 
     def timetable(self, calendar: str | None) -> Timetable:
-        return timetable(None if calendar is None else self.calendars[calendar], self.timezone)
+        return timetable(
+            None if calendar is None else self.calendars[calendar], self.timezone, self.public_holidays
+        )
 
     def priority(self, arrival: float, requested: float | None, promised: float | None) -> float:
         """The date that sets an order's priority. An order without a requested date is not a rush order."""

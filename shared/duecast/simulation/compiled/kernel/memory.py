@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duecast.shop import rules
-from duecast.shop.calendar import Calendar, timetable
+from duecast.shop.calendar import Timetable
 from duecast.shop.shop import Shop
 from duecast.simulation.arrivals import routing_bounds
 from duecast.simulation.compiled.kernel import state
@@ -56,7 +56,7 @@ def _tables(key: _ShopKey, first_year: int, last_year: int) -> Tables:
     for name in {center.calendar for center in shop.work_centers.values()} | {shop.demand.calendar}:
         if name is not None:
             first = sum(map(len, spells))
-            spells.append(_spells(shop.calendars[name], shop.timezone, first_year, last_year))
+            spells.append(_spells(shop.timetable(name), first_year, last_year))
             spans[name] = (first, first + len(spells[-1]) - 1)
     run = _run(shop)
     run["first_spell"], run["last_spell"] = spans[shop.demand.calendar]
@@ -67,9 +67,9 @@ def _tables(key: _ShopKey, first_year: int, last_year: int) -> Tables:
 
 
 @lru_cache(maxsize=64)
-def _spells(calendar: Calendar, timezone: str, first_year: int, last_year: int) -> Records:
+def _spells(timetable: Timetable, first_year: int, last_year: int) -> Records:
     """The calendar's spells of work, then one that never comes."""
-    windows = timetable(calendar, timezone).windows(first_year * YEAR, last_year * YEAR)
+    windows = timetable.windows(first_year * YEAR, last_year * YEAR)
     spells = np.empty(len(windows.starts) + 1, state.SPELL)
     fill(spells, start=[*windows.starts, inf], end=[*windows.ends, inf], before=windows.before)
     if len(spells) == 1:  # Holidays close all of it. With no spell at all, it would count as always open.
