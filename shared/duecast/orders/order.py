@@ -1,7 +1,7 @@
 """An order, derived from all that is known about it, so that the order of delivery does not matter."""
 
 from collections.abc import Collection, Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Literal
 
 from msgspec import Struct
@@ -176,18 +176,16 @@ def _work_to(known: OrderFacts) -> float | None:
     fixed = known.latest(ev.OrderPrioritised)
     if fixed is None:
         return None
-    dated: list[tuple[ev.OrderEvent, datetime | None]] = []
-    dated += [(offer, offer.requested) for offer in known.of(ev.OfferRequested)]
-    dated += [(arrival, arrival.requested) for arrival in known.of(ev.OrderArrived)]
-    dated += [(change, change.requested) for change in known.changes]
-    dated += [(agreed, agreed.promised) for agreed in known.of(ev.OrderAgreed)]
-    unchanged = [fixed.due, *(date for event, date in dated if date and event.time <= fixed.time)]
-    latest = max(((event.time, date) for event, date in dated if date), default=None)
-    if latest and latest[0] > fixed.time and abs(latest[1] - fixed.due) >= _DAY:
-        # An order that takes an offer's place may repeat what the customer first asked for.
-        repeats = isinstance(known.entry, ev.OrderArrived) and known.entry.time == latest[0]
-        if not (repeats and any(abs(latest[1] - date) < _DAY for date in unchanged)):
-            return None
+    dated = [(arrival.time, arrival.requested) for arrival in known.of(ev.OrderArrived)]
+    dated += [(change.time, change.requested) for change in known.changes]
+    dated += [(agreed.time, agreed.promised) for agreed in known.of(ev.OrderAgreed)]
+    time, date = max(((time, date) for time, date in dated if date), default=(fixed.time, fixed.due))
+    same = [fixed.due]
+    if isinstance(known.entry, ev.OrderArrived) and known.entry.time == time:
+        # The order that takes an offer's place may repeat what the customer first asked for.
+        same += [offer.requested for offer in known.of(ev.OfferRequested) if offer.requested]
+    if time > fixed.time and all(abs(date - one) >= _DAY for one in same):
+        return None
     return to_hours(fixed.work_to)
 
 
