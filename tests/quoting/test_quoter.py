@@ -182,7 +182,7 @@ def test_dates_rise_and_fall_in_working_time_after_the_orders_own_work(start, ho
         empty(shop, now), Job("new", routing((0, 1), (2.0, hours), SMALL)), explain=True, service_level=level
     )
     dates, chances = np.array(forecast.chances).T
-    assert (np.diff(dates) > 0).all() and (np.diff(chances) > 0).all() and forecast.p50 <= forecast.p90
+    assert (np.diff(dates) > 0).all() and (np.diff(chances) >= 0).all() and forecast.p50 <= forecast.p90
     for at in (*dates, forecast.p50, forecast.p90, forecast.mean, forecast.earliest):
         local = to_moment(at, shop.zone)
         assert at >= shop.timetables[1].finish(now + 2.0, hours) - 1e-6

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 from duecast.errors import DuecastError
 from duecast.importing.orderbook import read_book
 from duecast.shop.file import shop_text
+from duecast.shop.jobs import Job, Step
 from duecast.shop.paper import paper_shop
 from duecast_services.cli.commands.simulate import app
 from tests.support import ROOT, duecast
@@ -125,6 +126,6 @@ def test_a_book_may_be_unsorted_and_saved_by_a_spreadsheet(tmp_path):
     text = "Order;Arrival;Due;Work center;Hours\r\nb;2,5;;M2;1\r\na;1;9;M1;0,5\r\nb;2,5;;M1;2\r\n"
     (tmp_path / "book.csv").write_text(text, encoding="utf-16")
     assert read_book(tmp_path / "book.csv", paper_shop()) == [
-        ("a", 1, 9, (0,), (0.5,)),
-        ("b", 2.5, None, (1, 0), (1, 2)),
+        Job("a", (Step("M1", 0.5),), 9, 1),
+        Job("b", (Step("M2", 1), Step("M1", 2)), None, 2.5),
     ]

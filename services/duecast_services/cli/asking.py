@@ -35,7 +35,7 @@ def ask(
         views.checkpoint()
         with views.current(timeout=0) as by_shop:
             state = by_shop[shop].state
-        state.shop.check_centers(center for center, _ in steps)
+        state.shop.check_centers(state.shop.spelling(center) for center, _ in steps)
         date = None if requested is None else parse_moment(requested, state.shop.zone, "--requested")
         event = ev.enquiry(shop, shop_time(state), steps, date, service_level)
         if on_kafka(data):

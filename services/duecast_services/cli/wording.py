@@ -1,6 +1,6 @@
 """Quotes in words, for a terminal."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from duecast.quoting.quote import Quote
 from duecast_services.cli.tables import printable
@@ -27,6 +27,8 @@ def quote_text(quote: Quote) -> str:
     """A quote with its dates, reasons and basis, one to a line."""
 
     def when(date: datetime) -> str:
+        date += timedelta(seconds=59.5)  # Shown to the minute, a date must be no earlier than it is.
+        date = date.replace(second=0, microsecond=0)
         hours = (date.timestamp() - quote.as_of.timestamp()) / 3600
         span = f"{abs(hours) / 24:.1f} days" if abs(hours) > 72 else f"{abs(hours):.1f} h"
         return f"{date:%a %Y-%m-%d %H:%M}  " + (f"(in {span})" if hours >= 0 else f"({span} ago)")
@@ -41,7 +43,10 @@ def quote_text(quote: Quote) -> str:
     ]
     if quote.requested:
         rows.append(("Requested", f"{when(quote.requested)}, {_percent(quote.on_time_probability)} chance"))
-    rows += [("Median", when(quote.p50)), ("90% date", when(quote.p90))]
+    if quote.work_to:  # The median and the 90% date are for a priority that the order will not have.
+        rows.append(("Work to", f"{quote.work_to:%a %Y-%m-%d %H:%M}, to go ahead of orders due after that"))
+    else:
+        rows += [("Median", when(quote.p50)), ("90% date", when(quote.p90))]
     if reason := quote.reason:
         waits = [
             ("pool", reason.pool_wait_hours),
@@ -63,9 +68,9 @@ def quote_text(quote: Quote) -> str:
 
 
 def _percent(chance: float) -> str:
-    """A chance in percent, never shown as 0 or 100: nothing about a shop is certain."""
+    """A chance in percent, rounded down so that it never passes for a level that it misses, nor for 100."""
     if chance > 0.99:
         return ">99%"
     if chance < 0.01:
         return "<1%"
-    return f"{chance:.0%}"
+    return f"{int(100 * chance + 1e-6)}%"

@@ -4,13 +4,12 @@ from datetime import UTC, datetime
 from time import time
 from typing import Literal
 
+from duecast.orders.state import STALE_WORKING_HOURS
 from duecast.quoting.shop_time import has_ended
 from duecast.shop.clock import to_hours
 from duecast_services.gateway.shop_view import ShopView
 
 FeedStatus = Literal["empty", "live", "stale", "ended", "simulated"]
-
-STALE_WORKING_HOURS = 4.0
 
 
 def age_seconds(view: ShopView) -> float | None:
@@ -21,21 +20,16 @@ def age_seconds(view: ShopView) -> float | None:
     state, received = view.state, view.tally.received
     if state.source == "twin":
         return None if received is None else time() - received
-    if state.clock is None:
+    known = state.floor_known_until
+    if known is None:
         return None
-    return max(0.0, (to_hours(datetime.now(UTC)) - state.clock) * 3600)
+    return max(0.0, (to_hours(datetime.now(UTC)) - known) * 3600)
 
 
 def silent_working_hours(view: ShopView) -> float:
     """The working hours since the last event: at night and on holidays a shop has nothing to report."""
     hours, now = (age_seconds(view) or 0.0) / 3600, to_hours(datetime.now(UTC))
-    shop = view.state.shop
-    timetables = {
-        timetable
-        for timetable, center in zip(shop.timetables, shop.work_centers.values(), strict=True)
-        if center.machines != "unlimited"  # An outside process keeps hours of its own.
-    }
-    return max((timetable.worked(now - hours, now) for timetable in timetables), default=hours)
+    return view.state.working_hours(now - hours, now)
 
 
 def feed_status(view: ShopView) -> FeedStatus:

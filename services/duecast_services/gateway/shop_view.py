@@ -13,6 +13,7 @@ from duecast.orders.state import Change
 from duecast.quoting.quote import Basis
 from duecast.quoting.track_record import TrackRecord
 from duecast.shop.clock import to_hours, to_moment
+from duecast.storage.enquiries import follow_ups
 from duecast.storage.messages import DeadLetter, Decided, Message, Stream
 from duecast_services.runtime.service import Service
 
@@ -61,9 +62,11 @@ class ShopView(Service):
             tally.basis = message.quote.basis
             if message.quote.kind != "enquiry":
                 _count(tally.decisions, message.quote.decision)
-        elif isinstance(message, DeadLetter):
+            return follow_ups(message)
+        if isinstance(message, DeadLetter):
             _count(tally.dead_letters, message.service)
-        elif isinstance(message, ev.ShopEvent):
+            return follow_ups(message)
+        if isinstance(message, ev.ShopEvent):
             try:
                 change = self.track_record.apply(message)
             except DuecastError:  # Workload meets the same fault, and writes the dead letter.

@@ -41,6 +41,7 @@ class RiskMonitor(Service):
     def handle(self, message: Message) -> list[Message]:
         if isinstance(message, Decided):
             self._track_record.record(message.quote)
+            self._changed |= message.quote.order is not None
         elif isinstance(message, AtRisk):  # Said before a restart, and after the last checkpoint.
             self._at_risk.add(message.order)
         elif isinstance(message, ev.OrderEvent | ev.ShopConfigured):
@@ -75,8 +76,7 @@ class RiskMonitor(Service):
         service_level = state.shop.negotiation.service_level
         messages: list[Message] = []
         orders = {}
-        stretch = drift if drift and state.source != "twin" else 1.0
-        for name, prospect in prospects(state.snapshot(to_hours(now)), stretch).items():
+        for name, prospect in prospects(self._track_record, to_hours(now)).items():
             chance, due = prospect.chance, state.open[name].due
             was_at_risk = name in self._at_risk
             threshold = service_level if was_at_risk else service_level - _MARGIN

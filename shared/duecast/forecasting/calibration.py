@@ -33,7 +33,7 @@ class Distribution(NamedTuple):
     quantiles: Floats
     mean: float
     traits: Floats
-    raw_median: float
+    raw: Floats  # The forecaster's own quantiles.
     one_step: bool
 
     @property
@@ -73,15 +73,15 @@ class Calibration:
             shift=np.zeros_like(_PER_MISS),
         )
 
-    def distribution(self, estimate: Estimate, traits: Floats, case: Case) -> Distribution:
-        """An estimate, corrected and shifted."""
-        raw, mean, floor = estimate.quantiles, estimate.mean, log1p(case.least)
+    def distribution(self, estimate: Estimate, traits: Floats, case: Case, least: Floats) -> Distribution:
+        """An estimate, corrected and shifted, and no shorter than the `least` quantiles."""
+        raw, mean, floor = estimate.quantiles, estimate.mean, np.maximum(least, log1p(case.least))
         one_step = len(case.centers) == 1
         corrected = self.correction.apply(raw, traits) if self.correction else raw
         if corrected is not raw and not estimate.plain:
             mean = float(quantiles.mean_lead(_bounded(corrected, floor)))
         quoted = _bounded(quantiles.at_scores(corrected, SCORES + self.shift[int(one_step)]), floor)
-        return Distribution(quoted, mean, traits, float(raw[quantiles.P50]), one_step)
+        return Distribution(quoted, mean, traits, raw, one_step)
 
     def enter(self, row: int, distribution: Distribution | None) -> None:
         """Give a row to a new order, which this forecaster may not have scored."""
@@ -130,5 +130,5 @@ class Calibration:
         return (error * (LEVELS[_JUDGED] - (error < 0))).mean(axis=1)
 
 
-def _bounded(values: Floats, floor: float) -> Floats:
+def _bounded(values: Floats, floor: Floats) -> Floats:
     return np.minimum(np.maximum(values, floor), quantiles.LONGEST)

@@ -2,11 +2,17 @@
 
 from math import exp, isnan, log1p, sqrt
 
+import numpy as np
+
+from duecast.forecasting import quantiles
 from duecast.shop.calendar import Timetable
+from duecast.shop.clock import SAME_INSTANT
 from duecast.shop.jobs import Job
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
-from duecast.shop.snapshot import Snapshot
+from duecast.shop.snapshot import Floats, Snapshot
+
+_SUREST = 0.999
 
 
 def lead_time(timetable: Timetable, since: float, until: float) -> float:
@@ -29,22 +35,12 @@ def own_lead(shop: Shop, now: float, job: Job, *, quickest: bool = False) -> flo
     return lead_time(timetable, now, at)
 
 
-class Case:
-    """A job to forecast, and the shop that it meets. Its clock is that of its last work center.
+class LeadClock:
+    """Turns dates into lead times from `now`, and back, on the calendar of an order's last work center."""
 
-    `now` is its arrival, which is after the snapshot's instant where the data is old.
-    """
-
-    def __init__(self, snapshot: Snapshot, job: Job) -> None:
-        self.snapshot, self.job = snapshot, job
-        self.shop, self.now = snapshot.shop, max(snapshot.now, job.arrival)
-        self.centers = job.centers(self.shop)
-        self.timetable = self.shop.timetables[self.centers[-1]]
-        self.priority = (
-            self.shop.priority(self.now, job.requested, None) if isnan(job.priority) else job.priority
-        )
-        self.own = own_lead(self.shop, self.now, job)
-        self.least = own_lead(self.shop, self.now, job, quickest=True)
+    def __init__(self, timetable: Timetable, now: float, least: float = 0.0) -> None:
+        self.timetable, self.now = timetable, now
+        self.least = least  # No lead time is shorter.
 
     def lead(self, date: float) -> float:
         """The lead time from now to this date."""
@@ -53,3 +49,25 @@ class Case:
     def date(self, lead: float) -> float:
         """The date after this lead time, which is always in the last center's working time."""
         return on_tick(self.timetable.finish(self.now, max(lead, self.least) * self.timetable.open_share))
+
+    def chance(self, found: Floats, date: float) -> float:
+        """The chance of being complete by a date, from quantiles of the lead time."""
+        if date < self.date(0.0) - SAME_INSTANT:
+            return 0.0
+        lead = log1p(self.lead(date + SAME_INSTANT))
+        return min(float(quantiles.level_of(quantiles.scores_of(found[None], np.array([lead]))[0])), _SUREST)
+
+
+class Case(LeadClock):
+    """A job to forecast, and the shop that it meets.
+
+    `now` is its arrival, which is after the snapshot's instant where the data is old.
+    """
+
+    def __init__(self, snapshot: Snapshot, job: Job) -> None:
+        self.snapshot, self.job, self.shop = snapshot, job, snapshot.shop
+        shop, now = snapshot.shop, max(snapshot.now, job.arrival)
+        self.centers = job.centers(shop)
+        super().__init__(shop.timetables[self.centers[-1]], now, own_lead(shop, now, job, quickest=True))
+        self.priority = shop.priority(now, job.requested, None) if isnan(job.priority) else job.priority
+        self.own = own_lead(shop, now, job)

@@ -130,20 +130,22 @@ class TwinForecaster:
 
     version, sees_priority = "futures", True
 
-    def __init__(self, case: Case, futures: int, seed: int) -> None:
-        self.case, self.futures, self.seed = case, futures, seed
+    def __init__(self, case: Case, futures: int, seed: int, *, thorough: bool = False) -> None:
+        """`thorough` gives each further priority all the futures, as if it had been the first."""
+        self.case, self.futures, self.seed, self._thorough = case, futures, seed, thorough
         self.played: Futures | None = None  # At the first priority.
+        self.by_priority: dict[float, Futures] = {}
 
     def estimate(self, priority: float) -> Estimate | None:
         from duecast.simulation.compiled.futures import play_futures  # Numba takes a second to load.
 
         case, first = self.case, self.played
-        count = self._further(first, priority) if first else self.futures
+        count = self._further(first, priority) if first and not self._thorough else self.futures
         effort = _EFFORT * max(count, 200) // 200
         played = play_futures(
             case.snapshot, case.job, futures=count, seed=self.seed, priority=priority, effort=effort
         )
-        self.played = first or played
+        self.played, self.by_priority[priority] = first or played, played
         if case.timetable.calendar is None:
             leads = played.completion - case.now
         else:

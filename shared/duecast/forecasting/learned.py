@@ -57,13 +57,18 @@ class Learned:
         traits = {"twin": 0, "twin_corrected": correction.ALL}.get(name, correction.COMMON)
         return self.calibrations.get(name) or Calibration.fresh(traits)
 
-    def track(self, case: Case, by_priority: dict[float, Distributions]) -> None:
-        """Remember an order's forecasts, to judge them once it is complete."""
+    def track(self, case: Case, by_priority: dict[float, Distributions], *, settled: bool) -> None:
+        """Remember an order's forecasts, to judge them once it is complete.
+
+        `settled` says that they are for the priority that it keeps, whatever date is agreed.
+        """
         order, outcomes, row = case.job.order, self.outcomes, self.outcomes.next_row
         self.tracked, self.now, self.news = self.tracked + 1, case.now, self.news + 1
         self.shop = case.shop
         self.forget(order)
-        moves = case.job.requested is not None and case.shop.negotiation.priority == "promised"
+        moves = (
+            not settled and case.job.requested is not None and case.shop.negotiation.priority == "promised"
+        )
         if moves:
             self.allowances.add(order, case.now, sum(case.job.planned), case.priority)
         # A large shop is sampled, or its orders would leave the rows before they are complete.

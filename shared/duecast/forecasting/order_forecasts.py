@@ -1,5 +1,7 @@
 """The forecasts of one order, by all the forecasters that a shop has switched on."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from duecast.errors import DuecastError
@@ -9,6 +11,7 @@ from duecast.forecasting.forecasters import Estimate, Forecaster, Land, TwinFore
 from duecast.forecasting.learned import Distributions, Learned
 from duecast.forecasting.models import Model
 from duecast.forecasting.registry import NotReadyError, make_forecaster
+from duecast.shop.snapshot import Floats
 
 _NO_TRAITS = np.empty(0)
 
@@ -17,6 +20,7 @@ class OrderForecasts:
     """Each forecaster's calibrated forecast of one order, at each priority that is asked for.
 
     `twin` is None while the engine is not ready. `absent` says why a forecaster takes no part.
+    `floor` gives the least quantiles that the known work allows at a priority.
     """
 
     def __init__(
@@ -26,8 +30,9 @@ class OrderForecasts:
         learned: Learned,
         models: dict[str, Model],
         twin: TwinForecaster | None,
+        floor: Callable[[float], Floats],
     ) -> None:
-        self.case, self._learned = case, learned
+        self.case, self._learned, self._floor = case, learned, floor
         self.members: dict[str, Forecaster] = {}
         self.absent: dict[str, str] = {}
         self._first: dict[str, Estimate] = {}
@@ -69,12 +74,19 @@ class OrderForecasts:
             self.by_priority[priority] = self._calibrated(estimates, priority)
         return self.by_priority[priority]
 
+    def unfinished(self, priority: float) -> float:
+        """The share of the twin's futures that were stopped with the order still open."""
+        self.at(priority)
+        return float(self.twin.by_priority[priority].cut.mean()) if self.twin else 0.0
+
     def version(self, name: str) -> str:
         return self.members[name.removesuffix("_corrected")].version
 
     def _calibrated(self, estimates: dict[str, Estimate], priority: float) -> Distributions:
         case, learned, distributions = self.case, self._learned, {}
+        least = self._floor(priority)
         if "twin" in estimates:
+            least = np.minimum(least, estimates["twin"].quantiles)  # It knows the same work, and more.
             estimates = estimates | {"twin_corrected": estimates["twin"]}
         for name, estimate in estimates.items():
             columns = None
@@ -86,5 +98,5 @@ class OrderForecasts:
                 if name == "twin"
                 else correction.traits(case, estimate.quantiles, priority, columns)
             )
-            distributions[name] = learned.calibration(name).distribution(estimate, traits, case)
+            distributions[name] = learned.calibration(name).distribution(estimate, traits, case, least)
         return distributions

@@ -2,18 +2,27 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from math import inf
 from typing import NamedTuple
 
 import msgspec
 
+from duecast.errors import DuecastError
 from duecast.forecasting.models import Model
 from duecast.orders import events as ev
 from duecast.orders.state import Change, ShopState
+from duecast.orders.time_rule import FAR
+from duecast.quoting.caveats import caveats
+from duecast.quoting.follow_ups import prioritised, withdrawal
 from duecast.quoting.quote import Quote, center_loads, write_quote
 from duecast.quoting.quoter import Quoter
-from duecast.shop.clock import EPOCH, to_moment
+from duecast.quoting.shop_time import SAME_ANSWER_HOURS
+from duecast.shop.clock import EPOCH, to_hours, to_moment
 from duecast.shop.forecast import Forecast
+from duecast.shop.negotiation import decide
 from duecast.shop.shop import Shop
+
+_REMEMBERED_ROUTINGS = 100
 
 
 class Answer(NamedTuple):
@@ -30,6 +39,7 @@ class EventQuoter:
         self.state = ShopState()
         self.quoter = Quoter(self.state.shop, seed)
         self._published: dict[str, float] = {}
+        self._first_asked: dict[str, float] = {}  # By routing, since the last news.
 
     def handle(self, event: ev.ShopEvent, *, twin: bool = True, forecast: bool = True) -> Answer | None:
         """Take the next event.
@@ -39,25 +49,60 @@ class EventQuoter:
         if self.state.is_repeat(event):
             return None
         self.state.check(event)
+        if forecast and isinstance(event, ev.Asking) and ev.wants_quote(event):
+            return self._answer(event, twin)
+        self._apply(event)
+        return None
+
+    def _answer(self, event: ev.Asking, twin: bool) -> Answer:
+        """Forecast a request and fold it in. What follows from an offer's answer counts at once."""
         try:
-            if forecast and isinstance(event, ev.Asking) and ev.wants_quote(event):
-                return self._forecast(event, twin)
-            return None
-        finally:  # An order that cannot be forecast still loads the shop.
-            self._learn(event, self.state.apply(event) or Change())
+            answer = self._forecast(event, twin)
+        except DuecastError:
+            self._apply(event)  # An order that cannot be forecast still loads the shop; an offer does not.
+            if isinstance(event, ev.OfferRequested):
+                self._apply(withdrawal(event))
+            raise
+        self._apply(event)
+        forecast = answer.forecast
+        if isinstance(event, ev.OfferRequested) and forecast.work_to is not None:
+            requested = to_hours(event.requested) if event.requested else None
+            promised = decide(self.state.shop.negotiation, forecast, requested).promised
+            dates = map(to_moment, (forecast.as_of, forecast.work_to, promised))
+            self._apply(prioritised(event.shop, event.id, event.order, *dates))
+        return answer
 
     def _forecast(self, event: ev.Asking, twin: bool) -> Answer:
-        snapshot, request = self.state.question(event)
+        state, arrived = self.state, isinstance(event, ev.OrderArrived)
+        snapshot, job = state.question(event, None if arrived else self._instant(event))
+        in_doubt = arrived and state.clock is not None and job.arrival > state.clock + FAR
         forecast = self.quoter.forecast(
             snapshot,
-            request,
-            track=not isinstance(event, ev.EnquiryMade),
-            explain=not isinstance(event, ev.OrderArrived),
+            job,
+            track=not isinstance(event, ev.EnquiryMade) and not in_doubt,
+            explain=not arrived,
             service_level=getattr(event, "service_level", None),
             twin=twin,
             most_futures=getattr(event, "futures", None),
         )
+        notes = [*caveats(state, forecast, snapshot.now), *filter(None, [forecast.note])]
+        known = snapshot.now if arrived else state.floor_known_until
+        forecast = msgspec.structs.replace(forecast, note="; ".join(notes) or None, data_as_of=known)
         return Answer(forecast, len(snapshot.orders))
+
+    def _instant(self, event: ev.Asking) -> float:
+        """The instant to answer for. Asked again within minutes and with no news, it is the same."""
+        now, routing = self.state.now(event), ev.content_id(event.steps)
+        if not 0 <= now - self._first_asked.get(routing, -inf) <= SAME_ANSWER_HOURS:
+            if len(self._first_asked) >= _REMEMBERED_ROUTINGS:
+                del self._first_asked[next(iter(self._first_asked))]
+            self._first_asked[routing] = now
+        return self._first_asked[routing]
+
+    def _apply(self, event: ev.ShopEvent) -> None:
+        if not isinstance(event, ev.EnquiryMade):
+            self._first_asked.clear()
+        self._learn(event, self.state.apply(event) or Change())
 
     def _learn(self, event: ev.ShopEvent, change: Change) -> None:
         """Tell the quoter of a new model, or of what became of an order."""
@@ -78,10 +123,12 @@ class EventQuoter:
             self.quoter.agreed(event.order, change.new_promise)
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self.state.save(), self.quoter.save(), self._published))
+        return msgspec.msgpack.encode(
+            (self.state.save(), self.quoter.save(), self._published, self._first_asked)
+        )
 
     def load(self, saved: bytes) -> None:
-        state, quoter, self._published = msgspec.msgpack.decode(saved)
+        state, quoter, self._published, self._first_asked = msgspec.msgpack.decode(saved)
         self.state.load(state)
         self.quoter.load(quoter)
 

@@ -40,7 +40,7 @@ def endangered(case: Case, priority: float, seed: int) -> tuple[Endangered, ...]
     if not at_stake.any():
         return ()
     # Past the last promise nothing more can be on time, so the futures stop there.
-    horizon = min(float(snapshot.promised[at_stake].max()) - case.now + 1, 3 * 365 * 24.0)
+    horizon = min(float(snapshot.promised[at_stake].max()) - snapshot.now + 1, 3 * 365 * 24.0)
 
     def on_time(futures: int, seed: int) -> tuple[np.ndarray, int]:
         both = [

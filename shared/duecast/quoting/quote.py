@@ -4,7 +4,6 @@ from datetime import datetime
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-import numpy as np
 from msgspec import Struct
 
 from duecast.orders import events as ev
@@ -35,6 +34,9 @@ class Basis(Struct, frozen=True, kw_only=True):
     challenger: str | None
     pinball_loss_hours: dict[str, float]
     note: str | None
+    data_as_of: datetime | None = None  # Up to when the work on the shop floor was known,
+    data_age_hours: float | None = None  # and how long before `as_of` that is.
+    adjustment: tuple[float, ...] = ()  # The quoted lead time over the twin's, at levels from 2% to 99%.
 
 
 class DateChance(Struct, frozen=True, gc=False):
@@ -89,6 +91,7 @@ class Quote(Struct, frozen=True, kw_only=True):
     chances: tuple[DateChance, ...]
     reason: Waits | None
     endangered: tuple[OrderAtStake, ...]
+    work_to: datetime | None = None  # The date that the shop must work to, if the promised one won't do.
 
 
 def center_loads(snapshot: Snapshot) -> dict[str, CenterLoad]:
@@ -115,12 +118,10 @@ def write_quote(
     requested = event.requested.astimezone(zone) if event.requested else None
     verdict, promised = decide(policy, forecast, to_hours(requested) if requested else None)
     asked = forecast.requested_chance
-    if verdict == "accept" and asked is not None:
-        chance = asked
-    elif promised == forecast.earliest:
-        chance = max(forecast.service_level, _chance(forecast, promised))
-    else:
-        chance = _chance(forecast, promised)
+    chance = forecast.promised_chance
+    if chance is None:  # A forecast that an earlier release left on its way.
+        chance = asked if verdict == "accept" and asked is not None else forecast.service_level
+    known = forecast.data_as_of
     return Quote(
         kind=_KINDS[type(event)],
         order=getattr(event, "order", None),
@@ -144,10 +145,14 @@ def write_quote(
             challenger=forecast.challenger,
             pinball_loss_hours={name: round(loss, 4) for name, loss in forecast.losses.items()},
             note=forecast.note,
+            data_as_of=None if known is None else date(known),
+            data_age_hours=None if known is None else round(max(0.0, forecast.as_of - known), 3),
+            adjustment=forecast.adjustment,
         ),
         forecasts={name: date(median) for name, median in forecast.medians.items()},
         chances=tuple(DateChance(date(at), round(p, 4)) for at, p in forecast.chances),
         reason=_waits(event, forecast),
+        work_to=None if forecast.work_to is None else date(forecast.work_to),
         endangered=tuple(
             OrderAtStake(other.order, round(other.chance_before, 4), round(other.chance_after, 4))
             for other in forecast.endangered
@@ -156,11 +161,6 @@ def write_quote(
 
 
 _KINDS: dict[type, Kind] = {ev.OrderArrived: "arrival", ev.OfferRequested: "offer", ev.EnquiryMade: "enquiry"}
-
-
-def _chance(forecast: Forecast, date: float) -> float:
-    dates, chances = zip(*forecast.chances or [(forecast.earliest, forecast.service_level)], strict=True)
-    return float(np.interp(date, dates, chances))
 
 
 def _waits(event: ev.Asking, forecast: Forecast) -> Waits | None:

@@ -1,12 +1,19 @@
-"""The prospects of every open order, from futures played forward from a snapshot."""
+"""The prospects of every open order, on the same footing as its quote."""
 
-from math import isnan
+from math import expm1, isnan, log1p
 from typing import NamedTuple
 
 import numpy as np
 
+from duecast.forecasting.case import LeadClock
+from duecast.forecasting.known_work import known_work_only
+from duecast.forecasting.quantiles import LEVELS, P50, P90
+from duecast.quoting.adjustment import adjusted
+from duecast.quoting.quote import Quote
+from duecast.quoting.track_record import TrackRecord
+from duecast.shop.clock import SAME_INSTANT, to_hours
 from duecast.shop.snapshot import Snapshot
-from duecast.simulation.compiled.futures import play_futures
+from duecast.simulation.compiled.futures import Futures, play_futures
 
 
 class Prospect(NamedTuple):
@@ -17,17 +24,43 @@ class Prospect(NamedTuple):
     chance: float | None
 
 
-def prospects(snapshot: Snapshot, stretch: float = 1.0) -> dict[str, Prospect]:
-    """By order. One that is held has none. `stretch` is how much longer the real shop takes than its twin."""
+def prospects(record: TrackRecord, now: float) -> dict[str, Prospect]:
+    """By order; one that is held has none. The twin's futures are adjusted as the order's quote was."""
+    snapshot = record.state.last_known(now)
+    ends = _play(snapshot, snapshot.shop.forecasting.futures).others
+    soonest = np.median(_play(*known_work_only(snapshot)).others, axis=0)
+    moving = np.flatnonzero(np.isfinite(ends).all(axis=0))
+    dates = np.quantile(ends[:, moving], LEVELS, axis=0, method="weibull").T
+    usual, found = record.usual_adjustment(), {}
+    for i, own_dates in zip(moving.tolist(), dates.tolist(), strict=True):
+        name, due = snapshot.orders[i], float(snapshot.promised[i])
+        last_center = snapshot.center[snapshot.first[i + 1] - 1]
+        clock = LeadClock(
+            snapshot.shop.timetables[last_center], max(snapshot.now, float(snapshot.arrival[i]))
+        )
+        twin = np.log1p([clock.lead(date) for date in own_dates])
+        promise = record.by_order.get(name)
+        quantiles = adjusted(twin, promise.adjustment if promise and promise.adjustment else usual)
+        least = min(log1p(clock.lead(min(soonest[i], own_dates[P50]))), twin[P50])
+        quantiles[P50:] = np.maximum(quantiles[P50:], least)
+        chance = None if isnan(due) else clock.chance(quantiles, due)
+        found[name] = Prospect(clock.date(expm1(quantiles[P50])), clock.date(expm1(quantiles[P90])), chance)
+    if (quote := record.standing_quote(now)) and quote.order in found:
+        found[quote.order] = _as_quoted(quote, record.state.open[quote.order].due)
+    return found
+
+
+def _play(snapshot: Snapshot, futures: int) -> Futures:
     # One seed throughout, so that a change in risk comes from the shop, not from the draws.
     # One thread, since a planner may be waiting for a quote meanwhile.
-    played = play_futures(snapshot, None, futures=snapshot.shop.forecasting.futures, seed=0, threads=1)
-    moving = np.flatnonzero(np.isfinite(played.others).all(axis=0))
-    ends = snapshot.now + stretch * (played.others[:, moving] - snapshot.now)
-    chances = (ends <= snapshot.promised[moving]).mean(axis=0)
-    found = {}
-    for i, chance, *dates in zip(moving, chances, *np.quantile(ends, [0.5, 0.9], axis=0), strict=True):
-        last = snapshot.shop.timetables[snapshot.center[snapshot.first[i + 1] - 1]]
-        p50, p90 = (last.next_open(float(date) - 1e-6) for date in dates)
-        found[snapshot.orders[i]] = Prospect(p50, p90, None if isnan(snapshot.promised[i]) else float(chance))
-    return found
+    return play_futures(snapshot, None, futures=futures, seed=0, threads=1)
+
+
+def _as_quoted(quote: Quote, due: float | None) -> Prospect:
+    """Nothing has happened since this quote, so other futures would add only noise."""
+    dates, chances = np.array([(to_hours(point.date), point.probability) for point in quote.chances]).T
+    p50, p90 = to_hours(quote.p50), to_hours(quote.p90)
+    if quote.work_to is not None:
+        p50, p90 = (float(dates[min(chances.searchsorted(level), len(dates) - 1)]) for level in (0.5, 0.9))
+    chance = None if due is None else float(np.interp(due + SAME_INSTANT, dates, chances, left=0.0))
+    return Prospect(p50, p90, chance)

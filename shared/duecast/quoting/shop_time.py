@@ -7,6 +7,7 @@ from duecast.shop.clock import to_moment
 
 # Longer than a works holiday: a feed that has been silent for this long is a history that has ended.
 ENDED_AFTER = timedelta(days=21)
+SAME_ANSWER_HOURS = 5 / 60  # For this long, and until there is news, an answer stands as it was given.
 
 
 def has_ended(state: ShopState) -> bool:

@@ -10,15 +10,17 @@ from duecast.orders import events as ev
 from duecast.orders.order import Order
 from duecast.orders.state import Change, ShopState
 from duecast.quoting.quote import Quote
+from duecast.quoting.shop_time import SAME_ANSWER_HOURS
 from duecast.shop.clock import to_hours
 
 _KEPT = 1_000  # Closed orders. Open ones are all kept.
+_USUAL_OF = 50  # Quotes.
 _DRIFT_ORDERS = 200
 _FEWEST_FOR_DRIFT = 20
 
 
 class Promise(Struct, kw_only=True, array_like=True):
-    """Times are model time."""
+    """An order's latest quote, and its completion. Times are model time."""
 
     order: str
     quoted: float
@@ -26,6 +28,7 @@ class Promise(Struct, kw_only=True, array_like=True):
     p90: float
     p50: float
     medians: dict[str, float]
+    adjustment: tuple[float, ...] = ()
     completed: float | None = None
 
 
@@ -35,10 +38,14 @@ class TrackRecord:
     def __init__(self) -> None:
         self.state = ShopState()
         self.by_order: dict[str, Promise] = {}
+        self._last_asked: str | None = None  # The order that asked for a date, if nothing has happened since,
+        self._standing: Quote | None = None  # and its answer.
 
     def apply(self, event: ev.ShopEvent) -> Change | None:
         """Fold an event in, and note what became of its order."""
         change = self.state.apply(event)
+        if change and not isinstance(event, ev.EnquiryMade):
+            self._note_news(event)
         if change and isinstance(event, ev.OrderEvent):
             self._update(event.order, change.after)
         return change
@@ -47,17 +54,41 @@ class TrackRecord:
         """Note an order's latest quote."""
         if quote.order is None:
             return
+        if quote.order == self._last_asked:
+            self._standing = quote
         self.by_order[quote.order] = Promise(
             order=quote.order,
             quoted=to_hours(quote.as_of),
             promised=to_hours(quote.promised),
             p50=to_hours(quote.p50),
             p90=to_hours(quote.p90),
+            adjustment=quote.basis.adjustment,
             medians={name: to_hours(date) for name, date in quote.forecasts.items()},
         )
         self._update(quote.order, self.state.order(quote.order))
         if len(self.by_order) > _KEPT + len(self.state.open):
             del self.by_order[next(name for name in self.by_order if name not in self.state.open)]
+
+    def standing_quote(self, now: float) -> Quote | None:
+        """The latest quote, while it is all that there is to know about its order."""
+        quote = self._standing
+        order = self.state.open.get(quote.order or "") if quote else None
+        if quote is None or order is None or now - to_hours(quote.as_of) > SAME_ANSWER_HOURS:
+            return None
+        if order.promised is not None and abs(order.promised - to_hours(quote.promised)) >= 24:
+            return None  # Another date may have brought another priority.
+        return quote
+
+    def usual_adjustment(self) -> tuple[float, ...]:
+        """The median of the latest quotes' adjustments, for an order that has none of its own."""
+        known = [promise.adjustment for promise in self.by_order.values() if promise.adjustment]
+        return tuple(median(ratios) for ratios in zip(*known[-_USUAL_OF:], strict=False))
+
+    def _note_news(self, event: ev.ShopEvent) -> None:
+        answers = isinstance(event, ev.OrderAgreed | ev.OrderPrioritised) and event.order == self._last_asked
+        if not answers:
+            self._last_asked = getattr(event, "order", None) if ev.wants_quote(event) else None
+            self._standing = None
 
     def _update(self, name: str, order: Order | None) -> None:
         if order is None or not (order.open or order.completed is not None):

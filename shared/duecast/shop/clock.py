@@ -6,6 +6,7 @@ from duecast import limits
 from duecast.errors import DuecastError
 
 EPOCH = datetime(2024, 1, 1, tzinfo=UTC)
+SAME_INSTANT = 1e-7  # Hours. A date that has been through text and back differs by less.
 _HOUR = timedelta(hours=1)
 
 

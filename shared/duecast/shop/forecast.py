@@ -22,8 +22,8 @@ class Reason(Struct, frozen=True):
 class Forecast(Struct, frozen=True, kw_only=True):
     """When one order will be complete.
 
-    `mean`, `p50`, `p90` and `requested_chance` hold for the priority of the requested date.
-    `earliest` and `chances` hold for the priority that the order would have if that date were promised.
+    `mean`, `p50` and `p90` hold for the priority of the requested date. The chances, the reason and the
+    endangered orders hold for the priority that the order gets, which is `work_to` where there is one.
     """
 
     as_of: float
@@ -42,3 +42,10 @@ class Forecast(Struct, frozen=True, kw_only=True):
     losses: dict[str, float] = {}
     reason: Reason | None = None
     endangered: tuple[Endangered, ...] = ()
+    promised_chance: float | None = None  # Of the date that `negotiation.decide` gives.
+    # For an enquiry or an offer, whose priority the shop can still choose:
+    first_accepted: float | None = None  # The first date that holds at some priority,
+    unhurried: float | None = None  # the one that holds at its own,
+    work_to: float | None = None  # and the latest priority that suffices, where the promised date does not.
+    adjustment: tuple[float, ...] = ()  # See `quoting.adjustment`.
+    data_as_of: float | None = None  # Up to when the work on the floor was known.

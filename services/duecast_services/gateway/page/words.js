@@ -35,10 +35,10 @@ export function count(value, noun, plural = `${noun}s`) {
   return `${number(value)}\u00a0${number(value) === "1" ? noun : plural}`;
 }
 
-/** Nothing about a shop is certain. */
+/** Rounded down, so that a chance under a level never shows as that level. Nothing is certain. */
 export function chance(value) {
   if (value > 0.99) return ">99%";
-  return value < 0.01 ? "<1%" : share(value);
+  return value < 0.01 ? "<1%" : `${Math.floor(100 * value + 1e-6)}%`;
 }
 
 /** Hours on the clock. */

@@ -12,6 +12,7 @@ from msgspec import Struct, structs
 
 from duecast.orders import events as ev
 from duecast.orders.order import Order, Status, derive_order
+from duecast.quoting.caveats import priority_note
 from duecast.quoting.quote import Quote
 from duecast.shop.clock import to_moment
 from duecast.storage.messages import Decided, Decision, OrderOutlook
@@ -41,6 +42,7 @@ class OrderSummary(Struct, kw_only=True):
     arrived: datetime
     requested: datetime | None
     due: datetime | None
+    work_to: datetime | None  # The date that sets its priority, where one was fixed for it.
     expires: datetime | None
     completed: datetime | None
     p50: datetime | None
@@ -75,6 +77,7 @@ class OrderDetail(Struct):
     operations: list[OperationView]
     quote: Quote | None
     history: list[ev.ShopEvent | Decision]
+    priority_note: str | None  # Why its place in the queues does not follow its due date.
 
 
 @router.get("/orders", **describe(Orders))
@@ -111,7 +114,7 @@ def order(gateway: Gateway, shop: ShopToRead, order: str) -> Response:
 def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
     """An order as its own events give it. An unknown order is a 404."""
     with gateway.view(shop) as view:
-        zone = view.state.shop.zone
+        definition, zone = view.state.shop, view.state.shop.zone
     history = [
         message for message in gateway.log.about(shop, name) if isinstance(message, ev.ShopEvent | Decision)
     ]
@@ -133,6 +136,7 @@ def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
             for op in order.operations
         ],
         quote=next((message.quote for message in reversed(history) if isinstance(message, Decided)), None),
+        priority_note=priority_note(definition, order),
         history=sorted(history, key=lambda message: message.time),
     )
 
@@ -176,6 +180,7 @@ def _summary(order: Order, outlook: OrderOutlook | None, zone: ZoneInfo) -> Orde
         arrived=to_moment(order.arrival, zone),
         requested=local_time(order.requested, zone),
         due=local_time(order.due, zone),
+        work_to=local_time(order.work_to, zone),
         expires=local_time(order.expires, zone),
         completed=local_time(order.completed, zone),
         p50=outlook.p50 if outlook else None,

@@ -1,14 +1,16 @@
 """Enquiries and offers, and the customer's answer."""
 
 import threading
+from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Response
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from duecast.orders import events as ev
-from duecast.orders.order import Order
+from duecast.orders.order import Order, derive_order
 from duecast.quoting.quote import Quote
 from duecast.quoting.shop_time import shop_time
 from duecast.shop.clock import parse_moment, to_hours
@@ -24,7 +26,8 @@ from duecast_services.runtime import metrics
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["quotes"])
 
 _TIMEOUT_SECONDS = 60
-_answering = threading.Lock()  # Of a confirmation and a refusal that cross, the second sees the first.
+# By shop. Of a confirmation and a refusal that cross, the second sees the first.
+_answering: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 
 Date = Annotated[
     str,
@@ -55,9 +58,13 @@ class Offer(Enquiry, kw_only=True):
 
 
 class Confirmation(Struct, forbid_unknown_fields=True):
-    """The date that the customer agrees to. `promised` defaults to the date of the order's quote."""
+    """The date that the customer agrees to. `promised` defaults to the date of the order's offer or quote.
+
+    With `work_to`, the order also takes its place in the queues from that date.
+    """
 
     promised: Date | None = None
+    work_to: Date | None = None
 
 
 @router.post("/quotes", **describe(Quote, Enquiry))
@@ -75,8 +82,8 @@ def offer(gateway: Gateway, shop: ShopToWrite, body: Body) -> Response:
     """A quote that holds its load until it is confirmed, is declined, or lapses."""
     asked = read(body, Offer)
     name = asked.order or f"Q-{ev.new_id()[:8].upper()}"
-    with _answering:
-        if gateway.log.about(shop, name):
+    with _answering[shop]:
+        if derive_order([said for said in gateway.log.about(shop, name) if isinstance(said, ev.OrderEvent)]):
             raise HTTPException(409, f"there already is an order or offer {name!r}")
         with gateway.view(shop) as view:
             expires = datetime.now(UTC) + timedelta(hours=view.state.shop.negotiation.offer_hours)
@@ -90,25 +97,30 @@ def offer(gateway: Gateway, shop: ShopToWrite, body: Body) -> Response:
 @router.post("/orders/{order:path}/confirm", **describe(OrderDetail, Confirmation))
 def confirm(gateway: Gateway, shop: ShopToWrite, order: str, body: Body) -> Response:
     """The customer agrees to a date, for an offer or for an open order."""
-    given = read(body, Confirmation).promised
-    with _answering:
+    confirmation = read(body, Confirmation)
+    given = confirmation.promised
+    with _answering[shop]:
         with gateway.view(shop) as view:
             _open_order(gateway, view, order)
             zone, now = view.state.shop.zone, _next_moment(gateway, view, order)
         quotes = [message.quote for message in gateway.log.about(shop, order) if isinstance(message, Decided)]
         if given is None and not quotes:
             raise HTTPException(409, f"order {order!r} has no quote, so give the `promised` date")
-        promised = quotes[-1].promised if given is None else parse_moment(given, zone, "`promised`")
-        gateway.log.append(
-            [ev.OrderAgreed(v=1, id=ev.new_id(), shop=shop, time=now, order=order, promised=promised)]
-        )
+        offered = [quote for quote in quotes if quote.kind == "offer"] or quotes
+        promised = offered[-1].promised if given is None else parse_moment(given, zone, "`promised`")
+        about: dict[str, Any] = {"v": 1, "shop": shop, "time": now, "order": order}
+        events: list[ev.ShopEvent] = [ev.OrderAgreed(**about, id=ev.new_id(), promised=promised)]
+        if confirmation.work_to is not None:
+            work_to = parse_moment(confirmation.work_to, zone, "`work_to`")
+            events.append(ev.OrderPrioritised(**about, id=ev.new_id(), work_to=work_to, due=promised))
+        gateway.log.append(events)
     return reply(order_detail(gateway, shop, order))
 
 
 @router.post("/orders/{order:path}/decline", **describe(OrderDetail))
 def decline(gateway: Gateway, shop: ShopToWrite, order: str) -> Response:
     """The customer turns the date down, which frees the load."""
-    with _answering:
+    with _answering[shop]:
         with gateway.view(shop) as view:
             if _open_order(gateway, view, order).status == "released":
                 raise HTTPException(
@@ -122,12 +134,13 @@ def decline(gateway: Gateway, shop: ShopToWrite, order: str) -> Response:
 def _request_fields(view: ShopView, enquiry: Enquiry) -> dict[str, Any]:
     """The fields that the events of an enquiry and of an offer share."""
     shop = view.state.shop
-    shop.check_centers(step.work_center for step in enquiry.steps)
+    steps = tuple(replace(step, work_center=shop.spelling(step.work_center)) for step in enquiry.steps)
+    shop.check_centers(step.work_center for step in steps)
     requested = None
     if enquiry.requested is not None:
         requested = parse_moment(enquiry.requested, shop.zone, "`requested`")
     envelope = {"v": 1, "id": ev.new_id(), "shop": view.shop, "time": shop_time(view.state)}
-    return envelope | {"steps": enquiry.steps, "requested": requested, "service_level": enquiry.service_level}
+    return envelope | {"steps": steps, "requested": requested, "service_level": enquiry.service_level}
 
 
 def _open_order(gateway: Context, view: ShopView, name: str) -> Order:

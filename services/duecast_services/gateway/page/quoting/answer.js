@@ -18,6 +18,8 @@ export function verdict(quote, dates, lead) {
   return [
     headline(lead, dates.due(wall, { long: true }), sureness),
     h("p.advice", advice(quote, dates, wall)),
+    quote.work_to &&
+      h("p.advice", `For that, the shop must work to ${dates.due(quote.work_to)}, ahead of orders due later.`),
     quote.basis.note && h("p.advice.hint", caveat(quote.basis.note)),
   ];
 }
@@ -39,7 +41,8 @@ function advice(quote, dates, wall) {
   const margin = dates.deadline(quote.earliest) - wall;
   const safer = `To be ${share(quote.service_level)} sure, ask for ${dates.due(quote.earliest)}.`;
   if (margin > 0) return `The shop’s rule accepts the customer’s date, but it is tight. ${safer}`;
-  return `The customer’s date works. ${margin < 0 ? `You could promise ${earliest}.` : typical}`;
+  const sooner = `As a rush order, you could promise ${earliest}.`;
+  return `The customer’s date works. ${margin < 0 ? sooner : typical}`;
 }
 
 /** Everything that stands behind the date. */

@@ -44,7 +44,7 @@ export class Offer {
     const link = orderLink(this.shop, this.name);
     if (order.status === "offered") {
       if (!quote) return h("p.advice", "Offer ", link, " is still waiting for its date.");
-      return [verdict(quote, dates, `Offered as ${this.name}`), this.#moved(quote, dates)];
+      return [verdict(quote, dates, `Offered as ${this.name}`), this.#moved(quote, dates), this.#now(dates)];
     }
     if (["declined", "lapsed", "cancelled"].includes(order.status)) {
       const text = "holds no load any more. Get a new date if the customer comes back.";
@@ -54,6 +54,15 @@ export class Offer {
       headline("Promised", dates.due(order.due, { long: true }), tag("good", "Confirmed")),
       h("p.advice", link, " is now an order, and later quotes allow for it."),
     ];
+  }
+
+  /** The quote says what was known when the offer was made. */
+  #now(dates) {
+    const { order, quote } = this.detail;
+    const [then, now] = [quote.on_time_probability, order.on_time_probability];
+    if (now === null || chance(now) === chance(then)) return null;
+    const text = `That was on ${dates.exact(quote.as_of)}. The chance for ${dates.due(order.due)} is now`;
+    return h("p.notice.warn", `${text} ${chance(now)}.`);
   }
 
   #moved(quote, dates) {

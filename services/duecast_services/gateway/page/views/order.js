@@ -5,7 +5,7 @@ import { h, patch } from "../dom.js";
 import { button, card, empty, facts, form, heading, hint, loading, problem, table, tag } from "../parts.js";
 import { basis } from "../quoting/answer.js";
 import { dateField, typedDate } from "../quoting/date_field.js";
-import { chance, count, hours } from "../words.js";
+import { chance, count, hours, sentence } from "../words.js";
 import { risk, whereabouts } from "./orders.js";
 
 const HISTORY = {
@@ -13,6 +13,7 @@ const HISTORY = {
   "offer.requested": () => "An offer was asked for",
   "quote.decided": (event, dates) => `Quoted for ${dates.due(event.quote.promised)}`,
   "order.agreed": (event, dates) => `The customer agreed to ${dates.due(event.promised)}`,
+  "order.prioritised": (event, dates) => `The shop works to ${dates.due(event.work_to)}`,
   "offer.declined": () => "The customer declined",
   "offer.lapsed": () => "The offer lapsed",
   "order.changed": (event, dates) =>
@@ -51,7 +52,8 @@ export function orderView(shop) {
   }
 
   async function agree(fields) {
-    error = await post(`${shop.orderPath(name)}/confirm`, { promised: typedDate(fields) }).then(
+    const promised = typedDate(fields);
+    error = await post(`${shop.orderPath(name)}/confirm`, { promised, work_to: promised }).then(
       () => null,
       explain,
     );
@@ -59,14 +61,14 @@ export function orderView(shop) {
   }
 
   function draw() {
-    const { order, operations, quote, history } = detail;
+    const { order, operations, quote, history, priority_note: note } = detail;
     const noQuote = hint(
       "Duecast did not quote this order. It was imported, or came in without asking for a date.",
     );
     patch(
       content,
       heading(order.order, order.part && h("span.subtitle", order.part)),
-      h("div.card.stack", standing(order, shop), actions(order), problem(error)),
+      h("div.card.stack", standing(order, shop), note && hint(sentence(note)), actions(order), problem(error)),
       h(
         "div.pair",
         h(

@@ -1,0 +1,69 @@
+"""The soonest that the known work and the calendar allow. No forecaster may promise sooner."""
+
+from dataclasses import replace
+from math import log1p
+
+import numpy as np
+from msgspec import structs
+
+from duecast.forecasting import quantiles
+from duecast.forecasting.case import Case
+from duecast.forecasting.quantiles import LEVELS, P50
+from duecast.shop.shop import Delay, Shop
+from duecast.shop.snapshot import IN_POOL, RUNNING, Floats, Snapshot
+
+_FUTURES, _EFFORT = 16, 200_000
+_KEPT_SHOPS = 16
+_bare_shops: dict[int, tuple[Shop, Shop]] = {}  # By the id of the first, which it keeps alive.
+
+
+def known_work_only(snapshot: Snapshot) -> tuple[Snapshot, int]:
+    """The snapshot in a shop with no new orders, no delays and no rework; and how many futures that needs."""
+    shop = snapshot.shop
+    if (kept := _bare_shops.get(id(shop))) is None:
+        centers = {
+            name: structs.replace(center, move=Delay(), rework_chance=0.0)
+            for name, center in shop.work_centers.items()
+        }
+        demand = structs.replace(shop.demand, rate=0.0)
+        if len(_bare_shops) >= _KEPT_SHOPS:
+            _bare_shops.clear()
+        kept = shop, structs.replace(shop, work_centers=centers, entry=Delay(), demand=demand)
+        _bare_shops[id(shop)] = kept
+    varies = any(center.actual_spread for center in shop.work_centers.values())
+    return replace(snapshot, shop=kept[1]), _FUTURES if varies else 1
+
+
+def played_floor(case: Case, priority: float, seed: int) -> Floats:
+    """The least quantiles of the order's lead time, from futures with only the known work in them."""
+    from duecast.simulation.compiled.futures import play_futures  # Numba takes a second to load.
+
+    snapshot, count = known_work_only(case.snapshot)
+    played = play_futures(snapshot, case.job, futures=count, seed=seed, priority=priority, effort=_EFFORT)
+    found = quantiles.of_samples(np.log1p([case.lead(end) for end in played.completion.tolist()]))
+    return np.minimum(found, found[P50])  # So few futures say too little of the upper tail.
+
+
+def queue_floor(case: Case, priority: float) -> Floats:
+    """The same without an engine: each step waits for the work that stands before it at its center now."""
+    snapshot, shop = case.snapshot, case.shop
+    unfinished = snapshot.first[:-1] + snapshot.step < snapshot.first[1:]
+    here = unfinished & ~snapshot.held & ((snapshot.stage != IN_POOL) | (shop.release.rule == "push"))
+    at_step = (snapshot.first[:-1] + snapshot.step)[here]
+    left = np.maximum(snapshot.planned[at_step] - snapshot.worked[here], 0.0)
+    goes_first = (snapshot.stage == RUNNING)[here]
+    if shop.dispatch.rule == "fcfs":
+        goes_first[:] = True
+    elif shop.dispatch.rule in ("edd", "odd", "modd"):
+        margin = 0.0 if shop.dispatch.rule == "edd" else shop.dispatch.allowance * (len(case.centers) - 1)
+        goes_first |= snapshot.priority[here] <= priority - margin
+    at = case.now
+    for index, step in zip(case.centers, case.job.steps, strict=True):
+        center, timetable = shop.work_centers[step.work_center], shop.timetables[index]
+        before = left[goes_first & (snapshot.center[at_step] == index)]
+        if center.machines != "unlimited" and len(before) >= center.machines:
+            # The first machine comes free no sooner than if the others were left with the longest jobs.
+            shared = np.sort(before)[: len(before) - center.machines + 1].sum() / center.machines
+            at = max(at, timetable.finish(snapshot.now, float(shared) * center.actual_ratio))
+        at = timetable.finish(at, step.hours * center.actual_ratio)
+    return np.where(LEVELS >= 0.5, log1p(case.lead(at)), 0.0)

@@ -1,0 +1,50 @@
+"""The chance of being complete by each date, as points that a chart joins with straight lines."""
+
+import numpy as np
+
+from duecast.forecasting.case import Case
+from duecast.forecasting.quantiles import SCORES
+from duecast.quoting.terms import Terms
+
+Point = tuple[float, float]  # A date, and its chance.
+
+_ALL_LEVELS = np.array([1, 2, *range(5, 90, 5), 90, 92, 94, 95, 96, 97, 98, 99, 99.5]) / 100
+_FEW_LEVELS = np.array([0.1, 0.5, 0.8, 0.9, 0.95, 0.99])
+_MOST_CLOSURES = 40  # The longest.
+
+
+def chance_curve(case: Case, terms: Terms, *, whole: bool) -> tuple[Point, ...]:
+    """The curve passes through the chances that the quote states, and is flat while the shop is closed."""
+    levels = _ALL_LEVELS if whole else _FEW_LEVELS
+    dates = map(case.date, np.interp(np.log(levels / (1 - levels)), SCORES, terms.leads).tolist())
+    points = dict(zip(dates, levels.tolist(), strict=True))
+    stated = {terms.promised: terms.promised_chance}
+    if case.job.requested is not None and terms.requested_chance is not None:
+        stated.setdefault(case.job.requested, terms.requested_chance)
+    if whole:
+        found = np.log1p(terms.leads)
+        for closed, opens in _closures(case, min(points), max(*points, *stated)):
+            inside = [chance for date, chance in stated.items() if closed <= date <= opens]
+            points[closed] = points[opens] = max(inside, default=case.chance(found, closed))
+    return _rising_through(points, stated)
+
+
+def _closures(case: Case, since: float, until: float) -> list[tuple[float, float]]:
+    """When the order's last work center closes and opens again, within this span."""
+    if case.timetable.calendar is None:
+        return []
+    spells = case.timetable.windows(since, until)
+    gaps = zip(spells.ends, spells.starts[1:], strict=False)
+    within = [(closed, opens) for closed, opens in gaps if since <= closed <= until]
+    return sorted(within, key=lambda gap: gap[0] - gap[1])[:_MOST_CLOSURES]
+
+
+def _rising_through(points: dict[float, float], stated: dict[float, float]) -> tuple[Point, ...]:
+    """The points in order of date, moved up or down as little as it takes to rise through the stated ones."""
+    curve, so_far = [], 0.0
+    for date, chance in sorted((points | stated).items()):
+        if date not in stated:
+            chance = min([max(chance, so_far), *(other for at, other in stated.items() if at > date)])
+        curve.append((date, chance))
+        so_far = chance
+    return tuple(curve)
