@@ -10,8 +10,10 @@ from msgspec.structs import asdict
 
 from duecast.errors import DuecastError
 from duecast.importing import Mapping, QualityReport
+from duecast.importing.changes import Changes, changes
 from duecast.importing.export import without_garbage_collection
 from duecast.orders.events import check_shop_name
+from duecast.orders.links import SuggestedLink
 from duecast.storage.messages import Message
 from duecast_services.feeds.shop_log import ShopLog
 from duecast_services.runtime import logs
@@ -32,6 +34,7 @@ class ImportRequest(Struct, frozen=True, kw_only=True):
     shop: str | None = None
     timezone: str | None = None
     dry_run: bool = False
+    all_open_orders: bool = False  # The files list them all, so those that they lack are closed.
 
 
 class ImportAnswer(Struct):
@@ -53,6 +56,8 @@ class ImportResult(ImportAnswer):
     calibrated: bool
     mappings: list[dict[str, Any]]
     report: QualityReport
+    changes: Changes
+    suggested_links: list[SuggestedLink]
 
 
 class ImportRefusal(ImportAnswer):
@@ -74,6 +79,7 @@ def import_files(
         exists = logs.on_kafka(data) or ((data or logs.DEFAULT_FOLDER) / LOG_FILE).exists()
         log = stack.enter_context(logs.open_log(data)) if exists else None
         target = ShopLog(log, check_shop_name(request.shop or "default"), request.timezone)
+        target.undoable, target.reconciler.all_open = True, request.all_open_orders
         heading = target.shop, target.timezone, target.assumes_utc
         importer = target.importer(request.given, lambda share: tick(0.6 * share))
         try:
@@ -87,6 +93,7 @@ def import_files(
             return ImportRefusal(*heading, str(error), _shown(importer.mappings, None))
         target.reconciler.forget_past_operations()
         totals, orders = target.survey(export)
+        effect, links = changes(target.reconciler, export.events, orders), target.suggested_links(export)
         tick(0.75)
         definitions: list[Message] = []
         outdated = bool(export.events) or target.configured is None
@@ -113,6 +120,8 @@ def import_files(
             calibrated=bool(definitions),
             mappings=_shown(export.mappings, saved_at),
             report=export.report,
+            changes=effect,
+            suggested_links=links,
         )
 
 

@@ -20,12 +20,24 @@ Stamp = list[int]  # The time of a file's last change, and its size.
 
 
 class FolderFeed(Feed):
-    """A watched folder. A file is read once it has stayed the same from one look to the next."""
+    """A watched folder. A file is read once it has stayed the same from one look to the next.
 
-    def __init__(self, log: SqliteLog, shop: str, timezone: str | None, given: Mapping, folder: Path) -> None:
+    Each file is an import that can be undone. `all_open_orders` says that each lists all open orders.
+    """
+
+    def __init__(
+        self,
+        log: SqliteLog,
+        shop: str,
+        timezone: str | None,
+        given: Mapping,
+        folder: Path,
+        all_open_orders: bool = False,
+    ) -> None:
         if folder.resolve() == log.path.parent.resolve():
             raise SettingError(f"{folder} is the data folder: watch another")
         super().__init__(log, shop, timezone, given, str(folder.resolve()).encode(errors="replace"))
+        self.target.undoable, self.target.reconciler.all_open = True, all_open_orders
         self.folder = folder
         self.refused: dict[str, Stamp] = {}
         self._done: dict[str, Stamp] = self.saved_progress() or {}
@@ -73,8 +85,13 @@ class FolderFeed(Feed):
                 logger.error("refused: %s", error)
             return
         if _stamp(path) == stamp:
+            links = self.target.suggested_links(export)
             self.store(name, export, self._done | {name: stamp})
             self._done[name] = stamp
+            for warning in export.report.warnings:
+                logger.warning("%s: %s", name, warning)
+            for link in links:
+                logger.warning("%s: order %s seems to be the offer %s", name, link.order, link.offer)
             for note in export.report.notes:
                 logger.info("%s: %s", name, note)
 

@@ -4,24 +4,29 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from duecast import limits
 from duecast.importing import Export, Mapping
 from duecast.importing.export import Importer
-from duecast.importing.parsing.mapping import load_mapping
 from duecast.importing.reconciling.reconciler import Reconciler
 from duecast.orders import events as ev
+from duecast.orders.links import SuggestedLink, suggest_links, waiting_offers
 from duecast.orders.order import Order
 from duecast.orders.totals import Totals, survey
 from duecast.shop.shop import time_zone
+from duecast.storage.imports import finish_undo
 from duecast.storage.messages import Message
 from duecast.storage.sqlite_log import SqliteLog
+from duecast_services.feeds.saved_mappings import SavedMappings
 
 _CALIBRATED_ORDERS = 40_000  # Calibration looks no further back.
+_NAMED_FILES = 100
 
 
 class ShopLog:
     """Reads a shop's stored history for an import, and stores the import.
 
-    `log` is None for a data folder that does not exist yet.
+    `log` is None for a data folder that does not exist yet. What is stored has a boundary, and so can be
+    undone, once `undoable` is set: the polls of a query are reports, not imports.
     """
 
     def __init__(self, log: SqliteLog | None, shop: str, timezone: str | None) -> None:
@@ -30,18 +35,23 @@ class ShopLog:
         self.assumes_utc = not (timezone or self.configured)
         self.timezone = timezone or (self.configured.definition.timezone if self.configured else "UTC")
         self.reconciler = Reconciler(shop, time_zone(self.timezone))
+        self.undoable = False
         self._read = 0
 
     def catch_up(self) -> None:
         """Learn what has been logged since the last call, by anyone."""
         if self.log is None:
             return
+        head = self.log.head()
+        if self.log.of_type(self.shop, "import.undone", after=self._read, limit=1):
+            self.reconciler = Reconciler(self.shop, self.reconciler.zone, all_open=self.reconciler.all_open)
+            self.reconciler.taken_back = self.log.imported_ids_taken_back(self.shop)
+            self._read = 0
         self.configured = self.log.configured(self.shop)
         if self.configured:
             self.reconciler.define(self.configured.definition)
-        while page := self.log.read(["events"], shop=self.shop, after=self._read):
-            self.reconciler.remember(entry.message for entry in page)  # type: ignore[misc]
-            self._read = page[-1].seq
+        self.reconciler.remember(self.log.events(self.shop, after=self._read, before=head + 1))
+        self._read = head
 
     def importer(self, given: Mapping, tick: Callable[[float], None] = lambda share: None) -> Importer:
         """Begin an import against all that is stored by now."""
@@ -51,6 +61,15 @@ class ShopLog:
     def survey(self, export: Export) -> tuple[Totals, list[Order]]:
         """As they will be once the export is stored: the totals, and the orders that calibration looks at."""
         return survey(self.reconciler.orders.with_events(export.events), _CALIBRATED_ORDERS)
+
+    def suggested_links(self, export: Export) -> list[SuggestedLink]:
+        """The orders, stored or in the export, that seem to be confirmed offers under another number."""
+        stored = self.reconciler.orders
+        offers = waiting_offers(stored, self.reconciler.open_orders())
+        if not offers:
+            return []
+        history = stored.with_events(export.events)
+        return suggest_links(history, waiting_offers(history, offers))
 
     @property
     def derivable(self) -> bool:
@@ -71,23 +90,36 @@ class ShopLog:
     def store(self, export: Export, first: list[Message], slots: dict[str, bytes] | None = None) -> None:
         """Store `first`, then the export's events, and the slots, in one transaction."""
         assert self.log is not None
-        if first or export.events or slots:
-            self.log.store([*first, *export.events], slots or {})
+        messages = [*first, *export.events]
+        if self.undoable:
+            finish_undo(self.log, self.shop)
+            messages = self._with_boundary(export, messages)
+        if messages or slots:
+            self.log.store(messages, slots or {})
+
+    def _with_boundary(self, export: Export, messages: list[Message]) -> list[Message]:
+        """The messages as one import, unless they would change nothing that could be taken back."""
+        mappings = self._mappings().replacements(export.mappings.values())
+        if not (export.events or mappings or any(isinstance(m, ev.ShopConfigured) for m in messages)):
+            return messages
+        id, now = f"import-{ev.new_id()[:12]}", datetime.now(UTC)
+        files = tuple(name[-limits.NAME_LENGTH :] for name in export.mappings)[:_NAMED_FILES]
+        began = ev.ImportBegan(
+            v=1, id=id, shop=self.shop, time=now, files=files, events=len(export.events), mappings=mappings
+        )
+        ended = ev.ImportEnded(v=1, id=ev.ended_id(id), shop=self.shop, time=now, import_id=id)
+        return [began, *messages, ended]
 
     def save_mappings(self, export: Export) -> None:
         """Save how the files were read, for the next export of their kind."""
-        saved = self.saved_mappings()
-        for mapping in export.mappings.values():
-            if mapping not in saved:  # Writing it again would drop the user's comments.
-                mapping.save(self.mapping_path(mapping))
+        self._mappings().save(export.mappings.values())
 
     def mapping_path(self, mapping: Mapping) -> Path:
-        return self._mapping_folder() / f"{mapping.layout}.toml"
+        return self._mappings().path(mapping.layout)
 
     def saved_mappings(self) -> list[Mapping]:
-        paths = sorted(self._mapping_folder().glob("[!.]*.toml")) if self.log else []
-        return [load_mapping(path) for path in paths]
+        return self._mappings().load() if self.log else []
 
-    def _mapping_folder(self) -> Path:
+    def _mappings(self) -> SavedMappings:
         assert self.log is not None
-        return self.log.path.parent / "mappings" / self.shop
+        return SavedMappings(self.log, self.shop)

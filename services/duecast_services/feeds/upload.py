@@ -1,4 +1,4 @@
-"""Imports an uploaded file in a child process, so that quotes go on and its memory is given back."""
+"""Runs an upload or an undo in a child process, so that quotes go on and its memory is given back."""
 
 import pickle
 import threading
@@ -24,6 +24,15 @@ class UploadRequest(msgspec.Struct, frozen=True, kw_only=True):
     columns: list[str] | None  # Each is FIELD=HEADER.
     units: list[str] | None  # Each is FIELD=UNIT.
     settings: dict[str, str | None]  # Further fields of a mapping.
+    all_open_orders: bool = False
+
+
+class UndoRequest(msgspec.Struct, frozen=True, kw_only=True):
+    """A shop whose latest import is to be taken back; with `import_id`, only if that is the one."""
+
+    data: Path | None
+    shop: str
+    import_id: str | None
 
 
 class UploadReply(msgspec.Struct):
@@ -35,7 +44,28 @@ class UploadReply(msgspec.Struct):
 
 def import_upload(request: UploadRequest) -> bytes:
     """The `ImportAnswer` as JSON. It waits for the child, and raises `DuecastError` if the import fails."""
-    name, timed_out = request.path.name, threading.Event()
+    name = request.path.name
+    try:
+        return _ask_child(
+            request,
+            too_slow=f"{name} took more than {_TIME_LIMIT} s to read: use `duecast import`",
+            failed=f"{name} could not be imported",
+        )
+    except DuecastError as error:
+        raise DuecastError(str(error).replace(str(request.path), name)) from None
+
+
+def undo_in_child(request: UndoRequest) -> bytes:
+    """The `UndoResult` as JSON. It waits for the child, and raises `DuecastError` if the undo fails."""
+    return _ask_child(
+        request,
+        too_slow=f"the undo took more than {_TIME_LIMIT} s: use `duecast undo`",
+        failed="the import could not be taken back",
+    )
+
+
+def _ask_child(request: UploadRequest | UndoRequest, too_slow: str, failed: str) -> bytes:
+    timed_out = threading.Event()
     timer = threading.Timer(_TIME_LIMIT, timed_out.set)
     timer.daemon = True
     timer.start()
@@ -49,10 +79,10 @@ def import_upload(request: UploadRequest) -> bytes:
     finally:
         timer.cancel()
     if status and timed_out.is_set():
-        raise DuecastError(f"{name} took more than {_TIME_LIMIT} s to read: use `duecast import`")
+        raise DuecastError(too_slow)
     if status:
-        raise DuecastError(f"{name} could not be imported: its process ended with status {status}")
+        raise DuecastError(f"{failed}: its process ended with status {status}")
     reply = msgspec.msgpack.decode(sent, type=UploadReply)
     if reply.error is not None:
-        raise DuecastError(reply.error.replace(str(request.path), name))
+        raise DuecastError(reply.error)
     return reply.answer

@@ -1,4 +1,4 @@
-"""The child process of an upload: it reads an `UploadRequest`, imports, and writes an `UploadReply`."""
+"""The child process of an upload or an undo: it reads the request, and writes an `UploadReply`."""
 
 import os
 import pickle
@@ -8,24 +8,35 @@ import msgspec
 
 from duecast.errors import DuecastError
 from duecast.importing.parsing.mapping import mapping_from_options
-from duecast_services.feeds.files import ImportRequest, import_files
-from duecast_services.feeds.upload import UploadReply, UploadRequest
+from duecast_services.feeds.files import ImportAnswer, ImportRequest, import_files
+from duecast_services.feeds.undo import UndoResult, undo_import
+from duecast_services.feeds.upload import UndoRequest, UploadReply, UploadRequest
 from duecast_services.runtime.children import follow_parent
+from duecast_services.runtime.logs import open_log
 
 
-def _reply_to(request: UploadRequest) -> UploadReply:
-    try:
-        given = mapping_from_options(request.columns, request.units, **request.settings)
-        answer = import_files(
-            ImportRequest(
-                paths=[request.path],
-                data=request.data,
-                given=given,
-                shop=request.shop,
-                timezone=request.timezone,
-                dry_run=request.dry_run,
-            )
+def _import(request: UploadRequest) -> ImportAnswer:
+    return import_files(
+        ImportRequest(
+            paths=[request.path],
+            data=request.data,
+            given=mapping_from_options(request.columns, request.units, **request.settings),
+            shop=request.shop,
+            timezone=request.timezone,
+            dry_run=request.dry_run,
+            all_open_orders=request.all_open_orders,
         )
+    )
+
+
+def _undo(request: UndoRequest) -> UndoResult:
+    with open_log(request.data) as log:
+        return undo_import(log, request.shop, request.import_id)
+
+
+def _reply_to(request: UploadRequest | UndoRequest) -> UploadReply:
+    try:
+        answer = _undo(request) if isinstance(request, UndoRequest) else _import(request)
     except DuecastError as error:
         return UploadReply(error=str(error))
     except OSError as error:

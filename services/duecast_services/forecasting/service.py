@@ -6,6 +6,7 @@ from math import inf
 import msgspec
 
 from duecast.orders.events import Asking, EnquiryMade, ShopEvent, wants_quote
+from duecast.orders.restatement import Restatement, RestatementReader
 from duecast.quoting.event_quoter import EventQuoter
 from duecast.storage.messages import Message, Observed, Scored
 from duecast_services.runtime.service import Service
@@ -23,6 +24,7 @@ class ForecastingService(Service):
     def __init__(self, engine_ready: EngineReady = lambda patience: True) -> None:
         self._engine_ready = engine_ready
         self._quoter = EventQuoter()
+        self._restatements = RestatementReader()
         self.position = 0
 
     def handle(self, message: Message) -> list[Message]:
@@ -30,6 +32,8 @@ class ForecastingService(Service):
         if message.position <= self.position:
             return []
         self.position, event = message.position, message.event
+        if restatement := self._restatements.take(event):
+            self._relearn(restatement)
         answer = self._quoter.handle(event, twin=self._engine_ready(self._patience(event)))
         if answer is None:
             return []
@@ -47,6 +51,16 @@ class ForecastingService(Service):
         )
         return [scored]
 
+    def _relearn(self, restatement: Restatement) -> None:
+        """Begin afresh on a restated history. Its requests have had their answers, and get no more."""
+
+        def take(event: ShopEvent, recent: bool) -> None:
+            twin = recent and self._engine_ready(self._patience(event))
+            self._quoter.handle(event, twin=twin, forecast=recent)
+
+        old, self._quoter = self._quoter, EventQuoter()
+        restatement.replay(old.state, self._quoter.state, take)
+
     def _patience(self, event: ShopEvent) -> float:
         """A real shop's arrivals and offers wait for the twin: their dates stand, and they calibrate it."""
         state = self._quoter.state
@@ -55,8 +69,10 @@ class ForecastingService(Service):
         return _LOADING_SECONDS if isinstance(event, EnquiryMade) or state.source == "twin" else inf
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self.position, self._quoter.save()))
+        return msgspec.msgpack.encode((self.position, self._quoter.save(), self._restatements))
 
     def load(self, saved: bytes) -> None:
-        self.position, quoter = msgspec.msgpack.decode(saved)
+        self.position, quoter, self._restatements = msgspec.msgpack.decode(
+            saved, type=tuple[int, bytes, RestatementReader]
+        )
         self._quoter.load(quoter)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from duecast.errors import DuecastError
 from duecast.forecasting.training import retrain
-from duecast.orders.events import ModelPublished, OrderEvent, centers_named
+from duecast.orders.events import IMPORT_RECORDS, ModelPublished, OrderEvent, centers_named
 from duecast.orders.state import ShopState
 from duecast.storage.messages import encode
 from duecast.storage.models import in_force, publication
@@ -20,7 +20,8 @@ _LATEST_EVENTS = 300_000  # Bounds the time and memory of a round; a shop's dist
 
 def refit(log: SqliteLog, shop: str) -> Iterator[ModelPublished]:
     """The events that would publish the models which beat those in force."""
-    events = list(log.events(shop, after=log.before_latest(shop, _LATEST_EVENTS)))
+    latest = log.events(shop, after=log.before_latest(shop, _LATEST_EVENTS))
+    events = [event for event in latest if not isinstance(event, IMPORT_RECORDS)]
     state = ShopState()
     if configured := log.configured(shop):
         state.apply(configured)

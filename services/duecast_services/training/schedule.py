@@ -28,14 +28,23 @@ def train_on_schedule(log: SqliteLog, every_seconds: float, stop: threading.Even
 
 
 def _is_due(log: SqliteLog, shop: str, every_seconds: float) -> bool:
-    """Whether a shop has never been trained, or was trained long enough ago and has worked since."""
+    """Whether a shop has never been trained, or was trained long enough ago and has worked since.
+
+    An undo takes models back, so it makes training due at once.
+    """
     last = log.slot(f"training/{shop}")
     if last is None:
         return bool(log.configured(shop) or log.of_type(shop, "operation.finished", limit=1))
     when, head = last.split()
+    if _undone_since(log, shop, int(head)):
+        return bool(log.configured(shop))
     if time() - float(when) < every_seconds:
         return False
     return bool(log.of_type(shop, "operation.finished", after=int(head), limit=1))
+
+
+def _undone_since(log: SqliteLog, shop: str, head: int) -> bool:
+    return bool(log.of_type(shop, "import.undone", after=head, limit=1))
 
 
 def _train(log: SqliteLog, shop: str, stop: threading.Event) -> None:
@@ -47,7 +56,8 @@ def _train(log: SqliteLog, shop: str, stop: threading.Event) -> None:
             if not line.endswith(b"\n"):  # The child was killed as it wrote.
                 continue
             published = decode(line)
-            if isinstance(published, ModelPublished):
+            # After an undo, the model may have been fitted to what is taken back.
+            if isinstance(published, ModelPublished) and not _undone_since(log, shop, head):
                 log.append([published])
                 logger.info("shop %s: published %s model %s", shop, published.forecaster, published.version)
         failed = process.wait()

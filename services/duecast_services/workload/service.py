@@ -3,6 +3,7 @@
 import msgspec
 
 from duecast.orders import events as ev
+from duecast.orders.restatement import RestatementReader
 from duecast.orders.state import ShopState
 from duecast.quoting.quote import CenterLoad, center_loads
 from duecast.storage.messages import Message, Observed
@@ -17,6 +18,7 @@ class WorkloadService(Service):
     def __init__(self) -> None:
         self.state = ShopState()
         self.position = 0
+        self._restatements = RestatementReader()
 
     def handle(self, message: Message) -> list[Message]:
         assert isinstance(message, ev.ShopEvent)
@@ -26,6 +28,9 @@ class WorkloadService(Service):
         if ev.wants_quote(message):
             loads_met = self.loads(without=getattr(message, "order", None))
         self.state.apply(message)
+        if restatement := self._restatements.take(message):
+            old, self.state = self.state, ShopState()
+            restatement.replay(old, self.state)
         self.position += 1
         return [Observed(1, self.position, message, loads_met)]
 
@@ -34,8 +39,10 @@ class WorkloadService(Service):
         return center_loads(self.state.snapshot(without=without))
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self.position, self.state.save()))
+        return msgspec.msgpack.encode((self.position, self.state.save(), self._restatements))
 
     def load(self, saved: bytes) -> None:
-        self.position, state = msgspec.msgpack.decode(saved)
+        self.position, state, self._restatements = msgspec.msgpack.decode(
+            saved, type=tuple[int, bytes, RestatementReader]
+        )
         self.state.load(state)

@@ -63,6 +63,44 @@ class ModelPublished(Event, frozen=True, kw_only=True, tag="model.published"):
     rollback: bool = False
 
 
+class ReplacedMapping(Struct, frozen=True, forbid_unknown_fields=True):
+    """A mapping that an import saves: its layout, a digest of it, and the file that it replaces, if any."""
+
+    layout: Annotated[str, Meta(pattern="^[0-9a-f]{8}$")]
+    digest: Name
+    before: bytes | None
+
+
+class ImportBegan(Event, frozen=True, kw_only=True, tag="import.began"):
+    """An import's events follow, up to its `import.ended`. The id of this event is the import's."""
+
+    files: tuple[str, ...]
+    events: Annotated[int, Meta(ge=0, le=2**62)]
+    mappings: tuple[ReplacedMapping, ...] = ()
+
+
+class ImportEnded(Event, frozen=True, kw_only=True, tag="import.ended"):
+    """All of an import's events are stored."""
+
+    import_id: Name
+
+
+class ImportUndone(Event, frozen=True, kw_only=True, tag="import.undone"):
+    """An import is taken back, and `also` the events with these ids, which came of it."""
+
+    import_id: Name
+    also: tuple[Name, ...] = ()
+
+
+class HistoryRestated(Event, frozen=True, kw_only=True, tag="history.restated"):
+    """A part of the history without an import that was taken back, packed. See `restatement.py`."""
+
+    import_id: Name
+    part: Annotated[int, Meta(ge=1, le=10**6)]
+    parts: Annotated[int, Meta(ge=1, le=10**6)]
+    data: bytes
+
+
 class EnquiryMade(Event, frozen=True, kw_only=True, tag="enquiry.made"):
     """When could you deliver? It reserves nothing."""
 
@@ -103,6 +141,13 @@ class OrderAgreed(OrderEvent, frozen=True, kw_only=True, tag="order.agreed"):
     """The customer agreed to a date. This also confirms an offer."""
 
     promised: Moment
+    offer: Name | None = None  # The offer under which it was agreed, where that had another number.
+
+
+class OfferLinked(OrderEvent, frozen=True, kw_only=True, tag="offer.linked"):
+    """The offer has come back as the order `to`, which carries its load from here on."""
+
+    to: Name
 
 
 class OfferDeclined(OrderEvent, frozen=True, kw_only=True, tag="offer.declined"):
@@ -176,10 +221,15 @@ class OperationFinished(OperationEvent, frozen=True, kw_only=True, tag="operatio
 ShopEvent = (
     ShopConfigured
     | ModelPublished
+    | ImportBegan
+    | ImportEnded
+    | ImportUndone
+    | HistoryRestated
     | EnquiryMade
     | OrderArrived
     | OfferRequested
     | OrderAgreed
+    | OfferLinked
     | OfferDeclined
     | OfferLapsed
     | OrderChanged
@@ -195,6 +245,7 @@ ShopEvent = (
 )
 _BY_TYPE: dict[object, Any] = {kind.__struct_config__.tag: kind for kind in get_args(ShopEvent)}
 
+IMPORT_RECORDS = (ImportBegan, ImportEnded, ImportUndone, HistoryRestated)  # They are no news of the shop.
 Asking = OrderArrived | OfferRequested | EnquiryMade
 
 
@@ -207,6 +258,11 @@ def wants_quote(event: Event) -> bool:
 
 def new_id() -> str:
     return uuid4().hex
+
+
+def ended_id(import_id: str) -> str:
+    """The id of an import's `import.ended`."""
+    return f"{import_id}-ended"
 
 
 def content_id(*content: object) -> str:

@@ -15,6 +15,7 @@ FRONT_OFFICE = (
     ev.OfferRequested,
     ev.OrderAgreed,
     ev.OrderPrioritised,
+    ev.OfferLinked,
     ev.OfferDeclined,
     ev.OfferLapsed,
     ev.EventRetracted,

@@ -11,7 +11,7 @@ from duecast.orders.facts import FRONT_OFFICE, OrderFacts
 from duecast.orders.operations import Operation, derive_operations
 from duecast.shop.clock import to_hours
 
-Status = Literal["offered", "in_pool", "released", "completed", "cancelled", "declined", "lapsed"]
+Status = Literal["offered", "in_pool", "released", "completed", "cancelled", "declined", "lapsed", "linked"]
 
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 
@@ -146,6 +146,8 @@ def _is_held(known: OrderFacts, operations: list[Operation]) -> bool:
 
 
 def _status(known: OrderFacts, released: float | None, completed: float | None) -> Status:
+    if known.latest(ev.OfferLinked):
+        return "linked"
     if known.latest(ev.OrderCancelled):
         return "cancelled"
     if completed is not None:
@@ -242,6 +244,13 @@ class OrderHistory:
         if name not in self._derived:
             self._derived[name] = derive_order(self.events(name))
         return self._derived[name]
+
+    def status(self, name: str) -> Status | None:
+        """An order's status, found the quick way where it is plain."""
+        if name in self._events and plain_span(self.events(name)):
+            return "completed"
+        order = self.order(name)
+        return order.status if order else None
 
     def orders(self) -> list[Order]:
         """Every order, oldest first."""

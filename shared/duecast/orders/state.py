@@ -58,7 +58,7 @@ class Change(NamedTuple):
 
     @property
     def withdrawn(self) -> bool:
-        """Whether the order is gone without being complete: cancelled, declined, lapsed or taken back."""
+        """Whether the order is gone, but not complete: cancelled, declined, lapsed, linked or taken back."""
         before, after = self
         if after is None:
             return before is not None
@@ -280,8 +280,13 @@ class ShopState:
         facts = self._facts(name)
         del memory.closed[name], memory.facts[name]
         if derive_order(facts):
-            memory.faded[name] = max(to_hours(fact.time) for fact in facts)
-        if len(memory.faded) > _FADED_ORDERS:
+            self.note_faded({name: max(to_hours(fact.time) for fact in facts)})
+
+    def note_faded(self, last_events: dict[str, float]) -> None:
+        """Remember closed orders by nothing but the time of their last event."""
+        memory = self._memory
+        memory.faded |= last_events
+        while len(memory.faded) > _FADED_ORDERS:
             oldest_first = sorted(memory.faded.items(), key=lambda item: item[1])
             cut = _FADED_ORDERS // 10
             memory.forgotten_until = max(memory.forgotten_until, oldest_first[cut - 1][1])

@@ -25,9 +25,13 @@ def publication(shop: str, model: Model, *, rollback: bool = False) -> ModelPubl
 
 
 def publications(log: SqliteLog, shop: str) -> list[ModelPublished]:
-    """A shop's latest publications of models that were not refused, oldest first."""
-    found = (entry.message for entry in log.of_type(shop, "model.published", limit=_LATEST, newest=True))
-    events = (message for message in found if isinstance(message, ModelPublished))
+    """A shop's latest publications of models that were neither refused nor taken back, oldest first."""
+    gone = log.taken_back(shop).also
+    found = (
+        entry.message
+        for entry in log.of_type(shop, "model.published", limit=_LATEST + len(gone), newest=True)
+    )
+    events = (message for message in found if isinstance(message, ModelPublished) and message.id not in gone)
     accepted = (event for event in events if not log.find(shop, "dead_letters", event.id))
     return sorted(accepted, key=lambda published: published.time)
 

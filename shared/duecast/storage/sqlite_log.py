@@ -4,6 +4,7 @@ import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -24,6 +25,7 @@ PRAGMA user_version = {_FORMAT};
 COMMIT;
 """
 _PAGE = 2_000
+ALL = -1  # As a `limit`.
 
 
 class StorageError(DuecastError):
@@ -37,9 +39,21 @@ class Entry(NamedTuple):
     message: Message
 
 
+class TakenBack(NamedTuple):
+    """A shop's events that were taken back with an import. The log keeps them."""
+
+    spans: list[range]  # The sequence numbers within each of those imports.
+    also: set[str]  # The ids of the events that came of them.
+
+    def covers(self, seq: int, id: str) -> bool:
+        """Whether the event with this sequence number and id is one of them."""
+        return id in self.also or (id.startswith(ev.IMPORTED_ID) and any(seq in span for span in self.spans))
+
+
 class SqliteLog:
     """Events, decisions and dead letters in the order of their arrival; of two with one id, the first.
 
+    `events`, `about` and `configured` leave out what was taken back with an import; the other readers do not.
     Beside the log are slots: named values that are overwritten, and can be rebuilt from the log.
     """
 
@@ -114,17 +128,54 @@ class SqliteLog:
             (after, *streams, shop, limit),
         )
 
-    def events(self, shop: str, after: int = 0) -> Iterator[ev.ShopEvent]:
-        """A shop's events, a page at a time."""
-        while page := self.read(["events"], shop=shop, after=after):
-            yield from (entry.message for entry in page)  # type: ignore[misc]
-            after = page[-1].seq
+    def events(self, shop: str, after: int = 0, before: int | None = None) -> Iterator[ev.ShopEvent]:
+        """A shop's events that still stand, between these sequence numbers, a page at a time."""
+        taken_back = self.taken_back(shop)
+        query = (
+            "SELECT seq, id, body FROM log NOT INDEXED WHERE seq > ? AND seq < ? AND stream = 'events'"
+            " AND shop = ? ORDER BY seq LIMIT ?"
+        )
+        while page := self._rows(query, (after, before or 2**62, shop, _PAGE)):
+            after = page[-1][0]
+            if taken_back.spans:
+                page = [row for row in page if not taken_back.covers(row[0], row[1])]
+            yield from (decode(body) for _, _, body in page)  # type: ignore[misc]
+
+    def taken_back(self, shop: str) -> TakenBack:
+        """Which of a shop's events no longer stand."""
+        found = TakenBack([], set())
+        for seq, undone in self.of_type(shop, "import.undone", limit=ALL):
+            assert isinstance(undone, ev.ImportUndone)
+            began = self.seq_of(shop, undone.import_id)
+            if began is None:
+                continue
+            ended = self.seq_of(shop, ev.ended_id(undone.import_id))
+            if ended is None:  # The import was cut off.
+                following = self.of_type(shop, "import.began", after=began, limit=1)
+                ended = min([seq, *(entry.seq for entry in following)])
+            found.spans.append(range(began, ended))
+            found.also.update(undone.also)
+        return found
+
+    def imported_ids_taken_back(self, shop: str) -> set[str]:
+        """The ids that imports used before they were taken back. No other event can have them."""
+        query = "SELECT id FROM log NOT INDEXED WHERE seq > ? AND seq < ? AND shop = ? AND stream = 'events'"
+        spans = self.taken_back(shop).spans
+        ids = (id for span in spans for (id,) in self._rows(query, (span.start, span.stop, shop)))
+        return {id for id in ids if id.startswith(ev.IMPORTED_ID)}
+
+    def seq_of(self, shop: str, id: str) -> int | None:
+        """The sequence number of the event with this id, if there is one."""
+        found = self._rows("SELECT seq FROM log WHERE shop = ? AND stream = 'events' AND id = ?", (shop, id))
+        return int(found[0][0]) if found else None
 
     def before_latest(self, shop: str, count: int) -> int:
         """The `after` from which `events` gives the shop's last `count`."""
-        query = "SELECT seq FROM log NOT INDEXED WHERE shop = ? AND stream = 'events' ORDER BY seq DESC"
-        found = self._rows(f"{query} LIMIT 1 OFFSET ?", (shop, count))
-        return int(found[0][0]) if found else 0
+        taken_back = self.taken_back(shop)
+        query = "SELECT seq, id FROM log NOT INDEXED WHERE shop = ? AND stream = 'events' ORDER BY seq DESC"
+        with self._connection() as db, closing(db.execute(query, (shop,))) as rows:
+            standing = (seq for seq, id in rows if not taken_back.covers(seq, id))
+            return int(next(islice(standing, count, None), 0))
 
     def of_type(
         self, shop: str, kind: str, *, after: int = 0, limit: int = _PAGE, newest: bool = False
@@ -135,9 +186,11 @@ class SqliteLog:
 
     def configured(self, shop: str) -> ev.ShopConfigured | None:
         """The shop's latest definition."""
-        newest = (entry.message for entry in self.of_type(shop, "shop.configured", limit=8, newest=True))
-        definitions = (message for message in newest if isinstance(message, ev.ShopConfigured))
-        return max(definitions, key=lambda event: event.time, default=None)
+        gone = self.taken_back(shop).also
+        newest = self.of_type(shop, "shop.configured", limit=8 + len(gone), newest=True)
+        definitions = (message for _, message in newest if isinstance(message, ev.ShopConfigured))
+        standing = (event for event in definitions if event.id not in gone)
+        return max(standing, key=lambda event: event.time, default=None)
 
     def find(self, shop: str, stream: Stream, id: str) -> Message | None:
         """The message with this id, if the stream has one."""
@@ -145,11 +198,17 @@ class SqliteLog:
         return found[0].message if found else None
 
     def about(self, shop: str, order: str) -> list[Message]:
-        """An order's events and decisions."""
+        """An order's events that still stand, and its decisions but for the answers to those that do not."""
         found = self._entries(
             "INDEXED BY by_order WHERE shop = ? AND order_name = ? ORDER BY seq", (shop, order)
         )
-        return [entry.message for entry in found]
+        taken_back = self.taken_back(shop)
+        gone = {
+            message.id
+            for seq, message in found
+            if isinstance(message, ev.OrderEvent) and taken_back.covers(seq, message.id)
+        }
+        return [message for _, message in found if getattr(message, "id", None) not in gone]
 
     def shops(self) -> list[str]:
         """The shops that have events."""

@@ -41,7 +41,7 @@ def run(exports, data):
 
 def logged(data):
     with open_folder(data, create=False) as log:
-        return list(log.events("default"))
+        return [event for event in log.events("default") if not isinstance(event, ev.IMPORT_RECORDS)]
 
 
 def test_the_command_gives_totals_mapping_and_report(data):

@@ -21,7 +21,8 @@ def test_an_upload_gets_the_answer_of_the_command(gateway, tmp_path):
 
 
 def test_an_upload_is_stored(gateway):
-    assert send(gateway, column=COLUMNS).json()["new_events"] == len(list(gateway.log.events("new"))) - 1 > 0
+    answer = send(gateway, column=COLUMNS).json()
+    assert answer["new_events"] == sum(hasattr(event, "order") for event in gateway.log.events("new")) > 0
 
 
 def test_a_refused_upload_names_the_cause_and_the_file_as_the_user_knows_it(gateway):

@@ -10,6 +10,7 @@ import typer
 
 from duecast.errors import DuecastError
 from duecast_services.cli import export_options as reading
+from duecast_services.cli.commands.importing import AllOpenOrders
 from duecast_services.cli.options import Data, notice
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ def folder(
     decimal: reading.Decimal = None,
     sheet: reading.Sheet = None,
     encoding: reading.Encoding = None,
+    all_open_orders: AllOpenOrders = False,
 ) -> None:
     """Import each export that appears in a folder, or changes there."""
     from duecast_services.feeds.folder import FolderFeed
@@ -51,7 +53,8 @@ def folder(
     if not watched.is_dir():
         raise DuecastError(f"{watched} is not a folder")
     with logs.open_log(data, create=True) as log:
-        feed = FolderFeed(log, logs.choose_shop(log, shop, create=True), timezone, given, watched)
+        shop = logs.choose_shop(log, shop, create=True)
+        feed = FolderFeed(log, shop, timezone, given, watched, all_open_orders)
         if once:
             feed.look()
             time.sleep(min(every, 2))

@@ -12,8 +12,14 @@ from duecast_services.cli.options import Data, Json, notice, print_json, progres
 
 if TYPE_CHECKING:
     from duecast_services.feeds.files import ImportResult
+    from duecast_services.feeds.undo import UndoResult
 
 app = typer.Typer()
+
+AllOpenOrders = Annotated[
+    bool,
+    typer.Option("--all-open-orders", help="The export lists all open orders: close those that it lacks."),
+]
 
 
 @app.command("import")
@@ -30,6 +36,7 @@ def import_exports(
     sheet: reading.Sheet = None,
     encoding: reading.Encoding = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the result, but store nothing.")] = False,
+    all_open_orders: AllOpenOrders = False,
     json: Json = False,
 ) -> None:
     """Store what is new in an MES's exports, and derive the shop from its history."""
@@ -39,7 +46,13 @@ def import_exports(
         mapping, column, unit, dates=dates, decimal=decimal, sheet=sheet, encoding=encoding
     )
     request = ImportRequest(
-        paths=files, data=data, given=given, shop=shop, timezone=timezone, dry_run=dry_run
+        paths=files,
+        data=data,
+        given=given,
+        shop=shop,
+        timezone=timezone,
+        dry_run=dry_run,
+        all_open_orders=all_open_orders,
     )
     with progress("Importing") as bar:
         answer = import_files(request, lambda share: bar(share, 1))
@@ -75,12 +88,25 @@ def _mapping_lines(mapping: dict[str, Any]) -> list[str]:
 
 def _result_lines(result: "ImportResult", dry_run: bool) -> list[str]:
     """What became of the rows, and the shop's totals, as text."""
-    span = result.mean_span_hours
     stored = "Nothing was stored; new would be" if dry_run else "Stored"
     return [
         *result.report.lines(),
+        *result.changes.lines(),
+        *(
+            f"Order {link.order} seems to be the confirmed offer {link.offer} (same {', '.join(link.same)})."
+            f" Both load the shop until they are linked: POST /v1/shops/{result.shop}/links."
+            for link in result.suggested_links
+        ),
         f"{stored} {result.new_events:,} events." if result.new_events else "Nothing was new.",
+        totals_line(result),
+    ]
+
+
+def totals_line(result: "ImportResult | UndoResult") -> str:
+    """A shop's totals, as text."""
+    span = result.mean_span_hours
+    return (
         f"Shop {result.shop}: {result.orders:,} orders ({result.open_orders:,} open),"
         f" {result.work_centers:,} work centers"
-        + ("." if span is None else f", {span:,.2f} hours from first start to last end on average."),
-    ]
+        + ("." if span is None else f", {span:,.2f} hours from first start to last end on average.")
+    )

@@ -1,4 +1,4 @@
-"""The route that takes an export by upload, one at a time."""
+"""Imports: an export by upload, the list of past ones, and taking the latest back."""
 
 import asyncio
 import re
@@ -10,9 +10,10 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from duecast import limits
 from duecast.errors import DuecastError
-from duecast_services.feeds.upload import UploadRequest, import_upload
-from duecast_services.gateway.context import Gateway, ShopToWrite
-from duecast_services.gateway.wire import chunks, describe
+from duecast.storage.imports import PastImports, past_imports
+from duecast_services.feeds.upload import UndoRequest, UploadRequest, import_upload, undo_in_child
+from duecast_services.gateway.context import Gateway, ShopToRead, ShopToWrite
+from duecast_services.gateway.wire import chunks, describe, reply
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["events"])
 
@@ -46,14 +47,14 @@ async def upload(
     column: Annotated[
         list[str] | None, Query(max_length=50, description="FIELD=HEADER, to override the mapping")
     ] = None,
+    all_open_orders: Annotated[
+        bool, Query(description="The file lists all open orders: close those that it lacks")
+    ] = False,
 ) -> Response:
     """Import the file in the body. The answer is that of `duecast import --json`."""
     if any("\0" in pair or len(pair) > _PAIR_LENGTH for pair in [*(column or ()), *(unit or ())]):
         raise DuecastError("`column` must be FIELD=HEADER, and `unit` FIELD=UNIT")
-    if _importing.locked():
-        raise HTTPException(
-            429, "another file is being imported: try again when it is done", {"Retry-After": "5"}
-        )
+    _check_idle()
     async with _importing:
         with TemporaryDirectory(prefix="duecast-upload-") as scratch:
             path = Path(scratch, re.sub(r"[^A-Za-z0-9._-]", "_", filename).lstrip(".")[-100:] or "export")
@@ -66,8 +67,41 @@ async def upload(
                 shop=shop,
                 timezone=timezone,
                 dry_run=dry_run,
+                all_open_orders=all_open_orders,
                 columns=column,
                 units=unit,
                 settings={"dates": dates, "decimal": decimal, "sheet": sheet, "encoding": encoding},
             )
             return Response(await asyncio.to_thread(import_upload, uploaded), media_type="application/json")
+
+
+@router.get("/imports", **describe(PastImports))
+def imports(
+    gateway: Gateway, shop: ShopToRead, limit: Annotated[int, Query(ge=1, le=1_000)] = 100
+) -> Response:
+    """Past imports, newest first. Those of Duecast 0.1.0 are not on record."""
+    return reply(past_imports(gateway.log, shop, limit))
+
+
+@router.post("/imports/undo", **describe(dict[str, Any]))
+async def undo(
+    gateway: Gateway,
+    shop: ShopToWrite,
+    id: Annotated[
+        str | None, Query(max_length=200, description="Refuse unless this is the latest import's id")
+    ] = None,
+) -> Response:
+    """Take back the latest import. The answer is that of `duecast undo --json`."""
+    _check_idle()
+    async with _importing:
+        request = UndoRequest(data=gateway.data, shop=shop, import_id=id)
+        return Response(await asyncio.to_thread(undo_in_child, request), media_type="application/json")
+
+
+def _check_idle() -> None:
+    if _importing.locked():
+        raise HTTPException(
+            429,
+            "another file is being imported or taken back: try again when it is done",
+            {"Retry-After": "5"},
+        )

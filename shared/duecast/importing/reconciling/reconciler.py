@@ -11,13 +11,21 @@ from duecast.errors import DuecastError
 from duecast.importing.parsing.names import Spellings
 from duecast.importing.quality import QualityReport
 from duecast.importing.reconciling.event_writer import EventWriter
+from duecast.importing.reconciling.fresh_ids import with_fresh_ids
 from duecast.importing.reconciling.merging import BatchComparison, is_snapshot, merge
+from duecast.importing.reconciling.missing_orders import (
+    closed_as_missing,
+    closing,
+    could_be_listed,
+    report_missing,
+)
 from duecast.importing.reconciling.past_operations import PastOperations
+from duecast.importing.reconciling.scope import Scope, first_date, signs_of_another_shop
 from duecast.importing.reconciling.sequencing import in_sequence
 from duecast.importing.reconciling.stored import StoredOrder
 from duecast.importing.travelers import Batch, Traveler
 from duecast.orders import events as ev
-from duecast.orders.order import OrderHistory
+from duecast.orders.order import Order, OrderHistory
 from duecast.shop.names import name_key
 from duecast.shop.shop import Shop
 
@@ -30,19 +38,23 @@ class Reconciler:
     """Holds a shop's stored history, and works out the events that batches of travelers add to it.
 
     Once it has learned the history, its work for a batch is in step with that batch's size.
+    `all_open` says that each import lists all open orders, so that those which it lacks are closed.
     """
 
-    def __init__(self, shop: str, zone: ZoneInfo) -> None:
-        self.shop, self.zone = shop, zone
+    def __init__(self, shop: str, zone: ZoneInfo, *, all_open: bool = False) -> None:
+        self.shop, self.zone, self.all_open = shop, zone, all_open
         self.definition: Shop | None = None
         self.orders = OrderHistory()
         self.centers: set[str] = set()
         self.latest: datetime | None = None  # The time of the latest stored report or arrival.
         self.judged_open: list[str] = []  # By the last call of `new_events`.
+        self.scope = Scope()  # Of the last call of `new_events`.
+        self.taken_back: set[str] = set()  # The ids of the events of imports that were undone.
         self.spellings = {field: Spellings() for field in ("order", "work_center", "machine", "part")}
         self._past = PastOperations(zone)
         self._unlearned: set[str] = set()  # Orders that `_past` lacks, or has an old version of.
         self._unfinished: set[str] = set()  # Includes every order that is held open by judgement.
+        self._maybe_open: set[str] = set()  # Includes every open order.
 
     def define(self, shop: Shop) -> None:
         """Take note of the shop's definition, whose spellings of work centers hold."""
@@ -54,6 +66,7 @@ class Reconciler:
         """Take note of events that are stored."""
         about_orders = [event for event in events if isinstance(event, ev.OrderEvent)]
         self.orders.extend(about_orders)
+        self._maybe_open.update(event.order for event in about_orders)
         for event in about_orders:
             self._unlearned.add(event.order)
             if getattr(event, "partial", False):
@@ -74,6 +87,13 @@ class Reconciler:
     def stored(self, name: str) -> StoredOrder:
         return StoredOrder(name, self.orders.events(name)) if name in self.orders else _NOTHING
 
+    def open_orders(self) -> dict[str, Order]:
+        """The stored orders that are open, offers included."""
+        unfinished = (name for name in self._maybe_open if self.orders.status(name) != "completed")
+        found = {order.name: order for order in map(self.orders.order, unfinished) if order and order.open}
+        self._maybe_open = set(found)
+        return found
+
     def new_events(
         self, batches: list[Batch], report: QualityReport, starts: bool, tick: Callable[[float], None]
     ) -> list[Any]:
@@ -84,15 +104,21 @@ class Reconciler:
         judging = not any(batch.shows_plan for batch in batches)
         for batch in batches:
             self._refuse_unknown_centers(batch, report)
+        covered = [first_date(batch.travelers.values()) for batch in batches]
+        covered += [batch.latest for batch in batches]
         travelers = self._merged(batches)
-        self._check_center_count(travelers.values())
+        self.scope = self._scope(travelers, list(filter(None, covered)), report)
+        if not any(batch.live for batch in batches):  # A query's batch has only the orders that changed.
+            self.scope.missing_orders = self._missing(travelers, self.scope.last_date, report)
+        to_close = self.scope.missing_orders if self.all_open else []
         if not any(batch.has_status for batch in batches):
-            self._add_unfinished(travelers)
+            self._add_unfinished(travelers, set(to_close))
         lacking_hours = sum(map(_lacks_hours, travelers.values()))
         if lacking_hours or (judging and not all(traveler.state for traveler in travelers.values())):
             self._learn(travelers)
         hindsight = sum(not traveler.has_hours for traveler in travelers.values())
-        events: list[Any] = []
+        closed_at = self.scope.last_date or now
+        events: list[Any] = [closing(self.shop, self.stored(name), closed_at) for name in to_close]
         self.judged_open = []
         names = sorted(travelers, key=name_key)
         for done, name in enumerate(names):
@@ -100,13 +126,49 @@ class Reconciler:
             if done % 5000 == 0:
                 tick(done / len(names))
         _explain(report, hindsight, lacking_hours - hindsight, len(self.judged_open))
-        return in_sequence(events, self.orders, self.latest, starts)
+        events = in_sequence(events, self.orders, self.latest, starts)
+        return with_fresh_ids(events, self.taken_back, self.orders) if self.taken_back else events
 
-    def _add_unfinished(self, travelers: dict[str, Traveler]) -> None:
+    def _scope(self, travelers: dict[str, Traveler], dates: list[datetime], report: QualityReport) -> Scope:
+        """What the travelers cover, with a warning if they look like another shop's."""
+        centers = {row.center for traveler in travelers.values() for row in traveler.rows}
+        self._check_center_count(centers)
+        known = self.centers.union(self.definition.names if self.definition else ())
+        signs = signs_of_another_shop(travelers, centers, known, self.orders)
+        if signs:
+            report.warn(
+                f"This export looks like another shop's: {signs}. If it is, it belongs under another --shop;"
+                " `duecast undo` takes an import back."
+            )
+        return Scope(
+            first_date=min(dates, default=None),
+            last_date=max(dates, default=None),
+            new_work_centers=sorted(centers - known),
+            like_another_shop=signs is not None,
+        )
+
+    def _missing(
+        self, listed: dict[str, Traveler], latest: datetime | None, report: QualityReport
+    ) -> list[str]:
+        """Report and return the open orders that an export lacks, though it could know them."""
+        missing: list[str] = []
+        too_new: list[str] = []
+        for name, order in sorted(self.open_orders().items(), key=lambda item: name_key(item[0])):
+            stored = self.stored(name)
+            is_offer = isinstance(stored.entry, ev.OfferRequested) and order.released is None
+            if name in listed or is_offer:
+                continue
+            (missing if could_be_listed(stored, order, latest) else too_new).append(name)
+        report_missing(report, missing, too_new, self.all_open)
+        return missing
+
+    def _add_unfinished(self, travelers: dict[str, Traveler], to_close: set[str]) -> None:
         """Add the stored orders that were left open, so that they are judged again."""
         self._unfinished = {name for name in self._unfinished if self.stored(name).left_unfinished}
-        for name in self._unfinished - travelers.keys():
-            travelers[name] = self.stored(name).traveler()
+        for name in self._unfinished - travelers.keys() - to_close:
+            stored = self.stored(name)
+            if not closed_as_missing(stored):
+                travelers[name] = stored.traveler()
 
     def _learn(self, travelers: dict[str, Traveler]) -> None:
         """Bring the past operations up to date with the stored orders and these."""
@@ -122,6 +184,9 @@ class Reconciler:
             goes_on = self._past.goes_on(traveler.name, now, odds=10 if traveler.has_hours else 1)
             if goes_on and all(row.end for row in traveler.rows):
                 self.judged_open.append(traveler.name)
+        closed = closed_as_missing(stored)
+        if closed and closed > (self.scope.last_date or now):
+            return []  # The export is older than the one that lacked the order.
         return EventWriter(self.shop, traveler, stored, now, self._past.typical_hours).write(goes_on)
 
     def _merged(self, batches: list[Batch]) -> dict[str, Traveler]:
@@ -130,7 +195,7 @@ class Reconciler:
         latest = self.latest or _NEVER
         for batch in sorted(batches, key=lambda batch: batch.latest or _NEVER):
             known = {
-                name: travelers.get(name) or self.stored(name).traveler(batch.has_status)
+                name: travelers.get(name) or self._stored_traveler(name, batch)
                 for name in batch.travelers
                 if name in travelers or name in self.orders
             }
@@ -148,8 +213,15 @@ class Reconciler:
             latest = max(latest, batch.latest or _NEVER)
         return travelers
 
-    def _check_center_count(self, travelers: Iterable[Traveler]) -> None:
-        centers = {row.center for traveler in travelers for row in traveler.rows}
+    def _stored_traveler(self, name: str, batch: Batch) -> Traveler:
+        """A stored order that a batch lists. If it was closed for being missing, it is so no longer."""
+        stored = self.stored(name)
+        traveler = stored.traveler(batch.has_status)
+        if closed_as_missing(stored):
+            traveler.state = None
+        return traveler
+
+    def _check_center_count(self, centers: set[str]) -> None:
         if len(centers | self.centers) > limits.WORK_CENTERS:
             raise DuecastError(
                 f"a shop has at most {limits.WORK_CENTERS:,} work centers, and this makes"
