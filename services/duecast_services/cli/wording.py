@@ -27,8 +27,8 @@ def quote_text(quote: Quote) -> str:
     """A quote with its dates, reasons and basis, one to a line."""
 
     def when(date: datetime) -> str:
-        date += timedelta(seconds=59.5)  # Shown to the minute, a date must be no earlier than it is.
-        date = date.replace(second=0, microsecond=0)
+        if f"{date:%H:%M}" != "23:59":  # Shown to the minute, a date must be no earlier than it is.
+            date = (date + timedelta(seconds=59.5)).replace(second=0, microsecond=0)
         hours = (date.timestamp() - quote.as_of.timestamp()) / 3600
         span = f"{abs(hours) / 24:.1f} days" if abs(hours) > 72 else f"{abs(hours):.1f} h"
         return f"{date:%a %Y-%m-%d %H:%M}  " + (f"(in {span})" if hours >= 0 else f"({span} ago)")
