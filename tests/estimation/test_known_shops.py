@@ -2,7 +2,10 @@ from datetime import date, timedelta
 
 import pytest
 
+from duecast.errors import DuecastError
 from duecast.estimation import calibrate, examine
+from duecast.estimation.annotated_file import annotated
+from duecast.estimation.findings import with_choices
 from duecast.estimation.fit import check_fit
 from duecast.importing import read_export
 from duecast.orders.order import derive_orders
@@ -34,7 +37,13 @@ def test_the_model_factory_is_found():
         calendar = shop.calendars[center.calendar]
         shift = ("06:00-22:00",) if name in ("Lathe", "Mill") else ("07:00-15:00",)
         assert (calendar.mon, calendar.wed, calendar.fri, calendar.sat) == (shift, shift, shift, ())
-        assert [str(day) for day in calendar.holidays[:9]] == [*past, "2025-05-01", "2025-10-03"]
+        assert [str(day) for day in calendar.holidays[:8]] == [*past, "2025-05-01"]
+    assert (shop.country, shop.region, shop.holidays_known_until) == ("DE", None, None)
+    saw = shop.timetables[shop.index["Saw"]]
+    for day, hours in {(2025, 10, 3): 0, (2025, 12, 24): 0, (2026, 4, 6): 8}.items():  # It works at Easter.
+        assert saw.worked(at(shop, *day), at(shop, *day) + 24) == hours
+    assert shop.demand.long_run_rate < 0.9 * shop.demand.rate
+    assert max(utilisation(shop).values()) < 0.97
     assert (shop.release.rule, shop.dispatch.rule, shop.new_work_centers) == ("push", "edd", "add")
 
 
@@ -96,10 +105,25 @@ def test_only_what_was_known_by_then_counts():
     assert calibrate(whole, "UTC", cut) == calibrate(early, "UTC", cut) != calibrate(whole, "UTC")
 
 
-def test_holidays_recur_by_date_or_with_easter():
+def test_holidays_that_many_countries_share_name_none_unless_the_zone_does():
     findings = examine(example_orders(), "UTC")
     assert findings.holidays_seen == [date(2025, 4, 18), date(2025, 4, 21), date(2025, 5, 1)]
-    assert findings.holidays_expected[:3] == [date(2026, 4, 3), date(2026, 4, 6), date(2026, 5, 1)]
+    assert (findings.shop.country, findings.holidays_expected) == (None, [])
+    assert findings.shop.holidays_known_until == to_moment(findings.as_of).date()
+    in_berlin = examine(orders_of(list(example_rows()), "Europe/Berlin"), "Europe/Berlin")
+    assert 'Good Friday, Labor Day.\ncountry = "DE"' in annotated(in_berlin)
+
+
+def test_a_country_that_the_user_named_is_kept():
+    findings = with_choices(examine(example_orders(), "UTC"), EXAMPLE_SHOP.changed(country="SE"))
+    assert (findings.shop.country, findings.shop.holidays_known_until) == ("SE", None)
+    assert not any("country" in note for note in findings.notes)
+
+
+def test_events_give_the_shop_that_their_orders_do():
+    assert calibrate(read_export(EXAMPLE).events, "utc") == calibrate(example_orders(), "UTC")
+    with pytest.raises(DuecastError, match="orders or events"):
+        calibrate(read_export(EXAMPLE))
 
 
 def test_a_log_of_end_times_gives_shifts_and_enough_machines():

@@ -1,20 +1,21 @@
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from duecast.estimation import calibrate, examine
 from duecast.estimation.annotated_file import annotated
 from duecast.estimation.fit import check_fit
-from duecast.estimation.holidays import recurring, stoppages
 from duecast.estimation.survival import quantiles
+from duecast.importing import read_export
 from duecast.orders import events as ev
 from duecast.orders.order import derive_orders
 from duecast.shop.clock import to_moment
 from duecast.shop.file import load_shop
-from tests.estimation.histories import example_orders
+from tests.estimation.histories import EXAMPLE, example_orders
 
 CENTERS = st.sampled_from(["Saw", 'Mill "2"\n#', "Ofen ü"])
 HOURS = st.sampled_from([0, 0, 0.01, 1, 8, 24, 24, 48, 100, 5000])
@@ -72,8 +73,9 @@ def test_any_history_gives_a_shop_file_that_reads_back(tmp_path_factory, orders,
 def test_one_order_is_too_little_and_says_so():
     findings = examine(orders := example_orders()[:1], "UTC")
     assert findings.shop.names == ("Inspection", "Lathe", "Saw")
-    assert (findings.shop.calendars, findings.shop.demand.rate) == ({}, 0)
-    assert "short" in findings.notes[0]
+    (calendar,) = findings.shop.calendars.values()
+    assert (calendar.fri, calendar.sat, findings.shop.demand.rate) == (("08:00-16:00",), (), 0)
+    assert "short" in findings.notes[0] and "08:00 to 16:00, is assumed" in findings.notes[1]
     assert "Too few" in check_fit(findings, orders).verdict
 
 
@@ -90,25 +92,31 @@ def test_a_mistyped_year_does_not_move_the_end_of_the_history():
     assert calibrate([*example_orders(), stray], "UTC") == calibrate(example_orders(), "UTC")
 
 
-def working_days(first, count, closed=()):
-    days = [first + timedelta(n) for n in range(count)]
-    return {day: 0 if day.weekday() > 4 or day in closed else 30 for day in days}
+@pytest.mark.parametrize("years", [-10, 1, 27])
+def test_a_mistyped_year_in_one_report_changes_no_shift_and_no_rate(years):
+    events = read_export(EXAMPLE).events
+    at = max(i for i, event in enumerate(events[:-200]) if isinstance(event, ev.OperationFinished))
+    shift = timedelta(days=365 * years)
+    events[at] = replace(events[at], time=events[at].time + shift, start=events[at].start + shift)
+    found, true = examine(derive_orders(events), "UTC"), examine(example_orders(), "UTC")
+    assert (found.as_of, found.shop.calendars) == (true.as_of, true.shop.calendars)
+    assert found.shop.demand.rate == pytest.approx(true.shop.demand.rate, rel=0.02)
+    assert found.shop.demand.lasting_rate == pytest.approx(true.shop.demand.lasting_rate, rel=0.02)
 
 
-def test_a_day_that_was_worked_a_year_later_was_no_holiday():
-    stopped, worked = stoppages(working_days(date(2024, 1, 2), 600, {date(2024, 3, 12)}))
-    assert stopped == {date(2024, 3, 12)}
-    assert recurring(stopped, worked, date(2025, 8, 23)) == set()
+def test_an_order_book_gets_a_plain_week_and_keeps_its_outside_process():
+    findings = examine(story([(3, [("Saw", 2.5), ("Plater", 240), ("Mill", 24)], 900, [], False)] * 2), "UTC")
+    saw, plater, mill = (findings.shop.work_centers[name] for name in ("Saw", "Plater", "Mill"))
+    week = findings.shop.calendars[saw.calendar]
+    assert (week.mon, week.fri, week.sat) == (("08:00-16:00",), ("08:00-16:00",), ())
+    assert (saw.machines, saw.actual_ratio, mill.machines, mill.calendar) == (1, 1, 1, saw.calendar)
+    assert (plater.machines, plater.calendar) == ("unlimited", None)
+    assert "rests on the plan alone" in findings.notes[0]
 
 
-def test_the_fourth_thursday_is_learned_from_two_years():
-    stopped, worked = stoppages(working_days(date(2022, 1, 3), 730, {date(2022, 11, 24), date(2023, 11, 23)}))
-    assert min(recurring(stopped, worked, date(2024, 1, 3))) == date(2024, 11, 28)
-
-
-def test_a_hole_in_the_export_is_no_holiday():
-    hole = {date(2024, 3, 1) + timedelta(n) for n in range(30)}
-    assert stoppages(working_days(date(2024, 1, 2), 200, hole))[0] == set()
+def test_orders_that_come_at_all_hours_do_not_open_a_shop_without_reports():
+    shop = calibrate(story([(1.7, [("Saw", 0.2)], 900, [], False)] * 300))
+    assert shop.timetables[0].worked(0, 168) == 40
 
 
 def test_open_orders_lengthen_the_quantiles_of_lead_time():

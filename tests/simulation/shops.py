@@ -72,6 +72,7 @@ def shops(draw, chance=True):
     return shop_of(
         {name: draw(center) for name in names},
         timezone=draw(pick("UTC", "Europe/Rome", "Asia/Kolkata")),
+        country=draw(pick(None, "IT")),
         entry=draw(delay),
         release=draw(st.fixed_dictionaries(release)),
         dispatch={"rule": draw(pick(*DISPATCH_RULES)), "allowance": draw(pick(4.0, 0.0, 1.5))},
@@ -83,6 +84,8 @@ def shops(draw, chance=True):
 @st.composite
 def _demands(draw, names):
     demand = {"rate": draw(pick(0.2, 1.0)), "calendar": draw(pick(None, "days")), "allowance": [5, 60]}
+    demand |= {"long_run_rate": draw(pick(None, 0.1, 0.7)), "half_life": draw(pick(10.0, 1000.0))}
+    demand |= {"rate_date": draw(pick("2024-01-01", "2024-01-03", "2025-12-10"))}
     if draw(st.booleans()):
         return demand | {"random_routings": {"steps": [1, len(names)], "phase_hours": 0.5, "longest": 2.0}}
     visits = draw(st.lists(st.lists(pick(*names), min_size=1, max_size=5), min_size=1, max_size=3))

@@ -4,6 +4,7 @@ import re
 from hashlib import blake2b
 
 from duecast.estimation.findings import CenterFindings, Findings
+from duecast.estimation.history import WEEK
 from duecast.shop.clock import to_moment
 from duecast.shop.file import shop_text
 from duecast.shop.shop import WorkCenter
@@ -40,12 +41,17 @@ def holiday_evidence(findings: Findings) -> str:
     """Which holidays were seen and which are expected, as a clause."""
     seen, expected = findings.holidays_seen, findings.holidays_expected
     if not seen:
-        return "none seen, so none is assumed"
+        return "none seen" if findings.shop.country else "none seen, so none is assumed"
     listed = ", ".join(map(str, seen[-12:]))
     if len(seen) > 12:
         listed += f" and {len(seen) - 12} earlier"
-    ahead = f"they are assumed to recur until {expected[-1].year}" if expected else "none is assumed to recur"
-    return f"the shop stood still on {listed}; {ahead}"
+    clauses = [f"the shop stood still on {listed}"]
+    if findings.shop.country:
+        place = "-".join(filter(None, [findings.shop.country, findings.shop.region]))
+        clauses.append(f"it is taken to keep the public holidays of {place}")
+    if expected:
+        clauses.append(f"its own yearly closed days are listed until {expected[-1].year}")
+    return "; ".join([*clauses, "no other day recurs" if len(clauses) > 1 else "none is assumed to recur"])
 
 
 def _comments(findings: Findings) -> dict[tuple[str, ...], str]:
@@ -68,10 +74,19 @@ def _comments(findings: Findings) -> dict[tuple[str, ...], str]:
         ("dispatch",): f"Dispatch: {dispatch_evidence(findings)}.",
         ("dispatch", "rule"): "",
         ("forecasting",): "`step_hours` is the mean time per step, waiting included, for Land's rule.",
-        (
-            "demand",
-        ): "The orders to expect. `rate` is per open hour of its calendar, and follows recent weeks.",
+        ("demand",): (
+            "The orders to expect. `rate` is per open hour of its calendar, and follows recent weeks. "
+            + findings.demand
+        ),
     }
+    if shop.demand.long_run_rate:
+        comments["demand", "half_life"] = f"{shop.demand.half_life / WEEK:g} weeks."
+    if findings.country:
+        comments["country",] = f"Suggested, since the shop stood still on {', '.join(findings.country.kept)}."
+        comments["region",] = "Its holidays fit best. Another region may have the same."
+        comments["worked_holidays",] = "The shop worked on these when they last came."
+    if shop.holidays_until:
+        comments["holidays_until",] = 'The history shows no country. Name it, as in country = "DE".'
     if shop.calendars:
         comments["calendars",] = f"Shifts are in local time. Holidays: {holiday_evidence(findings)}."
     for name, center in shop.work_centers.items():

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from datetime import date, tzinfo
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from msgspec.structs import replace
 
 from duecast.estimation import holidays, shifts
+from duecast.estimation.country import CountryMatch, find_country
 from duecast.estimation.history import WEEK, History, stamps
+from duecast.estimation.sparse_shifts import joined_up, plain_week
 from duecast.estimation.worktime import local, to_date
 from duecast.orders.order import Order
 from duecast.shop.calendar import Calendar
@@ -25,37 +28,67 @@ class Calendars(NamedTuple):
     dated: list[bool]  # The center's reports give a day, but no time of day.
     of_demand: str | None
     seen: list[date]  # Holidays in the history.
-    expected: list[date]
+    expected: list[date]  # The shop's own closed days to come.
+    country: CountryMatch | None
+    known_until: date | None  # Without a country: how far the holidays are taken to be complete.
+    single_shutdowns: list[tuple[date, date]]
+    assumed: bool  # The centers have too few reports to show a week.
 
 
-def find_calendars(history: History, orders: Sequence[Order], zone: tzinfo) -> Calendars:
+def find_calendars(history: History, orders: Sequence[Order], zone: ZoneInfo) -> Calendars:
     """The shifts and holidays of each work center, and of the arrivals."""
     spells = [history.spells_of(history.recent(center)[0]) for center in range(len(history.centers))]
     arrivals = history.orders["arrival"][history.orders["arrival"] >= history.since][-2000:]
     spells.append(np.array([(0, 0, at, np.nan) for at in arrivals.tolist()], history.spells.dtype))
     now = float(local(np.array([history.now]), zone)[0])
     nominal = [_nominal_week(own, zone) for own in spells]
-    weeks = _weeks(spells, nominal, now, zone)
+    weeks, assumed = _weeks(spells, nominal, now, zone)
+    for center in np.flatnonzero(history.outside_by_plan).tolist():
+        weeks[center] = np.ones(shifts.SLOTS, bool)
     dated = [week is not None for week in nominal[:-1]]
     regular = {name for name, week in zip(history.centers, weeks, strict=False) if not _never_closes(week)}
     times = _all_stamps(orders, regular or set(history.centers), history.now, zone)
     if 2 * sum(dated) > len(dated):  # Spread each day's stamps over its daytime, so that each one counts.
         times = np.sort(times) // 24 * 24 + 8 + np.arange(len(times)) % 60 / 4
     seen, worked = holidays.stoppages(holidays.day_counts(times))
-    expected = holidays.recurring(seen, worked, to_date(int(now // 24)))
+    today = to_date(int(now // 24))
+    country = find_country(seen, worked, zone.key)
+    expected = holidays.recurring(seen, worked, today)
+    if country:
+        expected = {day for day in expected if day not in country.holidays.closed(day.year)}
     named: dict[Calendar, str] = {}
     chosen: list[str | None] = []
     for week, own in zip(weeks, spells, strict=True):
         closes = _closes_on(seen, local(stamps(own), zone), week)
         calendar = replace(
-            shifts.calendar_of(week), holidays=tuple(sorted(seen | expected)) if closes else ()
+            shifts.calendar_of(week),
+            holidays=tuple(sorted(seen | expected)) if closes else (),
+            public_holidays=closes or not country,
         )
         if week.all() and not calendar.holidays:
             chosen.append(None)
         else:
             chosen.append(named.setdefault(calendar, _name(week, list(named.values()))))
     calendars = {name: calendar for calendar, name in named.items()}
-    return Calendars(calendars, chosen[:-1], dated, chosen[-1], sorted(seen), sorted(expected))
+    return Calendars(
+        named=calendars,
+        of_center=chosen[:-1],
+        dated=dated,
+        of_demand=chosen[-1],
+        seen=sorted(seen),
+        expected=sorted(expected),
+        country=country,
+        known_until=None if country or not any(chosen[:-1]) else _known_until(seen, worked, today),
+        single_shutdowns=holidays.single_shutdowns(seen, worked),
+        assumed=assumed,
+    )
+
+
+def _known_until(stopped: set[date], worked: set[date], today: date) -> date:
+    """How far a history shows the holidays: it takes a year to see none, and two to see which recur."""
+    days = (max(worked) - min(worked)).days if worked else 0
+    shown = days >= (2 * 365 if stopped else 365)
+    return date(today.year + holidays.YEARS_AHEAD, 12, 31) if shown else today
 
 
 def _nominal_week(spells: np.ndarray, zone: tzinfo) -> shifts.Week | None:
@@ -79,22 +112,34 @@ def _nominal_week(spells: np.ndarray, zone: tzinfo) -> shifts.Week | None:
 
 def _weeks(
     spells: list[np.ndarray], nominal: list[shifts.Week | None], now: float, zone: tzinfo
-) -> list[shifts.Week]:
-    """Each center's week: its nominal one, or else the one that its stamps show.
+) -> tuple[list[shifts.Week], bool]:
+    """Each center's week: its nominal one, or else the one that its stamps show. And whether it is assumed.
 
     The last of `spells` are the arrivals.
     """
 
-    def tally(own: np.ndarray) -> shifts.WeeklyStamps:
+    def times_of(own: np.ndarray) -> Floats:
         # Among timed reports, one at the stroke of midnight gives only a day.
         time_of_day = local(np.fmin(own["start"], own["end"]), zone) % 24
-        times = local(stamps(own[time_of_day > 1e-4]), zone)
+        return local(stamps(own[time_of_day > 1e-4]), zone)
+
+    def tally(own: np.ndarray) -> shifts.WeeklyStamps:
+        times = times_of(own)
         return shifts.WeeklyStamps(times, times.min(initial=now), now)
 
+    def mended(own: np.ndarray, week: shifts.Week) -> shifts.Week:
+        return joined_up(week, local(own["start"], zone), local(own["end"], zone))
+
     timed = [own if week is None else own[:0] for own, week in zip(spells, nominal, strict=True)]
-    whole_shop = tally(np.concatenate(timed[:-1] or timed))
-    found = shifts.share_weeks([tally(own) for own in timed], whole_shop)
-    return [own if week is None else week for own, week in zip(found, nominal, strict=True)]
+    floor = np.concatenate(timed[:-1] or timed)
+    whole_shop, tallies = tally(floor), [tally(own) for own in timed]
+    too_few = whole_shop.count < shifts.FEW
+    usual = plain_week(times_of(floor)) if too_few else mended(floor, whole_shop.best()[0])
+    found = shifts.share_weeks(tallies, usual, lambda i, week: mended(timed[i], week))
+    if all(center.count < shifts.FEW for center in tallies[:-1]):  # When orders come says nothing of them.
+        found[:-1] = [usual] * (len(found) - 1)
+    weeks = [own if week is None else week for own, week in zip(found, nominal, strict=True)]
+    return weeks, too_few and all(week is None for week in nominal[:-1])
 
 
 def _all_stamps(orders: Sequence[Order], centers: set[str], now: float, zone: tzinfo) -> Floats:

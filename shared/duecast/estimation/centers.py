@@ -47,6 +47,8 @@ class CenterHistory:
             self.hours = self._inferred(max(named, 1))
             self.busy = StepFunction(self.finish - self.hours, self.finish)
         self.machines, self.evidence = self._machines(named)
+        if history.outside_by_plan[center]:
+            self.machines, self.evidence = "unlimited", "an outside process, as it is planned in whole days"
         # Where the work would have begun had it run without a break: breaks then count as waiting.
         self.begin = np.where(np.isnan(self.hours), clock(visits["start"]), self.finish - self.hours)
         self._waited_until = self.begin  # The last instant at which the order is known to have waited.
@@ -67,13 +69,16 @@ class CenterHistory:
     def _machines(self, named: int) -> tuple[Machines, str]:
         """The number of machines and the evidence for it, given how many the reports name."""
         hours = self.hours[self.done]
+        if not (len(hours) or named):
+            return 1, "assumed, as nothing has been finished here"
         if self.timed and not self.dated:
             stretch = (self.now - self.since) / self.open_hours
             return count_machines(self.busy, named, hours * stretch)
         load = hours.sum() / self.open_hours if len(hours) > 20 else 0.0
         if not named and load > 0.5 and np.median(hours) >= 16:
             return "unlimited", "an outside process, to judge by its long operations"
-        needed = min(int(load / _FULL) + 1, limits.MACHINES)
+        full = 1.001 if self.timed else _FULL  # Hours that were reported did fit the machines.
+        needed = min(int(load / full) + 1, limits.MACHINES)
         if named >= needed:
             return named, "named in the reports"
         return needed, "the fewest that carry the load"

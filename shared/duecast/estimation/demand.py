@@ -46,16 +46,21 @@ def _uniform(allowances: Floats) -> tuple[float, float] | None:
 
 
 def arrival_rate(history: History, clock: WorkClock) -> float:
-    """Orders per open hour. Their weight halves every three weeks, or every 100 orders if that is longer."""
+    """Orders per open hour at the end of the history."""
     arrivals = history.orders["arrival"][history.orders["arrival"] >= history.since]
-    ages = clock(history.now) - clock(arrivals)
-    if len(ages) < 5 or arrivals[0] > history.now - 24 or ages[0] < 1:
+    return rounded(recent_rate(arrivals, clock, history.now), most=10_000)
+
+
+def recent_rate(arrivals: Floats, clock: WorkClock, now: float) -> float:
+    """Orders per open hour. Their weight halves every three weeks, or every 100 orders if that is longer."""
+    ages = clock(now) - clock(arrivals)
+    if len(ages) < 5 or arrivals[0] > now - 24 or ages[0] < 1:
         return 0.0
-    three_weeks = float(clock(history.now) - clock(history.now - 3 * WEEK))
+    three_weeks = float(clock(now) - clock(now - 3 * WEEK))
     decay = np.log(2) / max(three_weeks, ages[-min(100, len(ages))], 1.0)
     weighted_orders = np.exp(-decay * ages[1:]).sum()
     weighted_hours = -np.expm1(-decay * ages[0]) / decay
-    return rounded(weighted_orders / weighted_hours)
+    return float(weighted_orders / weighted_hours)
 
 
 def find_routings(history: History, typical: Sequence[float]) -> tuple[Routing, ...]:

@@ -9,23 +9,25 @@ import numpy as np
 from duecast.errors import DuecastError
 from duecast.estimation.calendars import Calendars, find_calendars
 from duecast.estimation.centers import CenterHistory
+from duecast.estimation.country import CountryMatch
 from duecast.estimation.delays import DelayDistribution, estimate_delay, joined
 from duecast.estimation.demand import allowance_range, arrival_rate, find_routings, rounded
 from duecast.estimation.dispatching import DispatchAgreement, find_dispatch
 from duecast.estimation.history import WEEK, History, gather, last_news, taken
+from duecast.estimation.long_run import with_long_run
 from duecast.estimation.release import find_release
 from duecast.estimation.rework import find_rework
 from duecast.estimation.worktime import WorkClock
 from duecast.orders.events import Event
 from duecast.orders.order import Order, derive_orders
 from duecast.shop.calendar import timetable
+from duecast.shop.clock import to_moment
 from duecast.shop.demand import Demand
 from duecast.shop.policy import Forecasting
 from duecast.shop.shop import Shop, WorkCenter, time_zone
-from duecast.simulation.capacity import utilisation
 
 _FEW_WAITS = 8
-_MOST_UTILISATION = 0.97
+_NO_COUNTRY = "The holidays to come are not known: name the `country`."
 
 
 class CenterFindings(NamedTuple):
@@ -52,6 +54,8 @@ class Findings(NamedTuple):
     holidays_seen: list[date]
     holidays_expected: list[date]
     notes: list[str]
+    country: CountryMatch | None = None
+    demand: str = ""  # The evidence for the long-run rate.
 
 
 def calibrate(
@@ -98,9 +102,14 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
     entry = np.inf if pooled else released.delay.quantile(0.75)
     usual_moves = [move.quantile(0.75) for move, _ in moves]
     dispatch, agreement = find_dispatch(records, usual_moves, entry, demand.median_allowance)
+    public = calendars.country.holidays if calendars.country else None
     shop = Shop(
         format=1,
         timezone=timezone,
+        country=public.country if public else None,
+        region=public.region if public else None,
+        worked_holidays=public.worked if public else (),
+        holidays_until=calendars.known_until,
         new_work_centers="add",
         work_centers=centers,
         calendars=calendars.named,
@@ -110,11 +119,7 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         forecasting=Forecasting(step_hours=_step_hours(history, pooled)),
         demand=demand,
     )
-    notes = _notes(history, evidence)
-    rate = _sustainable_rate(shop)
-    if rate < demand.rate:
-        shop = shop.changed(demand={"rate": rate})
-        notes.append("Orders lately came faster than the shop can work: the rate is cut to what it can.")
+    shop, demand_evidence, demand_notes = with_long_run(shop, history, clocks[calendars.of_demand])
     return Findings(
         shop=shop,
         since=history.lately,
@@ -125,21 +130,21 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         dispatch=agreement,
         holidays_seen=calendars.seen,
         holidays_expected=calendars.expected,
-        notes=notes,
+        notes=[*_notes(history, evidence, calendars), *demand_notes],
+        country=calendars.country,
+        demand=demand_evidence,
     )
 
 
-def _sustainable_rate(shop: Shop) -> float:
-    """The demand rate, cut to what the shop can work if its rules can starve an order.
-
-    No overload lasts. If it did, a rule that can starve large orders would quote them in years.
-    """
-    if shop.release.rule == "push" and shop.dispatch.rule not in ("spt", "modd"):
-        return shop.demand.rate
-    load = max(utilisation(shop).values(), default=0.0) if shop.demand.rate else 0.0
-    if load <= _MOST_UTILISATION:
-        return shop.demand.rate
-    return rounded(shop.demand.rate * _MOST_UTILISATION / load)
+def with_choices(findings: Findings, current: Shop) -> Findings:
+    """The findings with what a user has chosen in the `current` shop, and this history does not show."""
+    forecasting = {"forecasters": current.forecasting.forecasters, "futures": current.forecasting.futures}
+    shop = findings.shop.changed(negotiation=current.negotiation, forecasting=forecasting)
+    if not current.country or shop.country:
+        return findings._replace(shop=shop)
+    place = {"country": current.country, "region": current.region, "worked_holidays": current.worked_holidays}
+    notes = [note for note in findings.notes if note != _NO_COUNTRY]
+    return findings._replace(shop=shop.changed(**place, holidays_until=None), notes=notes)
 
 
 def _moves(records: Sequence[CenterHistory]) -> list[tuple[DelayDistribution, bool]]:
@@ -212,20 +217,28 @@ def _step_hours(history: History, pooled: bool) -> float | None:
     return rounded(np.maximum(recent["end"] - begun, 0).sum() / steps) if steps else None
 
 
-def _notes(history: History, centers: dict[str, CenterFindings]) -> list[str]:
+def _notes(history: History, centers: dict[str, CenterFindings], calendars: Calendars) -> list[str]:
     """What the history could not show."""
     orders, weeks = history.orders, (history.now - history.since) / WEEK
     untimed = [name for name, center in centers.items() if center.visits and not center.timed]
     rare = [name for name, center in centers.items() if center.visits < 20]
+    reported = bool(len(history.spells))
+    shutdowns = ", ".join(f"{first} to {last}" for first, last in calendars.single_shutdowns)
     notes = {
+        "No work has been reported, so this shop rests on the plan alone: one machine at each work center, "
+        "open from Monday to Friday, 08:00 to 16:00, planned hours that hold, and no time between steps. "
+        "Correct the machines and shifts.": not reported,
         "The history is short: most of this shop is a guess.": len(orders) < 30 or weeks < 2,
-        "The history covers less than a year: add the holidays that it has not seen.": weeks < 52,
+        "Too few reports show the shifts: Monday to Friday, 08:00 to 16:00, is assumed, and widened to take "
+        "them in.": reported and calendars.assumed,
+        _NO_COUNTRY: calendars.known_until and calendars.known_until <= to_moment(history.now + 24).date(),
+        f"The shutdown of {shutdowns} is not expected again. If it is yearly, list it.": shutdowns,
         "Orders have no plan: their routings are hindsight, and their planned hours the typical ones.": (
             2 * orders["hindsight"].sum() > len(orders)
         ),
         "Orders have no due dates.": np.isnan(orders["due"]).all(),
         f"Working hours are not reported at {_some(untimed)}: they are the plan's, or inferred.": untimed,
-        f"Fewer than 20 operations were seen at {_some(rare)}.": rare,
+        f"Fewer than 20 operations were seen at {_some(rare)}.": reported and rare,
     }
     return [note for note, holds in notes.items() if holds]
 

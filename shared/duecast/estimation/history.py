@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from heapq import nlargest
 from math import inf, nan
 
 import numpy as np
@@ -9,11 +11,13 @@ import numpy as np
 from duecast import limits
 from duecast.orders.operations import Booking, Operation
 from duecast.orders.order import Order
+from duecast.orders.time_rule import News, doubted
 from duecast.shop.snapshot import Floats, Ints
 
 WEEK = 168.0
 _LONGEST = 156 * WEEK
 _ENOUGH_ORDERS, _MOST_ORDERS = 5_000, 20_000
+_ORDERS_AT_AN_END = 200  # More than enough to tell which of their times are believed.
 
 # An unknown time is NaN. `ready` is the latest end among the order's earlier operations, or its arrival.
 _VISIT = [
@@ -45,6 +49,25 @@ class History:
         """The start of the last 26 weeks, or of the history if that is shorter."""
         return max(self.since, self.now - 26 * WEEK)
 
+    @property
+    def first_report(self) -> float:
+        """When work is first known to have been done; `now` if it never is."""
+        return float(stamps(self.spells).min(initial=self.now))
+
+    @cached_property
+    def outside_by_plan(self) -> np.ndarray:
+        """For each center, whether it has no reports, and a plan that only an outside process would have.
+
+        Such a plan counts whole days, and too often or too many of them for that to be chance.
+        """
+        outside = np.zeros(len(self.centers), bool)
+        reported = set(self.visits["center"][self.spells["visit"]].tolist())
+        for center in set(range(len(self.centers))) - reported:
+            days = self.visits["planned"][self.visits["center"] == center] / 24
+            days = days[days > 0]
+            outside[center] = (days % 1 == 0).all() and (len(days) >= 3 or days.sum() >= 7)
+        return outside
+
     def recent(self, center: int) -> tuple[Ints, float]:
         """A center's visits that reach into the last 26 weeks, or its last 300, and when that span begins."""
         at = np.flatnonzero(self.visits["center"] == center)
@@ -60,11 +83,24 @@ class History:
 
 
 def last_news(orders: Sequence[Order]) -> float:
-    """The end of the history. A few mistyped years, far beyond the rest, do not move it."""
-    news = np.sort([order.arrival if order.last is None else order.last for order in orders] or [0.0])
-    tail = news[-1 - len(news) // 100 :]
-    leaps = np.flatnonzero(np.diff(tail) > 26 * WEEK)
-    return float(tail[leaps[0]] if len(leaps) else tail[-1])
+    """The end of the history: the latest time that is not doubted."""
+    latest = nlargest(_ORDERS_AT_AN_END, orders, key=lambda o: o.arrival if o.last is None else o.last)
+    return _latest_believed([News(order.name, time) for order in latest for time in _reported_times(order)])
+
+
+def _reported_times(order: Order) -> set[float]:
+    booked = (time for op in order.operations for spell in op.spells for time in (spell.start, spell.end))
+    return {time for time in (order.arrival, order.last, *booked) if time is not None}
+
+
+def _latest_believed(news: list[News]) -> float:
+    doubts = set(doubted(news))
+    return max((one.time for one in news if one not in doubts), default=0.0)
+
+
+def _first_arrival(orders: Sequence[Order]) -> float:
+    """The start of the history, by the same rule with time running backwards."""
+    return -_latest_believed([News(order.name, -order.arrival) for order in orders[:_ORDERS_AT_AN_END]])
 
 
 def taken(orders: Sequence[Order], now: float) -> list[Order]:
@@ -107,7 +143,7 @@ def _window(orders: Sequence[Order], now: float) -> float:
     enough, most = (orders[-min(count, len(orders))].arrival for count in (_ENOUGH_ORDERS, _MOST_ORDERS))
     wanted = min(enough, now - 4 * WEEK)
     earliest = min(now, orders[-1].arrival) - _LONGEST
-    return max(wanted, most, earliest)
+    return max(wanted, most, earliest, _first_arrival(orders))
 
 
 def _center_names(orders: Sequence[Order], now: float) -> list[str]:

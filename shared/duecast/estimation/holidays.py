@@ -1,8 +1,9 @@
-"""Holidays: working days on which the shop stood still, and when they will come round again."""
+"""Holidays: working days on which the shop stood still, and which of them are its own yearly habit."""
 
 from bisect import bisect
 from collections.abc import Callable
 from datetime import date, timedelta
+from itertools import groupby
 
 import numpy as np
 from dateutil.easter import easter
@@ -15,7 +16,9 @@ _STILL = 0.15  # Of the usual stamps: what unattended machines and outside proce
 _CHANCE = 0.002  # Of a day without stamps by chance, above which none is called a holiday.
 _LONGEST_BREAK = 23  # Days. A longer silence is a hole in the export.
 _FROM_EASTER = (-3, -2, 1, 39, 50, 60)  # Maundy Thursday to Corpus Christi.
-_YEARS_AHEAD = 2
+YEARS_AHEAD = 2
+_SHUTDOWN_DAYS = 4  # Working days in a row.
+_SHUTDOWN_DRIFT = 21  # Days by which a yearly shutdown may move.
 
 
 def day_counts(local_times: Floats) -> dict[date, int]:
@@ -60,19 +63,92 @@ def _chance_of_no_stamp(around: Floats, usual: float) -> float:
 
 
 def recurring(stopped: set[date], worked: set[date], today: date) -> set[date]:
-    """The holidays to expect from today on: each one seen recurs, unless its day was since worked."""
-    expected: set[date | None] = set()
-    for day in stopped:
-        best, support = None, 0
-        for rule in _rules(day):
-            dates = [rule(year) for year in range(day.year - 3, today.year + 1)]
-            seen = sum(other in stopped for other in dates)
-            refuted = any(other in worked and (seen == 1 or other > day) for other in dates if other)
-            if not refuted and seen > support:
-                best, support = rule, seen
-        if best:
-            expected |= {best(year) for year in range(today.year, today.year + _YEARS_AHEAD + 1)}
-    return {day for day in expected if day and day >= today and day not in worked}
+    """The shop's own closed days to expect from today on.
+
+    Christmas to New Year recurs as it was last seen. A shutdown or a single day does only if it was seen in
+    two years or more, and in every year since.
+    """
+    years = range(today.year - 1, today.year + YEARS_AHEAD + 1)
+    spells = closures(stopped, worked)
+    expected = _year_end(spells, worked, years)
+    for spell in spells:
+        if len(spell) >= _SHUTDOWN_DAYS:
+            expected |= _yearly_shutdown(spell, spells, worked, years)
+        else:
+            for day in spell:
+                expected |= _yearly_day(day, stopped, worked, years)
+    return {day for day in expected if day >= today and day not in worked}
+
+
+def closures(stopped: set[date], worked: set[date]) -> list[list[date]]:
+    """The days that stood still, in runs with no day of work between them."""
+    in_order = sorted(worked)
+    return [list(run) for _, run in groupby(sorted(stopped), key=lambda day: bisect(in_order, day))]
+
+
+def single_shutdowns(stopped: set[date], worked: set[date]) -> list[tuple[date, date]]:
+    """The first and last day of each shutdown of the latest year that is not known to be a yearly one."""
+    spells = closures(stopped, worked)
+    long = [s for s in spells if len(s) >= _SHUTDOWN_DAYS and not any(map(_is_year_end, s))]
+    latest = [s for s in long if (max(worked | stopped) - s[0]).days <= 365]
+    return [(s[0], s[-1]) for s in latest if not _is_yearly(s, spells, worked)]
+
+
+def _days_of(spell: list[date]) -> list[date]:
+    """Every day from a closure's first to its last, weekends included."""
+    return [spell[0] + timedelta(n) for n in range((spell[-1] - spell[0]).days + 1)]
+
+
+def _is_year_end(day: date) -> bool:
+    return (day.month, day.day) >= (12, 24) or (day.month, day.day) == (1, 1)
+
+
+def _year_end(spells: list[list[date]], worked: set[date], years: range) -> set[date]:
+    """The days from 24 December to 1 January that were closed, and have not been worked since."""
+    closed = {day for spell in spells for day in _days_of(spell) if _is_year_end(day)}
+    kept = [day for day in closed if not any(day.replace(year=day.year + n) in worked for n in (1, 2, 3))]
+    return {day.replace(year=year) for day in kept for year in years}
+
+
+def _years_on(day: date, years: int) -> date:
+    return day + timedelta(round(365.25 * years))
+
+
+def _is_yearly(spell: list[date], spells: list[list[date]], worked: set[date]) -> bool:
+    """Whether this is the latest of a shutdown that came about a year before too."""
+
+    def near(other: list[date], years: int) -> bool:
+        drift = abs((other[0] - _years_on(spell[0], years)).days)
+        return len(other) >= _SHUTDOWN_DAYS and drift <= _SHUTDOWN_DRIFT
+
+    outdated = max(worked, default=spell[-1]) > _years_on(spell[-1], 1) + timedelta(_SHUTDOWN_DRIFT)
+    return any(near(other, -1) for other in spells) and not (outdated or any(near(o, 1) for o in spells))
+
+
+def _yearly_shutdown(
+    spell: list[date], spells: list[list[date]], worked: set[date], years: range
+) -> set[date]:
+    """A yearly shutdown's days in later years: the same dates at Christmas, and else the same weekdays."""
+    if not _is_yearly(spell, spells, worked):
+        return set()
+    days = set()
+    for later in range(1, years[-1] - spell[0].year + 1):
+        moved = _years_on(spell[0], later) - spell[0]
+        if any(map(_is_year_end, spell)):
+            moved = spell[0].replace(year=spell[0].year + later) - spell[0]
+        else:
+            moved = timedelta(weeks=round(moved.days / 7))
+        days |= {day + moved for day in _days_of(spell)}
+    return days
+
+
+def _yearly_day(day: date, stopped: set[date], worked: set[date], years: range) -> set[date]:
+    """A closed day in these years, by the first rule that held at least twice and has not failed since."""
+    for rule in _rules(day):
+        past = [other for other in map(rule, range(day.year, years[-1])) if other]
+        if sum(other in stopped for other in past) >= 2 and not worked.intersection(past):
+            return {other for other in map(rule, years) if other}
+    return set()
 
 
 def _rules(day: date) -> list[Callable[[int], date | None]]:
@@ -94,5 +170,4 @@ def _rules(day: date) -> list[Callable[[int], date | None]]:
     if offset in _FROM_EASTER:
         may_day = (day.month, day.day) == (5, 1)  # Now and then it is Ascension Day too.
         rules = [by_date, by_easter] if may_day else [by_easter, by_date]
-    # One sighting cannot tell "the first Monday" from a fixed date: these win only on a second one.
     return [*rules, by_weekday, lambda year: by_weekday(year, last=True)]

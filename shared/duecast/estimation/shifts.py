@@ -5,7 +5,7 @@ is closed. The week that explains them best is found by dynamic programming, wit
 opening or a closing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import log
 
 import numpy as np
@@ -18,7 +18,7 @@ Week = NDArray[np.bool_]  # Open or not, by quarter of an hour from Monday 00:00
 
 DAY, SLOTS = 96, 672
 _STRAY = 0.02  # The rate of stamps while closed, over that while open.
-_FEW = 25  # Stamps below which no pattern is looked for.
+FEW = 25  # Stamps below which no pattern is looked for.
 # In log-likelihood. Shifts mostly change on the hour, and at the same times every day.
 _EDGE = np.tile([4.0, 7.5, 6.0, 7.5], 24)
 _DAILY_EDGE = 1.0
@@ -42,7 +42,7 @@ class WeeklyStamps:
 
     def best(self) -> tuple[Week, float]:
         """The week that fits best, and the price of its edges."""
-        if self.count < _FEW:
+        if self.count < FEW:
             return np.ones(SLOTS, bool), np.inf
         seen, passed = self.seen.reshape(7, DAY), self.passed.reshape(7, DAY)
         day = _segment(seen.sum(0), passed.sum(0), _EDGE)
@@ -70,6 +70,12 @@ def _prices(day: Week) -> Floats:
 def _edges(open_slots: Week) -> Week:
     """The slots that differ from the one before."""
     return open_slots != np.roll(open_slots, 1)
+
+
+def stretches(week: Week) -> list[tuple[int, int]]:
+    """The first slot and the length of each open stretch. None in a week that never closes."""
+    firsts = np.flatnonzero(week & _edges(week)).tolist()
+    return [(first, int(np.argmin(np.roll(week, -first)))) for first in firsts]
 
 
 def _segment(seen: Floats, passed: Floats, prices: Floats) -> Week:
@@ -111,15 +117,20 @@ def whole_days(local_times: Floats, opens: float, hours: float) -> Week:
     return np.roll(np.outer(worked, np.arange(DAY) < 4 * hours).ravel(), int(4 * opens))
 
 
-def share_weeks(centers: Sequence[WeeklyStamps], whole_shop: WeeklyStamps) -> list[Week]:
-    """Each center's week. One with few stamps takes that of a busier center, unless they speak against it."""
+def share_weeks(
+    centers: Sequence[WeeklyStamps], usual: Week, mend: Callable[[int, Week], Week]
+) -> list[Week]:
+    """Each center's week. One with few stamps takes that of a busier center, unless they speak against it.
+
+    `usual` is the whole shop's week. `mend` is given a center's number and the week that its own stamps show.
+    """
     known: list[Week] = []
     weeks: dict[int, Week] = {}
-    fallback = whole_shop.best()[0]
     for i in sorted(range(len(centers)), key=lambda i: -centers[i].count):
         stamps = centers[i]
         own, price = stamps.best()
-        week = max(known or [fallback], key=stamps.fit)
+        own = mend(i, own)
+        week = max(known or [usual], key=stamps.fit)
         if price < np.inf and (not known or stamps.fit(own) - price > stamps.fit(week)):
             week = own
         if not any(week is other for other in known):
@@ -134,8 +145,8 @@ def calendar_of(week: Week) -> Calendar:
     A night shift is listed on the day that it starts; longer stretches are cut at midnight.
     """
     shifts: list[list[str]] = [[] for _ in WEEKDAYS]
-    for start in np.flatnonzero(week & _edges(week)).tolist() or [0]:
-        end = start + int(np.argmin(np.append(np.roll(week, -start), False)))
+    for start, length in stretches(week) or [(0, SLOTS)]:
+        end = start + length
         cuts = range((start // DAY + 1) * DAY, end, DAY) if end - start >= DAY else ()
         for begin, finish in zip([start, *cuts], [*cuts, end], strict=True):
             shifts[begin // DAY % 7].append(f"{_time(begin % DAY)}-{_time((finish - 1) % DAY + 1)}")

@@ -1,11 +1,14 @@
 """The orders that a shop expects: what the twin draws new arrivals from."""
 
+from datetime import date, tzinfo
+from math import exp, log
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from duecast import limits
 from duecast.errors import DuecastError
+from duecast.shop.clock import check_year, end_of_day, to_hours
 from duecast.shop.settings import Hours, Name, Positive, Settings, Spread
 
 _Steps = Annotated[int, Meta(ge=1, le=limits.ROUTING_STEPS)]
@@ -15,6 +18,13 @@ _Allowance = Annotated[float, Meta(ge=0, le=1e6)]
 def _check_range(name: str, bounds: tuple[float, float] | None) -> None:
     if bounds and bounds[0] > bounds[1]:
         raise DuecastError(f"{name} {list(bounds)} must go from least to most")
+
+
+def rate_after(hours: float, rate: float, long_run_rate: float, half_life: float) -> float:
+    """The rate so many clock hours after it was `rate`, or before."""
+    if rate == long_run_rate:
+        return rate
+    return long_run_rate + (rate - long_run_rate) * exp(-log(2.0) * abs(hours) / half_life)
 
 
 class Routing(Settings, frozen=True, kw_only=True):
@@ -52,6 +62,9 @@ class Demand(Settings, frozen=True, kw_only=True):
     """Poisson arrivals, each with a routing and a requested date."""
 
     rate: Annotated[float, Meta(ge=0, le=10_000)] = 0.0  # Orders per open hour of `calendar`.
+    rate_date: date | None = None  # The day on which `rate` holds,
+    long_run_rate: Annotated[float, Meta(gt=0, le=10_000)] | None = None  # the rate far from that day,
+    half_life: Positive = 8 * 168.0  # and the clock hours in which their difference halves.
     calendar: Name | None = None
     allowance: tuple[_Allowance, _Allowance] = (168.0, 504.0)  # Clock hours to the requested date; uniform.
     routings: tuple[Routing, ...] = ()
@@ -65,6 +78,19 @@ class Demand(Settings, frozen=True, kw_only=True):
             raise DuecastError("demand takes `routings` or `random_routings`, not both")
         if self.rate and not (self.routings or self.random_routings):
             raise DuecastError("demand with a rate needs `routings` or `random_routings`")
+        if self.long_run_rate and not (self.rate and self.rate_date):
+            raise DuecastError("`long_run_rate` needs a `rate`, and `rate_date`, the day on which that holds")
+        if self.rate_date:
+            check_year(self.rate_date, "`rate_date`")
+
+    @property
+    def lasting_rate(self) -> float:
+        """The rate in the long run."""
+        return self.long_run_rate or self.rate
+
+    def rate_time(self, zone: tzinfo) -> float:
+        """The model time at which `rate` holds."""
+        return to_hours(end_of_day(self.rate_date, zone)) if self.rate_date else 0.0
 
     @property
     def median_allowance(self) -> float:

@@ -52,6 +52,7 @@ def regions_by_country() -> dict[str, list[str]]:
     return holidays.list_supported_countries(include_aliases=False)
 
 
+@cache
 def is_territory(country: str) -> bool:
     """Whether a country takes its holidays from another, as Guam does."""
     import holidays

@@ -176,7 +176,13 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
         return next((known for known in self.names if name_key(known) == key), name)
 
     def changed(self, **tables: Any) -> Self:
-        """A checked copy, such as `shop.changed(release={"norm": 6})`. Tables merge, at any depth."""
+        """A checked copy, such as `shop.changed(release={"norm": 6})`. Tables merge, at any depth.
+
+        A demand rate that is given without a long-run one holds for good.
+        """
+        demand = tables.get("demand")
+        if isinstance(demand, dict) and "rate" in demand:
+            tables["demand"] = {"long_run_rate": None} | demand
         return convert(_merged(msgspec.to_builtins(self), msgspec.to_builtins(tables)), type(self), "shop")
 
 

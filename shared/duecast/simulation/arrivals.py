@@ -8,7 +8,7 @@ from math import log, prod
 import numpy as np
 
 from duecast import limits
-from duecast.shop.demand import Demand, RandomRoutings, Routing
+from duecast.shop.demand import Demand, RandomRoutings, Routing, rate_after
 from duecast.shop.jobs import Job, steps_at
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
@@ -41,8 +41,10 @@ def arrivals(shop: Shop, seed: int, *, skip: int = 0, after: float = 0.0) -> Ite
         demand.random_routings,
     )
     slots = STEPS + (random.steps[1] * (1 + random.phases) if random else 0)
+    rate_time = demand.rate_time(shop.zone)
     for number, key, draws in _draws(stream_seed(seed, "orders"), skip, slots):
-        after = on_tick(timetable.finish(after, on_tick(-log(draws[GAP]) / demand.rate)))
+        rate = rate_after(after - rate_time, demand.rate, demand.lasting_rate, demand.half_life)
+        after = on_tick(timetable.finish(after, on_tick(-log(draws[GAP]) / rate)))
         least, most = demand.allowance
         if random:
             centers, planned = _random_steps(random, len(shop.names), key, draws)

@@ -22,8 +22,8 @@ def mean_steps(demand: Demand) -> float:
 
 
 def orders_per_hour(shop: Shop) -> float:
-    """Per clock hour, over the model's first year."""
-    return shop.demand.rate * _open_share(shop.timetable(shop.demand.calendar))
+    """Per clock hour in the long run, on the calendar of the model's first year."""
+    return shop.demand.lasting_rate * _open_share(shop.timetable(shop.demand.calendar))
 
 
 def utilisation(shop: Shop) -> dict[str, float]:
@@ -43,9 +43,9 @@ def check_capacity(shop: Shop) -> None:
     name, share = max(utilisation(shop).items(), key=lambda item: item[1], default=("", 0.0))
     if share >= 1:
         raise OverloadedError(
-            f"the shop is overloaded: at {shop.demand.rate:g} orders an hour, {name!r} would have to work "
-            f"{share:.0%} of its open hours. Add capacity, or keep the rate below "
-            f"{shop.demand.rate / share:.4g}"
+            f"the shop is overloaded: at {shop.demand.lasting_rate:g} orders an hour, {name!r} would have to "
+            f"work {share:.0%} of its open hours. Add capacity, or keep the rate below "
+            f"{shop.demand.lasting_rate / share:.4g}"
         )
 
 

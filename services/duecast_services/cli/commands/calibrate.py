@@ -37,6 +37,7 @@ def calibrate(
     """Write a shop file from the history, and show how well the twin reproduces the shop."""
     from duecast.estimation import examine
     from duecast.estimation.annotated_file import annotated
+    from duecast.estimation.findings import with_choices
     from duecast.estimation.fit import check_fit
     from duecast.importing import read_export
     from duecast.orders.order import derive_orders
@@ -60,11 +61,8 @@ def calibrate(
     if not orders:
         raise DuecastError("the history has no orders to calibrate from")
     findings = examine(orders, timezone or (current.timezone if current else "UTC"))
-    if current:  # These are the user's choices, which no history shows.
-        choices = {"forecasters": current.forecasting.forecasters, "futures": current.forecasting.futures}
-        findings = findings._replace(
-            shop=findings.shop.changed(negotiation=current.negotiation, forecasting=choices)
-        )
+    if current:
+        findings = with_choices(findings, current)
     with progress("Playing the orders in the twin") as advance:
         fit = check_fit(findings, orders, advance)
     _check_target(out)
@@ -98,7 +96,12 @@ def _summary(findings: "Findings", fit: "Fit | None", out: Path) -> dict[str, ob
             name: {"machines": center.machines, "calendar": center.calendar}
             for name, center in findings.shop.work_centers.items()
         },
-        "holidays": {"seen": findings.holidays_seen, "expected": findings.holidays_expected},
+        "holidays": {
+            "seen": findings.holidays_seen,
+            "expected": findings.holidays_expected,
+            "country": findings.shop.country,
+            "region": findings.shop.region,
+        },
         "release": findings.shop.release.rule,
         "dispatch": findings.shop.dispatch.rule,
         "dispatch_agreement": findings.dispatch._asdict(),

@@ -7,7 +7,7 @@ from duecast.simulation.arrivals import ALLOWANCE, GAP, KIND, SIZE, STEPS
 from duecast.simulation.compiled.kernel.calendars import work_end
 from duecast.simulation.compiled.kernel.compiling import inlined
 from duecast.simulation.compiled.kernel.draws import Key, lognormal, subkey, uniform
-from duecast.simulation.compiled.kernel.shared_rules import on_tick
+from duecast.simulation.compiled.kernel.shared_rules import on_tick, rate_after
 from duecast.simulation.compiled.kernel.state import COMING, Record, Records, State
 
 
@@ -19,7 +19,8 @@ def draw_order(state: State) -> bool:
         return False
     order, number = state.orders[run.known], run.known - run.given
     key = subkey(run.order_stream, number)
-    gap = on_tick(-log(uniform(key, GAP)) / run.rate)
+    rate = rate_after(run.last_arrival - run.rate_time, run.rate, run.long_run_rate, run.half_life)
+    gap = on_tick(-log(uniform(key, GAP)) / rate)
     run.last_arrival = work_end(state.spells, run.first_spell, run.last_spell, run.last_arrival, gap)
     if len(state.routings):
         routing = _pick_routing(state.routings, uniform(key, KIND))

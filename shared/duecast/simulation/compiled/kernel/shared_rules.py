@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
+from duecast.shop.demand import rate_after
 from duecast.shop.load import load_share
 from duecast.shop.rules import TICKS, next_review, on_tick
 from duecast.simulation.compiled.kernel.compiling import OPTIONS, compiled, inlined
 from duecast.simulation.draws import operation_slot
 
-__all__ = ["load_share", "next_review", "on_tick", "operation_slot"]
+__all__ = ["load_share", "next_review", "on_tick", "operation_slot", "rate_after"]
 
 inlined(load_share)
 inlined(operation_slot)
+inlined(rate_after)
 compiled(next_review)
 
 _INLINED: Any = OPTIONS | {"forceinline": True}

@@ -72,7 +72,10 @@ RUN = _record(
     entry_sigma=FLOAT,  # and its sigma.
     # The demand.
     endless=FLAG,  # Whether new orders are drawn.
-    rate=FLOAT,  # Orders per working hour.
+    rate=FLOAT,  # Orders per working hour,
+    rate_time=FLOAT,  # at this time.
+    long_run_rate=FLOAT,  # The rate far from that time,
+    half_life=FLOAT,  # and the clock hours in which their difference halves.
     first_spell=INT,  # Its calendar is `spells[first_spell:last_spell]`.
     last_spell=INT,
     least_allowance=FLOAT,  # With random routings: the shortest time from arrival to the requested date,
