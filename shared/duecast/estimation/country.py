@@ -11,6 +11,10 @@ from duecast.shop.public_holidays import PublicHolidays, is_territory, regions_b
 # Points for a holiday on which the shop stood still, against one for a holiday that it worked.
 _KEPT = 3
 _ZONE = 4  # For the time zone's own country.
+_INDUSTRY = 2  # For a country with many job shops: among all the small ones, some fit by chance.
+_INDUSTRIAL = set(
+    ["AT", "AU", "BE", "BR", "CA", "CH", "CN", "CZ", "DE", "DK", "ES", "FI", "FR", "GB", "HU", "ID", "IE", "IN", "IT", "JP", "KR", "MX", "MY", "NL", "NO", "NZ", "PL", "PT", "RO", "RU", "SE", "SG", "SI", "SK", "TH", "TR", "TW", "US", "VN", "ZA"]
+)
 _LEAD = 3  # Over every other country.
 _WHOLE_YEAR = 8  # With so many holidays kept, and none worked, any lead will do.
 _CLOSED_ANYWHERE = {(12, day) for day in (24, 27, 28, 29, 30, 31)}  # Holiday or not.
@@ -37,7 +41,8 @@ def find_country(stopped: set[date], worked: set[date], timezone: str) -> Countr
     years = sorted({day.year for day in stopped | worked})
 
     def points(match: CountryMatch) -> int:
-        return match.points + _ZONE * (match.holidays.country == home)
+        country = match.holidays.country
+        return match.points + _ZONE * (country == home) + _INDUSTRY * (country in _INDUSTRIAL)
 
     national = [_match(PublicHolidays(country), years, stopped, worked) for country in regions_by_country()]
     national = [m for m in national if m.holidays.country == home or not is_territory(m.holidays.country)]
