@@ -104,9 +104,12 @@ def test_a_mistyped_year_in_one_report_changes_no_shift_and_no_rate(years):
     assert found.shop.demand.lasting_rate == pytest.approx(true.shop.demand.lasting_rate, rel=0.02)
 
 
-def test_an_order_book_gets_a_plain_week_and_keeps_its_outside_process():
-    findings = examine(story([(3, [("Saw", 2.5), ("Plater", 240), ("Mill", 24)], 900, [], False)] * 2), "UTC")
-    saw, plater, mill = (findings.shop.work_centers[name] for name in ("Saw", "Plater", "Mill"))
+@pytest.mark.parametrize(("supplier", "hours"), [("Smith & Co", 240), ("Plater", 72)])
+def test_an_order_book_gets_a_plain_week_and_keeps_its_outside_process(supplier, hours):
+    findings = examine(
+        story([(3, [("Saw", 2.5), (supplier, hours), ("Mill", 24)], 900, [], False)] * 2), "UTC"
+    )
+    saw, plater, mill = (findings.shop.work_centers[name] for name in ("Saw", supplier, "Mill"))
     week = findings.shop.calendars[saw.calendar]
     assert (week.mon, week.fri, week.sat) == (("08:00-16:00",), ("08:00-16:00",), ())
     assert (saw.machines, saw.actual_ratio, mill.machines, mill.calendar) == (1, 1, 1, saw.calendar)

@@ -77,7 +77,7 @@ class CenterHistory:
         load = hours.sum() / self.open_hours if len(hours) > 20 else 0.0
         if not named and load > 0.5 and np.median(hours) >= 16:
             return "unlimited", "an outside process, to judge by its long operations"
-        full = 1.03 if self.timed else _FULL  # Reported hours did fit, but some lie before the span.
+        full = 1.03 if self.dated else _FULL  # Days that are booked in full are no sign of one more machine.
         needed = min(int(load / full) + 1, limits.MACHINES)
         if named >= needed:
             return named, "named in the reports"

@@ -12,9 +12,11 @@ from duecast.shop.public_holidays import PublicHolidays, is_territory, regions_b
 _KEPT = 3
 _ZONE = 4  # For the time zone's own country.
 _INDUSTRY = 2  # For a country with many job shops: among all the small ones, some fit by chance.
-_INDUSTRIAL = set(
-    ["AT", "AU", "BE", "BR", "CA", "CH", "CN", "CZ", "DE", "DK", "ES", "FI", "FR", "GB", "HU", "ID", "IE", "IN", "IT", "JP", "KR", "MX", "MY", "NL", "NO", "NZ", "PL", "PT", "RO", "RU", "SE", "SG", "SI", "SK", "TH", "TR", "TW", "US", "VN", "ZA"]
-)
+_INDUSTRIAL = {
+    "AT", "AU", "BE", "BR", "CA", "CH", "CN", "CZ", "DE", "DK", "ES", "FI", "FR", "GB", "HU", "ID", "IE",
+    "IN", "IT", "JP", "KR", "MX", "MY", "NL", "NO", "NZ", "PL", "PT", "RO", "RU", "SE", "SG", "SI", "SK",
+    "TH", "TR", "TW", "US", "VN", "ZA",
+}  # fmt: skip
 _LEAD = 3  # Over every other country.
 _WHOLE_YEAR = 8  # With so many holidays kept, and none worked, any lead will do.
 _CLOSED_ANYWHERE = {(12, day) for day in (24, 27, 28, 29, 30, 31)}  # Holiday or not.

@@ -1,5 +1,6 @@
 """The recent past of a shop as columns, holding only what was known at one instant."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,11 @@ from duecast.shop.snapshot import Floats, Ints
 WEEK = 168.0
 _LONGEST = 156 * WEEK
 _ENOUGH_ORDERS, _MOST_ORDERS = 5_000, 20_000
+_FEW_REPORTS = 5
+_SUPPLIER = re.compile(
+    r"(?i)outs(ide|ourc)|sub-?con|vendor|supplier|e[xs]tern|fremd|sous-trait|terzi"
+    r"|plat(er|ing)|anodi|galvan|coat|heat.?treat|harden"
+)
 _ORDERS_AT_AN_END = 200  # More than enough to tell which of their times are believed.
 
 # An unknown time is NaN. `ready` is the latest end among the order's earlier operations, or its arrival.
@@ -56,16 +62,19 @@ class History:
 
     @cached_property
     def outside_by_plan(self) -> np.ndarray:
-        """For each center, whether it has no reports, and a plan that only an outside process would have.
+        """For each center, whether it has hardly a report, and a plan that only an outside process has.
 
-        Such a plan counts whole days, and too often or too many of them for that to be chance.
+        Such a plan counts whole days: too often or too many for chance, or under a supplier's name.
         """
         outside = np.zeros(len(self.centers), bool)
-        reported = set(self.visits["center"][self.spells["visit"]].tolist())
-        for center in set(range(len(self.centers))) - reported:
+        reports = np.bincount(self.visits["center"][self.spells["visit"]], minlength=len(self.centers))
+        for center in np.flatnonzero(reports < _FEW_REPORTS).tolist():
             days = self.visits["planned"][self.visits["center"] == center] / 24
             days = days[days > 0]
-            outside[center] = (days % 1 == 0).all() and (len(days) >= 3 or days.sum() >= 7)
+            if len(days) and (days % 1 == 0).all():
+                outside[center] = (
+                    len(days) >= 3 or days.max() >= 7 or bool(_SUPPLIER.search(self.centers[center]))
+                )
         return outside
 
     def recent(self, center: int) -> tuple[Ints, float]:
