@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, quote_plus
@@ -21,6 +22,7 @@ _READ_ONLY = {
     "oracle": ["SET TRANSACTION READ ONLY"],
     "sqlite": ["PRAGMA query_only = ON"],
 }
+_EXTRAS = {"postgresql": "postgres", "mysql": "mariadb", "mariadb": "mariadb"}  # That bring a driver.
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*"|--[^\n]*|/\*.*?\*/""", re.DOTALL)
 
 
@@ -49,8 +51,9 @@ class Database:
         try:
             self._engine = sql.create_engine(url, poolclass=NullPool, hide_parameters=True)
         except ImportError as error:
-            extra = ", as with `pip install '.[postgres]'`" * (url.get_backend_name() == "postgresql")
-            raise SettingError(f"the database driver {error.name} is missing: install it{extra}") from None
+            extra = _EXTRAS.get(url.get_backend_name())
+            how = f", as with `pip install '.[{extra}]'`" if extra else ""
+            raise SettingError(f"the database driver {error.name} is missing: install it{how}") from None
         except (SQLAlchemyError, ValueError, TypeError) as error:
             raise SettingError(self._message(error)) from None
 
@@ -94,8 +97,13 @@ class Database:
         return text
 
 
+def database_kind(address: str) -> str:
+    """The kind of database that a URL names, such as "postgresql"."""
+    return _parse(address).get_backend_name()
+
+
 def _parse(address: str) -> sql.URL:
-    """The checked URL, with the driver and time limits for PostgreSQL."""
+    """The checked URL, with the driver and time limits for PostgreSQL and MariaDB."""
     try:
         url = sql.make_url(address.strip())
         # An unescaped @ or / in a password would put part of it into the host or the database's name.
@@ -110,4 +118,8 @@ def _parse(address: str) -> sql.URL:
         url = url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() == "postgresql" and "psycopg" in url.drivername:
         url = url.update_query_dict({"connect_timeout": "10", "keepalives_idle": "60", **url.query})
+    if url.drivername in ("mysql", "mariadb") and not find_spec("MySQLdb"):
+        url = url.set(drivername=f"{url.drivername}+pymysql")
+    if url.drivername.endswith("+pymysql"):
+        url = url.update_query_dict({"connect_timeout": "10", "read_timeout": "600", **url.query})
     return url

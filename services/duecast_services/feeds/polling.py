@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 _FORMAT = 1
 _RECALIBRATE = timedelta(days=1)
+_QUIET_SECONDS = 300  # After a warning: one outage can give a new reason at each attempt.
 
 
 class SettingError(DuecastError):
@@ -46,20 +47,20 @@ class Feed:
 
     def run(self, every: float) -> None:
         """Poll for ever, with a pause of `every` seconds. Trouble that may pass is logged once."""
-        trouble = None
+        logged, quiet_until = None, 0.0
         while True:
             try:
                 self.poll()
             except SettingError:
                 raise
             except (DuecastError, OSError) as error:
-                if str(error) != trouble:
-                    trouble = str(error)
-                    logger.warning("%s; trying again every %g s", trouble, every)
+                if str(error) != logged and time.monotonic() >= quiet_until:
+                    logged, quiet_until = str(error), time.monotonic() + _QUIET_SECONDS
+                    logger.warning("%s; trying again every %g s", logged, every)
             else:
-                if trouble:
+                if logged:
                     logger.info("the feed works again")
-                trouble = None
+                logged, quiet_until = None, 0.0
             time.sleep(every)
 
     def saved_progress(self) -> Any:

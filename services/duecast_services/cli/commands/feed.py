@@ -1,12 +1,14 @@
-"""`duecast feed folder` and `duecast feed sql`."""
+"""`duecast feed folder`, `feed sql` and `feed --recipe`."""
 
+import logging
 import signal
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from duecast.errors import DuecastError
 from duecast_services.cli import export_options as reading
@@ -16,8 +18,24 @@ from duecast_services.cli.options import Data, notice
 if TYPE_CHECKING:
     from duecast_services.feeds.polling import Feed
 
+_HELP = """Keep a shop in step with its MES, beside `duecast serve`.
+
+For Tryton, ERPNext or Odoo: `duecast feed --recipe NAME [URL]`, with the options of `feed sql`.
+"""
+
+
+class _FeedCommands(TyperGroup):
+    """The feeds, where `feed --recipe NAME` is short for `feed sql --recipe NAME`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        names_recipe = any(word.partition("=")[0] == "--recipe" for word in args)
+        if names_recipe and args[0] not in self.commands:
+            args = ["sql", *args]
+        return super().parse_args(ctx, args)
+
+
 app = typer.Typer()
-feeds = typer.Typer(help="Keep a shop in step with its MES, beside `duecast serve`.", no_args_is_help=True)
+feeds = typer.Typer(cls=_FeedCommands, help=_HELP, no_args_is_help=True)
 app.add_typer(feeds, name="feed")
 
 Every = Annotated[
@@ -52,6 +70,7 @@ def folder(
     )
     if not watched.is_dir():
         raise DuecastError(f"{watched} is not a folder")
+    _start_logging()
     with logs.open_log(data, create=True) as log:
         shop = logs.choose_shop(log, shop, create=True)
         feed = FolderFeed(log, shop, timezone, given, watched, all_open_orders)
@@ -73,9 +92,12 @@ def sql(
         ),
     ],
     query: Annotated[
-        str,
+        str | None,
         typer.Option(envvar="DUECAST_SQL_QUERY", metavar="SELECT", help="It gives the rows of an export."),
-    ],
+    ] = None,
+    recipe: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A ready query instead: tryton, erpnext or odoo.")
+    ] = None,
     changed: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="It grows when its row changes, so less is fetched.")
     ] = None,
@@ -92,21 +114,36 @@ def sql(
 ) -> None:
     """Poll a read-only query, and import the orders whose rows have changed."""
     from duecast_services.feeds.database import Database
+    from duecast_services.feeds.recipes import find_recipe
     from duecast_services.feeds.sql import SqlFeed
     from duecast_services.runtime import logs
 
     given = reading.given_mapping(mapping, column, unit, dates=dates, decimal=decimal)
-    database = Database(url, query)
+    if query and not recipe:
+        database = Database(url, query)
+    elif recipe and not query:
+        ready = find_recipe(recipe)
+        database, given = ready.database(url), ready.mapping().under(given)
+    else:
+        raise DuecastError("give either --query (or DUECAST_SQL_QUERY) or --recipe, and not both")
+    _start_logging()
     with logs.open_log(data, create=True) as log:
         feed = SqlFeed(log, logs.choose_shop(log, shop, create=True), timezone, given, database, changed)
         _follow(feed, database.name, every, once)
 
 
-def _follow(feed: "Feed", source: str, every: float, once: bool) -> None:
-    """Poll once, or until the process is stopped."""
+def _start_logging() -> None:
+    """Log to standard error, but not the Kafka client's every attempt to connect: the feed says it once."""
     from duecast_services.runtime.hosting import log_to_stderr
 
     log_to_stderr()
+    client = logging.getLogger("kafka")
+    client.propagate = False
+    client.addHandler(logging.NullHandler())
+
+
+def _follow(feed: "Feed", source: str, every: float, once: bool) -> None:
+    """Poll once, or until the process is stopped."""
     if feed.target.assumes_utc:
         notice(reading.UTC_NOTICE)
     if once:

@@ -1,0 +1,81 @@
+"""Ready queries for the SQL feed: one for each ERP, in the `.sql` file of its name."""
+
+from importlib.resources import files
+from typing import NamedTuple
+
+from duecast.importing import Mapping
+from duecast.importing.parsing.mapping import make_mapping
+from duecast_services.feeds.database import Database, database_kind
+from duecast_services.feeds.polling import SettingError
+
+# The columns that every query gives, by field.
+_COLUMNS = {
+    "order": "job",
+    "order_date": "order_date",
+    "due": "due",
+    "part": "part",
+    "quantity": "quantity",
+    "order_status": "order_status",
+    "operation": "operation",
+    "work_center": "work_center",
+    "status": "status",
+    "start": "started",
+    "end": "ended",
+}
+
+
+class Recipe(NamedTuple):
+    """How to follow one ERP."""
+
+    name: str
+    databases: tuple[str, ...]  # The kinds that the ERP runs on, as a URL names them.
+    columns: dict[str, str]  # Those that its query adds, by field.
+    units: dict[str, str]
+
+    def database(self, address: str) -> Database:
+        """The recipe's query on the database at this URL."""
+        kind = database_kind(address)
+        if kind not in self.databases:
+            raise SettingError(f"the recipe {self.name} reads {' or '.join(self.databases)}, not {kind}")
+        query = files(__name__).joinpath(f"{self.name}.sql").read_text(encoding="utf-8")
+        if kind == "postgresql":
+            query = query.replace("`", '"')  # MariaDB's way to quote a name, for the standard's.
+        return Database(address, query)
+
+    def mapping(self) -> Mapping:
+        """How to read the query's rows. It leaves nothing to be guessed from their values."""
+        columns = _COLUMNS | self.columns
+        return make_mapping(
+            headers=list(columns.values()),
+            columns=columns,
+            units=self.units,
+            dates="ymd",
+            decimal=".",
+            times_of_day=True,
+        )
+
+
+_RECIPES = (
+    Recipe(
+        "erpnext",
+        ("mariadb", "mysql", "postgresql"),
+        {"machine": "machine", "planned": "planned_minutes", "rework": "rework", "reversed": "reversed"},
+        {"planned": "minutes"},
+    ),
+    Recipe("odoo", ("postgresql",), {"planned": "planned_minutes"}, {"planned": "minutes"}),
+    Recipe(
+        "tryton",
+        ("postgresql", "sqlite"),
+        {"machine": "machine", "duration": "duration_seconds", "reversed": "reversed"},
+        {"duration": "seconds"},
+    ),
+)
+
+
+def find_recipe(name: str) -> Recipe:
+    """The recipe of this name, in any letter case."""
+    for recipe in _RECIPES:
+        if recipe.name == name.strip().lower():
+            return recipe
+    known = ", ".join(recipe.name for recipe in _RECIPES)
+    raise SettingError(f"--recipe: there is none named {name!r}; choose one of {known}")
