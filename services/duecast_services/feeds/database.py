@@ -16,7 +16,12 @@ from duecast.errors import DuecastError
 from duecast_services.feeds.polling import SettingError
 
 _READ_ONLY = {
-    "postgresql": ["SET TRANSACTION READ ONLY", "SET LOCAL statement_timeout = '10min'"],
+    "postgresql": [
+        "SET TRANSACTION READ ONLY",
+        "SET LOCAL statement_timeout = '10min'",
+        # Compiling a query with many joins takes the server seconds, at every poll.
+        "SELECT set_config(name, 'off', true) FROM pg_settings WHERE name = 'jit'",
+    ],
     "mysql": ["START TRANSACTION READ ONLY"],
     "mariadb": ["START TRANSACTION READ ONLY"],
     "oracle": ["SET TRANSACTION READ ONLY"],
