@@ -9,21 +9,27 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from duecast.errors import DuecastError
+from duecast.importing.combining import combined, plan_hours
+from duecast.importing.doubts import remove_doubted
 from duecast.importing.formats.delimited import read_delimited
 from duecast.importing.formats.packing import unpack
 from duecast.importing.formats.table import Table
-from duecast.importing.formats.workbook import read_workbook
+from duecast.importing.formats.workbook import is_workbook, read_workbook
 from duecast.importing.formats.xes import is_xes, read_xes
 from duecast.importing.parsing import conventions
-from duecast.importing.parsing.fields import letters
+from duecast.importing.parsing.fields import TIMES, letters
+from duecast.importing.parsing.layouts import layout_of
 from duecast.importing.parsing.mapping import Mapping, closest, load_mapping, make_mapping
-from duecast.importing.parsing.matching import check_columns, match_columns
+from duecast.importing.parsing.matching import match_columns, no_column
 from duecast.importing.parsing.reading import TableReader
+from duecast.importing.parsing.saved_columns import rechecked
 from duecast.importing.quality import QualityReport
 from duecast.importing.reconciling.reconciler import Reconciler
-from duecast.importing.travelers import Batch
+from duecast.importing.travelers import Batch, Traveler
 from duecast.orders import events as ev
 from duecast.shop.shop import time_zone
+
+_PARTS_OF_HOURS = {"per_piece", "pieces_per_hour", "outside_days", "remaining"}
 
 
 class Export(NamedTuple):
@@ -41,6 +47,7 @@ def read_export(
     shop: str = "default",
     timezone: str = "UTC",
     starts: bool = False,
+    newest: bool = False,
     stored: Iterable[ev.Event] = (),
     mapping: Mapping | Path | str | None = None,
     **settings: object,
@@ -48,6 +55,7 @@ def read_export(
     """Read exports as a shop's events, leaving out what `stored` already says.
 
     With `starts`, every report also gets an `operation.started`, so that the past can be replayed.
+    With `newest`, the exports hold against what is stored even where they look older.
     `settings` are those of a `Mapping`, such as `columns={"order": "Job"}` or `dates="dmy"`, and override it.
     """
     given = load_mapping(Path(mapping)) if isinstance(mapping, Path | str) else mapping or make_mapping()
@@ -58,7 +66,7 @@ def read_export(
         for path in [paths] if isinstance(paths, Path | str) else paths:
             importer.add_file(Path(path))
         importer.check_not_empty()
-        return importer.finish(starts)
+        return importer.finish(starts, newest)
 
 
 @contextmanager
@@ -88,19 +96,16 @@ class Importer:
         self.mappings: dict[str, Mapping] = {}  # After a refusal, as far as they were found.
         self.named = {letters(header) for m in (given, *saved) for header in m.columns.values()}
         self._batches: list[Batch] = []
+        self._by_parts = False  # Some hours are given per piece, as days outside, or as what remains.
 
     def add_file(self, path: Path) -> None:
         """Read each table in a file of any format."""
         code_page = self.given.encoding or next((m.encoding for m in self.saved if m.encoding), None)
         for source in unpack(path):
             head = source.head()
-            if head.startswith(b"PK\x03\x04"):
+            if is_workbook(head):
                 usual = [mapping.sheet for mapping in self.saved if mapping.sheet]
                 tables = read_workbook(source, self.named, self.given.sheet, usual, self.report)
-            elif head.startswith(b"\xd0\xcf\x11\xe0"):
-                raise DuecastError(
-                    f"{source.name} is an old (xls) or encrypted workbook: save it as xlsx or CSV"
-                )
             else:
                 read = read_xes if is_xes(head) else read_delimited
                 tables = [
@@ -113,10 +118,11 @@ class Importer:
         """Read one table. A `live` one holds whole orders as they are now."""
         while table.name in self.mappings:
             table.name += "'"
-        mapping = self._mapping(table)
-        reader = TableReader(
-            table, mapping, self.reconciler.zone, self.reconciler.spellings, self.report, live
-        )
+        mapping, confirmed = self._mapping(table)
+        zone, spellings = self.reconciler.zone, self.reconciler.spellings
+        layout = layout_of(table, mapping.columns)
+        reader = TableReader(table, mapping, zone, spellings, self.report, live, layout, confirmed)
+        self._by_parts |= bool(mapping.columns.keys() & _PARTS_OF_HOURS)
         self.mappings[table.name] = reader.mapping
         self.saved.insert(0, reader.mapping)
         self._batches.append(reader.batch())
@@ -129,19 +135,58 @@ class Importer:
 
     def order_column(self, table: Table) -> str:
         """The header of the order's column. The table is not added."""
-        return Importer(self.reconciler, self.given, self.saved)._mapping(table).columns["order"]
+        columns = Importer(self.reconciler, self.given, self.saved)._mapping(table)[0].columns
+        if layout_of(table, columns) == "part routings":
+            raise no_column(table.name, table.headers, "order")
+        return columns["order"]
 
-    def finish(self, starts: bool = False) -> Export:
-        """Set all that was read against what is stored. `starts` is as for `read_export`."""
+    def finish(self, starts: bool = False, newest: bool = False) -> Export:
+        """Set all that was read against what is stored. `starts` and `newest` are as for `read_export`."""
+        remove_doubted(self._batches, self.reconciler.recent, self.report)
+        headers = {name: list(mapping.headers) for name, mapping in self.mappings.items()}
+        self._batches = combined(self._batches, self._stored, headers, self.report)
+        for batch in self._batches if self._by_parts else ():
+            plan_hours(batch, self._stored, self.reconciler.definition, self.report)
+        for batch in self._batches:
+            batch.newest = newest
+        self._say_what_quotes_rest_on()
         events = self.reconciler.new_events(
             self._batches, self.report, starts, lambda share: self.tick(0.5 + share / 2)
         )
         return Export(events, self.mappings, self.report, self.reconciler.judged_open)
 
-    def _mapping(self, table: Table) -> Mapping:
-        """How to read a table: as given, else as saved for such headers, else as its content suggests."""
+    def _stored(self, name: str) -> Traveler | None:
+        return self.reconciler.stored(name).traveler() if name in self.reconciler.orders else None
+
+    def _say_what_quotes_rest_on(self) -> None:
+        """Warn of open work that has no hours, and of a shop of which no work has been reported."""
+        travelers = [traveler for batch in self._batches for traveler in batch.travelers.values()]
+        if (
+            not travelers
+            or self.reconciler.recent.has_reports
+            or any(traveler.reports for traveler in travelers)
+        ):
+            return
+        if not any(traveler.has_hours for traveler in travelers):
+            self.report.warn(
+                "No step has planned hours, and no work is reported, so each was given one hour."
+                " Name the column with --column planned=HEADER."
+            )
+        self.report.warn(
+            "There is no history of reported work. Quotes rest on the open orders' planned hours and on the"
+            " shop file's machines and shifts, and have not been checked against any delivery. If the times"
+            " of work are in a column that was not read, name it with --column end=HEADER."
+        )
+
+    def _mapping(self, table: Table) -> tuple[Mapping, bool]:
+        """How to read a table: as given, else as saved for such headers, else as its content suggests.
+
+        Also returns whether the user, now or by accepting an earlier import, has chosen its columns of times.
+        """
         given, report = self.given, self.report
         usual = None if given.headers else closest(self.saved, table.headers)
+        confirmed = bool(given.columns.keys() & set(TIMES)) or bool(usual and usual.checked)
+        usual = usual and rechecked(table, usual, report)
         if usual:  # A column that the user now gives to one field is no longer another's.
             taken = set(map(letters, given.columns.values()))
             usual = replace(
@@ -152,9 +197,11 @@ class Importer:
         columns = match_columns(table, mapping, report)
         self.mappings[table.name] = mapping = replace(mapping, headers=tuple(table.headers), columns=columns)
         conventions.check_not_destroyed(table, columns)
-        check_columns(table, columns)
-        return replace(
+        layout_of(table, columns)
+        mapping = replace(
             mapping,
+            checked=True,
             dates=given.dates or conventions.date_order(table, columns, mapping.dates, report),
             decimal=given.decimal or conventions.decimal_mark(table, columns, mapping.decimal, report),
         )
+        return mapping, confirmed

@@ -27,8 +27,8 @@ class Finding(Struct):
 class QualityReport(Struct):
     """What became of an import's rows, and what was assumed.
 
-    `rows` is the sum of `used`, `merged` and `skipped`. Empty rows are not counted. `warnings` are the guesses
-    and doubts that change the open work, and stand first.
+    `rows` is the sum of `used`, `merged` and `skipped`. Empty rows are not counted. `warnings` are the
+    guesses and doubts that change the open work, and stand first.
     """
 
     rows: int = 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -12,6 +12,11 @@ from duecast.orders import events as ev
 # A traveler's fields that an order's arrival carries under the same name. Merging, storing and reading back
 # go by this list.
 ORDER_DETAILS = ("part", "quantity")
+ORDER_FIELDS = ("ordered", "due", *ORDER_DETAILS)
+
+# "reports" has times of work, and may have the plan too. "routings" has each order's steps and no such times;
+# an order book is one. "part routings" has each part's steps. "headers" has a row for each order.
+Layout = Literal["reports", "routings", "part routings", "headers"]
 
 
 class Row(Struct, gc=False):
@@ -28,6 +33,18 @@ class Row(Struct, gc=False):
     void: bool = False  # Reversed, or cancelled in an order that goes on.
     index: int = -1  # In its table.
     origin: ev.OperationFinished | None = None  # The stored report that this is, or corrects.
+    imported: bool = True  # A stored report may have come by another way, which no export can take back.
+    from_routing: bool = False  # Its table has no times of work, so it may have begun all the same.
+    # What `planned` is made of. `outside` is in clock hours.
+    setup: float | None = None
+    per_piece: float | None = None
+    pieces: float | None = None
+    outside: float | None = None
+    # How far the operation has got. `made` counts this report's pieces, or with `made_so_far` all of them.
+    remaining: float | None = None
+    made: float | None = None
+    made_so_far: bool = False
+    worked: float | None = None  # Only on a row with no times.
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -60,10 +77,21 @@ class Row(Struct, gc=False):
         if self.planned is None:
             self.planned = step.planned
 
+    def take_progress(self, step: "Row") -> None:
+        """Take from a routing's row how far this report's operation has got."""
+        self.state = step.state or self.state
+        self.setup, self.pieces = step.setup or self.setup, step.pieces or self.pieces
+        if step.remaining is not None:
+            self.remaining = step.remaining
+        if step.made is not None:
+            self.made, self.made_so_far = step.made, True
+
     def inherit(self, earlier: "Row") -> "Row":
         """Make this row the later version of a report: what it does not say stays as it was."""
         self.origin = earlier.origin
         self.take_plan(earlier)
+        if self.remaining is None and self.made is None and self.end == earlier.end and self.state == "open":
+            self.remaining = earlier.remaining
         for field in ("number", "machine", "start", "rework"):
             if getattr(self, field) is None:
                 setattr(self, field, getattr(earlier, field))
@@ -84,6 +112,7 @@ class Traveler(Struct, gc=False):
     part: str | None = None
     quantity: float | None = None
     state: State | None = None
+    ordered_at: int = -1  # The index of the row that gave `ordered`.
 
     @property
     def details(self) -> dict[str, Any]:
@@ -108,6 +137,20 @@ class Traveler(Struct, gc=False):
         """The time of its latest news."""
         return max(filter(None, [self.ordered, *[row.end or row.start for row in self.rows]]), default=None)
 
+    @property
+    def times(self) -> list[datetime]:
+        """The times at which something is said to have happened to the order."""
+        return list(
+            filter(None, [self.ordered, *(time for row in self.rows for time in (row.start, row.end))])
+        )
+
+    def take_details(self, other: "Traveler", over: bool = False) -> None:
+        """Fill in what this traveler does not say of its order. With `over`, the other's values hold."""
+        for field in (*ORDER_FIELDS, "state"):
+            value = getattr(other, field)
+            if value is not None and (over or getattr(self, field) is None):
+                setattr(self, field, value)
+
     def visits(self) -> list[list[Row]]:
         """The reports by operation, in the order of their beginning.
 
@@ -127,16 +170,24 @@ class Traveler(Struct, gc=False):
         return visits
 
     def drop_void_rows(self) -> None:
-        """Drop what is void. A plan's row for an operation that has begun only gives it its hours."""
-        rows = [row for row in self.rows if not row.void]
-        numbered = (row for row in rows if row.number is not None and not (row.start or row.end))
-        steps = {(step.center, step.number): step for step in numbered}
-        for row in rows if steps else ():
-            step = steps.get((row.center, row.number))
-            if step and row.began and not row.rework:
-                row.take_plan(step)
-                step.void = True
-        self.rows = [row for row in rows if not row.void]
+        """Drop what is void. A plan's row for an operation that has begun gives it its hours, and goes."""
+        self.rows = [row for row in self.rows if not row.void]
+        steps = [row for row in self.ahead if not row.rework and (row.number is not None or row.from_routing)]
+        if not steps:
+            return
+        unmatched = sorted(steps, key=lambda step: step.number or 0)
+        for visit in (visit for visit in self.visits() if not visit[0].rework):
+            step = _step_of(visit[0], unmatched) or _step_of(visit[0], steps)
+            if step is None:
+                continue
+            unmatched = [other for other in unmatched if other is not step]
+            for row in visit:
+                row.number = step.number if row.number is None else row.number
+                row.planned = row.planned if step.planned is None else step.planned
+            if step.from_routing:
+                visit[-1].take_progress(step)
+            step.void = True
+        self.rows = [row for row in self.rows if not row.void]
 
     def state_of_rows(self) -> State | None:
         """The order's status, as far as its rows' statuses give it."""
@@ -148,6 +199,14 @@ class Traveler(Struct, gc=False):
         if "held" in states:
             return "held"
         return "open" if states & {"open", "waiting"} else None
+
+
+def _step_of(report: Row, steps: list[Row]) -> Row | None:
+    """The first of these steps that a report is about."""
+    for step in steps:
+        if step.same_operation(report) and (step.from_routing or step.key[:2] == report.key[:2]):
+            return step
+    return None
 
 
 def _planned_apart(one: Row, other: Row) -> bool:
@@ -163,6 +222,31 @@ class Batch(Struct):
     shows_plan: bool  # It lists steps that have not begun.
     has_status: bool
     row_per_operation: bool
+    name: str  # Its table's.
+    layout: Layout
+    place: Callable[[int], str]  # Where a user finds the row with this index.
+    newest: bool = False  # The user says that it is later than all that is stored.
+    has_centers: bool = True  # Reports may name only their operation's number.
+
+    @classmethod
+    def of(
+        cls,
+        travelers: dict[str, Traveler],
+        live: bool,
+        name: str,
+        layout: Layout,
+        place: Callable[[int], str],
+    ) -> "Batch":
+        return cls(travelers, live, None, False, False, False, name, layout, place).summed_up()
+
+    def summed_up(self) -> "Batch":
+        """The batch, with what can be told from its travelers as they are now."""
+        every = self.travelers.values()
+        self.latest = max(filter(None, (traveler.last for traveler in every)), default=None)
+        self.shows_plan = any(not row.void for traveler in every for row in traveler.ahead)
+        self.has_status = any(t.state or (t.rows and t.rows[0].state) for t in every)
+        self.row_per_operation = all(len({row.number for row in t.rows}) == len(t.rows) for t in every)
+        return self
 
 
 def pair_up(rows: list[Row], who: Callable[[Row], object] = lambda row: None) -> list[Row]:

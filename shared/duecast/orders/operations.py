@@ -62,6 +62,9 @@ class Operation(Struct, kw_only=True):
         else:
             start, end = at, None
         booking = self._booking(start, end, report.machine)
+        if booking is None and end is None and report.remaining is not None:
+            # It says what remains of work that is running already.
+            booking = next((spell for spell in self.spells if spell.end is None), None)
         if booking is None:
             self.spells.append(Booking(start, end, report.machine))
         else:
@@ -72,7 +75,7 @@ class Operation(Struct, kw_only=True):
             booking.machine = booking.machine or report.machine
         if start is not None and (self.start is None or start < self.start):
             self.start = start
-        if self.last is None or at >= self.last:
+        if self.last is None or at > self.last or (at == self.last and report.remaining is not None):
             self.remaining = report.remaining
         self.last = at if self.last is None else max(at, self.last)
         self.done = self.end is not None and not self.partial and self.running_since is None

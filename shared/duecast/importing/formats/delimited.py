@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
 
@@ -14,6 +15,7 @@ from duecast.importing.formats.table import TITLE_ROWS, Line, Table, build_table
 from duecast.importing.quality import QualityReport
 
 _LINE_LENGTH = 100_000
+_HEADER_LINES = 40  # Over which a header may run, where its cells have line breaks.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -145,10 +147,17 @@ def _layout(name: str, top: list[str], named: Collection[str]) -> tuple[str, int
     stated = re.match(r'(?i)"?sep=(.)', top[0]) if top else None
     best = (-1, 0, ",", 0)
     for separator in stated[1] if stated and stated[1] not in '" ' else ",;\t|":
-        rows = [(0, next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])) for line in top]
+        rows = [(line, _row_from(top[line : line + _HEADER_LINES], separator)) for line in range(len(top))]
         at, score = find_header(rows, named)
         best = max(best, (score, len(rows[at][1]) if rows else 0, separator, at))
     return best[2], best[3]
+
+
+def _row_from(lines: list[str], separator: str) -> list[str]:
+    """The row that begins on the first line. A quoted cell may go on in the next, if it ends there."""
+    with suppress(csv.Error):
+        return next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), [])
+    return next(csv.reader(lines[:1], delimiter=separator, skipinitialspace=True), [])
 
 
 def _rows(

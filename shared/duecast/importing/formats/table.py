@@ -43,6 +43,11 @@ class Table(Struct):
             return f"{self.name}, {self.key} {self.columns[self.key][row]!r}"
         return f"{self.name} line {self.lines[row]}"
 
+    def locator(self) -> Callable[[int], str]:
+        """`place`, for use once the cells are gone."""
+        keys = {self.key: self.columns[self.key]} if self.key else {}
+        return Table(self.name, [], keys, self.lines, key=self.key).place
+
 
 class Memo(dict[Any, Any]):
     """A function's results. Exports repeat their values, so each is worked out, and held, only once."""

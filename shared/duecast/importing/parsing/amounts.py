@@ -12,20 +12,36 @@ Unit = Literal["hours", "minutes", "seconds", "days"]
 State = Literal["waiting", "open", "held", "done", "cancelled"]
 
 HOURS = {"hours": 1.0, "minutes": 1 / 60, "seconds": 1 / 3600, "days": 24.0}
+_RUNNING = (
+    "(work)?in(progress|process|work|production)|progress|wip|started|running|pcnf|paused|activityreported"
+    "|partial(ly)?(completed?|confirmed|done|finished)?|truck|inarbeit|inbearbeitung|begonnen|teil(ruckgemeldet|fertig)"
+    "|encours.*|(commence|demarre|entame|partiel)l?e?|enpause|incorso|in(lavorazione|produzione|esecuzione)"
+    "|(iniziat|avviat)[oa]|parziale|en(proceso|curso|progreso|produccion|marcha|ejecucion|fabricacion)"
+    "|(iniciad|empezad|pausad)[oa]|parcial|s"
+)
 _STATES: dict[State, str] = {
-    "cancelled": "cancel+(ed)?|void(ed)?|deleted|dlfl|dlt|storniert|abgebrochen|lovm|annul+(e|ato)"
-    "|cancelad[oa]",
-    "done": "complete?d?|done|finished|closed|shipped|delivered|invoiced|cnf|teco|clsd|dlv|ruck|tabg|abgs"
-    "|fertig|erledigt|abgeschlossen|beendet|termine|completat[oa]|chius[oa]|terminad[oa]|hecho|c",
-    "held": "(on)?hold|held|stopped|blocked|suspended|gesperrt|angehalten|sospeso",
-    "open": "open|(work)?in(progress|process|work)|progress|wip|started|running|active|released|rel|pcnf"
-    "|paused|partial(ly(completed?|confirmed))?|incomplete|notcomplete?d?|materialtransferred|frei|truck"
-    "|offen|inarbeit|inbearbeitung|encours|incorso|aperto|enproceso|o|s",
-    "waiting": "pending|ready|waiting.*|queued?|(firm)?planned|scheduled|notstarted|todo|new|draft|created"
-    "|crtd|erof|geplant|bereit",
+    "cancelled": "cancel+(ed)?|void(ed)?|deleted|dlfl|dlt|storniert|abgebrochen|geloscht|lovm|losc"
+    "|annul+(ee?|at[oa])|supprimee?|cancellat[oa]|(cancelad|anulad|eliminad)[oa]",
+    "done": "(fully)?complete?d?|done|finished|ended|closed|shipped|delivered|invoiced|cnf|teco|clsd|dlv"
+    "|ruck|tabg|abgs|fertig(gemeldet)?|ruckgemeldet|erledigt|abgeschlossen|beendet"
+    "|(termine|cloture|solde|acheve|livre|ferme"
+    "|fini|fait|realise)e?|close?|(completat|chius|terminat|finit|evas|conclus|consegnat|eseguit|saldat)[oa]"
+    "|(terminad|finalizad|completad|cerrad|acabad|entregad|realizad|hech)[oa]|c",
+    "held": "(on)?hold|held|stopped|blocked|suspended|gesperrt|angehalten|(sospes|bloccat|ferm)[oa]"
+    "|(suspendid|bloquead|detenid|retenid|parad)[oa]|(suspendu|bloque)e?",
+    "open": f"{_RUNNING}|open|active|released|rel|incomplete|notcomplete?d?|unfinished"
+    "|materialtransferred|frei|freigegeben|offen|(ouvert|lance)e?|actif"
+    "|(apert|rilasciat|lanciat|attiv)[oa]|(abiert|lanzad|liberad|activ)[oa]|o",
+    "waiting": "pending|ready|waiting.*|(in)?queued?|(firm)?planned|scheduled"
+    "|(not(yet)?|un)(started|begun)|todo|new"
+    "|draft|created|firm(ed)?|unreleased|noactivity(reported)?|crtd|erof|geplant|bereit|nichtbegonnen|wartend"
+    "|eroffnet|a(faire|lancer|planifier)|enattente.*|(planifie|prevu|pret|cree|(non|pas)(commence|demarre))e?"
+    "|brouillon|da(fare|iniziare|avviare|lanciare)|inattesa.*|incoda|(pianificat|programmat|pront|non(iniziat|avviat))[oa]"
+    "|bozza|pendiente.*|en(espera|cola)|(sin|por)(iniciar|empezar|comenzar|hacer)|borrador"
+    "|(planificad|programad|planead|noiniciad|list)[oa]",
 }
-_YES = re.compile("y|yes|true|t|10{0,2}|x|ja?|wahr|si|oui|vrai|r|rework|on")
-_NO = re.compile("|no?|false|f|0+|nein|falsch|non|faux|off|nan?|null|none")
+_YES = re.compile("y|yes|true|t|10{0,2}|x|ja?|wahr|si|s|vero|verdadero|oui|vrai|r|rework|on")
+_NO = re.compile("|no?|false|f|0+|nein|falsch|non|faux|falso|off|nan?|null|none")
 
 
 def decimal_marks(texts: Iterable[str]) -> tuple[set[str], str | None]:
@@ -97,12 +113,24 @@ def read_flag(text: str) -> bool:
     return bool(_YES.fullmatch(word)) or text in ("✓", "✔")
 
 
+def _status_words(text: str) -> list[str]:
+    """The words to look up for a status: the cell, the cell without a code before it, or each of SAP's."""
+    listed = re.fullmatch(r"[A-ZÖÜ]{3,4}( [A-ZÖÜ]{2,4})+", text.upper()) and "NOT" not in text.upper()
+    bare = re.sub(r"(?i)^(\d+|\w(?= ?[-:=]))\W*|\b(operation|op|job|order)\b", "", text)
+    return [letters(word) for word in (text, bare, *(text.split() if listed else ()))]
+
+
 def read_state(text: str) -> State | None:
     """The status in a cell. SAP lists several in one cell, and the furthest holds."""
     if text.lower() in BLANKS:
         return None
-    words = text.split() if re.fullmatch(r"[A-ZÖÜ]{3,4}( [A-ZÖÜ]{2,4})+", text) and "NOT" not in text else []
+    words = _status_words(text)
     for state, names in _STATES.items():
-        if any(re.fullmatch(names, letters(word)) for word in [text, *words]):
+        if any(re.fullmatch(names, word) for word in words):
             return state
     raise ValueError(text)
+
+
+def says_begun(text: str) -> bool:
+    """Whether a status says that work is under way, which "open" and "released" do not."""
+    return any(re.fullmatch(_RUNNING, word) for word in _status_words(text))

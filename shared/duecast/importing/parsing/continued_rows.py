@@ -3,18 +3,18 @@
 import re
 
 from duecast.importing.parsing.cells import Cells
+from duecast.importing.parsing.fields import TIMES
 from duecast.importing.travelers import ORDER_DETAILS
 
-_TIMES = ("start", "start_time", "end", "end_time", "date")
-_OF_TIME_LOG = (*_TIMES, "duration", "setup")
-_OF_ORDER = ("order", "order_date", "due", "order_status", *ORDER_DETAILS)
+_OF_TIME_LOG = (*TIMES, "duration", "setup", "done_quantity", "scrap")
+_OF_ORDER = ("order", "line", "order_date", "due", "order_status", *ORDER_DETAILS)
 
 
 def fill_down(cells: Cells) -> None:
     """Give rows that name no order the cells that they share with the row above."""
     orders, centers = cells.text("order"), cells.text("work_center")
     blank = [index for index in range(1, cells.count) if not orders[index]]
-    if not blank:
+    if not blank or not centers:
         return
     named_once = len(set(orders) - {""}) == cells.count - len(blank) and len(blank) > cells.count / 3
     time_logs = _time_logs(cells, blank)
@@ -30,7 +30,7 @@ def fill_down(cells: Cells) -> None:
 def _time_logs(cells: Cells, blank: list[int]) -> set[int]:
     """The rows with times but no work center, if the headers or their number show them to be no accident."""
     centers = cells.text("work_center")
-    times = [cells.text(field) for field in _TIMES if field in cells.columns]
+    times = [cells.text(field) for field in TIMES if field in cells.columns]
     found = {index for index in blank if not centers[index] and any(column[index] for column in times)}
     headers = [cells.columns.get(field, "").lower() for field in _OF_TIME_LOG]
     marked = any(re.search(r"time.?logs|\w/\w", header) for header in headers)

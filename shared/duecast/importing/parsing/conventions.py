@@ -10,12 +10,18 @@ from duecast.errors import DuecastError
 from duecast.importing.formats.table import Table
 from duecast.importing.parsing.amounts import HOURS, Unit, decimal_marks, read_number
 from duecast.importing.parsing.dates import DateOrder, possible_orders
-from duecast.importing.parsing.fields import DURATIONS, letters, unit_named
+from duecast.importing.parsing.fields import DURATIONS, QUANTITIES, letters, unit_named
 from duecast.importing.parsing.mapping import Mapping
 from duecast.importing.quality import QualityReport
 
 DATES = ("start", "end", "date", "order_date", "due")
 _ODOO_MINUTES = ("expectedduration", "realduration", "durationexpected")
+_LIKE = {
+    "setup": "duration",
+    "planned_setup": "planned",
+    "remaining": "planned",
+    "remaining_setup": "remaining",
+}
 
 
 def _values(table: Table, columns: dict[str, str], fields: tuple[str, ...]) -> Iterator[str]:
@@ -75,7 +81,7 @@ def decimal_mark(
     table: Table, columns: dict[str, str], usual: str | None, report: QualityReport
 ) -> str | None:
     """The decimal mark that the numbers prove, else the `usual` one, else the one of the file's format."""
-    proven, doubtful = decimal_marks(set(_values(table, columns, (*DURATIONS, "quantity"))))
+    proven, doubtful = decimal_marks(set(_values(table, columns, (*DURATIONS, *QUANTITIES))))
     if len(proven) == 1:
         return proven.pop()
     if usual or doubtful is None:
@@ -103,19 +109,42 @@ def units(table: Table, mapping: Mapping, elapsed: float | None, report: Quality
         unit = mapping.units.get(field) or unit_named(header) or unit_named(table.units.get(header, ""))
         if not unit and letters(header) in _ODOO_MINUTES:
             unit = "minutes"
-        unit = unit or found.get({"setup": "duration", "planned_setup": "planned"}.get(field, ""))
-        must_guess = not unit and "unit" not in mapping.columns
-        usual = _usual(table.columns[header], mapping.decimal) if must_guess else None
-        if usual:
-            ratios = {name: usual * HOURS[name] / (elapsed or 2) for name in ("hours", "minutes", "seconds")}
-            unit = min(ratios, key=lambda name: max(ratios[name], 1 / ratios[name]))
-            report.note(
-                f"{header!r} names no unit. Its usual value, {usual:g}, was taken to be {unit}."
-                f" --unit {field}=hours or --unit {field}=minutes changes that."
-            )
+        if field == "outside_days":
+            unit = unit or "days"
+        unit = unit or found.get(_LIKE.get(field, ""))
+        if not unit and "unit" not in mapping.columns:
+            unit = _guess_unit(table, mapping, field, elapsed, report)
         if unit:
             found[field] = unit  # type: ignore[assignment]
     return found
+
+
+def _guess_unit(
+    table: Table, mapping: Mapping, field: str, elapsed: float | None, report: QualityReport
+) -> str | None:
+    """The unit in which a column's usual value comes closest to the usual length of an operation."""
+    header = mapping.columns[field]
+    usual = _usual(table.columns[header], mapping.decimal)
+    if not usual:
+        return None
+    pieces = None
+    if field == "per_piece" and "quantity" in mapping.columns:
+        pieces = _usual(table.columns[mapping.columns["quantity"]], mapping.decimal)
+    if field == "per_piece" and not (pieces and elapsed):
+        raise DuecastError(
+            f"{table.name}: {header!r} names no unit, and no report shows it:"
+            f" give --unit {field}=minutes, --unit {field}=hours or --unit {field}=seconds"
+        )
+    names = ("hours", "minutes", "seconds")
+    length = (elapsed or 2) / (4 if "setup" in field else 1)
+    ratios = {name: usual * (pieces or 1) * HOURS[name] / length for name in names}
+    unit = min(ratios, key=lambda name: max(ratios[name], 1 / ratios[name]))
+    tell = report.note if field in ("duration", "setup") else report.warn
+    tell(
+        f"{header!r} names no unit. Its usual value, {usual:g}, was taken to be {unit}."
+        f" --unit {field}=hours or --unit {field}=minutes changes that."
+    )
+    return unit
 
 
 def _usual(column: list[str], decimal: str | None) -> float | None:

@@ -4,8 +4,11 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from duecast.importing.parsing.header_words import meanings, roles_by_words
+
 FIELDS = {
     "order": "The order, job or case",
+    "line": "The order's line or lot, which has a routing and a date of its own",
     "work_center": "Where the operation is done",
     "operation": "The operation's number in the routing",
     "machine": "The machine within the work center",
@@ -18,11 +21,20 @@ FIELDS = {
     "setup": "Set-up time worked, which is added to the duration",
     "planned": "Planned time for the whole lot",
     "planned_setup": "Planned set-up time, which is added to the planned time",
+    "per_piece": "Planned time for one piece, in place of the planned time for the lot",
+    "pieces_per_hour": "The planned rate, in place of the planned time for the lot",
+    "outside_days": "The days that a step takes at a supplier",
+    "remaining": "Planned time that is still to do",
+    "remaining_setup": "Set-up time that is still to do, which is added to the remaining time",
     "unit": "The unit of the row's durations",
     "order_date": "When the order came in",
     "due": "The date that the customer asked for",
     "part": "What is made",
     "quantity": "The order's quantity",
+    "done_quantity": "The good pieces that the operation has made",
+    "scrap": "The pieces that it has scrapped",
+    "remaining_quantity": "The pieces that it has still to make",
+    "complete": "Whether the operation is finished",
     "status": "The operation's status, or the order's",
     "order_status": "The order's status",
     "rework": "Whether the row is rework",
@@ -31,105 +43,126 @@ FIELDS = {
     "activity": "The name of the work, to pair starts with ends",
     "worker": "Who did it, to pair starts with ends",
 }
-DURATIONS = ("duration", "setup", "planned", "planned_setup")
+TIMES = ("start", "start_time", "end", "end_time", "date")
+DURATIONS = (
+    "duration", "setup", "planned", "planned_setup", "per_piece", "outside_days", "remaining",
+    "remaining_setup",
+)  # fmt: skip
+QUANTITIES = ("quantity", "done_quantity", "scrap", "remaining_quantity", "pieces_per_hour")
 
 # Patterns match a header's letters and digits alone, in lower case and without accents. Best first.
+# Most headers about starts, ends, durations and pieces are known by their words: see `header_words`.
 _ID = "(no|nr|num|nbr|number|nummer|id|code|ref|reference|key)?"
 _NAME = f"({_ID}|name|desc|description)"
-_ACTUAL = (
-    "(actual|act|real|reel|reelle|ist|op|oper|operation|job|work|labou?r|execution|exec|confirmed|event"
-    "|processing|process|production|prod|run|task|activity|step|effettiv[oa]|durchf|durchfuhrung)"
+_NO = (
+    "(n|no|nr|nro|num|numero|cod|code|codice|codigo|id|ref)?(de|di|du|d)?"  # Before a name, as in "N° d'OF".
 )
+_OF = "(de|di|del|du|d|dela)?"
 _WHEN = (
     "(date|time|stamp|ts|dt|tm|at|on|of|day|utc|local|datum|dat|uhrzeit|zeit|punkt|des|am|data|ora|fecha"
     "|hora|heure|de|tijd)"
 )
-_AROUND = f"({_ACTUAL}|{_WHEN}){{0,4}}"
-_UNIT = (
-    "(in)?(hours?|hrs?|h|minutes?|minuten|minuti|mins?|seconds?|secs?|s|days?|std|stunden|ore|horas|heures)"
-)
-_TIME = f"((time|duration|zeit|dauer)({_UNIT})?|{_UNIT})"
-_PLAN = "(plan(ned)?|expected|est(imated)?|standard|std|budget(ed)?|target|quoted|routing|soll|vorgabe)"
+_DATE = f"(data|fecha|date|f|dt){_OF}"
+_ASKED = "(richiesta|prevista|confermata|solicitada|requerida|comprometida|demandee|souhaitee|prevue|client)?"
 _PATTERNS = {
     "order": [
-        f"(manufacturing|production|prod|mfg|shop)order{_ID}|fertigungsauftrags?{_ID}|mo{_ID}|aufnr|productionid",
-        f"works?order{_ID}|wo{_ID}|job(order)?{_ID}|caseconceptname|caseid|arbeitsauftrag",
-        f"order{_ID}|auftrags?{_ID}|fanr|ordre(defabrication)?|n?of|ordine(diproduzione)?|commessa|odp|orden"
-        "(de(fabricacion|produccion|trabajo))?|ordem(deproducao)?|(productie|werk)order|zlecenie|заказ|工单号?|製造指図",
-        f"case{_ID}|(lot|batch|traveler|traveller|ticket){_ID}|(order|job)name",
+        f"(manufacturing|production|prod|mfg|shop)order{_ID}|fertigungsauftrags?{_ID}|mo{_ID}|aufnr|productionid"
+        f"|{_NO}(orden{_OF}(fabricacion|produccion|trabajo)|ordine{_OF}(produzione|lavoro|lavorazione)|od[pl]"
+        f"|ordre{_OF}(fabrication|production|travail))",
+        f"works?order{_ID}|wo{_ID}|job(order)?{_ID}|caseconceptname|caseid|arbeitsauftrag|{_NO}(of|ot|commessa)",
+        f"order{_ID}|auftrags?{_ID}|fanr|{_NO}(ordre|ordine|orden)|ordem(deproducao)?|(productie|werk)order"
+        "|zlecenie|заказ|工单号?|製造指図",
+        f"case{_ID}|(lot|batch|traveler|traveller|ticket){_ID}|(order|job)name|{_NO}(lote|lotto)",
+    ],
+    "sales_order": [f"(sales|customer)order{_ID}|so{_ID}|kundenauftrag|{_NO}(pedido|commande|ordinecliente)"],
+    "order_or_operation": [f"{_NO}op"],  # In Spanish and Italian, OP is the production order.
+    "line": [
+        f"(order|so|job|wo)(line|item|pos|position|suffix|split|release){_ID}|line(item){_ID}|auftragspos(ition)?"
+        f"|{_NO}(riga{_OF}(ordine|commessa)|linea{_OF}(pedido|orden)|ligne{_OF}commande)",
+        f"(line|ln|pos|position|suffix|split|sublot|lot|release|assembly(seq)?|asm){_ID}"
+        f"|{_NO}(riga|linea|ligne|posicion|posizione|partida|renglon)",
     ],
     "work_center": [
         f"(work|wrk|wk)(center|centre|cntr|ctr){_ID}|workstation{_ID}|wc{_ID}|arbeitsplatz{_ID}|arbpl"
-        "|postedetravail|postedecharge|centrodi?lavoro|centrodetraba(j|lh)o|puestodetrabajo|werkplek"
+        f"|{_NO}((poste|centre){_OF}(travail|charge)|(centro|puesto){_OF}(lavoro|traba(j|lh)o)|cdl)|werkplek"
         "|stanowisko|рабочиицентр|工作中心|作業区",
         "(work(center|centre|station)|wc)(name|desc|description)",
-        f"((resource|machine)(group|grp)|(work)?(station|cell)|center|centre|maschinengruppe|poste){_NAME}",
+        f"((resource|machine)(group|grp)|(work)?(station|cell)|center|centre|maschinengruppe){_NAME}"
+        f"|{_NO}(poste|centro|puesto|postazione|estacion)|wcvendor",
     ],
-    "resource": [f"(org)?res?source{_NAME}|risorsa|recurso"],
-    "machine": [f"(machine(center|centre)?|mach|equipment|asset|maschinen?|macchina|maquina){_NAME}"],
-    "department": [f"(department|dept|area|abteilung|reparto|(production)?line){_NAME}"],
+    "resource": [f"(org)?res?source{_NAME}|{_NO}(risorsa|recurso)"],
+    "machine": [
+        f"(machine(center|centre)?|mach|equipment|asset|maschinen?){_NAME}|{_NO}(macchina|maquina|machine)"
+    ],
+    "department": [
+        f"(department|dept|area|abteilung|(production)?line){_NAME}|{_NO}(reparto|seccion|departamento|atelier)"
+    ],
     "operation": [
         "operact|operationactivity|vorgangs?(nr|nummer)?|vornr|arbeitsgang|afo|avo",
-        f"(operation|oper|opr|op|routingstep|step)(seq|sequence)?{_ID}|operazione|fase|operacion|operacao",
-        f"(routing)?(sequence|seq){_ID}",
+        f"(operation|oper|opr|op|routingstep|step)(seq|sequence)?{_ID}"
+        f"|{_NO}(operazione|fase|operacion|operacao|operation|phase|etape|paso)",
+        f"(routing)?(sequence|seq){_ID}|{_NO}(secuencia|sequenza|sequence)",
         "workorder(id)?|activity",
     ],
     "activity": [
         f"(activity|conceptname|task|process|operation|op|step|vorgang|arbeitsgang|operazione|fase){_NAME}"
+        "|operacion|actividad|proceso|attivita|lavorazione|activite|tache"
     ],
-    "worker": [f"(worker|employee|emp|operator|user|mitarbeiter|personal){_NAME}"],
-    "start": [
-        f"fromtimetimelogs|(actual|act|real|ist){_AROUND}start{_AROUND}",
-        f"{_AROUND}(start(s|ed|ing)?|beginn?|began|anfang|inizio|inicio|debut|clock(ed)?in|punchin){_AROUND}",
-        f"from{_WHEN}*|{_WHEN}+(from|in)|in{_WHEN}+|von|isdd|isdz|начало|开始时间|開始日時",
+    "worker": [
+        f"(worker|employee|emp|operator|user|mitarbeiter|personal){_NAME}|{_NO}(operario|operador|operatore|operateur)"
     ],
+    "start": ["isdd|isdz", "начало|开始时间|開始日時"],
     "end": [
-        f"totimetimelogs|(actual|act|real|ist){_AROUND}(ende?|finish){_AROUND}",
-        f"{_AROUND}(end(es?|ed|ing)?|finish(ed)?|complet(e|ed|ion)|stop(ped)?|fine?|fim|eind|clock(ed)?out"
-        f"|punchout){_AROUND}",
-        f"(to|until|done){_WHEN}*|{_WHEN}+(to|out|done)|out{_WHEN}+|bis|iedd|iedz|окончание|结束时间|終了日時",
+        "iedd|iedz",
+        "окончание|结束时间|終了日時",
         "(event|time)?timestamp|datetime|(event)?time|zeitstempel|uhrzeit",
     ],
-    "date": ["(work|posting|labou?r|tran(saction)?|report|booking|shift|buchungs)?(date|datum)|day|fecha"],
-    "duration": [
-        f"(actual|act|real|ist)(run|labou?r|machine|work|processing|prod)?{_TIME}",
-        f"(run|labou?r|machine|work|worked|processing|process|bearbeitungs)?{_TIME}(worked|spent)?|durata|duree|duracion",
+    "date": [
+        "(work|posting|labou?r|tran(saction)?|report|booking|shift|buchungs)?(date|datum)|day|fecha|data|jour"
     ],
-    "setup": [f"(actual|act|ist)?(setup|rust){_TIME}"],
-    "planned": [
-        f"{_PLAN}(total)?{_TIME}(required)?({_UNIT})?|{_TIME}{_PLAN}|planned|estimate",
-        f"{_PLAN}(run|prod|production|processing|process|work|labou?r|machine|op|operation|operating){_TIME}"
-        f"|(run|prod|labou?r|machine)({_PLAN}{_TIME}|{_TIME}{_PLAN})",
-        "orepreviste|tempoprevisto|dureeprevue|tempsprevu|horasprevistas|duracion(prevista|esperada)|erwartetedauer",
-    ],
-    "planned_setup": [f"{_PLAN}(setup|set|rust){_TIME}"],
+    "per_piece": ["te"],
+    "planned_setup": ["tr"],
     "unit": ["capunitofmeasure(code)?|(time|duration)(unit|uom)|zeiteinheit"],
     "order_date": [
         f"(order|job|wo)(entry|received|created|creation|placed)?{_WHEN}+|({_WHEN})?ordered{_WHEN}*|auftragsdatum"
-        "|auftragseingang|bestelldatum|dataordine|datedecommande|fecha(de)?pedido",
+        f"|auftragseingang|bestelldatum|{_DATE}(ordine|commessa|commande|pedido|orden|of)",
         f"(order)?({_WHEN})?(arrival|arrived|received){_WHEN}*|order(created|placed|entered|entry)",
-        f"({_WHEN})?(created?|creation|entered|entry|opened|erfassungs|angelegt){_WHEN}*",
+        f"({_WHEN})?(created?|creation|entered|entry|opened|erfassungs|angelegt){_WHEN}*"
+        f"|{_DATE}(creazione|inserimento|emissione|apertura|creacion|alta|emision|creation|lancement)",
     ],
     "due": [
         f"(order|job|customer|cust|req|wo)?({_WHEN})?(due|requested|request|required|need(ed)?|want(ed)?)(by|delivery|ship)?{_WHEN}*"
-        f"|(customer|cust)?reqd?((delivery|deliv|ship){_WHEN}*|{_WHEN}+)",
+        f"|(customer|cust)?reqd?((delivery|deliv|ship){_WHEN}*|{_WHEN}+)"
+        f"|{_DATE}(richiesta|solicitada|requerida|demandee|souhaitee|besoin)",
         f"(expected|requested)?delivery(date|due)|({_WHEN})?(deadline|promised?){_WHEN}*|(liefer|wunsch|kunden)?termin"
-        "|lieferdatum|fallig(keit)?s?(datum|am)?|basicfin(ish)?(date)?|eckend(e|termin)|scadenza|data(di)?consegna"
-        "|echeance|datedelivraison|fecha(de)?entrega",
+        "|lieferdatum|fallig(keit)?s?(datum|am)?|basicfin(ish)?(date)?|eckend(e|termin)"
+        f"|({_DATE})?{_ASKED}{_OF}(scadenza|consegna|echeance|livraison|delai|entrega|vencimiento|compromiso|limite){_ASKED}",
+        "(confirmed|committed)(delivery|ship)?date",
     ],
     "part": [
-        f"(part|item|product|material|article|artikel|sku|productionitem|itemtomanufacture|teil|articolo){_ID}",
+        f"(part|item|product|material|article|artikel|sku|productionitem|itemtomanufacture|teil){_ID}"
+        f"|{_NO}(articolo|articulo|article|prodotto|producto|produit|pieza)|referencia",
         "(part|item|product|material)(name|desc|description|family)",
     ],
     "quantity": [
         "(work)?(order|job|lot|batch|make|prod|production)(qty|quantity|size)|(qty|quantity)(to(manufacture|produce)|ordered)"
-        "|auftragsmenge|losgrosse",
-        "qty|quantity|menge|vorgangsmenge|(op|operation)(qty|quantity)|quantita|quantite|cantidad|stuckzahl|pieces",
+        "|auftragsmenge|losgrosse|(quantita|qta)(ordinata|ordine|daprodurre)|cant(idad)?(pedida|afabricar|aproducir)"
+        "|(quantite|qte)(commandee|lancee|afabriquer|aproduire)",
+        "qty|quantity|menge|vorgangsmenge|(op|operation|run|planned|required|req|target)(qty|quantity)|stuckzahl|pieces"
+        "|(quantita|qta|quantite|qte|cantidad|cant)(prevista|prevue|richiesta|planificada)?|pezzi|piezas|unidades|sollmenge",
     ],
-    "order_status": ["(work|production|manufacturing)?(order|job|wo|mo)(status|state)|auftragsstatus"],
-    "status": ["(operation|op|step|system)?(status|state)|stato|estado|statut|etat"],
-    "rework": ["(is)?rework(ed|flag)?|nacharbeit|rilavorazione|retouche|retrabajo|iscorrectivejobcard"],
-    "reversed": ["(is)?(reversed|voided|void|deleted)|storniert|storno"],
+    "order_status": [
+        "(work|production|manufacturing)?(order|job|wo|mo)(status|state)|auftragsstatus"
+        f"|(stato|estado|statut|etat){_OF}l?(ordine|commessa|odp|orden|pedido|ordre|commande|of)"
+    ],
+    "status": [
+        "(operation|oper|op|step|system|task)?(status|state)|vorgangsstatus"
+        f"|(stato|estado|statut|etat|situacion)({_OF}l?(fase|operazione|operacion|operation))?"
+    ],
+    "rework": [
+        "(is)?rework(ed|flag)?|nacharbeit|rilavorazione|retouche|reprise|retrabajo|reproceso|iscorrectivejobcard"
+    ],
+    "reversed": ["(is)?(reversed|voided|void|deleted)|storniert|storno|stornato|anulado|annule"],
     "lifecycle": ["lifecycle(transition)?|transition|event(type)?"],
 }  # fmt: skip
 _COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _PATTERNS.items()}
@@ -141,10 +174,10 @@ _TABLE = re.compile(
 )
 
 _UNITS = {
-    "minutes": r"min(ute[ns]?|uti|s)?",
-    "hours": r"hours?|hrs?|h|stunden|std(?!\s*\w)|ore|horas|heures",
-    "days": r"days?|tage?",
-    "seconds": r"sec(ond)?s?|sek(unden)?|s",
+    "minutes": r"min(ute[ns]?|uti|utos|s)?|mn",
+    "hours": r"hours?|hrs?|h|stunden|std(?!\s*\w)|ore|horas?|heures?",
+    "days": r"days?|tage?|giorni|gg|d[ií]as|jours",
+    "seconds": r"sec(ond[ei]?)?s?|seg(undos)?|sek(unden)?|s",
 }
 
 
@@ -153,23 +186,44 @@ def letters(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
 
 
+def _forms(header: str) -> list[str]:
+    """A header's letters: whole, and then without its table's name and what it has in brackets."""
+    whole = unicodedata.normalize("NFKC", header).strip()
+    bare = letters(_TABLE.sub("", re.sub(r"[(\[].*?[)\]]", "", whole)))
+    if re.search(r"(?i)[(\[].*(plan|sched|soll|est\b|prev)", whole):
+        bare = "planned" + bare
+    if re.search(r"(?i)[(\[].*(/|\bper\b)\s*(pc|piece|unit|part|ea|st|pz)", whole):
+        bare += "each"
+    return list(dict.fromkeys([letters(whole), bare]))
+
+
 @lru_cache(maxsize=4096)
 def roles(header: str) -> dict[str, tuple[int, int]]:
     """What a column with this header may be, each with a rank: the lowest is the best."""
     if len(header) > 100:
         return {}
-    whole = unicodedata.normalize("NFKC", header).strip()
-    bare = re.sub(r"[(\[].*?[)\]]", "", whole)
-    forms = dict.fromkeys(map(letters, (whole, _TABLE.sub("", bare))))
-    if re.search(r"(?i)[(\[].*(plan|sched|soll|est\b)", whole):
-        forms = dict.fromkeys([letters(whole), "planned" + letters(bare)])
     found: dict[str, tuple[int, int]] = {}
-    for loss, form in enumerate(forms):
+    understood = False
+    for loss, form in enumerate(filter(None, _forms(header))):
+        ranks = {} if understood else roles_by_words(form)
+        understood = understood or bool(ranks)
         for role, patterns in _COMPILED.items():
             rank = next((rank for rank, pattern in enumerate(patterns) if pattern.fullmatch(form)), None)
             if rank is not None:
-                found.setdefault(role, (rank, loss))
+                ranks.setdefault(role, rank)
+        for role, rank in ranks.items():
+            found.setdefault(role, (rank, loss))
     return found
+
+
+def says(header: str, meaning: str) -> bool:
+    """Whether one of a header's words has this meaning, such as "actual" or "total"."""
+    return any(meaning in meanings(form) for form in _forms(header[:100]))
+
+
+def says_actual(header: str) -> bool:
+    """Whether a header says that its column is what happened, and no plan."""
+    return says(header, "actual") or letters(header) in ("isdd", "isdz", "iedd", "iedz")
 
 
 def unit_named(text: str) -> str | None:

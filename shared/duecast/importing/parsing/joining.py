@@ -28,7 +28,10 @@ def join_repeats(traveler: Traveler, cells: Cells) -> None:
     for row in sorted(rows, key=lambda row: (row.void, row.state == "cancelled", -(row.planned or 0))):
         row.void |= row.state == "cancelled" and not order_cancelled
         identifiable = row.began or row.number is not None
-        first = kept.setdefault(row.key if identifiable else row.index, row)
+        key = (
+            row.key if row.began else (*row.key, bool(row.rework))
+        )  # Rework may wait under its step's number.
+        first = kept.setdefault(key if identifiable else row.index, row)
         if row.void:
             cells.report.add("skipped", TAKEN_BACK, cells.place(row.index))
         elif first is not row:
@@ -42,8 +45,12 @@ def join_days(traveler: Traveler, by_day: set[int], cells: Cells) -> None:
     days: dict[object, Row] = {}
     for row in sorted(traveler.rows, key=lambda row: row.void):
         day = row.center, row.number, row.machine, row.start, row.rework
-        first = days.setdefault(day if row.index in by_day else row.index, row)
+        first = days.setdefault(day if row.index in by_day and row.began else row.index, row)
         if first is not row and not row.void:
             first.end = first.ended + (row.ended - row.began)
+            if row.made is not None:
+                first.made = (
+                    max(first.made or 0, row.made) if row.made_so_far else (first.made or 0) + row.made
+                )
             cells.report.add("merged", "added to the operation's hours of that day", cells.place(row.index))
     traveler.rows = list(days.values())

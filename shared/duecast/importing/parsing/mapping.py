@@ -38,6 +38,7 @@ class Mapping(Settings, frozen=True, kw_only=True):
     dates: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     times_of_day: bool = False  # They were seen, so a report at 00:00 is at midnight.
+    checked: bool = False  # Its columns were set against their values, which release 0.1.0 did not do.
     encoding: str | None = None  # Of files that are not Unicode.
     sheet: str | None = None
     headers: tuple[str, ...] = ()

@@ -43,6 +43,9 @@ class Spellings:
             self._stored.add(name)
             self._by_key.setdefault(name_key(name), name)
 
+    def is_stored(self, name: str) -> bool:
+        return name in self._stored
+
     def settle(self, names: Iterable[str | None]) -> dict[str | None, str | None]:
         """The spelling to use for each of these."""
         counts = Counter(filter(None, names))

@@ -1,8 +1,8 @@
 """From a table to its orders' travelers. Every row is used, merged or skipped, and the report says which."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -15,13 +15,17 @@ from duecast.importing.formats.table import Memo, Table
 from duecast.importing.parsing import amounts, conventions, joining
 from duecast.importing.parsing.cells import Cells
 from duecast.importing.parsing.continued_rows import fill_down
-from duecast.importing.parsing.fields import letters, unit_named
+from duecast.importing.parsing.dates import BLANKS
+from duecast.importing.parsing.evidence import MARKER_NAME
+from duecast.importing.parsing.fields import TIMES, letters, says, says_actual, unit_named
 from duecast.importing.parsing.mapping import Mapping
-from duecast.importing.parsing.matching import LIFECYCLE, MARKER_NAME
+from duecast.importing.parsing.matching import LIFECYCLE
 from duecast.importing.parsing.names import Spellings, read_name
+from duecast.importing.parsing.scheduled import clear_scheduled
 from duecast.importing.parsing.timing import Timing
 from duecast.importing.quality import MARKER, NO_TRANSITION, QualityReport
-from duecast.importing.travelers import Batch, Row, Traveler
+from duecast.importing.travelers import Batch, Layout, Row, Traveler
+from duecast.shop.names import name_key
 
 _ROWS_PER_ORDER = limits.EVENTS_PER_ORDER // 2 - 100  # Each may become a start and an end.
 
@@ -32,7 +36,7 @@ class TableReader:
     """Reads a mapped table as a batch of travelers.
 
     `mapping` is the given one, with what the values showed of units and times of day. A `live` table comes
-    from a query: see `Batch`.
+    from a query: see `Batch`. With `confirmed`, the user or an earlier import chose the columns of times.
     """
 
     def __init__(
@@ -43,9 +47,12 @@ class TableReader:
         spellings: dict[str, Spellings],
         report: QualityReport,
         live: bool,
+        layout: Layout,
+        confirmed: bool,
     ) -> None:
+        self.layout, self.confirmed = layout, confirmed
         self.table, self.spellings, self.report, self.live = table, spellings, report, live
-        self.cells = cells = Cells(table, mapping.columns, report, lenient=live)
+        self.cells = cells = Cells(table, _columns_to_read(mapping.columns, layout), report, lenient=live)
         if not live:
             fill_down(cells)
         self.transitions: list[str | None] = Memo(_transition).over(cells.text("lifecycle"))
@@ -60,26 +67,23 @@ class TableReader:
         for index, (reason, value) in sorted(self.cells.faults.items()):
             self.report.add("skipped", reason, self.cells.place(index, value))
         for traveler in travelers.values():
-            self._join_rows(traveler)
-        travelers = {name: traveler for name, traveler in travelers.items() if traveler.rows}
+            if self.layout == "headers":
+                traveler.state, traveler.rows = traveler.state or traveler.state_of_rows(), []
+            else:
+                self._join_rows(traveler)
         if not travelers and self.cells.faults and not self.live:
             index, (reason, value) = min(self.cells.faults.items())
             raise DuecastError(f"no row can be used. {self.cells.place(index, value)}: {reason}")
-        every = travelers.values()
-        return Batch(
-            travelers,
-            self.live,
-            latest=max(filter(None, (traveler.last for traveler in every)), default=None),
-            shows_plan=any(not row.void for traveler in every for row in traveler.ahead),
-            has_status=any(traveler.state or traveler.rows[0].state for traveler in every),
-            row_per_operation=all(len({row.number for row in t.rows}) == len(t.rows) for t in every),
-        )
+        batch = Batch.of(travelers, self.live, self.table.name, self.layout, self.table.locator())
+        batch.has_centers = "work_center" in self.cells.columns
+        return batch
 
     def _skip_non_operations(self) -> None:
         """Skip the rows that lack an order or a work center, or that report no work."""
         cells = self.cells
         orders, centers = cells.text("order"), cells.text("work_center")
-        markers = {name for name in set(centers) if MARKER_NAME.fullmatch(letters(name))}
+        centers = centers or orders  # The layout has none.
+        markers = {name for name in set(cells.text("work_center")) if MARKER_NAME.fullmatch(letters(name))}
         for index, (order, center) in enumerate(zip(orders, centers, strict=True)):
             if not order or not center:
                 cells.skip(index, "no work center" if order else "no order")
@@ -95,14 +99,15 @@ class TableReader:
         names = self.cells.read(field, read_name, what, vital=vital, strict=vital)
         if field not in self.cells.columns:
             return names
-        spelled = self.spellings[field].settle(names)
+        of_parts = field == "order" and self.layout == "part routings"
+        spelled = self.spellings["part" if of_parts else field].settle(names)
         respelt = sorted((str(old), new) for old, new in spelled.items() if old != new)
         if respelt:
             old, new = respelt[0]
             self.report.note(f"Names that differ only in case or spaces are one {field}: {old!r} is {new!r}.")
         return [spelled[name] for name in names]
 
-    def _hours(self, *fields: str, vital: bool) -> list[Any]:
+    def _hours(self, *fields: str, vital: bool = False, strict: bool = True) -> list[Any]:
         """Each row's sum of these durations, in hours."""
         cells, columns = self.cells, []
         row_units = Memo(unit_named).over(cells.text("unit"))
@@ -112,7 +117,9 @@ class TableReader:
                 for index, (text, unit) in enumerate(zip(texts, row_units, strict=False)):
                     texts[index] = f"{text} {unit}" if unit and text[-1:].isdigit() else text
             what = f"a duration from 0 to {limits.STEP_HOURS:,} hours"
-            columns.append(cells.read(field, partial(self._duration, field), what, vital=vital))
+            columns.append(
+                cells.read(field, partial(self._duration, field), what, vital=vital, strict=strict)
+            )
         if len(columns) < 2:
             return columns[0] if columns else [None] * cells.count
         return [a if b is None else round((a or 0) + b, 6) for a, b in zip(*columns, strict=True)]
@@ -121,7 +128,14 @@ class TableReader:
         hours = amounts.read_hours(text, self.mapping.decimal, self.mapping.units.get(field, "hours"))
         if hours is not None and hours > limits.STEP_HOURS:
             raise ValueError(text)
+        if hours and field == "per_piece":
+            base = re.search(r"(?i)(?:per|pro|/) ?(10+)\b", self.cells.columns[field])
+            return hours / int(base[1]) if base else hours
         return hours and round(hours, 6)
+
+    def _quantities(self, field: str) -> list[Any]:
+        number = partial(amounts.read_number, decimal=self.mapping.decimal)
+        return self.cells.read(field, number, "a quantity", strict=False)
 
     def _rows(self) -> list[Row]:
         """A traveler's row for each row of the table, skipped ones included."""
@@ -130,74 +144,149 @@ class TableReader:
         for index in (index for index, taken_back in enumerate(void) if taken_back):
             for column in filter(None, (cells.text("duration"), cells.text("setup"))):
                 column[index] = column[index].strip("-−()")
-        states = cells.read("status", amounts.read_state, "a known status", strict=False)
-        starts, ends = self.timing.spans(self._hours("duration", "setup", vital=True))
+        states = self._states()
+        spanned = cells.columns.keys() >= {"start", "end"}  # Then time worked is only evidence.
+        worked = self._hours("duration", "setup", vital=not spanned, strict=not spanned)
+        starts, ends = self.timing.spans([None] * cells.count if spanned else worked)
         for index, transition in enumerate(self.transitions):
             if transition == "start":
                 starts[index], ends[index] = ends[index], None
-        self._drop_scheduled(starts, ends, states)
-        self._drop_future(starts, ends)
         self._has_void_rows = any(void) or "cancelled" in states
         columns = (  # In the order of a row's fields.
-            self._names("work_center", vital=True),
+            self._names("work_center", vital=True) if "work_center" in cells.columns else [""] * cells.count,
             cells.read("operation", amounts.read_operation, "an operation number", strict=False),
             self._names("machine"),
             starts,
             ends,
-            self._hours("planned", "planned_setup", vital=False),
+            self._hours("planned", "planned_setup"),
             cells.read("rework", amounts.read_flag, "yes or no", strict=False),
             states,
             map(bool, void),
             range(cells.count),
         )
-        return list(map(Row, *columns))
+        rows = list(map(Row, *columns))
+        self._add_plan(rows)
+        self._add_progress(rows)
+        clear_scheduled(rows, cells, worked, self.confirmed or self.live)
+        self._mark_steps(rows, worked)
+        return rows
 
-    def _drop_scheduled(self, starts: list[Any], ends: list[Any], states: list[Any]) -> None:
-        """Clear the planned dates that Odoo's work orders bear until they are done."""
-        headers = set(map(letters, self.table.headers))
-        if "expectedduration" not in headers or headers & {"duration", "lossreason", "productivity"}:
-            return
-        if not any(states):
-            self.report.note(
-                "If these are Odoo's work orders, export their status too: only it tells plans apart."
+    def _states(self) -> list[Any]:
+        """Each row's status, with its flag of completion."""
+        cells = self.cells
+        states = cells.read("status", amounts.read_state, "a known status", strict=False)
+        unread = {text for text, state in zip(cells.text("status"), states, strict=False) if not state}
+        if unknown := sorted(text for text in unread if text.lower() not in BLANKS):
+            self.report.warn(
+                f"{cells.columns['status']!r} has statuses that are not known, and were taken as empty:"
+                f" {', '.join(map(repr, unknown[:5]))}. Write them as open, on hold, completed or cancelled."
             )
-        for index, state in enumerate(states):
-            if state not in (None, "done"):
-                ends[index] = None
-            if state not in (None, "done", "open"):
-                starts[index] = None
+        if "complete" not in cells.columns:
+            return states
+        flags = cells.read("complete", amounts.read_flag, "yes or no", strict=False)
+        return [_with_flag(state, flag) for state, flag in zip(states, flags, strict=True)]
 
-    def _drop_future(self, starts: list[Any], ends: list[Any]) -> None:
-        """Clear times that lie in the future: one mistyped year would move the shop's clock for good."""
-        limit = datetime.now(UTC) + timedelta(days=limits.DAYS_AHEAD)
-        future = [i for i, (s, e) in enumerate(zip(starts, ends, strict=True)) if (e or s or limit) > limit]
-        if not self.live and len(future) > len(starts) / 10:
-            self.report.note(
-                f"{self.table.name}: {len(future):,} reports lie in the future. Are they a plan?"
+    def _add_plan(self, rows: list[Row]) -> None:
+        """Add the times per piece, the set-up within the plan, and the days outside."""
+        fields = self.cells.columns
+        if "per_piece" in fields:
+            _fill(rows, "per_piece", self._hours("per_piece"))
+        elif "pieces_per_hour" in fields:
+            _fill(rows, "per_piece", [rate and 1 / rate for rate in self._quantities("pieces_per_hour")])
+        if "planned_setup" in fields:
+            _fill(rows, "setup", self._hours("planned_setup"))
+        if "outside_days" in fields:
+            _fill(rows, "outside", self._hours("outside_days"))
+
+    def _add_progress(self, rows: list[Row]) -> None:
+        """Add the time that remains, and the pieces that are made."""
+        fields = self.cells.columns
+        remaining = self._hours("remaining", "remaining_setup")
+        if any(remaining):  # A column of zeros is not in use.
+            _fill(rows, "remaining", remaining)
+        if "done_quantity" in fields:
+            pairs = zip(self._quantities("done_quantity"), self._quantities("scrap"), strict=True)
+            _fill(
+                rows, "made", [good + scrap if good is not None and scrap else good for good, scrap in pairs]
             )
-            return
-        for index in future:
-            self.cells.note(index, "lies in the future, and was taken as not done yet")
-            ends[index] = None
-            if starts[index] and starts[index] >= limit:
-                starts[index] = None
+            if says(fields["done_quantity"], "total"):
+                _fill(rows, "made_so_far", [True] * len(rows))
+        elif "remaining_quantity" in fields:
+            pairs = zip(self._quantities("quantity"), self._quantities("remaining_quantity"), strict=True)
+            _fill(
+                rows,
+                "made",
+                [max(lot - left, 0) if lot and left is not None else None for lot, left in pairs],
+            )
+            _fill(rows, "made_so_far", [True] * len(rows))
+        if fields.keys() & {"per_piece", "pieces_per_hour", "done_quantity", "remaining_quantity"}:
+            _fill(rows, "pieces", self._quantities("quantity"))
+        counted = fields.get("done_quantity") or fields.get("remaining_quantity")
+        if (
+            counted
+            and fields.keys() & {"planned", "per_piece"}
+            and not fields.keys() & {"status", "complete"}
+        ):
+            self.report.warn(
+                f"With no status, an operation that has made under 90% of its lot by {counted!r} is taken to"
+                " go on, unless its order has no other work left and has been silent for two weeks."
+            )
+
+    def _mark_steps(self, rows: list[Row], worked: list[Any]) -> None:
+        """For the rows with no time of work: whether the table has any, and what their hours are."""
+        header = self.cells.columns.get("duration", "")
+        for row in rows:
+            if row.start or row.end:
+                continue
+            row.from_routing = self.layout != "reports"
+            if row.state is None and _has_nothing_left(row):
+                row.state = "done"
+            hours = worked[row.index]
+            if not hours or row.state in ("done", "cancelled"):
+                continue
+            if row.planned is None and row.per_piece is None and not says_actual(header):
+                row.planned = hours
+                self.report.warn(
+                    f"Where a step has not begun, its time under {header!r} was taken for its plan."
+                )
+            elif says_actual(header):
+                row.worked = hours
+
+    def _order_names(self) -> list[Any]:
+        """Each row's order. A line is an order of its own, such as S1/2."""
+        names, lines = self._names("order", vital=True), self.cells.text("line")
+        if not lines:
+            return names
+        known = self.spellings["order"]
+        lots = {
+            (name, line): name_key(line.removesuffix(".0"))
+            for name, line in zip(names, lines, strict=True)
+            if name
+        }
+        named, seen = {}, set()
+        for (name, line), key in sorted(lots.items(), key=lambda lot: (lot[0][0], len(lot[1]), lot[1])):
+            own = f"{name}/{key}"[-limits.NAME_LENGTH :] if key else name
+            # An order that was stored before its lines were known stays its first line.
+            stays = name not in seen and known.is_stored(name) and not known.is_stored(own)
+            named[name, line] = name if stays else own
+            seen.add(name)
+        return [named.get(lot) for lot in zip(names, lines, strict=True)]
 
     def _order_columns(self) -> dict[str, tuple[list[Any], _Choice]]:
         """For each field of a traveler: every row's value, and which holds where an order's rows differ."""
         cells = self.cells
-        number = partial(amounts.read_number, decimal=self.mapping.decimal)
         return {
             "ordered": (self.timing.order_dates(), min),
             "due": (self.timing.due_dates(), max),
             "part": (self._names("part"), min),
-            "quantity": (cells.read("quantity", number, "a quantity", strict=False), max),
+            "quantity": (self._quantities("quantity"), max),
             "state": (cells.read("order_status", amounts.read_state, "a known status", strict=False), max),
         }
 
     def _travelers(self, rows: list[Row]) -> dict[str, Traveler]:
         """The usable rows, by order."""
         cells, travelers = self.cells, dict[str, Traveler]()
-        names = self._names("order", vital=True)
+        names = self._order_names()
         columns = self._order_columns()
         crowded = {name for name, count in Counter(names).items() if count > _ROWS_PER_ORDER}
         by_row = zip(*(values for values, _ in columns.values()), strict=True)
@@ -207,8 +296,6 @@ class TableReader:
                 cells.skip(row.index, "no work center" if name else "no order")
             elif name in crowded:
                 cells.skip(row.index, f"its order has more than {_ROWS_PER_ORDER:,} rows", name)
-            elif row.rework and not row.began:
-                cells.skip(row.index, "rework that has not begun")
             if row.index in cells.faults:
                 continue
             traveler = travelers.get(name)
@@ -220,6 +307,8 @@ class TableReader:
                     if value is not None:
                         known, choose = getattr(traveler, field), columns[field][1]
                         setattr(traveler, field, value if known is None else choose(value, known))
+                if values[0] and traveler.ordered_at < 0:
+                    traveler.ordered_at = row.index
             traveler.rows.append(row)
         return travelers
 
@@ -230,6 +319,38 @@ class TableReader:
             joining.join_repeats(traveler, self.cells)
         if self.timing.by_day:
             joining.join_days(traveler, self.timing.by_day, self.cells)
+
+
+def _columns_to_read(columns: dict[str, str], layout: Layout) -> dict[str, str]:
+    """A part's routing is read like an order's. The times on an order's header are no report."""
+    if layout == "part routings":
+        return {field: header for field, header in columns.items() if field != "quantity"} | {
+            "order": columns["part"]
+        }
+    if layout == "headers":
+        return {
+            field: header for field, header in columns.items() if field not in (*TIMES, "duration", "setup")
+        }
+    return columns
+
+
+def _fill(rows: list[Row], field: str, values: list[Any]) -> None:
+    for row, value in zip(rows, values, strict=True):
+        setattr(row, field, value)
+
+
+def _has_nothing_left(row: Row) -> bool:
+    """Whether a step's hours remaining or its pieces show that it is done."""
+    if row.remaining is not None:
+        return row.remaining == 0 and bool(row.planned or row.per_piece) and not row.outside
+    return bool(row.made and row.pieces and row.made >= row.pieces)
+
+
+def _with_flag(state: amounts.State | None, complete: bool | None) -> amounts.State | None:
+    """A row's status, given its flag of completion. A closed order's unflagged steps are over too."""
+    if complete is None or state in ("cancelled", "done"):
+        return state
+    return "done" if complete else state or "open"
 
 
 def _transition(text: str) -> str | None:

@@ -26,7 +26,7 @@ class Timing:
 
     def __init__(self, cells: Cells, order: DateOrder | None, zone: ZoneInfo, times_of_day: bool) -> None:
         self.cells, self.zone = cells, zone
-        self._read: Callable[[str], datetime | None] = partial(read_date, order=order)
+        self._read: Callable[[str], datetime | None] = partial(read_date, order=order, zone=zone)
         self._midnights = Memo(self._midnight)
         self.by_day: set[int] = set()  # Rows that book hours to a day.
         starts, ends, days = map(self._dates, ("start", "end", "date"))

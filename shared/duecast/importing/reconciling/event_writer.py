@@ -8,13 +8,22 @@ from typing import Any
 from msgspec.structs import replace
 
 from duecast import limits
-from duecast.importing.reconciling.stored import STATUS_EVENTS, StoredOrder, imported_id, is_imported
+from duecast.importing.reconciling.remaining import falls_short, hours_left
+from duecast.importing.reconciling.stored import (
+    STATUS_EVENTS,
+    StoredOrder,
+    imported_id,
+    is_imported,
+    is_progress,
+)
 from duecast.importing.travelers import Row, Traveler
 from duecast.orders import events as ev
 from duecast.orders.order import derive_order
+from duecast.orders.time_rule import lies_ahead
 from duecast.shop.names import name_key
 
 _cached_name_key = lru_cache(maxsize=4096)(name_key)
+_SILENCE = timedelta(days=14)  # After which a last operation that is short of its lot is over.
 
 
 def start_id(order: str, center: str, number: int | None, machine: str | None, start: datetime) -> str:
@@ -77,6 +86,9 @@ class EventWriter:
         )
         self.events: list[Any] = []
         self._visits, self._ahead = traveler.visits(), traveler.ahead
+        self._done_untimed: list[Row] = []  # Steps that are done, though no report says when.
+        if self._ahead:
+            self._set_aside_done_steps()
         self._only_partial: set[str] = set()  # Ids of corrections that change nothing but `partial`.
         self._ids = {event.id for event in stored.events}
         self._keeps_plan = stored.planned_elsewhere and not self._replans()
@@ -86,9 +98,10 @@ class EventWriter:
         """The events that are not stored yet. `goes_on` holds the order open after its last report."""
         if not self.traveler.rows:
             self.traveler.state = "cancelled" if self.stored.entry else None
-        self._write_reports(goes_on and not self._ahead)
+        self._write_reports(goes_on and not self._ahead and not self._running())
         self._write_status()
         self._write_plan()
+        self._write_release()
         if self._only_partial:  # They are worth storing only if they change the order.
             plain = [event for event in self.events if event.id not in self._only_partial]
             if derive_order([*self.stored.events, *plain]) == derive_order(
@@ -96,6 +109,20 @@ class EventWriter:
             ):
                 return plain
         return self.events
+
+    def _set_aside_done_steps(self) -> None:
+        """Keep what is done at an unknown time out of the work to come."""
+        traveler = self.traveler
+        to_do = [row for row in self._ahead if row.state != "done"]
+        if not to_do and not self._visits and traveler.state != "cancelled":
+            traveler.state = "done"
+        elif traveler.state == "done" and any(
+            row.rework and row.state not in (None, "done") for row in to_do
+        ):
+            traveler.state = "open"
+        if traveler.state not in ("done", "cancelled"):
+            self._done_untimed = [row for row in self._ahead if row.state == "done"]
+            self._ahead = to_do
 
     def _replans(self) -> bool:
         """Whether the export has a plan to set against one that came by another way."""
@@ -125,21 +152,70 @@ class EventWriter:
         rows = [row for visit in self._visits for row in visit]
         last = max(reversed(rows), key=lambda row: row.ended) if goes_on and rows else None
         unfinished = self._unfinished_states()
-        position, starts = 0, []
+        position, starts, progress = 0, [], []
         for visit in self._visits:
             final = visit[0]
             position += not final.rework
             number = final.number if self._numbered or final.rework else position
             if len(visit) > 1:
                 final = max(reversed(visit), key=lambda row: (row.end is None, row.ended))
+            partial = final is last or final.state in unfinished
+            left = None
+            if final.remaining or final.made is not None:
+                partial = partial or self._is_short(visit, final)
+                if partial or not final.end:
+                    left = hours_left(
+                        [*(row for row in visit if row is not final), final], self.traveler.quantity
+                    )
             for row in visit:
                 starts.append((row, number))
                 if row.end:
-                    partial = row is not final or row is last or row.state in unfinished
-                    self._write_report(row, number, partial)
+                    self._write_report(
+                        row, number, partial or row is not final, left if row is final else row.remaining
+                    )
+            if left is not None and not final.end:
+                progress.append((final, number, left))
         if self.stored.events:
             self._retract_missing(rows)
         self._write_starts(starts)
+        if progress or self.stored.events:
+            self._write_progress(progress)
+
+    def _is_short(self, visit: list[Row], final: Row) -> bool:
+        """Whether an operation's hours remaining or its pieces show that it goes on."""
+        if self.traveler.state in ("done", "cancelled") or final.state == "done":
+            return False
+        if final.remaining:
+            return True
+        alive = self._ahead or self._running() or final.state or self.now - final.ended < _SILENCE
+        return bool(alive) and falls_short(visit, self.traveler.quantity)
+
+    def _write_progress(self, running: list[tuple[Row, int | None, float]]) -> None:
+        """Write what remains of running work. An export gives that as of its own time, not of the start."""
+        stored = {
+            (event.work_center, event.operation, event.rework, event.remaining): event
+            for event in filter(is_progress, self.stored.of(ev.OperationStarted))
+        }
+        for row, number, left in running:
+            known = stored.get((row.center, number, bool(row.rework), left))
+            if known and row.began <= known.time <= self.now:
+                del stored[row.center, number, bool(row.rework), left]
+                continue
+            time = max(self.now, row.began)
+            id = imported_id(time, "progress", _cached_name_key(self.traveler.name), number, left)
+            where = {"work_center": row.center, "operation": number, "rework": bool(row.rework)}
+            self._write(ev.OperationStarted, id, time, remaining=min(left, limits.STEP_HOURS), **where)
+        for event in stored.values():
+            self._retract(event)
+
+    def _write_release(self) -> None:
+        """Write that an order is on the floor, where only its steps' statuses or progress show it."""
+        begun = self._done_untimed or any(row.made or row.worked for row in self._ahead)
+        if begun and not self._visits and not self.stored.latest(ev.OrderReleased):
+            time = self._arrival()
+            self._write(
+                ev.OrderReleased, imported_id(time, "released", _cached_name_key(self.traveler.name)), time
+            )
 
     def _unfinished_states(self) -> tuple[str, ...]:
         """The statuses that keep an operation open. One that all operations share is the order's."""
@@ -153,13 +229,15 @@ class EventWriter:
             if report.id not in origins:
                 self._retract(report)
 
-    def _write_report(self, row: Row, number: int | None, partial: bool) -> None:
+    def _write_report(self, row: Row, number: int | None, partial: bool, left: float | None) -> None:
         """Write a row's end, unless it is stored as it is."""
         old, order, rework = row.origin, self.traveler.name, bool(row.rework)
         same = False
+        left = min(left, limits.STEP_HOURS) if left is not None and partial else None
+        planned = row.planned if rework and partial else None  # No step holds the hours of rework.
         if old and (old.work_center, old.machine, old.time) == (row.center, row.machine, row.end):
             same = (old.start, old.operation, old.rework) == (row.start, number, rework)
-            if same and old.partial == partial:
+            if same and old.partial == partial and left in (None, old.remaining):
                 return
             if not is_imported(old) and old.start in (None, row.start):
                 return  # It came by another way, and the export agrees with it.
@@ -186,12 +264,14 @@ class EventWriter:
                 rework=rework,
                 start=row.start,
                 partial=partial,
+                planned=planned,
+                remaining=left,
             )
         )
 
     def _write_starts(self, rows: list[tuple[Row, int | None]]) -> None:
         """Write the starts of running work, and retract those that no row stands for."""
-        stored_starts = self.stored.of(ev.OperationStarted)
+        stored_starts = [event for event in self.stored.of(ev.OperationStarted) if not is_progress(event)]
         for event in stored_starts:
             if not any(_is_start_of(event, row, number) for row, number in rows):
                 self._retract(event)
@@ -199,7 +279,10 @@ class EventWriter:
             if not row.end and not any(_is_start_of(event, row, number) for event in stored_starts):
                 id = start_id(self.traveler.name, row.center, number, row.machine, row.began)
                 where = {"work_center": row.center, "operation": number, "machine": row.machine}
-                self._write(ev.OperationStarted, id, row.began, rework=bool(row.rework), **where)
+                planned = row.planned if row.rework else None
+                self._write(
+                    ev.OperationStarted, id, row.began, rework=bool(row.rework), planned=planned, **where
+                )
 
     def _write_status(self) -> None:
         """Write that the order is held, done or cancelled, and retract what no longer holds.
@@ -211,7 +294,11 @@ class EventWriter:
             state = None
         if state not in STATUS_EVENTS and not self.stored.events:
             return
-        time = self.traveler.last or (self.stored.entry.time if self.stored.entry else self.now)
+        time = self.traveler.last or self._arrival()
+        if state == "done" and self.stored.entry and not self._visits:
+            # An order book showed it open, and now shows it closed.
+            closing = self.stored.latest(ev.OrderCompleted)
+            time = closing.time if closing and time <= closing.time <= self.now else max(time, self.now)
         for status, kind in STATUS_EVENTS.items():
             stored = self.stored.of(kind)
             for event in filter(is_imported, stored):
@@ -220,50 +307,85 @@ class EventWriter:
             if status == state and not any(event.time == time or not is_imported(event) for event in stored):
                 self._write(kind, imported_id(time, status, _cached_name_key(self.traveler.name)), time)
 
-    def _steps(self, arrival: datetime) -> tuple[ev.Step, ...]:
-        """The routing. It leaves out rework, which was not known when the order came in."""
+    def _steps(self, arrival: datetime, with_rework: bool) -> tuple[ev.Step, ...]:
+        """The routing. Rework was not known when the order came in, and is a step only while it waits."""
         if self._keeps_plan:
             return self.stored.steps
-        operations = [visit for visit in self._visits if not visit[0].rework] + [[row] for row in self._ahead]
+        operations = [visit for visit in self._visits if not visit[0].rework]
+        operations += [[row] for row in self._ahead if not row.rework]
         has_plan = self._ahead or self.traveler.has_hours
         if has_plan and all(rows[0].number is not None for rows in operations):
             operations.sort(key=lambda rows: rows[0].number or 0)
-        steps = []
-        for rows in operations[: limits.ROUTING_STEPS]:
-            hours = rows[0].planned
-            if len(rows) > 1:
-                hours = max((row.planned for row in rows if row.planned is not None), default=None)
-            hours = (
-                self.typical_hours(rows[0].center, arrival)
-                if hours is None
-                else min(hours, limits.STEP_HOURS)
+        if with_rework:
+            after = max(
+                (i + 1 for i, rows in enumerate(operations) if rows[0].began), default=len(operations)
             )
-            steps.append(ev.Step(rows[0].center, hours, rows[0].number))
-        return tuple(steps)
+            operations[after:after] = [[row] for row in self._ahead if row.rework]
+        return tuple([self._step(rows, arrival) for rows in operations[: limits.ROUTING_STEPS]])
+
+    def _step(self, rows: list[Row], arrival: datetime) -> ev.Step:
+        """An operation's step. One that has progress but no report has only the hours that are left."""
+        first = rows[0]
+        hours = first.planned
+        if len(rows) > 1:
+            hours = max((row.planned for row in rows if row.planned is not None), default=None)
+        elif (first.remaining or first.made or first.worked) and not first.began and first.state != "done":
+            left = hours_left(rows, self.traveler.quantity)
+            hours = hours if left is None or self.traveler.state == "done" else left
+        hours = self.typical_hours(first.center, arrival) if hours is None else min(hours, limits.STEP_HOURS)
+        return ev.Step(first.center, hours, first.number)
+
+    def _arrival(self) -> datetime:
+        """When the order came in. A stored arrival that is doubted moves to the present."""
+        begun = self._visits[0][0].began if self._visits else None
+        entry = self.stored.entry
+        time = min(filter(None, [self.traveler.ordered, begun]), default=entry.time if entry else self.now)
+        return self.now if time > self.now and not self.stored.planned_elsewhere else time
 
     def _write_plan(self) -> None:
         """Write the order's arrival, a correction to it, or a change of its routing or date."""
         traveler, stored, entry = self.traveler, self.stored, self.stored.entry
-        begun = [self._visits[0][0].began] if self._visits else []
-        time = min(filter(None, [traveler.ordered, *begun]), default=entry.time if entry else self.now)
-        steps = self._steps(time)
+        time = self._arrival()
+        steps = planned = self._steps(time, with_rework=False)
+        if any(row.rework for row in self._ahead):
+            steps = self._steps(time, with_rework=True)
+            planned = planned or steps
         if not steps:
             return
         id = imported_id(traveler.ordered and time, _cached_name_key(traveler.name))
         content = traveler.details | {"hindsight": not traveler.has_hours}
-        plan = {"steps": steps, "requested": traveler.due}
         if entry is None:
-            self._write(ev.OrderArrived, id, time, quote=False, **content, **plan)
+            self._write(
+                ev.OrderArrived, id, time, quote=False, steps=planned, requested=traveler.due, **content
+            )
+            if steps != planned:
+                self._write_change(
+                    steps, None, max(time, self._visits[-1][0].began if self._visits else time)
+                )
             return
-        rerouted, redated = steps != stored.steps, traveler.due != stored.requested
+        changes = self._believed_changes()
+        lost = len(changes) < len(stored.changes)
+        rerouted, redated = lost or steps != stored.steps, lost or traveler.due != stored.requested
         if not stored.planned_elsewhere:
             wrong = rerouted and self._routing_was_wrong()
             if wrong or replace(entry, time=time, **content) != entry:
-                kept = {"steps": steps if wrong else entry.steps, "requested": entry.requested}
+                kept = {"steps": planned if wrong else entry.steps, "requested": entry.requested}
                 self._write(ev.OrderArrived, id, time, entry, quote=False, **content, **kept)
-            rerouted = rerouted and not wrong
+            rerouted = rerouted and not (wrong and steps == planned)
         if rerouted or redated:
-            self._write_change(steps if rerouted else None, traveler.due if redated else None, time)
+            after_changes = [change.time + timedelta(milliseconds=1) for change in changes]
+            due = traveler.due if redated else None
+            self._write_change(steps if rerouted else None, due, max([time, *after_changes]))
+
+    def _believed_changes(self) -> list[ev.OrderChanged]:
+        """The stored changes. Retracts those that an earlier import dated by a mistyped year."""
+        changes = []
+        for change in self.stored.changes:
+            if is_imported(change) and lies_ahead(change.time, self.now):
+                self._retract(change)
+            else:
+                changes.append(change)
+        return changes
 
     def _routing_was_wrong(self) -> bool:
         """Whether a new routing corrects the arrival, and is no change of plan.
@@ -276,7 +398,7 @@ class EventWriter:
         return before is None or before.hindsight or not before.open
 
     def _write_change(
-        self, steps: tuple[ev.Step, ...] | None, due: datetime | None, arrival: datetime
+        self, steps: tuple[ev.Step, ...] | None, due: datetime | None, earliest: datetime
     ) -> None:
         """Write a change, dated when the export showed it, or sooner where new reports must see it."""
         reported = [e.time for e in self.events if isinstance(e, ev.OperationEvent) and not e.replaces]
@@ -287,8 +409,7 @@ class EventWriter:
             time = self.traveler.last or self.now
         else:
             time = self.now
-        after_changes = [change.time + timedelta(milliseconds=1) for change in self.stored.changes]
-        time = max([time, arrival, *after_changes])
+        time = max(time, earliest)
         id = imported_id(
             time,
             "changed",
@@ -299,4 +420,4 @@ class EventWriter:
         self._write(ev.OrderChanged, id, time, steps=steps, requested=due)
 
     def _running(self) -> bool:
-        return any(not row.end for row in self.traveler.rows)
+        return any(row.start and not row.end for row in self.traveler.rows)

@@ -1,21 +1,92 @@
 """Sets a later export's traveler against what is known: which rows are the same, new, or corrections."""
 
 from collections.abc import Callable, Collection
+from datetime import datetime
 
 from msgspec import Struct
 
-from duecast.importing.travelers import ORDER_DETAILS, Batch, Row, Traveler
+from duecast.importing.quality import QualityReport
+from duecast.importing.travelers import ORDER_FIELDS, Batch, Row, Traveler
 
 # Whether the second row is a later version of the first.
 _Corrects = Callable[[Row, Row], object]
 
 
 class BatchComparison(Struct):
-    """A batch, and how it compares with what was known before it."""
+    """A batch, and how it compares with what was known before it.
+
+    What a batch says counts, however old its times are, unless it is an earlier state of what is known.
+    """
 
     batch: Batch
-    newer: bool  # It brings later news than any before.
+    newer: bool  # It brings later news than any before, or is known to be the newest.
+    behind: bool  # Its news ends before what is known.
+    earlier_state: bool  # It is behind, and lists work as still to do that was reported after its end.
     snapshot: bool  # It repeats most of the steps that were waiting, so those that it lacks are gone.
+    since: datetime | None  # When its first report began. It may leave out the reports before that.
+    overruled: set[str] = set()  # The orders for which what is known was kept against it.
+    reopened: set[str] = set()  # The orders of which it takes back a report.
+
+    def explain(self, report: QualityReport) -> None:
+        """Say what was taken back, and where the batch and the log disagree."""
+        if self.reopened:
+            report.warn(
+                f"{self.batch.name} lists work as still to do that was stored as begun or finished, so that"
+                f" was taken back for {_listed(self.reopened)}. If the file is old, run `duecast undo`."
+            )
+        if self.overruled:
+            report.warn(
+                f"{self.batch.name} and what is stored disagree about {_listed(self.overruled)}. The file"
+                " looks older, so what is stored was kept. If the file is right, import it again with"
+                " --newest."
+            )
+
+
+def _listed(orders: set[str]) -> str:
+    more = f" and {len(orders) - 10:,} more" if len(orders) > 10 else ""
+    return ", ".join(sorted(orders)[:10]) + more
+
+
+def compare(known: dict[str, Traveler], batch: Batch, latest: datetime) -> BatchComparison:
+    """Set a batch against the `known` versions of its orders. `latest` is the time of the latest news."""
+    newest, end = batch.live or batch.newest, batch.latest
+    behind = not newest and end is not None and end < latest
+    undone = [
+        (name, row)
+        for name, traveler in (known.items() if behind else ())
+        for row in _shown_as_undone(traveler, batch.travelers[name])
+        if row.ended > end
+    ]
+    # One finish that is the latest news of all is more likely taken back than a sign of an old file.
+    operations = {(name, row.number, row.center) for name, row in undone}
+    earlier_state = len(operations) > 1 or bool(undone and max(row.ended for _, row in undone) < latest)
+    reports = (row for traveler in batch.travelers.values() for row in traveler.reports) if known else ()
+    since = min((row.began for row in reports), default=None)
+    newer = newest or (end is not None and end > latest)
+    return BatchComparison(batch, newer, behind, earlier_state, is_snapshot(known, batch), since)
+
+
+def _shown_as_undone(known: Traveler, new: Traveler) -> list[Row]:
+    """The imported reports of work that an export lists as not begun, or as not ended."""
+    waiting = [
+        row for row in new.ahead if not (row.from_routing or row.void or row.state in ("done", "cancelled"))
+    ]
+    running = [row for row in new.rows if row.start and not row.end and row.state != "done"]
+    if not waiting and not running:
+        return []
+    restated = new.reports
+    keys = {row.key for row in restated}
+    unnumbered = [row for row in known.ahead if row.number is None]
+
+    def is_undone(old: Row) -> bool:
+        if any(old.end and old.start == row.start and _alike(old, row) for row in running):
+            return not any(row.end == old.end and _alike(old, row) for row in restated)
+        same = [row for row in waiting if old.same_operation(row) and bool(row.rework) == bool(old.rework)]
+        still_to_come = sum(row.center == old.center for row in unnumbered)
+        reported = any(old.same_operation(row) and bool(row.rework) == bool(old.rework) for row in restated)
+        return len(same) > still_to_come and not reported
+
+    return [row for row in known.reports if row.imported and row.key not in keys and is_undone(row)]
 
 
 def is_snapshot(known: dict[str, Traveler], batch: Batch) -> bool:
@@ -35,28 +106,72 @@ def merge(
 ) -> Traveler:
     """One traveler from what was known of an order and what an export shows of it.
 
-    A report that the export lacks is kept, since the export may be a window. An older export changes no plan.
-    `superseded` has the keys of the reports that were corrected or taken back before.
+    A report that the export lacks is kept, since the export may be a window, unless the export lists its step
+    as still to do. `superseded` has the keys of the reports, dates and hours that were corrected before.
     """
-    batch, last = compared.batch, known.last
-    stale = not batch.live and bool(batch.latest and last and batch.latest < last)
-    still_cancelled = known.state == "cancelled" and all(row.state == "cancelled" for row in new.rows)
+    stale = compared.earlier_state
+    _take_back(known, new, compared)
+    if compared.behind:
+        _keep_corrections(known, new, compared, superseded)
+    cancelled_rows = bool(new.rows) and all(row.state == "cancelled" for row in new.rows)
+    still_cancelled = known.state == "cancelled" and cancelled_rows
     reports, added = _reports(known, new, compared, superseded, stale)
     waiting = _plan_for(added, known)
     merged = Traveler(known.name, reports + _ahead(known, new, waiting, compared, stale))
     preferred, other = (known, new) if stale else (new, known)
-    for field in ("ordered", "due", *ORDER_DETAILS):
+    for field in ORDER_FIELDS:
         value = getattr(preferred, field)
         setattr(merged, field, getattr(other, field) if value is None else value)
+    # An export of reports that ends before this order's last one cannot know how the order stands.
+    end = compared.batch.latest
+    if compared.behind and new.reports and any(row.ended > end for row in reports):
+        stale = stale or new.state not in ("done", "cancelled")
     if stale or still_cancelled:
         merged.state = known.state
     else:
-        lasting = known.state if known.state == "cancelled" or not added else None
+        goes_on = added or known.name in compared.reopened or any(row.rework for row in new.ahead)
+        lasting = known.state if known.state == "cancelled" or not goes_on else None
         merged.state = new.state or merged.state_of_rows() or lasting
     if merged.state != "cancelled":
         for row in merged.rows:
             row.void |= row.state == "cancelled"
     return merged
+
+
+def _take_back(known: Traveler, new: Traveler, compared: BatchComparison) -> None:
+    """Remove from `known` the reports of work that the export lists as still to do."""
+    undone = _shown_as_undone(known, new)
+    if not compared.batch.newest and not compared.batch.live and compared.since:
+        said_to_wait = [row for row in new.ahead if row.state == "waiting"]
+        undone = [r for r in undone if r.ended >= compared.since or any(map(r.same_operation, said_to_wait))]
+    if compared.earlier_state and (undone or _differs_in_plan(known, new)):
+        compared.overruled.add(known.name)
+    elif undone:
+        compared.reopened.add(known.name)
+        known.rows = [row for row in known.rows if not any(row is gone for gone in undone)]
+        for row in new.rows:
+            row.take_plan(next(filter(row.same_operation, undone), row))
+
+
+def _differs_in_plan(known: Traveler, new: Traveler) -> bool:
+    hours = {row.key[:2]: row.planned for row in known.rows}
+    rerouted = any(row.planned not in (None, hours.get(row.key[:2], row.planned)) for row in new.rows)
+    return rerouted or new.due not in (None, known.due)
+
+
+def _keep_corrections(
+    known: Traveler, new: Traveler, compared: BatchComparison, superseded: Collection[object]
+) -> None:
+    """Clear from an export that is behind the due date and the hours that have been changed since."""
+    if new.due != known.due and ("due", new.due) in superseded:
+        new.due = None
+        compared.overruled.add(known.name)
+    hours = {row.key[:2]: row.planned for row in known.rows if row.number is not None}
+    for row in new.rows:
+        step = row.key[:2]
+        if hours.get(step, row.planned) != row.planned and (*step, row.planned) in superseded:
+            row.planned = hours[step]
+            compared.overruled.add(known.name)
 
 
 def _reports(
@@ -80,12 +195,17 @@ def _reports(
                 unpaired.append(row)
                 continue
             del absent[earlier.key]
-            outdated = (row.key in superseded and not compared.newer) or (earlier.end and not row.end)
-            kept.append(earlier if outdated else row.inherit(earlier))
+            corrected_since = row.key in superseded and not compared.newer and bool(row.end)
+            if corrected_since:
+                compared.overruled.add(known.name)
+            kept.append(earlier if corrected_since or (earlier.end and not row.end) else row.inherit(earlier))
         fresh = unpaired
     added = []
     for row in fresh:
         taken_back = not compared.newer and row.key in superseded and not any(map(row.same_operation, kept))
+        taken_back = taken_back and known.name not in compared.reopened
+        if taken_back and not row.void:
+            compared.overruled.add(known.name)
         ended_since = not row.end and any(
             old.start == row.start and _alike(old, row) and old.end for old in kept
         )
@@ -150,7 +270,7 @@ def _ahead(
     numbers = {row.number for row in new.rows if row.number is not None}
     before = {row.number for row in known.rows if row.number is not None}
     if not numbers or not before:
-        replans = not stale and (listed or compared.snapshot)
+        replans = not stale and (listed or (compared.snapshot and new.rows))
         return listed if replans else waiting
     if stale:
         covered = range(min(before), max(before) + 1)
@@ -167,4 +287,5 @@ def _ahead(
             return False
         return not (from_the_top and (listed or number < max(numbers)))
 
-    return listed + [row for row in waiting if stays(row.number)]
+    shows_rework = compared.snapshot or any(row.rework for row in new.rows)
+    return listed + [row for row in waiting if (not shows_rework if row.rework else stays(row.number))]

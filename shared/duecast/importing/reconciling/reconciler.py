@@ -8,11 +8,12 @@ from zoneinfo import ZoneInfo
 
 from duecast import limits
 from duecast.errors import DuecastError
+from duecast.importing.doubts import RecentNews
 from duecast.importing.parsing.names import Spellings
 from duecast.importing.quality import QualityReport
 from duecast.importing.reconciling.event_writer import EventWriter
 from duecast.importing.reconciling.fresh_ids import with_fresh_ids
-from duecast.importing.reconciling.merging import BatchComparison, is_snapshot, merge
+from duecast.importing.reconciling.merging import compare, merge
 from duecast.importing.reconciling.missing_orders import (
     closed_as_missing,
     closing,
@@ -29,7 +30,6 @@ from duecast.orders.order import Order, OrderHistory
 from duecast.shop.names import name_key
 from duecast.shop.shop import Shop
 
-_FLOOR_NEWS = (ev.OperationEvent, ev.OrderArrived)
 _NOTHING = StoredOrder("", ())
 _NEVER = datetime.min.replace(tzinfo=UTC)
 
@@ -46,7 +46,8 @@ class Reconciler:
         self.definition: Shop | None = None
         self.orders = OrderHistory()
         self.centers: set[str] = set()
-        self.latest: datetime | None = None  # The time of the latest stored report or arrival.
+        self.recent = RecentNews()
+        self.latest: datetime | None = None  # Of the stored reports and arrivals that are believed.
         self.judged_open: list[str] = []  # By the last call of `new_events`.
         self.scope = Scope()  # Of the last call of `new_events`.
         self.taken_back: set[str] = set()  # The ids of the events of imports that were undone.
@@ -77,8 +78,8 @@ class Reconciler:
                     self.spellings["work_center"].keep(center)
             for field in ("order", "machine", "part"):
                 self.spellings[field].keep(getattr(event, field, None))
-            if isinstance(event, _FLOOR_NEWS) and (self.latest is None or event.time > self.latest):
-                self.latest = event.time
+        self.recent.extend(about_orders)
+        self.latest = self.recent.latest()
 
     def forget_past_operations(self) -> None:
         """Free their memory. They are learned again when they are needed."""
@@ -106,7 +107,7 @@ class Reconciler:
             self._refuse_unknown_centers(batch, report)
         covered = [first_date(batch.travelers.values()) for batch in batches]
         covered += [batch.latest for batch in batches]
-        travelers = self._merged(batches)
+        travelers = self._merged(batches, report)
         self.scope = self._scope(travelers, list(filter(None, covered)), report)
         if not any(batch.live for batch in batches):  # A query's batch has only the orders that changed.
             self.scope.missing_orders = self._missing(travelers, self.scope.last_date, report)
@@ -189,7 +190,7 @@ class Reconciler:
             return []  # The export is older than the one that lacked the order.
         return EventWriter(self.shop, traveler, stored, now, self._past.typical_hours).write(goes_on)
 
-    def _merged(self, batches: list[Batch]) -> dict[str, Traveler]:
+    def _merged(self, batches: list[Batch], report: QualityReport) -> dict[str, Traveler]:
         """One traveler for each order in the batches: what is stored, with each batch over it in turn."""
         travelers: dict[str, Traveler] = {}
         latest = self.latest or _NEVER
@@ -200,8 +201,7 @@ class Reconciler:
                 if name in travelers or name in self.orders
             }
             self._check_zone(known, batch)
-            newer = batch.live or (batch.latest or _NEVER) > latest
-            compared = BatchComparison(batch, newer, is_snapshot(known, batch))
+            compared = compare(known, batch, latest)
             while batch.travelers:
                 name, new = batch.travelers.popitem()
                 if name in known:
@@ -210,6 +210,7 @@ class Reconciler:
                     new.state = new.state or new.state_of_rows()
                 new.drop_void_rows()
                 travelers[name] = new
+            compared.explain(report)
             latest = max(latest, batch.latest or _NEVER)
         return travelers
 

@@ -36,6 +36,11 @@ def in_sequence(
 def _ask_quotes(events: list[Any], latest: datetime | None) -> int:
     """Mark the arrivals to be quoted. Returns the first one's index, or else the number of events."""
     arrivals = [i for i, e in enumerate(events) if isinstance(e, ev.OrderArrived) and not e.replaces]
+    # An order book does not say when its closed orders ended, so their quotes could not be scored.
+    closed = {(e.order, e.time) for e in events if isinstance(e, ev.OrderCompleted)}
+    arrivals = (
+        [i for i in arrivals if (events[i].order, events[i].time) not in closed] if closed else arrivals
+    )
     quoted = arrivals[-QUOTED_ARRIVALS:]
     if latest:  # An order from before the stored history's last day would be answered from the present.
         since = latest - timedelta(days=1)

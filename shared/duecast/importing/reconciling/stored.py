@@ -13,7 +13,6 @@ from duecast.orders import events as ev
 from duecast.orders.facts import OrderFacts
 from duecast.shop.names import name_key
 
-IMPORTED = "mes-"  # How the ids of imported events begin.
 STATUS_EVENTS: dict[State, Any] = {
     "cancelled": ev.OrderCancelled,
     "done": ev.OrderCompleted,
@@ -29,11 +28,16 @@ def imported_id(moment: datetime | None, *content: object) -> str:
     It begins with the time, so that a long history fills an index in order.
     """
     seconds = max(int(moment.timestamp()), 0) if moment else 0
-    return f"{IMPORTED}{seconds:09x}{blake2b(encode(content), digest_size=8).hexdigest()}"
+    return f"{ev.IMPORTED_ID}{seconds:09x}{blake2b(encode(content), digest_size=8).hexdigest()}"
 
 
 def is_imported(event: ev.Event) -> bool:
-    return event.id.startswith(IMPORTED)
+    return event.id.startswith(ev.IMPORTED_ID)
+
+
+def is_progress(event: ev.Event) -> bool:
+    """Whether an imported start only says what remains of work that is running already."""
+    return isinstance(event, ev.OperationStarted) and event.remaining is not None and is_imported(event)
 
 
 class StoredOrder(OrderFacts):
@@ -57,9 +61,15 @@ class StoredOrder(OrderFacts):
         return any(r.partial and is_imported(r) for r in reports if r.time == reports[-1].time)
 
     def superseded(self) -> set[tuple[object, ...]]:
-        """The keys of the reports that were corrected or taken back."""
-        replaced = (event for event in self.events if event.id in self.replaced_ids)
-        return {self._row(event).key for event in replaced if isinstance(event, ev.OperationEvent)}
+        """The keys of the reports that were corrected or taken back, and every due date and step so far."""
+        keys: set[tuple[object, ...]] = set()
+        for event in self.events:
+            if isinstance(event, ev.OrderArrived | ev.OrderChanged):
+                keys.add(("due", event.requested))
+                keys.update((step.work_center, step.operation, step.hours) for step in event.steps or ())
+            elif isinstance(event, ev.OperationEvent) and event.id in self.replaced_ids:
+                keys.add(self._row(event).key)
+        return keys
 
     def traveler(self, with_status: bool = False) -> Traveler:
         """The order as an export would show it. `with_status` is for an export with a status column."""
@@ -78,21 +88,26 @@ class StoredOrder(OrderFacts):
         """Give each step's plan to its reports, or add a row for it if it has none."""
         planned = self.entry is not None and not getattr(self.entry, "hindsight", False)
         unnumbered = [visit for visit in traveler.visits() if visit[0].number is None and not visit[0].rework]
+        highest = -1
         for position, step in enumerate(self.steps, 1):
             center = step.work_center
-            rows = operations.get((position if self._by_position else step.operation, center), [])
+            rows = operations.pop((position if self._by_position else step.operation, center), [])
+            # An import puts waiting rework after the work that has begun, whatever its number.
+            steps_back = step.operation is not None and step.operation <= highest
+            highest = max(highest, step.operation or 0) if rows else highest
             if step.operation is None and not (rows and self._by_position):
                 rows = next((visit for visit in unnumbered if visit[0].center == center), [])
             unnumbered = [visit for visit in unnumbered if not any(visit[0] is row for row in rows)]
             if not rows:
                 rows = [Row(center, step.operation, state="waiting" if with_status else None)]
+                rows[0].rework = (steps_back and not self.planned_elsewhere) or None
                 traveler.rows += rows
             for row in rows:
                 row.planned = step.hours if planned else None
 
     def _add_reports(self, traveler: Traveler, with_status: bool) -> _RowsByOperation:
         """Add a row for each report. Returns them, rework aside, by the operation that their events name."""
-        reports = self.of(ev.OperationEvent)
+        reports = [report for report in self.of(ev.OperationEvent) if not is_progress(report)]
         ended = {
             (r.operation, r.work_center, r.start) for r in reports if isinstance(r, ev.OperationFinished)
         }
@@ -109,11 +124,16 @@ class StoredOrder(OrderFacts):
             if not report.rework:
                 operations.setdefault(key, []).append(row)
         pair_up(traveler.rows)
+        for progress in filter(is_progress, self.of(ev.OperationStarted)):
+            for row in traveler.rows:
+                if not row.end and row.same_operation(self._row(progress)):
+                    row.remaining = progress.remaining
         return operations
 
     def _row(self, report: ev.OperationEvent) -> Row:
         number = None if self._by_position and not report.rework else report.operation
         row = Row(report.work_center, number, report.machine, report.time, rework=report.rework)
+        row.imported, row.planned, row.remaining = is_imported(report), report.planned, report.remaining
         if isinstance(report, ev.OperationFinished):
             row.start, row.end, row.origin = report.start, report.time, report
         return row

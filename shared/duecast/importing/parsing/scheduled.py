@@ -1,0 +1,103 @@
+"""Tells scheduled dates from reports, row by row. Many systems hold both in one pair of columns."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from duecast.errors import DuecastError
+from duecast.importing.formats.table import Memo
+from duecast.importing.parsing.amounts import says_begun
+from duecast.importing.parsing.cells import Cells
+from duecast.importing.parsing.fields import letters, says_actual
+from duecast.importing.travelers import Row
+from duecast.orders.time_rule import lies_ahead
+
+
+def clear_scheduled(rows: list[Row], cells: Cells, worked: Sequence[Any], confirmed: bool) -> None:
+    """Clear the starts and ends that the rest of their row shows to be a plan.
+
+    `worked` has each row's hours worked. With `confirmed`, the user or an earlier import chose the columns.
+    """
+    headers = [cells.columns[field] for field in ("start", "end") if field in cells.columns]
+    if not headers:
+        return
+    named = " and ".join(map(repr, headers))
+    running = Memo(says_begun).over(cells.text("status")) or [False] * cells.count
+    telling = rows if cells.columns.keys() & {"status", "complete", "remaining"} else []
+    unbegun = [row for row in telling if row.began and _has_not_begun(row, worked, running)]
+    if unbegun and _status_is_the_orders(rows, cells):
+        unbegun = [row for row in unbegun if row.state != "waiting"]
+    if all(map(says_actual, headers)):
+        for row in unbegun:
+            if row.state == "waiting":
+                cells.note(row.index, "has an actual time, though its status says that it has not begun")
+        return
+    future = _in_future(rows)
+    if len(future) > max(1, len(rows) / 10) and not (unbegun or confirmed or any(row.state for row in rows)):
+        field = "end" if "end" in cells.columns else "start"
+        raise DuecastError(
+            f"{cells.place(future[0].index)}: {len(future):,} of {len(rows):,} rows end in the future, so"
+            f" {named} may be a schedule. If so, give --column start= --column end= to read every step as"
+            f' still to come. If the past dates are what happened, give --column "{field}={headers[-1]}"'
+        )
+    future = [row for row in future if len(future) > 1 or (row.state or "done") != "done"]
+    is_odoo = _is_odoo_work_order(cells)
+    if is_odoo and not any(row.state for row in rows):
+        cells.report.warn(
+            "If these are Odoo's work orders, export their status too: only it tells plans apart."
+        )
+    if not (unbegun or future or is_odoo):
+        return
+    scheduled_ends = "end" in cells.columns and not says_actual(headers[-1])
+    unfinished = [row for row in rows if row.end and scheduled_ends and _is_unfinished(row, running, is_odoo)]
+    for row in unbegun:
+        row.start = row.end = None
+    now = datetime.now(UTC)
+    for row in [*unfinished, *future]:
+        row.end = None
+        if row.start and row.start > now:
+            row.start = None
+    if changed := {row.index for row in (*unbegun, *unfinished, *future)}:
+        cells.report.warn(
+            f"{named}: {len(changed):,} rows bear scheduled dates, since their status, their hours or a date"
+            f" in the future shows that the work is not done ({cells.place(min(changed))}). They are open"
+            " work."
+        )
+
+
+def _status_is_the_orders(rows: list[Row], cells: Cells) -> bool:
+    """Whether "pending" is said of whole orders, whose steps to come have no dates."""
+    orders = cells.text("order")
+    if len({(order, row.state) for order, row in zip(orders, rows, strict=True)}) > len(set(orders)):
+        return False
+    waiting = [row for row in rows if row.state == "waiting"]
+    return not {orders[r.index] for r in waiting if r.end}.isdisjoint(
+        orders[r.index] for r in waiting if not r.began
+    )
+
+
+def _has_not_begun(row: Row, worked: Sequence[Any], running: Sequence[bool]) -> bool:
+    if worked[row.index] or row.made or running[row.index] or row.state in ("done", "cancelled"):
+        return False
+    if row.state == "waiting":
+        return True
+    if row.remaining and row.planned and row.end:
+        return row.remaining >= row.planned
+    nothing_booked = worked[row.index] == 0 or (row.made == 0 and bool(row.end))
+    return row.state is not None and nothing_booked
+
+
+def _is_unfinished(row: Row, running: Sequence[bool], is_odoo: bool) -> bool:
+    """Whether work goes on. "Open" alone may be the status of the order, and not of its finished step."""
+    return bool(row.remaining) or running[row.index] or (is_odoo and row.state in ("open", "held"))
+
+
+def _in_future(rows: list[Row]) -> list[Row]:
+    now = datetime.now(UTC)
+    return [row for row in rows if (row.end or row.start or now) > now and lies_ahead(row.ended, now)]
+
+
+def _is_odoo_work_order(cells: Cells) -> bool:
+    """Whether these are Odoo's work orders, whose dates are a plan until they are done."""
+    headers = set(map(letters, cells.table.headers))
+    return "expectedduration" in headers and not headers & {"duration", "lossreason", "productivity"}
