@@ -27,7 +27,7 @@ def own_lead(shop: Shop, now: float, job: Job, *, quickest: bool = False) -> flo
     """The lead time in an empty shop: at planned hours, or `quickest`, at their plausible least."""
     at = now
     for step in job.steps:
-        hours, timetable = step.hours, shop.timetables[shop.index[step.work_center]]
+        hours, timetable = step.planned, shop.timetables[shop.index[step.work_center]]
         if quickest:
             center = shop.work_centers[step.work_center]
             hours *= min(1.0, center.actual_ratio * exp(-2 * sqrt(log1p(center.actual_spread**2))))

@@ -146,7 +146,7 @@ class TwinForecaster:
             case.snapshot, case.job, futures=count, seed=self.seed, priority=priority, effort=effort
         )
         self.played, self.by_priority[priority] = first or played, played
-        if case.timetable.calendar is None:
+        if case.timetable.always_open:
             leads = played.completion - case.now
         else:
             leads = np.array([case.lead(end) for end in played.completion.tolist()])

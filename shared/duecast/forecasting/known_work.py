@@ -65,5 +65,5 @@ def queue_floor(case: Case, priority: float) -> Floats:
             # The first machine comes free no sooner than if the others were left with the longest jobs.
             shared = np.sort(before)[: len(before) - center.machines + 1].sum() / center.machines
             at = max(at, timetable.finish(snapshot.now, float(shared) * center.actual_ratio))
-        at = timetable.finish(at, step.hours * center.actual_ratio)
+        at = timetable.finish(at, step.planned * center.actual_ratio)
     return np.where(LEVELS >= 0.5, log1p(case.lead(at)), 0.0)

@@ -58,10 +58,10 @@ class Outcomes:
         used, done = ~np.isnan(self.arrival), ~np.isnan(self.completion)
         spans = np.array([np.where(done, self.completion, now), np.full(ROWS, now)])
         leads = np.where(used, spans - self.arrival, 0.0).clip(0)
-        if shop.calendars:
+        if shop.calendars or shop.changes:
             timetables = dict(zip(shop.names, shop.timetables, strict=True))
             for row in np.flatnonzero(used).tolist():
-                if (timetable := timetables.get(self.last_center[row])) and timetable.calendar:
+                if (timetable := timetables.get(self.last_center[row])) and not timetable.always_open:
                     since = float(self.arrival[row])
                     leads[:, row] = [lead_time(timetable, since, until) for until in spans[:, row].tolist()]
         age = ((self.added - 1 - np.arange(ROWS)) % ROWS).astype(np.float64)

@@ -31,7 +31,7 @@ def chance_curve(case: Case, terms: Terms, *, whole: bool) -> tuple[Point, ...]:
 
 def _closures(case: Case, since: float, until: float) -> list[tuple[float, float]]:
     """When the order's last work center closes and opens again, within this span."""
-    if case.timetable.calendar is None:
+    if case.timetable.always_open:
         return []
     spells = case.timetable.windows(since, until)
     gaps = zip(spells.ends, spells.starts[1:], strict=False)

@@ -167,5 +167,5 @@ def _waits(event: ev.Asking, forecast: Forecast) -> Waits | None:
     if (reason := forecast.reason) is None:
         return None
     steps = zip(event.steps, reason.step_waits, strict=True)
-    waits = tuple(StepWait(step.work_center, step.hours, round(wait, 3)) for step, wait in steps)
+    waits = tuple(StepWait(step.work_center, step.planned, round(wait, 3)) for step, wait in steps)
     return Waits(round(reason.pool_wait, 3), waits, reason.bottleneck)

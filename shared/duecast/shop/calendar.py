@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import accumulate
@@ -18,6 +19,8 @@ WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY = 24 * 60
 _YEAR = 365 * 24.0
 _LONGEST = 300 * _YEAR
+
+Span = tuple[float, float]  # A start and an end in model time.
 
 
 class Calendar(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -71,12 +74,21 @@ class Windows(NamedTuple):
 
 
 class Timetable:
-    """A calendar laid out on model time. With no calendar it is always open."""
+    """A calendar laid out on model time; with none, every hour is a working one.
+
+    It also works in the `opened` spans, and not in the `closed` ones. Where they overlap, it is closed.
+    """
 
     def __init__(
-        self, calendar: Calendar | None, timezone: str, public: PublicHolidays | None = None
+        self,
+        calendar: Calendar | None,
+        timezone: str,
+        public: PublicHolidays | None = None,
+        opened: tuple[Span, ...] = (),
+        closed: tuple[Span, ...] = (),
     ) -> None:
-        self.calendar = calendar
+        self.calendar, self.opened, self.closed = calendar, opened, closed
+        self.always_open = calendar is None and not closed
         self._public = public if calendar and calendar.public_holidays else None
         self._zone = ZoneInfo(timezone)
         self._windows: Windows | None = None
@@ -99,7 +111,7 @@ class Timetable:
 
     def next_open(self, at: float) -> float:
         """The first instant from `at` on when work can start."""
-        if self.calendar is None:
+        if self.always_open:
             return at
         span = _YEAR / 12
         while True:
@@ -111,7 +123,7 @@ class Timetable:
 
     def finish(self, start: float, hours: float) -> float:
         """When `hours` of work that may begin at `start` are done."""
-        if self.calendar is None:
+        if self.always_open:
             return start + hours
         start = self.next_open(start)
         span = hours + _YEAR / 12
@@ -126,22 +138,33 @@ class Timetable:
 
     def worked(self, start: float, end: float) -> float:
         """Working hours between two instants; negative if `end` is the earlier."""
-        if self.calendar is None:
+        if self.always_open:
             return end - start
         spells = self.windows(min(start, end), max(start, end))
         return spells.clock(end) - spells.clock(start)
 
+    def closed_within(self, since: float, until: float) -> list[Span]:
+        """The parts of this span in which there is no work."""
+        spells = self.windows(since, until)
+        return _without([(since, until)], list(zip(spells.starts, spells.ends, strict=True)))
+
     def _lay_out(self, since: float, until: float) -> Windows:
-        """The spells of work over this span, with touching shifts joined."""
+        """The spells of work over this span."""
+        extra = [(start, end) for start, end in self.opened if end > since and start < until]
+        spans = _without(_joined([*self._usual_spans(since, until), *extra]), self.closed)
+        before = list(accumulate((end - start for start, end in spans), initial=0.0))
+        return Windows(since, until, [start for start, _ in spans], [end for _, end in spans], before)
+
+    def _usual_spans(self, since: float, until: float) -> list[Span]:
+        """The calendar's shifts over at least this span."""
         if self.calendar is None:
-            return Windows(since, until, [since], [until], [0.0, until - since])
+            return [(since, until)]
         week = [self.calendar.shifts(weekday) for weekday in range(7)]
         holidays = set(self.calendar.holidays)
         if self._public:
             for year in range(to_moment(since - 72).year, to_moment(until + 72).year + 1):
                 holidays |= self._public.closed(year)
-        starts: list[float] = []
-        ends: list[float] = []
+        spans = []
         first = to_moment(since).date() - timedelta(days=2)
         for day in (first + timedelta(days=n) for n in range(int((until - since) / 24) + 4)):
             if day in holidays:
@@ -151,15 +174,63 @@ class Timetable:
             for shift in week[day.weekday()]:
                 # Adding to a zoned datetime moves its wall clock, so daylight saving is honoured.
                 start, end = (to_hours(midnight + timedelta(minutes=min(m, latest))) for m in shift)
-                if ends and start <= ends[-1]:
-                    ends[-1] = max(ends[-1], end)
-                elif start < end:
-                    starts.append(start)
-                    ends.append(end)
-        before = list(accumulate((e - s for s, e in zip(starts, ends, strict=True)), initial=0.0))
-        return Windows(since, until, starts, ends, before)
+                spans.append((start, end))
+        return spans
+
+
+class EitherTimetable(Timetable):
+    """Open whenever one of several timetables is."""
+
+    def __init__(self, parts: Sequence[Timetable]) -> None:
+        super().__init__(None, "UTC")
+        self._parts = parts
+        self.always_open = any(part.always_open for part in parts)
+        self.open_share = max(part.open_share for part in parts)
+
+    def _usual_spans(self, since: float, until: float) -> list[Span]:
+        spells = (part.windows(since, until) for part in self._parts)
+        spans = (span for one in spells for span in zip(one.starts, one.ends, strict=True))
+        return [(start, end) for start, end in spans if end > since and start < until]
+
+
+def _joined(spans: list[Span]) -> list[Span]:
+    """The spans in order, with those that touch made one."""
+    joined: list[Span] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(joined[-1][1], end)
+        elif start < end:
+            joined.append((start, end))
+    return joined
+
+
+def _without(spans: list[Span], gaps: Sequence[Span]) -> list[Span]:
+    """What is left of the spans outside the gaps. Both are in order, and neither overlap among themselves."""
+    if not gaps:
+        return spans
+    gap_ends, left = [end for _, end in gaps], []
+    for start, end in spans:
+        i = bisect_right(gap_ends, start)
+        while i < len(gaps) and gaps[i][0] < end:
+            left.append((start, gaps[i][0]))
+            start, i = gaps[i][1], i + 1
+        left.append((start, end))
+    return [(start, end) for start, end in left if start < end]
 
 
 @lru_cache(maxsize=256)
-def timetable(calendar: Calendar | None, timezone: str, public: PublicHolidays | None = None) -> Timetable:
-    return Timetable(calendar, timezone, public)
+def timetable(
+    calendar: Calendar | None,
+    timezone: str,
+    public: PublicHolidays | None = None,
+    opened: tuple[Span, ...] = (),
+    closed: tuple[Span, ...] = (),
+) -> Timetable:
+    """The timetable, shared so that it is laid out once."""
+    return Timetable(calendar, timezone, public, opened, closed)
+
+
+@lru_cache(maxsize=64)
+def either(parts: frozenset[Timetable]) -> Timetable:
+    """The timetable that is open whenever one of these is."""
+    return next(iter(parts)) if len(parts) == 1 else EitherTimetable(list(parts))

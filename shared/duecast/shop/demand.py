@@ -9,7 +9,7 @@ from msgspec import Meta
 from duecast import limits
 from duecast.errors import DuecastError
 from duecast.shop.clock import check_year, end_of_day, to_hours
-from duecast.shop.settings import Hours, Name, Positive, Settings, Spread
+from duecast.shop.settings import Chance, Hours, Name, Positive, Settings, Spread
 
 _Steps = Annotated[int, Meta(ge=1, le=limits.ROUTING_STEPS)]
 _Allowance = Annotated[float, Meta(ge=0, le=1e6)]
@@ -37,10 +37,16 @@ class Routing(Settings, frozen=True, kw_only=True):
     size_spread: Spread = 0.0
     step_spread: Spread = 0.0
     allowance: tuple[_Allowance, _Allowance] | None = None  # In place of the demand's own.
+    material_share: Chance = 0.0  # Of its orders, whose first step waits for material,
+    material_lead: tuple[_Allowance, _Allowance] = (0.0, 0.0)  # promised for so many clock hours on; uniform.
+    components: Annotated[tuple["Routing", ...], Meta(max_length=limits.LINES)] = ()  # They arrive with it.
 
     def __post_init__(self) -> None:
         if len(self.hours) != len(self.work_centers):
             raise DuecastError("a routing needs as many `hours` as `work_centers`")
+        if any(component.components for component in self.components):
+            raise DuecastError("a routing's components cannot have components of their own")
+        _check_range("material_lead", self.material_lead)
         _check_range("allowance", self.allowance)
 
 
@@ -69,6 +75,7 @@ class Demand(Settings, frozen=True, kw_only=True):
     allowance: tuple[_Allowance, _Allowance] = (168.0, 504.0)  # Clock hours to the requested date; uniform.
     routings: tuple[Routing, ...] = ()
     random_routings: RandomRoutings | None = None
+    rush_share: Chance = 0.0
     market_power: Literal["balanced", "manufacturer", "customer"] = "balanced"
     most_extension: Annotated[float, Meta(ge=0, le=100)] = 0.2  # Of the allowance, that a customer grants.
 

@@ -14,12 +14,14 @@ from msgspec import Meta
 from duecast import limits
 from duecast.errors import DuecastError
 from duecast.shop.calendar import Calendar, Timetable, timetable
+from duecast.shop.capacity import CapacityChange, Crew, levels, spans_at
 from duecast.shop.demand import Demand
 from duecast.shop.names import name_key
 from duecast.shop.policy import Dispatch, Forecasting, Negotiation, Release
 from duecast.shop.public_holidays import PublicHolidays
 from duecast.shop.settings import Chance, Hours, Name, Positive, Settings, Spread, convert
 
+_AS_USUAL = -1  # Among the levels of a change.
 _OUTSIDE = 1e9  # Machines of an outside process: no load is a wait there.
 
 
@@ -42,6 +44,15 @@ class WorkCenter(Settings, frozen=True, kw_only=True):
     move: Delay = Delay()  # From the end of the previous operation into this queue.
     rework_chance: Chance = 0.0  # That the previous operation and this one are then done once more.
     rework_ratio: Positive = 0.5  # Rework's time over the planned time.
+    crew: Name | None = None  # Whose people it needs. Without one, its machines alone limit it.
+    attended: Annotated[float, Meta(gt=0, le=1)] = 1.0  # The first share of an operation needs a person.
+
+
+class Material(Settings, frozen=True, kw_only=True):
+    """How well the dates hold before which a step cannot start."""
+
+    late_chance: Chance = 0.0
+    late: Delay = Delay()  # By how much, when one is late.
 
 
 class Shop(Settings, frozen=True, kw_only=True, dict=True):
@@ -56,7 +67,10 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
     new_work_centers: Literal["refuse", "add"] = "refuse"  # What an event that names an unknown one does.
     work_centers: Annotated[dict[Name, WorkCenter], Meta(max_length=limits.WORK_CENTERS)]
     calendars: dict[Name, Calendar] = {}  # noqa: RUF012  (msgspec copies an empty default)
-    entry: Delay = Delay()  # From an order's arrival into the pool: paperwork and material.
+    crews: dict[Name, Crew] = {}  # noqa: RUF012
+    changes: Annotated[tuple[CapacityChange, ...], Meta(max_length=limits.CHANGES)] = ()  # The later holds.
+    material: Material = Material()
+    entry: Delay = Delay()  # From an order's arrival into the pool: paperwork.
     release: Release = Release()
     dispatch: Dispatch = Dispatch()
     forecasting: Forecasting = Forecasting()
@@ -70,13 +84,41 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
         for user, calendar in (users | {"demand": self.demand.calendar}).items():
             if calendar is not None and calendar not in self.calendars:
                 raise DuecastError(f"{user} uses the calendar {calendar!r}, which is not defined")
-        self.check_centers(name for routing in self.demand.routings for name in routing.work_centers)
+        self._check_capacity()
+        routings = (part for routing in self.demand.routings for part in (routing, *routing.components))
+        self.check_centers(name for routing in routings for name in routing.work_centers)
         if self.release.bottleneck is not None:
             self.check_centers([self.release.bottleneck])
         elif self.release.scope == "bottleneck":
             raise DuecastError("release scope 'bottleneck' needs `bottleneck`, the name of a work center")
         if (random := self.demand.random_routings) and random.steps[1] > len(self.work_centers):
             raise DuecastError("random routings have more steps than the shop has work centers")
+
+    def _check_capacity(self) -> None:
+        for name, center in self.work_centers.items():
+            if center.crew is not None:
+                self._check_crew(center.crew, f"work center {name!r}")
+        zone = time_zone(self.timezone)
+        msgspec.structs.force_setattr(self, "changes", tuple(change.in_zone(zone) for change in self.changes))
+        for change in self.changes:
+            self.check_change(change)
+
+    def _check_crew(self, crew: str, user: str) -> None:
+        if crew not in self.crews:
+            known = ", ".join(map(repr, self.crews)) or "none"
+            raise DuecastError(f"{user} names the unknown crew {crew!r}: the shop has {known}")
+
+    def check_change(self, change: CapacityChange) -> None:
+        """Raise `DuecastError` for a change to a work center or a crew that the shop lacks."""
+        if change.work_center is not None:
+            self.check_centers([change.work_center])
+        if change.crew is not None:
+            self._check_crew(change.crew, "a change")
+
+    def with_changes(self, changes: Iterable[CapacityChange]) -> Self:
+        """The shop with these changes after its own."""
+        changes = tuple(changes)
+        return msgspec.structs.replace(self, changes=self.changes + changes) if changes else self
 
     def _check_country(self) -> None:
         if self.country is None:
@@ -118,7 +160,20 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
 
     @cached_property
     def timetables(self) -> tuple[Timetable, ...]:
-        return tuple(self.timetable(center.calendar) for center in self.work_centers.values())
+        """When each center works, with its overtime and its stoppages."""
+        return tuple(self._center_timetable(name, center) for name, center in self.work_centers.items())
+
+    def _center_timetable(self, name: str, center: WorkCenter) -> Timetable:
+        inside = center.machines != "unlimited"
+        own = [c for c in self.changes if c.work_center == name or (inside and not (c.work_center or c.crew))]
+        if not own:
+            return self.timetable(center.calendar)
+        hours = levels(_AS_USUAL, [(c.span, c.open) for c in own if c.open is not None])
+        machines = levels(_AS_USUAL, [(c.span, c.machines) for c in own if c.machines is not None])
+        stopped = levels(1, [(span, 0) for span in (*spans_at(hours, False), *spans_at(machines, 0))])
+        calendar = None if center.calendar is None else self.calendars[center.calendar]
+        opened, closed = tuple(spans_at(hours, True)), tuple(spans_at(stopped, 0))
+        return timetable(calendar, self.timezone, self.public_holidays, opened, closed)
 
     @cached_property
     def norms(self) -> tuple[float, ...]:

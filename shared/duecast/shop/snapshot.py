@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from duecast.shop.jobs import IN_POOL as IN_POOL
 from duecast.shop.jobs import RUNNING as RUNNING
 from duecast.shop.jobs import WAITING as WAITING
-from duecast.shop.jobs import Job, step_columns, steps_at
+from duecast.shop.jobs import Alternative, Job, line_key, step_columns, steps_at
 from duecast.shop.load import load_share
 from duecast.shop.shop import Shop
 
@@ -46,11 +46,20 @@ class Snapshot:
     first: Ints
     center: Ints
     planned: Floats
+    # Each of these may be None where no job has any.
+    not_before: Floats | None = None  # By step; -inf where there is no such date.
+    rush: NDArray[np.bool_] | None = None
+    alternatives: dict[int, tuple[Alternative, ...]] | None = None  # By step.
+    needs: dict[int, tuple[int, ...]] | None = None  # By job: the rows of the open jobs that it waits for.
+    lines: Sequence[str | None] | None = None  # By job. The lines of one order share its name in `orders`.
 
     @classmethod
     def of(cls, shop: Shop, now: float, jobs: Iterable[Job]) -> "Snapshot":
         """The snapshot of these jobs."""
-        ordered = sorted(jobs, key=lambda job: (job.arrival, job.order))
+        ordered = sorted(jobs, key=lambda job: (job.arrival, len(job.order), job.order))  # "J9" before "J10".
+        steps = (step for job in ordered for step in job.steps)
+        waiting = {i: job.needs for i, job in enumerate(ordered) if job.needs}
+        rows = _rows_by_key([job.order for job in ordered], [job.line for job in ordered]) if waiting else {}
         return cls(
             shop=shop,
             now=now,
@@ -65,7 +74,16 @@ class Snapshot:
             worked=np.array([job.worked for job in ordered], np.float64),
             first=np.array(list(accumulate((len(job.steps) for job in ordered), initial=0)), np.int64),
             **step_columns(shop, ordered),
+            rush=np.array([job.rush for job in ordered], np.bool_),
+            alternatives={i: step.alternatives for i, step in enumerate(steps) if step.alternatives},
+            needs={i: tuple(row for key in keys for row in rows.get(key, ())) for i, keys in waiting.items()},
+            lines=tuple([job.line for job in ordered]),
         )
+
+    @cached_property
+    def rows(self) -> dict[str, list[int]]:
+        """The rows of each order, and the row of each line's `key`."""
+        return _rows_by_key(self.orders, self.lines or [None] * len(self.orders))
 
     @classmethod
     def of_loads(cls, shop: Shop, now: float, loads: Loads) -> "Snapshot":
@@ -110,3 +128,11 @@ class Snapshot:
         released = self.stage[self.owner] != IN_POOL
         both = np.bincount(self.center + count * released, share, 2 * count).astype(np.float64)
         return Loads(both[:count], both[count:])
+
+
+def _rows_by_key(orders: Sequence[str], lines: Sequence[str | None]) -> dict[str, list[int]]:
+    rows: dict[str, list[int]] = {}
+    for row, (order, line) in enumerate(zip(orders, lines, strict=True)):
+        for key in {order, line_key(order, line)}:
+            rows.setdefault(key, []).append(row)
+    return rows

@@ -187,6 +187,7 @@ ORDER = _record(
 STEP = _record(
     center=INT,  # Where it is done.
     planned=FLOAT,  # Its hours.
+    not_before=FLOAT,  # It cannot start earlier.
     share=FLOAT,  # The load that it counts for (Eq. 5).
     need=FLOAT,  # The whole order's load at this step's gate.
 )
