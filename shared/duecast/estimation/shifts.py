@@ -151,7 +151,7 @@ def calendar_of(week: Week) -> Calendar:
         for begin, finish in zip([start, *cuts], [*cuts, end], strict=True):
             shifts[begin // DAY % 7].append(f"{_time(begin % DAY)}-{_time((finish - 1) % DAY + 1)}")
     days = {name: tuple(sorted(day)) for name, day in zip(WEEKDAYS, shifts, strict=True)}
-    return Calendar(**days, holidays=())
+    return Calendar(**days, holidays=(), public_holidays=True)
 
 
 def _time(slot: int) -> str:
