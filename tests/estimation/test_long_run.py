@@ -65,6 +65,11 @@ def test_a_rate_that_a_program_sets_holds_for_good():
     assert paper_shop().changed(demand=RETURNING).changed(demand={"rate": 1.2}).demand.lasting_rate == 1.2
 
 
+def test_a_rate_of_zero_brings_no_orders_in_the_long_run_either():
+    shop = paper_shop().changed(demand=RETURNING | {"rate": 0})
+    assert (shop.demand.lasting_rate, list(arrivals(shop, 1))) == (0, [])
+
+
 def test_a_long_run_rate_needs_the_day_of_the_present_one():
     with pytest.raises(DuecastError, match="rate_date"):
         paper_shop().changed(demand={"long_run_rate": 1.0})

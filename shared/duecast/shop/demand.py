@@ -85,15 +85,15 @@ class Demand(Settings, frozen=True, kw_only=True):
             raise DuecastError("demand takes `routings` or `random_routings`, not both")
         if self.rate and not (self.routings or self.random_routings):
             raise DuecastError("demand with a rate needs `routings` or `random_routings`")
-        if self.long_run_rate and not (self.rate and self.rate_date):
-            raise DuecastError("`long_run_rate` needs a `rate`, and `rate_date`, the day on which that holds")
+        if self.long_run_rate and not self.rate_date:
+            raise DuecastError("`long_run_rate` needs `rate_date`, the day on which `rate` holds")
         if self.rate_date:
             check_year(self.rate_date, "`rate_date`")
 
     @property
     def lasting_rate(self) -> float:
-        """The rate in the long run."""
-        return self.long_run_rate or self.rate
+        """The rate in the long run. A `rate` of zero means no demand at all."""
+        return self.long_run_rate if self.rate and self.long_run_rate else self.rate
 
     def rate_time(self, zone: tzinfo) -> float:
         """The model time at which `rate` holds."""
