@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from duecast import limits
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.order import derive_order
@@ -29,6 +30,10 @@ logger = logging.getLogger(__name__)
 
 _STEP_SECONDS = 0.05
 _CHECKPOINT_SECONDS = 2
+_PATIENCE_SECONDS = 60  # For a decision, before it says that it is held up.
+_ORDERS = 20_000  # Each stays in the log for good.
+# Early enough that the dates which it asks for, and is promised, are still ones that Duecast takes.
+_END_OF_TIME = to_hours(datetime(limits.LAST_YEAR - 10, 1, 1, tzinfo=UTC))
 
 
 class _Saved(Struct):
@@ -38,16 +43,22 @@ class _Saved(Struct):
 
 
 class SimulatedShop:
-    """After a restart it plays on from its checkpoint. What it says again has the same ids as before."""
+    """A shop that plays into the log until it has had its number of orders, or its clock runs out.
+
+    After a restart it plays on from its checkpoint. What it says again has the same ids as before.
+    """
 
     _engine: ReferenceEngine
     _unsent: list[ev.ShopEvent]
+    _arrived: int  # How many of its own orders have been decided.
     _cursor: int  # How far the log has been searched for orders from outside,
     _taken: set[str]  # and those of them that are open.
 
     def __init__(
         self, log: SqliteLog, name: str, shop: Shop, seed: int, *, start: datetime | None = None
     ) -> None:
+        self.ended = False  # It has reached its last order, or the last year.
+        self.trouble: str | None = None  # Why it cannot go on just now.
         self._log, self._name = log, name
         configured = log.configured(name)
         if configured is None:
@@ -63,29 +74,44 @@ class SimulatedShop:
         self._origin = configured
         self._restore()
 
-    def play(self, stop: threading.Event, *, speed: float, hours: float = inf) -> None:
-        """Play `speed` shop hours a second, or flat out at 0, until `hours` after the shop's start."""
-        end = to_hours(self._origin.time) + hours
-        while not stop.is_set() and self._engine.now < end:
+    def play(self, stop: threading.Event, *, speed: float, hours: float = inf, orders: int = _ORDERS) -> None:
+        """Play `speed` shop hours a second, or flat out at 0.
+
+        It returns `hours` after the shop's start, or once the shop has had so many `orders` in all.
+        """
+        end = min(to_hours(self._origin.time) + hours, _END_OF_TIME)
+        while not stop.is_set() and self._engine.now < end and self._arrived < orders:
             try:
-                self._play(stop, speed or inf, end)
+                self._play(stop, speed or inf, end, orders)
             except StorageError as error:
-                metrics.READY.labels("player").set(0)
-                logger.error("the twin is waiting: %s", error)
+                self._report(f"is waiting: {error}")
                 stop.wait(5)
                 self._restore()
+        self.ended = self._arrived >= orders or self._engine.now >= _END_OF_TIME
+        if self.ended:
+            self._report(
+                f"has ended, after {self._arrived:,} orders, on {to_moment(self._engine.now):%Y-%m-%d}"
+            )
 
-    def _play(self, stop: threading.Event, speed: float, end: float) -> None:
+    def _report(self, trouble: str | None) -> None:
+        """Say why the shop does not play, once, or note that it does."""
+        trouble = trouble and f"the simulated shop {self._name} {trouble}"
+        if trouble and trouble != self.trouble:
+            logger.warning("%s", trouble)
+        metrics.READY.labels("player").set(trouble is None)
+        self.trouble = trouble
+
+    def _play(self, stop: threading.Event, speed: float, end: float, orders: int) -> None:
         engine = self._engine
         new = engine.advance(end)  # The first order comes at once, however slow the pace.
         paced = saved = monotonic()
         target = engine.now
         while not stop.is_set():
             self._publish(new)
-            metrics.READY.labels("player").set(1)
+            self._report(None)
             if new and not self._admit(new, stop):
                 break
-            if new is None and engine.now >= end:
+            if self._arrived >= orders or (new is None and engine.now >= end):
                 break
             if self._take_outside_orders() or monotonic() - saved > _CHECKPOINT_SECONDS:
                 self._save()
@@ -114,6 +140,7 @@ class SimulatedShop:
     def _admit(self, new: Job, stop: threading.Event) -> bool:
         """Wait for the decision and apply it. False if told to stop first."""
         log, asked = self._log, self._id(new.order, "arrived")
+        patient_until = monotonic() + _PATIENCE_SECONDS
         while True:
             head = log.head()
             said = log.find(self._name, "decisions", asked) or log.find(self._name, "dead_letters", asked)
@@ -121,6 +148,8 @@ class SimulatedShop:
                 break
             if stop.is_set():
                 return False
+            if monotonic() > patient_until:
+                self._report(f"is still waiting for the decision on its order {new.order}")
             log.wait(head, 1)
         decision = (
             Decision(said.quote.decision, to_hours(said.quote.promised))
@@ -134,6 +163,7 @@ class SimulatedShop:
             envelope = self._envelope(new.arrival, new.order, "agreed")
             self._unsent.append(ev.OrderAgreed(**envelope, order=new.order, promised=to_moment(agreed)))
         self._engine.admit(agreed)
+        self._arrived += 1
         self._publish(None)
         return True
 
@@ -191,4 +221,4 @@ class SimulatedShop:
             checkpoint = fresh.checkpoint()
             saved = _Saved(checkpoint, 0, set())
         self._engine = ReferenceEngine.restore(origin.definition, checkpoint, listener=self._hear)
-        self._cursor, self._taken = saved.cursor, saved.taken
+        self._arrived, self._cursor, self._taken = checkpoint.arrived, saved.cursor, saved.taken

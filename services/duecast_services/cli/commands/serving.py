@@ -1,5 +1,6 @@
 """`duecast demo`, `serve` and `token`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -37,16 +38,33 @@ def demo(
     tokens: Tokens = None,
     train_every: TrainEvery = 15,
     browser: Annotated[bool, typer.Option("--open", help="Open the page in a browser.")] = False,
+    orders: Annotated[int, typer.Option(min=1, help="After so many, the demo starts afresh.")] = 100_000,
+    remove: Annotated[
+        bool, typer.Option("--remove", help="Delete the demo's shop from the data folder, and exit.")
+    ] = False,
 ) -> None:
     """Run every service on a simulated shop, named demo."""
+    from duecast_services.runtime.embedded.demo import add_demo, remove_demo, watch_signals
     from duecast_services.runtime.embedded.server import embedded, open_page
 
-    with embedded(data, host, port, tokens, train_every) as (runtime, address):
-        runtime.add_simulated_shop("demo", speed=speed, seed=seed, shop_file=shop)
-        print(f"Duecast is at {address}, playing a simulated shop. Ctrl-C stops it.", flush=True)
-        if browser:
-            open_page(address)
-        runtime.run()
+    if remove:
+        print(f"The demo is removed from {data}." if remove_demo(data) else f"{data} holds no demo.")
+        return
+    interrupted = watch_signals()
+    while True:
+        with embedded(data, host, port, tokens, train_every) as (runtime, address):
+            simulated = add_demo(runtime, interrupted, speed=speed, seed=seed, shop_file=shop, orders=orders)
+            print(f"Duecast is at {address}, playing a simulated shop. Ctrl-C stops it.", flush=True)
+            if browser:
+                open_page(address)
+            runtime.run()
+        if interrupted() or not simulated.ended:
+            return
+        notice("The demo starts afresh.")
+        remove_demo(data)
+        gc.unfreeze()  # Or the services of each round would stay in memory for good.
+        gc.collect()
+        port, browser = int(address.rpartition(":")[2]), False
 
 
 @app.command()
