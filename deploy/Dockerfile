@@ -9,7 +9,7 @@ FROM python:3.11.13-slim-bookworm
 # A new volume takes its owner from the folder that it is mounted on.
 RUN groupadd --gid 10001 duecast \
     && useradd --uid 10001 --gid 10001 --create-home duecast \
-    && install -d -o duecast -g duecast /mirrors /secrets
+    && install -d -o duecast -g duecast /mirrors /secrets /redis-secrets
 COPY --from=build /opt/duecast /opt/duecast
 ENV PATH=/opt/duecast/bin:$PATH PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/home/duecast/engine
 USER 10001:10001

@@ -3,9 +3,9 @@ groups:
   - name: pipeline
     rules:
       - alert: ServiceDown
-        # A worker that has stopped also drops out of DNS, and so out of `up`.
+        # A worker that has stopped also drops out of DNS, and so out of `up`. The demo may be removed.
         expr: >-
-          up == 0
+          up{job!="demo"} == 0
           or absent(up{job="workload"}) or absent(up{job="forecasting"}) or absent(up{job="negotiation"})
         for: 2m
         labels: {severity: critical}

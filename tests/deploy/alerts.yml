@@ -9,6 +9,7 @@ tests:
       - {series: 'up{job="workload"}', values: 1x20 0 1x70}
       - {series: 'up{job="forecasting"}', values: 1x90}
       - {series: 'up{job="negotiation"}', values: 1x90}
+      - {series: 'up{job="demo"}', values: 0x90}
       - {series: 'duecast_ready{job="workload"}', values: 1x78 0x2 1x10}
       - {series: 'duecast_lag_messages{service="workload"}', values: 0x75 5000x5 0x10}
       - {series: 'duecast_decision_seconds_bucket{le="0.1"}', values: 0+100x90}

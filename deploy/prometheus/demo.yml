@@ -1,0 +1,1 @@
+- targets: ["demo:8000"]
