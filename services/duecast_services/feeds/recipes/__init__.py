@@ -22,15 +22,17 @@ _COLUMNS = {
     "start": "started",
     "end": "ended",
 }
+# SQLite has no intervals. It rounds to milliseconds, which must not put a start after its end.
+_SQLITE_CYCLE_START = "min(c.written, strftime('%Y-%m-%d %H:%M:%f', c.written, -c.duration || ' seconds'))"
 
 
 class Recipe(NamedTuple):
     """How to follow one ERP."""
 
     name: str
-    databases: tuple[str, ...]  # The kinds that the ERP runs on, as a URL names them.
     columns: dict[str, str]  # Those that its query adds, by field.
-    units: dict[str, str]
+    # The kinds of database that the ERP runs on, each with what its dialect replaces in the query.
+    databases: dict[str, dict[str, str]]
 
     def database(self, address: str) -> Database:
         """The recipe's query on the database at this URL."""
@@ -38,8 +40,8 @@ class Recipe(NamedTuple):
         if kind not in self.databases:
             raise SettingError(f"the recipe {self.name} reads {' or '.join(self.databases)}, not {kind}")
         query = files(__name__).joinpath(f"{self.name}.sql").read_text(encoding="utf-8")
-        if kind == "postgresql":
-            query = query.replace("`", '"')  # MariaDB's way to quote a name, for the standard's.
+        for written, in_dialect in self.databases[kind].items():
+            query = query.replace(written, in_dialect)
         return Database(address, query)
 
     def mapping(self) -> Mapping:
@@ -48,7 +50,7 @@ class Recipe(NamedTuple):
         return make_mapping(
             headers=list(columns.values()),
             columns=columns,
-            units=self.units,
+            units={"planned": "minutes"},
             dates="ymd",
             decimal=".",
             times_of_day=True,
@@ -58,16 +60,14 @@ class Recipe(NamedTuple):
 _RECIPES = (
     Recipe(
         "erpnext",
-        ("mariadb", "mysql", "postgresql"),
         {"machine": "machine", "planned": "planned_minutes", "rework": "rework", "reversed": "reversed"},
-        {"planned": "minutes"},
+        {"mariadb": {}, "mysql": {}, "postgresql": {"`": '"'}},
     ),
-    Recipe("odoo", ("postgresql",), {"planned": "planned_minutes"}, {"planned": "minutes"}),
+    Recipe("odoo", {"planned": "planned_minutes"}, {"postgresql": {}}),
     Recipe(
         "tryton",
-        ("postgresql", "sqlite"),
-        {"machine": "machine", "duration": "duration_seconds", "reversed": "reversed"},
-        {"duration": "seconds"},
+        {"machine": "machine", "reversed": "reversed"},
+        {"postgresql": {}, "sqlite": {"c.written - c.duration": _SQLITE_CYCLE_START}},
     ),
 )
 

@@ -1,4 +1,4 @@
--- Tryton 8.2 with the module production_work, on PostgreSQL or SQLite. It keeps its times in UTC.
+-- Tryton 8.2 with the module production_work, on PostgreSQL. It keeps its times in UTC.
 WITH steps AS (
     -- The work centers of a category stand in for each other, so they are its machines.
     SELECT w.id, w.production,
@@ -8,8 +8,7 @@ WITH steps AS (
            CASE
                WHEN w.state IN ('finished', 'done') THEN 'completed'
                WHEN w.state = 'running' THEN 'in progress'
-               WHEN EXISTS (SELECT 1 FROM production_work_cycle c WHERE c.work = w.id AND c.state = 'done')
-                   THEN 'in progress'
+               WHEN w.id IN (SELECT work FROM production_work_cycle WHERE state = 'done') THEN 'in progress'
                ELSE 'not started'
            END AS status
     FROM production_work w
@@ -18,20 +17,23 @@ WITH steps AS (
     LEFT JOIN production_work_center center ON center.id = w.work_center
     LEFT JOIN production_work_center_category category ON category.id = center.category
 ),
+cycles AS (
+    SELECT work, state, duration, create_date, COALESCE(write_date, create_date) AS written
+    FROM production_work_cycle
+),
 lines AS (
     -- A cycle has no times of its own. It was last written when it was done, and began its duration earlier.
     SELECT s.production, s.operation, s.work_center, s.machine, s.status,
-           CASE WHEN c.state = 'running' THEN c.create_date END AS started,
-           CASE WHEN c.state = 'done' THEN COALESCE(c.write_date, c.create_date) END AS ended,
-           CASE WHEN c.state = 'done' THEN c.duration END AS duration,
+           CASE WHEN c.state = 'done' THEN c.written - c.duration ELSE c.create_date END AS started,
+           CASE WHEN c.state = 'done' THEN c.written END AS ended,
            'no' AS reversed
     FROM steps s
-    LEFT JOIN production_work_cycle c ON c.work = s.id AND c.state IN ('running', 'done')
+    LEFT JOIN cycles c ON c.work = s.id AND c.state IN ('running', 'done')
     UNION ALL
     -- A cancelled cycle takes back its start.
-    SELECT s.production, s.operation, s.work_center, s.machine, s.status, c.create_date, NULL, NULL, 'yes'
+    SELECT s.production, s.operation, s.work_center, s.machine, s.status, c.create_date, NULL, 'yes'
     FROM steps s
-    JOIN production_work_cycle c ON c.work = s.id AND c.state = 'cancelled'
+    JOIN cycles c ON c.work = s.id AND c.state = 'cancelled'
 )
 SELECT p.number AS job,
        CAST(p.create_date AS text) || '+00:00' AS order_date,
@@ -53,7 +55,6 @@ SELECT p.number AS job,
        l.status AS status,
        CAST(l.started AS text) || '+00:00' AS started,
        CAST(l.ended AS text) || '+00:00' AS ended,
-       l.duration AS duration_seconds,
        COALESCE(l.reversed, 'yes') AS reversed
 FROM production p
 LEFT JOIN lines l ON l.production = p.id
