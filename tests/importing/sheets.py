@@ -13,6 +13,7 @@ from duecast.shop.clock import to_moment
 from tests.support import ROOT
 
 EXPORTS = ROOT / "tests" / "data" / "exports"
+TROUBLE = ROOT / "tests" / "data" / "trouble"
 HEAD = "Order,Operation,Work center,Planned hours,Order date,Due date,Start,End"
 
 
@@ -54,6 +55,15 @@ def folded(events):
 def settled(events):
     """The orders, apart from when the latest news of each came."""
     return [replace(order, last=None) for order in derive_orders(events)]
+
+
+def open_work(events):
+    """Each open order's steps to come, as work centers and the planned hours that they have left."""
+    return {
+        order.name: [(op.work_center, op.as_step(0).hours) for op in order.operations if not op.done]
+        for order in derive_orders(events)
+        if order.open
+    }
 
 
 def spells(order):

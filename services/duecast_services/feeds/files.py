@@ -35,6 +35,7 @@ class ImportRequest(Struct, frozen=True, kw_only=True):
     timezone: str | None = None
     dry_run: bool = False
     all_open_orders: bool = False  # The files list them all, so those that they lack are closed.
+    newest: bool = False  # The files hold against what is stored, even where they look older.
 
 
 class ImportAnswer(Struct):
@@ -83,10 +84,9 @@ def import_files(
         heading = target.shop, target.timezone, target.assumes_utc
         importer = target.importer(request.given, lambda share: tick(0.6 * share))
         try:
-            for path in request.paths:
-                importer.add_file(path)
+            importer.add_files(request.paths)
             importer.check_not_empty()
-            export = importer.finish()
+            export = importer.finish(newest=request.newest)
         except DuecastError as error:
             if not request.dry_run:
                 raise

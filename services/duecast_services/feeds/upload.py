@@ -25,6 +25,7 @@ class UploadRequest(msgspec.Struct, frozen=True, kw_only=True):
     units: list[str] | None  # Each is FIELD=UNIT.
     settings: dict[str, str | None]  # Further fields of a mapping.
     all_open_orders: bool = False
+    newest: bool = False
 
 
 class UndoRequest(msgspec.Struct, frozen=True, kw_only=True):

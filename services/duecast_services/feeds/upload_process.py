@@ -25,6 +25,7 @@ def _import(request: UploadRequest) -> ImportAnswer:
             timezone=request.timezone,
             dry_run=request.dry_run,
             all_open_orders=request.all_open_orders,
+            newest=request.newest,
         )
     )
 

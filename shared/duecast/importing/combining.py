@@ -122,9 +122,8 @@ def plan_hours(batch: Batch, stored: Stored, shop: Shop | None, report: QualityR
     for traveler in batch.travelers.values():
         for row in traveler.rows:
             if row.per_piece is not None:
-                row.planned = round(
-                    (row.setup or 0) + row.per_piece * _lot_size(row, traveler, stored, batch), 6
-                )
+                pieces = _lot_size(row, traveler, stored, batch)
+                row.planned = None if pieces is None else round((row.setup or 0) + row.per_piece * pieces, 6)
             if row.outside:
                 outside.add(row.center)
                 row.planned = max(row.planned or 0, round(row.outside * _open_share(shop, row.center), 6))
@@ -138,7 +137,8 @@ def plan_hours(batch: Batch, stored: Stored, shop: Shop | None, report: QualityR
         )
 
 
-def _lot_size(row: Row, traveler: Traveler, stored: Stored, batch: Batch) -> float:
+def _lot_size(row: Row, traveler: Traveler, stored: Stored, batch: Batch) -> float | None:
+    """The quantity that a time per piece is for. Work that is still to come must have one."""
     pieces = traveler.quantity if row.pieces is None else row.pieces
     if pieces is None and (known := stored(traveler.name)):
         pieces = known.quantity
@@ -152,7 +152,7 @@ def _lot_size(row: Row, traveler: Traveler, stored: Stored, batch: Batch) -> flo
             " --column quantity=HEADER, or import the orders' headers with it. If the time is for the"
             " whole lot, give --column planned=HEADER"
         )
-    return 1 if pieces is None else pieces
+    return pieces if row.per_piece else 0.0
 
 
 def _open_share(shop: Shop | None, center: str) -> float:

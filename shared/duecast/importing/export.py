@@ -63,8 +63,7 @@ def read_export(
     reconciler.remember(stored)
     importer = Importer(reconciler, given.under(make_mapping("the options", **settings)))
     with without_garbage_collection():
-        for path in [paths] if isinstance(paths, Path | str) else paths:
-            importer.add_file(Path(path))
+        importer.add_files([Path(path) for path in ([paths] if isinstance(paths, Path | str) else paths)])
         importer.check_not_empty()
         return importer.finish(starts, newest)
 
@@ -96,7 +95,18 @@ class Importer:
         self.mappings: dict[str, Mapping] = {}  # After a refusal, as far as they were found.
         self.named = {letters(header) for m in (given, *saved) for header in m.columns.values()}
         self._batches: list[Batch] = []
+        self._several = False  # The import has more than one table.
         self._by_parts = False  # Some hours are given per piece, as days outside, or as what remains.
+
+    def add_files(self, paths: Sequence[Path]) -> None:
+        """Read these files. Among several tables, a given column binds those that have it."""
+        self._several = len(paths) > 1
+        for path in paths:
+            self.add_file(path)
+        present = {letters(header) for mapping in self.mappings.values() for header in mapping.headers}
+        for field, header in self.given.columns.items():
+            if header.strip() and letters(header) not in present:
+                raise DuecastError(f"no file has the column {header!r}, which is mapped to {field}")
 
     def add_file(self, path: Path) -> None:
         """Read each table in a file of any format."""
@@ -111,6 +121,7 @@ class Importer:
                 tables = [
                     read(source, self.named, code_page, self.report, lambda share: self.tick(share / 3))
                 ]
+            self._several |= len(tables) > 1
             while tables:
                 self.add_table(tables.pop(0))
 
@@ -184,6 +195,9 @@ class Importer:
         Also returns whether the user, now or by accepting an earlier import, has chosen its columns of times.
         """
         given, report = self.given, self.report
+        if self._several:
+            present = {"", *map(letters, table.headers)}
+            given = replace(given, columns={f: h for f, h in given.columns.items() if letters(h) in present})
         usual = None if given.headers else closest(self.saved, table.headers)
         confirmed = bool(given.columns.keys() & set(TIMES)) or bool(usual and usual.checked)
         usual = usual and rechecked(table, usual, report)

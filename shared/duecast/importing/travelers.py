@@ -44,7 +44,7 @@ class Row(Struct, gc=False):
     remaining: float | None = None
     made: float | None = None
     made_so_far: bool = False
-    worked: float | None = None  # Only on a row with no times.
+    worked: float | None = None  # The hours booked, on a row that has not ended.
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -204,7 +204,8 @@ class Traveler(Struct, gc=False):
 def _step_of(report: Row, steps: list[Row]) -> Row | None:
     """The first of these steps that a report is about."""
     for step in steps:
-        if step.same_operation(report) and (step.from_routing or step.key[:2] == report.key[:2]):
+        may_lack_number = step.from_routing or not report.imported
+        if step.same_operation(report) and (may_lack_number or step.key[:2] == report.key[:2]):
             return step
     return None
 

@@ -37,6 +37,9 @@ def import_exports(
     encoding: reading.Encoding = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the result, but store nothing.")] = False,
     all_open_orders: AllOpenOrders = False,
+    newest: Annotated[
+        bool, typer.Option("--newest", help="The export holds even where it looks older than what is stored.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Store what is new in an MES's exports, and derive the shop from its history."""
@@ -53,6 +56,7 @@ def import_exports(
         timezone=timezone,
         dry_run=dry_run,
         all_open_orders=all_open_orders,
+        newest=newest,
     )
     with progress("Importing") as bar:
         answer = import_files(request, lambda share: bar(share, 1))

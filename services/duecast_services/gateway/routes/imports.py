@@ -50,6 +50,7 @@ async def upload(
     all_open_orders: Annotated[
         bool, Query(description="The file lists all open orders: close those that it lacks")
     ] = False,
+    newest: Annotated[bool, Query(description="The file holds even where it looks older")] = False,
 ) -> Response:
     """Import the file in the body. The answer is that of `duecast import --json`."""
     if any("\0" in pair or len(pair) > _PAIR_LENGTH for pair in [*(column or ()), *(unit or ())]):
@@ -68,6 +69,7 @@ async def upload(
                 timezone=timezone,
                 dry_run=dry_run,
                 all_open_orders=all_open_orders,
+                newest=newest,
                 columns=column,
                 units=unit,
                 settings={"dates": dates, "decimal": decimal, "sheet": sheet, "encoding": encoding},

@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 from duecast.errors import DuecastError
 from duecast.importing.formats.packing import Source, members
 from duecast.importing.formats.table import TITLE_ROWS, Line, Table, as_text, build_table, find_header
-from duecast.importing.parsing.fields import letters
+from duecast.importing.parsing.fields import letters, roles
 from duecast.importing.quality import QualityReport
 
 _CELLS = 20_000_000
@@ -75,7 +75,7 @@ def _rows(book: CalamineWorkbook, name: str) -> Iterator[Line]:
 
 
 def _choose(source: Source, book: CalamineWorkbook, names: list[str], named: Collection[str]) -> list[str]:
-    """The sheets that hold operations. They must all have the same headers."""
+    """The sheets that hold operations. They have the same headers, or complete each other."""
     if len(names) == 1:
         return names
     found = {}
@@ -83,6 +83,8 @@ def _choose(source: Source, book: CalamineWorkbook, names: list[str], named: Col
         top = list(islice(_rows(book, name), TITLE_ROWS))
         at, score = find_header(top, named)
         found[name] = score, frozenset(map(letters, top[at][1] if top else ())) - {""}
+    if parts := _parts_of_one_export({name: headers for name, (_, headers) in found.items()}):
+        return parts
     best = max(score for score, _ in found.values())
     likely = [name for name, (score, headers) in found.items() if headers and score >= 0.75 * best]
     if len({found[name][1] for name in likely}) != 1:
@@ -90,6 +92,25 @@ def _choose(source: Source, book: CalamineWorkbook, names: list[str], named: Col
             f"{source.name}: choose one of {', '.join(map(repr, likely or names))} with --sheet"
         )
     return likely
+
+
+def _parts_of_one_export(sheets: dict[str, frozenset[str]]) -> list[str]:
+    """The sheets of routings, reports and orders' headers, where no sheet has it all."""
+    kinds: dict[str, list[str]] = {"reports": [], "routings": [], "headers": []}
+    for name, headers in sheets.items():
+        found = {role for header in headers for role in roles(header)}
+        has_steps = bool(found & {"work_center", "machine", "resource", "operation"})
+        has_plan, has_times = bool(found & {"planned", "per_piece"}), bool(found & {"start", "end", "date"})
+        if has_steps and has_plan and has_times:
+            return []
+        if has_steps and has_plan and found & {"order", "part"}:
+            kinds["routings"].append(name)
+        elif has_steps and has_times and "order" in found:
+            kinds["reports"].append(name)
+        elif not has_steps and "order" in found and found & {"due", "order_date"}:
+            kinds["headers"].append(name)
+    parts = [name for names in kinds.values() for name in names]
+    return parts if kinds["routings"] and 1 < len(parts) == sum(map(bool, kinds.values())) else []
 
 
 def _check(source: Source) -> None:

@@ -8,6 +8,7 @@ from datetime import datetime
 from functools import cached_property
 from math import log
 from statistics import median
+from typing import Literal
 
 from duecast.importing.formats.table import Table
 from duecast.importing.parsing.amounts import HOURS, read_flag, read_hours, read_operation, read_state
@@ -142,7 +143,7 @@ class Evidence:
     def is_hour_of_day(self, header: str) -> bool:
         """Whether a column holds the hour at which each row starts or ends."""
         column = self.columns[header]
-        if not all(re.fullmatch(r"(1?\d|0\d|2[0-4])(\.0)?|", column[row]) for row in self.sample):
+        if not self.could_be_hour_of_day(header):
             return False
         for field in ("start", "end", "date"):
             hours = {row: moment.hour for row, moment in self._moments(field).items()}
@@ -158,35 +159,37 @@ class Evidence:
         hours = {row: (ends[row] - starts[row]).total_seconds() / 3600 for row in starts.keys() & ends.keys()}
         return {row: length for row, length in hours.items() if 0 < length < 24}
 
-    def fits_per_piece(self, header: str) -> bool:
-        """Whether the spans fit a column's values times the quantity, and not the values alone."""
-        column, quantities, setups = (
-            self.columns[header],
-            self.column("quantity"),
-            self.column("planned_setup"),
-        )
+    def counts(self, header: str) -> Literal["lot", "piece"] | None:
+        """Whether the spans clearly fit a column as the time for the lot, or as that for one piece."""
+        column, quantities = self.columns[header], self.column("quantity")
         rows = [row for row in self.spans if quantities and _amount(column[row]) and _amount(quantities[row])]
         if len(rows) < 2:
-            return False
-        setup_unit = HOURS[unit_named(self.found.get("planned_setup", "")) or "hours"]
-        units = [unit_named(header)] if unit_named(header) else ["hours", "minutes"]
+            return None
+        units = list(filter(None, [unit_named(header)])) or ["hours", "minutes"]
+        for_lot = min(self._misfit(rows, column, unit, None) for unit in units)
+        for_piece = min(self._misfit(rows, column, unit, quantities) for unit in units)
+        if min(for_lot, for_piece) > log(1.65) or abs(for_lot - for_piece) < log(2):
+            return None
+        return "lot" if for_lot < for_piece else "piece"
 
-        def misfit(pieces: Callable[[int], float], unit: str | None) -> float:
-            """The usual logarithm of the factor by which the plan misses the span."""
-            return median(
-                abs(
-                    log(self.spans[row])
-                    - log(
-                        _amount(column[row]) * HOURS[unit or "hours"] * pieces(row)
-                        + (_amount(setups[row]) * setup_unit if setups else 0)
-                    )
-                )
-                for row in rows
-            )
+    def _misfit(self, rows: list[int], times: list[str], unit: str, quantities: list[str] | None) -> float:
+        """The logarithm of the factor by which the plan usually misses the span."""
+        setups = self.column("planned_setup")
+        setup_unit = unit_named(self.found.get("planned_setup", "")) or unit
+        misses = []
+        for row in rows:
+            hours = _amount(times[row]) * HOURS[unit] * (_amount(quantities[row]) if quantities else 1)
+            hours += _amount(setups[row]) * HOURS[setup_unit] if setups else 0
+            misses.append(abs(log(self.spans[row] / hours)))
+        return median(misses)
 
-        for_lot = min(misfit(lambda row: 1, unit) for unit in units)
-        for_piece = min(misfit(lambda row: _amount(quantities[row]), unit) for unit in units)
-        return for_piece < 0.5 and for_lot > for_piece + 0.7
+    def could_be_hour_of_day(self, header: str) -> bool:
+        column = self.columns[header]
+        return all(re.fullmatch(r"(1?\d|0\d|2[0-4])(\.0)?|", column[row]) for row in self.sample)
+
+    def has_times_of_day(self) -> bool:
+        moments = [self._moments(field).values() for field in ("start", "end", "date")]
+        return any(moment.hour or moment.minute for column in moments for moment in column)
 
     def is_time_outside(self, header: str) -> bool:
         """Whether a column's days stand mostly on steps with no planned hours, unlike a lead time."""

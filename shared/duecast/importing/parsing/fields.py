@@ -34,6 +34,7 @@ FIELDS = {
     "done_quantity": "The good pieces that the operation has made",
     "scrap": "The pieces that it has scrapped",
     "remaining_quantity": "The pieces that it has still to make",
+    "percent_done": "How much of the operation is done, from 0 to 100",
     "complete": "Whether the operation is finished",
     "status": "The operation's status, or the order's",
     "order_status": "The order's status",
@@ -148,7 +149,7 @@ _PATTERNS = {
         "(work)?(order|job|lot|batch|make|prod|production)(qty|quantity|size)|(qty|quantity)(to(manufacture|produce)|ordered)"
         "|auftragsmenge|losgrosse|(quantita|qta)(ordinata|ordine|daprodurre)|cant(idad)?(pedida|afabricar|aproducir)"
         "|(quantite|qte)(commandee|lancee|afabriquer|aproduire)",
-        "qty|quantity|menge|vorgangsmenge|(op|operation|run|planned|required|req|target)(qty|quantity)|stuckzahl|pieces"
+        "qty|quantity|menge|vorgangsmenge|(op|operation|run|planned|required|req|target|input|for)(qty|quantity)|stuckzahl|pieces"
         "|(quantita|qta|quantite|qte|cantidad|cant)(prevista|prevue|richiesta|planificada)?|pezzi|piezas|unidades|sollmenge",
     ],
     "order_status": [
@@ -156,8 +157,9 @@ _PATTERNS = {
         f"|(stato|estado|statut|etat){_OF}l?(ordine|commessa|odp|orden|pedido|ordre|commande|of)"
     ],
     "status": [
-        "(operation|oper|op|step|system|task)?(status|state)|vorgangsstatus"
-        f"|(stato|estado|statut|etat|situacion)({_OF}l?(fase|operazione|operacion|operation))?"
+        "(operation|oper|op|step|system|task|routing)(status|state)|vorgangsstatus"
+        f"|(stato|estado|statut|etat){_OF}l?(fase|operazione|operacion|operation)",
+        "status|state|stato|estado|statut|etat|situacion",
     ],
     "rework": [
         "(is)?rework(ed|flag)?|nacharbeit|rilavorazione|retouche|reprise|retrabajo|reproceso|iscorrectivejobcard"
@@ -188,7 +190,7 @@ def letters(text: str) -> str:
 
 def _forms(header: str) -> list[str]:
     """A header's letters: whole, and then without its table's name and what it has in brackets."""
-    whole = unicodedata.normalize("NFKC", header).strip()
+    whole = unicodedata.normalize("NFKC", header).strip().replace("%", "percent")
     bare = letters(_TABLE.sub("", re.sub(r"[(\[].*?[)\]]", "", whole)))
     if re.search(r"(?i)[(\[].*(plan|sched|soll|est\b|prev)", whole):
         bare = "planned" + bare

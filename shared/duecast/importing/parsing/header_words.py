@@ -16,9 +16,9 @@ _WORDS = {
         tatsachlich tatsachliche tatsachlicher tatsachliches timelogs impiegato empleado""",
     "plan": """plan planned planning pln expected exp est estimated estimate standard std budget budgeted
         target quoted routing route allowed allotted allocated scheduled schedule sched sch earliest earl
-        latest latst forecast projected baseline basic theoretical soll vorgabe geplant geplante geplanter
-        geplantes erwartete fruheste fruhester fruhestes spateste spatester spatestes eck terminiert previsto
-        prevista previsti previste previstos previstas pianificato pianificata pianificate preventivo
+        latest latst forecast projected proj baseline basic theoretical soll vorgabe geplant geplante
+        geplanter geplantes erwartete fruheste fruhester fruhestes spateste spatester spatestes eck terminiert
+        previsto prevista previsti previste previstos previstas pianificato pianificata pianificate preventivo
         preventivate stimato stimata stimate teorico teorica teoriche programmato programmata assegnato
         planificado planificada planificadas planeado planeada planeadas programado programada estimado
         estimada estimadas estandar esperada esperado prevu prevue prevus prevues previsionnel previsionnelle
@@ -35,10 +35,10 @@ _WORDS = {
     "in": "in",
     "out": "out",
     "done": """complete completed compl comp cmpl done good produced yield output made gut ruckgemeldet
-        ruckgemeldete gefertigt fertig erledigt prodotta prodotti prodotte completata completato completati
-        versata buoni buona eseguita fatta fatti finito terminato producida producidas fabricada fabricadas
-        buenas buena hecha hechas realizada realizadas completada completado terminada terminadas terminado
-        produite produites fabriquee fabriquees bonne bonnes faite fait terminee termine""",
+        ruckgemeldete gefertigt closed fertig erledigt prodotta prodotti prodotte completata completato
+        completati versata buoni buona eseguita fatta fatti finito terminato producida producidas fabricada
+        fabricadas buenas buena hecha hechas realizada realizadas completada completado terminada terminadas
+        terminado produite produites fabriquee fabriquees bonne bonnes faite fait terminee termine""",
     "remaining": """remaining remain rem left togo outstanding open balance pending rest offen offene
         verbleibend verbleibende residuo residua residue residui rimanente rimanenti mancanti restante
         restantes restant reste pendiente pendientes faltantes""",
@@ -48,10 +48,10 @@ _WORDS = {
     "stamp": "stamp timestamp ts datetime zeitstempel zeitpunkt termin at",
     "time": "time times tm zeit tijd",
     "clock": "uhrzeit ora hora heure hour orario",
-    "length": """duration dur dauer durata duree duracion tempo tiempo temps tps hours hrs hr h stunden ore
-        horas heures minutes minute minuten minuti minutos mins min seconds second secs sec sekunden
-        secondi segundos secondes""",
-    "days": "days tage giorni gg dias jours",
+    "length": """duration dur dauer durata duree duracion tempo tiempo temps tps hours hrs hr h stunden
+        aufwand ore horas heures minutes minute minuten minuti minutos mins min seconds second secs sec
+        sekunden secondi segundos secondes""",
+    "days": "days tage giorni gg dias jours j",
     "setup": """setup set changeover rust rusten attrezzaggio piazzamento preparazione preparacion ajuste
         reglage preparation""",
     "run": """run running labor labour machine mach work processing process prod production operating
@@ -62,13 +62,15 @@ _WORDS = {
     "each": "each ea cycle takt ciclo unitario unitaria unitaire",
     "quantity": """qty quantity qte quantite qta quantita cantidad cant menge stuckzahl pieces pcs parts units
         pezzi piezas unidades""",
+    "percent": "percent pct prozent percentuale porcentaje pourcentage",
+    "progress": "progress fortschritt avanzamento avance avancement",
     "total": "total tot totale totali totales gesamt cumulative todate",
     "outside": """outside external subcontract subcontracting subcon vendor supplier service fremd esterna
         esterno esterni terzista externo externa externos subcontratacion soustraitance externe""",
     "lead": "lead transit turnaround delai plazo",
     "": """op oper opr operation job task activity step event execution executn exectn exec confirmed conf
-        durchf durchfuhrung vorgang operazione fase operacion utc local of the is flag des der de del di da
-        du d la a s faire hacer fare""",
+        durchf durchfuhrung vorgang operazione fase operacion utc local of the is flag des der de del di da du
+        d la a s faire hacer fare""",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _LONGEST = max(map(len, _MEANINGS))
@@ -131,11 +133,10 @@ def _length_roles(said: frozenset[str]) -> dict[str, int]:
     if core in ({"quantity"}, {"quantity", "per"}) and said & {"clock", "length"} and "actual" not in said:
         return {"pieces_per_hour": 0}
     if core and core <= {"per", "piece", "each"} and core != {"per"}:
-        return (
-            {"per_piece": int("plan" not in said)}
-            if (timed or "run" in said) and "actual" not in said
-            else {}
-        )
+        if "actual" in said or not (timed or "run" in said):
+            return {}
+        # A "cycle time" may also be how long the whole operation took.
+        return {"per_piece": int("plan" not in said)} | ({"duration": 1} if core == {"each"} else {})
     if core == {"remaining"} and (timed or said & {"run", "setup"} or said == core):
         return {"remaining_setup": 0} if "setup" in said else {"remaining": int("total" not in said)}
     if core or not (timed or "setup" in said or said == {"plan"} or said == {"plan", "run"}):
@@ -149,6 +150,8 @@ def _length_roles(said: frozenset[str]) -> dict[str, int]:
 
 def _quantity_roles(said: frozenset[str]) -> dict[str, int]:
     core = said - {"total", "run"}
+    if core in ({"progress"}, {"percent", "progress"}, {"percent", "done"}, {"percent", "end"}):
+        return {"percent_done": 0}
     if core == {"done"}:  # Its values tell a flag from a number of pieces.
         return {"complete": 0, "done_quantity": 2}
     if core == {"end"}:

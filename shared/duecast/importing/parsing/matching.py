@@ -237,7 +237,16 @@ class _Matcher:
         self.take("order_status")
         self.take("status", fits=self.values.holds(is_status))
         self.take("status")
+        if self.has("status"):  # Beside the operation's own, a plain "Status" is the order's.
+            self.take(
+                "order_status", "status", lambda h: roles(h)["status"][0] > 0 and self.is_order_status(h)
+            )
         self.take("complete", fits=lambda header: self.values.filled(header) and self.is_flag(header))
+
+    def is_order_status(self, header: str) -> bool:
+        return (
+            self.has("order") and self.values.holds(is_status)(header) and self.values.is_order_detail(header)
+        )
 
     def take_order_details(self) -> None:
         self.take("order_date", fits=self.dates_orders)
@@ -258,9 +267,9 @@ class _Matcher:
         values, chosen = self.values, "planned" in self.found or "per_piece" in self.found
         self.take("planned", fits=lambda header: values.filled(header) and values.share(header, is_date) < 1)
         if not self.has("planned"):
-            _ = self.take("per_piece", fits=self.is_length) or self.take(
-                "pieces_per_hour", fits=self.is_length
-            )
+            self.take("per_piece", fits=self.is_time_per_piece)
+        if not self.has("planned", "per_piece"):
+            self.take("pieces_per_hour", fits=self.is_length)
         if not self.has("planned", "per_piece", "pieces_per_hour"):
             self.take_as_plan("planned", "duration")
             self.take("planned")
@@ -270,13 +279,15 @@ class _Matcher:
                 self.take("planned_setup", "setup", fits=lambda h: not says_actual(h) and self.is_length(h))
             elif self.has("planned"):
                 self.take_as_plan("planned_setup", "setup")
-        if not chosen and self.has("planned") and values.fits_per_piece(self.found["planned"]):
+        if not chosen and self.has("planned") and values.counts(self.found["planned"]) == "piece":
             header = self.found["per_piece"] = self.found.pop("planned")
             self.report.warn(
                 f"{header!r} fits the reports only as the time for one piece, and was read so."
                 f' --column "planned={header}" reads it as the time for the lot.'
             )
         self.take("duration", fits=self.is_time_worked)
+        if self.has("duration") and not self.has("end", "end_time"):
+            self.take("start_time", "duration", fits=self.is_starting_hour)
         if not says(self.found.get("duration", ""), "total"):
             self.take("setup", fits=self.is_time_worked)
         self.take("outside_days", fits=self.is_time_outside)
@@ -294,13 +305,30 @@ class _Matcher:
         if needed and not any(map(says_actual, self.candidates(role))):
             return
         if header := self.take(field, role, fits):
+            may_be_per_piece = field == "planned" and self.has("quantity") and not self.values.counts(header)
+            other = (
+                f', and --column "per_piece={header}" as the time for one piece' if may_be_per_piece else ""
+            )
             self.report.warn(
                 f"{header!r} has a time for steps that have not begun, so it was taken for the plan."
-                f' --column "{role}={header}" reads it as time worked.'
+                f' --column "{role}={header}" reads it as time worked{other}.'
             )
 
     def is_length(self, header: str) -> bool:
         return self.values.share(header, is_amount) >= 0.5 and not self.values.is_hour_of_day(header)
+
+    def is_time_per_piece(self, header: str) -> bool:
+        """Whether a column is the time for one piece. A "cycle time" in reports with no quantity is not."""
+        if "duration" in roles(header) and self.has("start", "end", "date") and not self.has("quantity"):
+            return False
+        if "duration" in roles(header) and self.values.counts(header) == "lot":
+            return False
+        return self.is_length(header) and self.values.filled(header)
+
+    def is_starting_hour(self, header: str) -> bool:
+        """Whether a column such as "Hour" gives the time of day that the dates lack."""
+        values = self.values
+        return says(header, "clock") and values.could_be_hour_of_day(header) and not values.has_times_of_day()
 
     def is_time_worked(self, header: str) -> bool:
         """Whether a column holds time worked. "Hour" alone does only where nothing else could."""
@@ -329,6 +357,7 @@ class _Matcher:
             self.take("remaining_setup", fits=amounts)
         self.take("done_quantity", fits=amounts)
         self.take("remaining_quantity", fits=amounts)
+        self.take("percent_done", fits=self.values.holds(lambda text: is_amount(text.rstrip("% "))))
         if self.has("done_quantity"):
             self.take("scrap", fits=amounts)
 

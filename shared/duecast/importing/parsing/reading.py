@@ -221,6 +221,8 @@ class TableReader:
             _fill(rows, "made_so_far", [True] * len(rows))
         if fields.keys() & {"per_piece", "pieces_per_hour", "done_quantity", "remaining_quantity"}:
             _fill(rows, "pieces", self._quantities("quantity"))
+        if "percent_done" in fields and not fields.keys() & {"done_quantity", "remaining_quantity"}:
+            self._add_shares(rows)
         counted = fields.get("done_quantity") or fields.get("remaining_quantity")
         if (
             counted
@@ -232,11 +234,28 @@ class TableReader:
                 " go on, unless its order has no other work left and has been silent for two weeks."
             )
 
+    def _add_shares(self, rows: list[Row]) -> None:
+        """Add each operation's share that is done, as pieces of its lot. A workbook holds 25% as 0.25."""
+        decimal = self.mapping.decimal
+        read = self.cells.read
+        shares = read("percent_done", lambda text: amounts.read_number(text.rstrip("% "), decimal), "a share")
+        marked = any(text.endswith("%") for text in set(self.cells.text("percent_done")))
+        whole = 100 if marked or max(filter(None, shares), default=0) > 1 else 1
+        for row, share in zip(rows, shares, strict=True):
+            if row.pieces is None and row.per_piece is None:
+                row.pieces = 1.0
+            if share is not None and row.pieces:
+                row.made, row.made_so_far = row.pieces * share / whole, True
+
     def _mark_steps(self, rows: list[Row], worked: list[Any]) -> None:
-        """For the rows with no time of work: whether the table has any, and what their hours are."""
+        """For the rows that have not ended: whether the table has times, and what their hours are."""
         header = self.cells.columns.get("duration", "")
+        is_actual = says_actual(header)
         for row in rows:
-            if row.start or row.end:
+            if row.end:
+                continue
+            if row.start:
+                row.worked = (worked[row.index] or None) if is_actual else None
                 continue
             row.from_routing = self.layout != "reports"
             if row.state is None and _has_nothing_left(row):
@@ -244,12 +263,12 @@ class TableReader:
             hours = worked[row.index]
             if not hours or row.state in ("done", "cancelled"):
                 continue
-            if row.planned is None and row.per_piece is None and not says_actual(header):
+            if row.planned is None and row.per_piece is None and not is_actual:
                 row.planned = hours
                 self.report.warn(
                     f"Where a step has not begun, its time under {header!r} was taken for its plan."
                 )
-            elif says_actual(header):
+            elif is_actual:
                 row.worked = hours
 
     def _order_names(self) -> list[Any]:

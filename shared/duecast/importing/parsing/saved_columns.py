@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from duecast.importing.formats.table import Table
-from duecast.importing.parsing.fields import DURATIONS, TIMES, letters, roles, says_actual
+from duecast.importing.parsing.fields import DURATIONS, TIMES, letters, roles, says, says_actual
 from duecast.importing.parsing.mapping import Mapping, make_mapping
 from duecast.importing.parsing.matching import match_columns
 from duecast.importing.quality import QualityReport
@@ -11,7 +11,7 @@ from duecast.importing.quality import QualityReport
 # Release 0.1.0 could not map these, so their absence from its mappings is no choice of the user's.
 _NEWER_FIELDS = (
     "line", "per_piece", "pieces_per_hour", "outside_days", "remaining", "remaining_setup", "done_quantity",
-    "scrap", "remaining_quantity", "complete",
+    "scrap", "remaining_quantity", "percent_done", "complete",
 )  # fmt: skip
 
 
@@ -22,8 +22,10 @@ def rechecked(table: Table, saved: Mapping, report: QualityReport) -> Mapping:
     """
     present = {letters(header): header for header in table.columns}
     columns = {field: present.get(letters(header), header) for field, header in saved.columns.items()}
-    if saved.checked or not set(columns.values()) <= {"", *present.values()}:
+    if not set(columns.values()) <= {"", *present.values()}:
         return saved
+    if saved.checked:
+        return _with_lines(table, saved, report)
     chosen = {field: header for field, header in columns.items() if not roles(header)}
     found = match_columns(table, make_mapping(columns=chosen), QualityReport())
     wrong = [field for field, header in columns.items() if _misread(field, header, found)]
@@ -51,14 +53,32 @@ def rechecked(table: Table, saved: Mapping, report: QualityReport) -> Mapping:
     return replace(saved, columns=kept | added, units=units)
 
 
+def _with_lines(table: Table, saved: Mapping, report: QualityReport) -> Mapping:
+    """The mapping, with a column of order lines if this is the first export in which an order has several."""
+    unread = [h for h in table.columns if "line" in roles(h) and roles(h)["line"][0] > 0]
+    if "line" in saved.columns or not unread:
+        return saved
+    others = tuple(header for header in table.headers if header not in unread)
+    header = match_columns(table, replace(saved, headers=others), QualityReport()).get("line")
+    if header is None:
+        return saved
+    report.warn(
+        f"{header!r} now divides orders into lines, each with its own work. --column line= stops that."
+    )
+    return replace(saved, columns=saved.columns | {"line": header})
+
+
 def _misread(field: str, header: str, found: dict[str, str]) -> bool:
     """Whether the evidence speaks against reading this field from this header."""
     if not roles(header) or found.get(field) == header:
         return False
     if field in TIMES:
-        return not says_actual(header) and (field not in found or says_actual(found[field]))
+        matched = field.removesuffix("_time") in roles(header) and not says_actual(header)
+        return matched and (field not in found or says_actual(found[field]))
     if field == "work_center":
         return "resource" in roles(header) and field in found
     if field == "due":
         return header in found.values()
-    return field in DURATIONS and (header in found.values() or field in ("duration", "setup"))
+    if field == "duration" and (says(header, "clock") or field not in found):
+        return True
+    return field in DURATIONS and header in found.values()

@@ -161,7 +161,7 @@ class EventWriter:
                 final = max(reversed(visit), key=lambda row: (row.end is None, row.ended))
             partial = final is last or final.state in unfinished
             left = None
-            if final.remaining or final.made is not None:
+            if final.remaining or final.made is not None or (final.worked and len(visit) == 1):
                 partial = partial or self._is_short(visit, final)
                 if partial or not final.end:
                     left = hours_left(
@@ -298,7 +298,9 @@ class EventWriter:
         if state == "done" and self.stored.entry and not self._visits:
             # An order book showed it open, and now shows it closed.
             closing = self.stored.latest(ev.OrderCompleted)
-            time = closing.time if closing and time <= closing.time <= self.now else max(time, self.now)
+            time = closing.time if closing and time <= closing.time else max(time, self.now)
+        if state == "done":  # A later routing would open it again.
+            time = max(time, self._rerouted_at() or time)
         for status, kind in STATUS_EVENTS.items():
             stored = self.stored.of(kind)
             for event in filter(is_imported, stored):
@@ -307,9 +309,17 @@ class EventWriter:
             if status == state and not any(event.time == time or not is_imported(event) for event in stored):
                 self._write(kind, imported_id(time, status, _cached_name_key(self.traveler.name)), time)
 
+    def _rerouted_at(self) -> datetime | None:
+        """When the stored routing last changed, unless that time is mistyped."""
+        plan = self.stored.routed_by
+        return (
+            plan.time if isinstance(plan, ev.OrderChanged) and not lies_ahead(plan.time, self.now) else None
+        )
+
     def _steps(self, arrival: datetime, with_rework: bool) -> tuple[ev.Step, ...]:
         """The routing. Rework was not known when the order came in, and is a step only while it waits."""
-        if self._keeps_plan:
+        closed_early = self._ahead and self.traveler.state == "done" and self._rerouted_at() is not None
+        if self._keeps_plan or closed_early:
             return self.stored.steps
         operations = [visit for visit in self._visits if not visit[0].rework]
         operations += [[row] for row in self._ahead if not row.rework]

@@ -24,6 +24,7 @@ class BatchComparison(Struct):
     earlier_state: bool  # It is behind, and lists work as still to do that was reported after its end.
     snapshot: bool  # It repeats most of the steps that were waiting, so those that it lacks are gone.
     since: datetime | None  # When its first report began. It may leave out the reports before that.
+    restates: bool  # It repeats reports that are known, so it is no mere list of additions.
     overruled: set[str] = set()  # The orders for which what is known was kept against it.
     reopened: set[str] = set()  # The orders of which it takes back a report.
 
@@ -63,7 +64,11 @@ def compare(known: dict[str, Traveler], batch: Batch, latest: datetime) -> Batch
     reports = (row for traveler in batch.travelers.values() for row in traveler.reports) if known else ()
     since = min((row.began for row in reports), default=None)
     newer = newest or (end is not None and end > latest)
-    return BatchComparison(batch, newer, behind, earlier_state, is_snapshot(known, batch), since)
+    restates = any(
+        not {row.key for row in traveler.reports}.isdisjoint(row.key for row in batch.travelers[name].reports)
+        for name, traveler in known.items()
+    )
+    return BatchComparison(batch, newer, behind, earlier_state, is_snapshot(known, batch), since, restates)
 
 
 def _shown_as_undone(known: Traveler, new: Traveler) -> list[Row]:
@@ -185,7 +190,9 @@ def _reports(
             kept.append(earlier if stale else row.inherit(earlier))
         else:
             fresh.append(row)
-    restated = bool(kept) or compared.batch.live
+    restated = (
+        bool(kept) or compared.batch.live or compared.batch.newest or _covers(compared, absent.values())
+    )
     rules = _correction_rules(restated, compared.batch.row_per_operation) if absent and fresh else []
     for corrects in rules:
         unpaired = []
@@ -214,6 +221,12 @@ def _reports(
     return [*absent.values(), *kept, *added], added
 
 
+def _covers(compared: BatchComparison, absent: Collection[Row]) -> bool:
+    """Whether an export would have listed these reports, if they still stood as they were."""
+    since = compared.since
+    return compared.restates and since is not None and all(row.began >= since for row in absent)
+
+
 def _alike(old: Row, new: Row) -> bool:
     return old.same_operation(new) and old.same_machine(new)
 
@@ -221,7 +234,7 @@ def _alike(old: Row, new: Row) -> bool:
 def _correction_rules(restated: bool, row_per_operation: bool) -> list[_Corrects]:
     """The signs that a new row is a later version of a report that the export lacks, surest first.
 
-    `restated` says that the export repeats other reports of the order, so it is no mere list of additions.
+    `restated` says that the export shows all of the order's reports, and is no mere list of additions.
     """
 
     def same_times(old: Row, new: Row) -> object:
