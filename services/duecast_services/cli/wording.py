@@ -2,9 +2,17 @@
 
 from datetime import datetime, timedelta
 
-from duecast.quoting.quote import Quote
+from duecast.quoting.quote import Quote, Waits
 from duecast_services.cli.tables import printable
 
+_CAUSES = {
+    "machine": "a machine",
+    "person": "a person",
+    "material": "material",
+    "component": "a component",
+    "closed": "closed hours",
+    "move": "the move",
+}
 _VERDICTS = {
     "accept": "accept",
     "propose_later": "propose later",
@@ -53,8 +61,17 @@ def quote_text(quote: Quote) -> str:
             *((step.work_center, step.wait_hours) for step in reason.steps),
         ]
         rows.append(("Waits", "; ".join(f"{place} {hours:.1f} h" for place, hours in waits)))
-        if reason.bottleneck:
-            rows.append(("Held up by", reason.bottleneck))
+        if totals := _totals_by_cause(reason):
+            rows.append(
+                ("Waiting for", "; ".join(f"{_CAUSES[cause]} {hours:.1f} h" for cause, hours in totals))
+            )
+        if held_up := _held_up(reason):
+            rows.append(("Held up by", held_up))
+    for line in quote.lines:
+        own = (
+            "" if line.on_time_probability is None else f"; {_percent(line.on_time_probability)} for its date"
+        )
+        rows.append(("Line", f"{line.name}: 90% by {when(line.p90)}{own}"))
     if quote.endangered:
         stakes = (
             f"{o.order} ({o.probability_before:.0%} to {o.probability_after:.0%})" for o in quote.endangered
@@ -65,6 +82,21 @@ def quote_text(quote: Quote) -> str:
         ("Basis", f"{basis.forecaster} {basis.model_version}" + (f". {basis.note}" if basis.note else "")),
     ]
     return "\n".join(f"{label:<14}{printable(text)}" for label, text in rows)
+
+
+def _totals_by_cause(reason: Waits) -> list[tuple[str, float]]:
+    """The hours that the order waits for each thing, the most first."""
+    totals = {cause: sum(step.causes.get(cause, 0.0) for step in reason.steps) for cause in _CAUSES}
+    return sorted(
+        ((cause, hours) for cause, hours in totals.items() if hours >= 0.05), key=lambda one: -one[1]
+    )
+
+
+def _held_up(reason: Waits) -> str | None:
+    """What holds the order up most."""
+    if reason.main_cause == "person":
+        return f"{reason.bottleneck}, for want of a person"
+    return reason.bottleneck or _CAUSES.get(reason.main_cause or "")
 
 
 def _percent(chance: float) -> str:

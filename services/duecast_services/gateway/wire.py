@@ -78,6 +78,7 @@ def _relax(schemas: dict[str, Any]) -> dict[str, Any]:
     for kind in ShopEvent.__args__:
         schema = schemas[kind.__name__]
         schema["required"] = [field for field in schema["required"] if field not in ("v", "id", "shop")]
+    schemas["EventRetracted"]["required"].remove("order")  # Without one, it takes back a capacity change.
     return schemas
 
 

@@ -1,12 +1,14 @@
 """One order to forecast, and the clock on which its lead time is measured."""
 
-from math import exp, isnan, log1p, sqrt
+from collections.abc import Sequence
+from functools import cache
+from math import exp, isnan, log1p, nan, sqrt
 
 import numpy as np
 
 from duecast.forecasting import quantiles
-from duecast.shop.calendar import Timetable
-from duecast.shop.clock import SAME_INSTANT
+from duecast.shop.calendar import Timetable, either
+from duecast.shop.clock import SAME_INSTANT, to_hours
 from duecast.shop.jobs import Job
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
@@ -23,16 +25,50 @@ def lead_time(timetable: Timetable, since: float, until: float) -> float:
     return max(0.0, timetable.worked(since, until)) / timetable.open_share
 
 
-def own_lead(shop: Shop, now: float, job: Job, *, quickest: bool = False) -> float:
-    """The lead time in an empty shop: at planned hours, or `quickest`, at their plausible least."""
-    at = now
-    for step in job.steps:
-        hours, timetable = step.planned, shop.timetables[shop.index[step.work_center]]
+def own_end(shop: Shop, start: float, job: Job, *, quickest: bool = False) -> float:
+    """When a job ends in an empty shop: at planned hours, or `quickest`, at their plausible least."""
+
+    def end_at(name: str, hours: float) -> float:
         if quickest:
-            center = shop.work_centers[step.work_center]
+            center = shop.work_centers[name]
             hours *= min(1.0, center.actual_ratio * exp(-2 * sqrt(log1p(center.actual_spread**2))))
-        at = timetable.finish(at, hours)
-    return lead_time(timetable, now, at)
+        return shop.timetables[shop.index[name]].finish(start, hours)
+
+    for step in job.steps:
+        if step.not_before:
+            start = max(start, to_hours(step.not_before))
+        end = end_at(step.work_center, step.planned)
+        for other in step.alternatives:
+            end = min(end, end_at(other.work_center, other.hours))
+        start = end
+    return start
+
+
+def own_ends(shop: Shop, now: float, jobs: Sequence[Job], *, quickest: bool = False) -> list[float]:
+    """The same for each line of an enquiry, after the lines that it needs."""
+    if len(jobs) == 1:
+        return [own_end(shop, now, jobs[0], quickest=quickest)]
+    by_key = {job.key: job for job in jobs}
+
+    @cache
+    def end_of(key: str) -> float:
+        start = max((end_of(need) for need in by_key[key].needs if need in by_key), default=now)
+        return own_end(shop, start, by_key[key], quickest=quickest)
+
+    return [end_of(job.key) for job in jobs]
+
+
+def last_timetable(shop: Shop, jobs: Sequence[Job]) -> Timetable:
+    """The hours in which one of these jobs can end."""
+    names = [name for job in jobs for name in job.steps[-1].work_centers()]
+    if len(names) == 1:
+        return shop.timetables[shop.index[names[0]]]
+    return either(frozenset(shop.timetables[shop.index[name]] for name in names))
+
+
+def own_lead(shop: Shop, now: float, job: Job) -> float:
+    """The lead time in an empty shop, at planned hours."""
+    return lead_time(last_timetable(shop, [job]), now, own_end(shop, now, job))
 
 
 class LeadClock:
@@ -59,15 +95,27 @@ class LeadClock:
 
 
 class Case(LeadClock):
-    """A job to forecast, and the shop that it meets.
+    """An order to forecast, and the shop that it meets.
 
-    `now` is its arrival, which is after the snapshot's instant where the data is old.
+    `jobs` are its lines, and `job` the one that ends last in an empty shop. `now` is its arrival, which is
+    after the snapshot's instant where the data is old.
     """
 
-    def __init__(self, snapshot: Snapshot, job: Job) -> None:
-        self.snapshot, self.job, self.shop = snapshot, job, snapshot.shop
-        shop, now = snapshot.shop, max(snapshot.now, job.arrival)
+    def __init__(self, snapshot: Snapshot, jobs: Job | Sequence[Job]) -> None:
+        self.snapshot, self.shop = snapshot, snapshot.shop
+        self.jobs = jobs = (jobs,) if isinstance(jobs, Job) else tuple(jobs)
+        shop, now = snapshot.shop, max(snapshot.now, jobs[0].arrival)
+        timetable, ends = last_timetable(shop, jobs), own_ends(shop, now, jobs)
+        super().__init__(
+            timetable, now, lead_time(timetable, now, max(own_ends(shop, now, jobs, quickest=True)))
+        )
+        self.job = job = jobs[ends.index(max(ends))]
         self.centers = job.centers(shop)
-        super().__init__(shop.timetables[self.centers[-1]], now, own_lead(shop, now, job, quickest=True))
-        self.priority = shop.priority(now, job.requested, None) if isnan(job.priority) else job.priority
-        self.own = own_lead(shop, now, job)
+        self.own = self.lead(max(ends))
+        fixed = job.line is None and not isnan(job.priority)
+        self.priority = job.priority if fixed else shop.priority(now, job.requested, None)
+
+    @property
+    def request(self) -> Job | Sequence[Job]:
+        """The jobs as the engine takes them: only a line with a date of its own has a priority already."""
+        return self.jobs if self.job.line else self.job._replace(priority=nan)

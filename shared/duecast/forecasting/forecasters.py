@@ -143,7 +143,7 @@ class TwinForecaster:
         count = self._further(first, priority) if first and not self._thorough else self.futures
         effort = _EFFORT * max(count, 200) // 200
         played = play_futures(
-            case.snapshot, case.job, futures=count, seed=self.seed, priority=priority, effort=effort
+            case.snapshot, case.request, futures=count, seed=self.seed, priority=priority, effort=effort
         )
         self.played, self.by_priority[priority] = first or played, played
         if case.timetable.always_open:

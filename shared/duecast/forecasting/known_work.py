@@ -9,7 +9,8 @@ from msgspec import structs
 from duecast.forecasting import quantiles
 from duecast.forecasting.case import Case
 from duecast.forecasting.quantiles import LEVELS, P50
-from duecast.shop.shop import Delay, Shop
+from duecast.shop.clock import to_hours
+from duecast.shop.shop import Delay, Material, Shop
 from duecast.shop.snapshot import IN_POOL, RUNNING, Floats, Snapshot
 
 _FUTURES, _EFFORT = 16, 200_000
@@ -18,7 +19,7 @@ _bare_shops: dict[int, tuple[Shop, Shop]] = {}  # By the id of the first, which 
 
 
 def known_work_only(snapshot: Snapshot) -> tuple[Snapshot, int]:
-    """The snapshot in a shop with no new orders, no delays and no rework; and how many futures that needs."""
+    """The snapshot in a shop with no new orders, delays or rework; and how many futures that needs."""
     shop = snapshot.shop
     if (kept := _bare_shops.get(id(shop))) is None:
         centers = {
@@ -28,7 +29,10 @@ def known_work_only(snapshot: Snapshot) -> tuple[Snapshot, int]:
         demand = structs.replace(shop.demand, rate=0.0)
         if len(_bare_shops) >= _KEPT_SHOPS:
             _bare_shops.clear()
-        kept = shop, structs.replace(shop, work_centers=centers, entry=Delay(), demand=demand)
+        kept = (
+            shop,
+            structs.replace(shop, work_centers=centers, entry=Delay(), material=Material(), demand=demand),
+        )
         _bare_shops[id(shop)] = kept
     varies = any(center.actual_spread for center in shop.work_centers.values())
     return replace(snapshot, shop=kept[1]), _FUTURES if varies else 1
@@ -39,7 +43,7 @@ def played_floor(case: Case, priority: float, seed: int) -> Floats:
     from duecast.simulation.compiled.futures import play_futures  # Numba takes a second to load.
 
     snapshot, count = known_work_only(case.snapshot)
-    played = play_futures(snapshot, case.job, futures=count, seed=seed, priority=priority, effort=_EFFORT)
+    played = play_futures(snapshot, case.request, futures=count, seed=seed, priority=priority, effort=_EFFORT)
     found = quantiles.of_samples(np.log1p([case.lead(end) for end in played.completion.tolist()]))
     return np.minimum(found, found[P50])  # So few futures say too little of the upper tail.
 
@@ -57,9 +61,15 @@ def queue_floor(case: Case, priority: float) -> Floats:
     elif shop.dispatch.rule in ("edd", "odd", "modd"):
         margin = 0.0 if shop.dispatch.rule == "edd" else shop.dispatch.allowance * (len(case.centers) - 1)
         goes_first |= snapshot.priority[here] <= priority - margin
+    if case.job.rush:
+        goes_first = (snapshot.stage == RUNNING)[here]
     at = case.now
     for index, step in zip(case.centers, case.job.steps, strict=True):
         center, timetable = shop.work_centers[step.work_center], shop.timetables[index]
+        if step.not_before:
+            at = max(at, to_hours(step.not_before))
+        if step.alternatives:
+            continue
         before = left[goes_first & (snapshot.center[at_step] == index)]
         if center.machines != "unlimited" and len(before) >= center.machines:
             # The first machine comes free no sooner than if the others were left with the longest jobs.

@@ -63,4 +63,4 @@ def _in_zone(scope: Scope, zone: ZoneInfo) -> Scope:
 
 def _open_hours(orders: Iterable[Order]) -> float:
     ahead = (operation for order in orders for operation in order.operations if not operation.done)
-    return round(sum((operation.as_step(typical_hours=0).hours for operation in ahead), 0.0), 2)
+    return round(sum((operation.as_step(typical_hours=0).planned for operation in ahead), 0.0), 2)

@@ -13,6 +13,16 @@ from msgspec.structs import replace
 
 from duecast import limits
 from duecast.errors import DuecastError, plainly
+from duecast.orders.lines import (
+    Lines,
+    Needs,
+    Quantity,
+    check_components,
+    check_lines,
+    check_quantity,
+    check_steps,
+)
+from duecast.shop.capacity import CapacityChange, Count
 from duecast.shop.clock import check_year
 from duecast.shop.jobs import Number, Steps
 from duecast.shop.jobs import Step as Step
@@ -25,6 +35,7 @@ IMPORTED_ID = "mes-"  # How the ids of imported events begin.
 TWIN_ID = "twin-"  # How the ids of the twin's own events begin.
 
 Moment = Annotated[datetime, Meta(tz=True)]
+Changes = Annotated[tuple[CapacityChange, ...], Meta(max_length=limits.CHANGES)]
 
 
 class Event(
@@ -104,9 +115,40 @@ class HistoryRestated(Event, frozen=True, kw_only=True, tag="history.restated"):
 class EnquiryMade(Event, frozen=True, kw_only=True, tag="enquiry.made"):
     """When could you deliver? It reserves nothing."""
 
-    steps: Steps
+    steps: Steps = ()
+    lines: Lines = ()  # In place of `steps`.
+    changes: Changes = ()  # They hold for this answer only.
+    part: Name | None = None
+    quantity: Quantity | None = None
+    customer: Name | None = None
+    rush: bool = False
+    needs: Needs = ()
     requested: Moment | None = None
     service_level: ServiceLevel | None = None
+
+
+class CapacityChanged(Event, frozen=True, kw_only=True, tag="capacity.changed"):
+    """From `start` to `end`, a work center has other `machines` or hours, or a crew another `size`."""
+
+    start: Moment
+    end: Moment
+    work_center: Name | None = None
+    crew: Name | None = None
+    machines: Count | None = None
+    open: bool | None = None
+    size: Count | None = None
+    reason: Name | None = None
+    replaces: Name | None = None  # The id of a change that this one corrects.
+
+    @property
+    def change(self) -> CapacityChange:
+        return CapacityChange(**{name: getattr(self, name) for name in CapacityChange.__struct_fields__})
+
+
+class CapacityRetracted(Event, frozen=True, kw_only=True, tag="capacity.retracted"):
+    """The change in `replaces` is taken back. An `event.retracted` with no `order` is stored as this."""
+
+    replaces: Name
 
 
 class OrderEvent(Event, frozen=True, kw_only=True):
@@ -121,7 +163,10 @@ class OrderArrived(OrderEvent, frozen=True, kw_only=True, tag="order.arrived"):
     steps: Steps
     requested: Moment | None = None
     part: Name | None = None
-    quantity: Annotated[float, Meta(ge=0, le=1e15)] | None = None
+    quantity: Quantity | None = None
+    customer: Name | None = None
+    rush: bool = False
+    needs: Needs = ()
     hindsight: bool = False  # The steps are those that the order turned out to have, not a plan.
     quote: bool = True
     futures: Annotated[int, Meta(ge=1, le=limits.FUTURES)] | None = None  # At most, for its quote.
@@ -130,7 +175,13 @@ class OrderArrived(OrderEvent, frozen=True, kw_only=True, tag="order.arrived"):
 class OfferRequested(OrderEvent, frozen=True, kw_only=True, tag="offer.requested"):
     """A quote that holds its load until it is agreed, declined, or lapses at `expires` on the wall clock."""
 
-    steps: Steps
+    steps: Steps = ()
+    lines: Lines = ()  # In place of `steps`.
+    changes: Changes = ()  # They hold for its answer, and for the shop once it is agreed.
+    quantity: Quantity | None = None
+    customer: Name | None = None
+    rush: bool = False
+    needs: Needs = ()
     requested: Moment | None = None
     part: Name | None = None
     service_level: ServiceLevel | None = None
@@ -159,10 +210,14 @@ class OfferLapsed(OrderEvent, frozen=True, kw_only=True, tag="offer.lapsed"):
 
 
 class OrderChanged(OrderEvent, frozen=True, kw_only=True, tag="order.changed"):
-    """A new requested date, or a new routing given whole."""
+    """What is new about an order. A routing, and the list of components, are given whole."""
 
     steps: Steps | None = None
     requested: Moment | None = None
+    quantity: Quantity | None = None
+    customer: Name | None = None
+    rush: bool | None = None
+    needs: Needs | None = None
 
 
 class OrderPrioritised(OrderEvent, frozen=True, kw_only=True, tag="order.prioritised"):
@@ -202,6 +257,7 @@ class OperationEvent(OrderEvent, frozen=True, kw_only=True):
     work_center: Name
     operation: Number | None = None  # The step's operation number, or else its position from 1.
     machine: Name | None = None
+    operator: Name | None = None
     planned: Hours | None = None  # For an operation that is not on the routing.
     rework: bool = False
     remaining: Hours | None = None  # Planned hours that are still to do at `time`.
@@ -226,6 +282,8 @@ ShopEvent = (
     | ImportUndone
     | HistoryRestated
     | EnquiryMade
+    | CapacityChanged
+    | CapacityRetracted
     | OrderArrived
     | OfferRequested
     | OrderAgreed
@@ -276,21 +334,46 @@ def check_shop_name(name: str) -> str:
     return name
 
 
+def steps_of(event: Event) -> tuple[Step, ...]:
+    """The steps that an event gives, over all its lines, with their hours for its quantity."""
+    quantity = getattr(event, "quantity", None)
+    if lines := getattr(event, "lines", ()):
+        return tuple(step for line in lines for step in line.sized(quantity))
+    return tuple([step.sized(quantity) for step in getattr(event, "steps", None) or ()])
+
+
 def centers_named(event: Event) -> list[str]:
+    """The work centers of an event's report or steps."""
     if isinstance(event, OperationEvent):
         return [event.work_center]
-    return [step.work_center for step in getattr(event, "steps", None) or ()]
+    return [name for step in steps_of(event) for name in step.work_centers()]
+
+
+def changes_of(event: Event, shop: Shop) -> list[CapacityChange]:
+    """The capacity changes that an event gives, in the shop's time zone and spelling."""
+    given = [event.change] if isinstance(event, CapacityChanged) else getattr(event, "changes", ())
+    return [
+        replace(
+            change.in_zone(shop.zone), work_center=change.work_center and shop.spelling(change.work_center)
+        )
+        for change in given
+    ]
 
 
 def respelled(event: ShopEvent, shop: Shop) -> ShopEvent:
-    """The event with each work center spelled as the shop spells it."""
+    """The event with the work centers of its report or steps spelled as the shop spells them."""
     if all(name in shop.index for name in centers_named(event)):
         return event
     if isinstance(event, OperationEvent):
         return replace(event, work_center=shop.spelling(event.work_center))
+
+    def spelled(steps: Sequence[Step]) -> tuple[Step, ...]:
+        return tuple(step.respelled(shop) for step in steps)
+
+    if isinstance(event, EnquiryMade | OfferRequested) and event.lines:
+        return replace(event, lines=tuple(replace(line, steps=spelled(line.steps)) for line in event.lines))
     assert isinstance(event, Asking | OrderChanged) and event.steps
-    steps = tuple(replace(step, work_center=shop.spelling(step.work_center)) for step in event.steps)
-    return replace(event, steps=steps)
+    return replace(event, steps=spelled(event.steps))
 
 
 def parse_json(raw: bytes) -> Any:
@@ -327,6 +410,8 @@ def read_event(data: object, shop: str | None = None) -> ShopEvent:
     data = {"v": 1} | ({} if shop is None else {"shop": shop}) | data
     if len(msgspec.json.encode(data)) > limits.EVENT_BYTES:
         raise DuecastError(f"the event is larger than {limits.EVENT_BYTES:,} bytes")
+    if data.get("type") == "event.retracted" and "order" not in data:
+        data["type"] = "capacity.retracted"
     try:
         kind = _BY_TYPE.get(str(data.get("type")), ShopEvent)  # The union is slower, but words the error.
         event: ShopEvent = msgspec.convert(data if "id" in data else {"id": content_id(data)} | data, kind)
@@ -338,19 +423,24 @@ def read_event(data: object, shop: str | None = None) -> ShopEvent:
             check_year(value, f"`{field}`")
     if isinstance(event, OperationFinished) and event.start and event.start > event.time:
         raise DuecastError(f"`start` {event.start.isoformat()} is after the end, {event.time.isoformat()}")
+    _check_plan(event)
     return event
 
 
-def enquiry(
-    shop: str,
-    time: datetime,
-    steps: Sequence[tuple[str, float]],
-    requested: datetime | None,
-    service_level: float | None,
-) -> EnquiryMade:
-    """A checked enquiry about these work centers and planned hours."""
-    routing = [{"work_center": center, "hours": float(hours)} for center, hours in steps]
-    fields = {"time": time, "steps": routing, "requested": requested, "service_level": service_level}
-    event = read_event({"type": "enquiry.made", "id": new_id()} | fields, shop)
-    assert isinstance(event, EnquiryMade)
-    return event
+def _check_plan(event: ShopEvent) -> None:
+    """What an event's routing, components or change must be, beyond the types of their fields."""
+    if isinstance(event, CapacityChanged):
+        _ = event.change  # It checks itself.
+    if not isinstance(event, Asking | OrderChanged):
+        return
+    check_steps(event.steps or ())
+    if not isinstance(event, OrderChanged):  # Which may rely on the order's quantity.
+        check_quantity(event.steps, event.quantity)
+    if isinstance(event, OrderEvent):
+        check_components(event.order, event.needs or (), lambda name: ())
+    if isinstance(event, EnquiryMade | OfferRequested):
+        if event.steps and event.lines:
+            raise DuecastError("give `steps` or `lines`, not both")
+        if not event.steps and not event.lines:
+            raise DuecastError("The routing is empty: give `steps`, or `lines`")
+        check_lines(event.lines, event.quantity)

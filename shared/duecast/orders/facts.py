@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any, TypeVar
 
 from duecast.orders import events as ev
+from duecast.orders.lines import Line
 
 Entry = ev.OrderArrived | ev.OfferRequested
 PlanEvent = Entry | ev.OrderChanged
@@ -57,13 +58,27 @@ class OrderFacts:
         for change in reversed(self.changes):
             if change.steps:
                 return change
-        return self.entry if self.entry and self.entry.steps else None
+        return self.entry
 
     @property
     def steps(self) -> tuple[ev.Step, ...]:
         """The present routing, which is empty if none was given."""
         plan = self.routed_by
+        if isinstance(plan, ev.OfferRequested) and plan.lines:
+            return tuple(step for line in plan.lines for step in line.sized(self.detail("quantity")))
         return plan.steps if plan and plan.steps else ()
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        """The lines that the routing is made of, if it came from an offer of several."""
+        return getattr(self.routed_by, "lines", ())
+
+    def detail(self, name: str) -> Any:
+        """The latest value of a field that an order's entry and its changes share, such as "quantity"."""
+        for change in reversed(self.changes):
+            if (value := getattr(change, name)) is not None:
+                return value
+        return getattr(self.entry, name, None)
 
     @property
     def requested(self) -> datetime | None:

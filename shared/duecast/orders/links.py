@@ -94,7 +94,9 @@ def _compared(offer: OrderFacts, order: OrderFacts) -> tuple[int, float, Suggest
         return None
     parts = [name_key(entry.part) for entry in (offer.entry, order.entry) if entry.part]
     routings = [[name_key(step.work_center) for step in known.steps] for known in (offer, order)]
-    hours = [sum(step.hours for step in known.steps) for known in (offer, order)]
+    hours = [
+        sum(step.sized(known.detail("quantity")).planned for step in known.steps) for known in (offer, order)
+    ]
     hours_apart = (max(hours) - min(hours)) / (max(hours) or 1)
     dates = filter(None, [offer.requested, *(agreed.promised for agreed in offer.of(ev.OrderAgreed))])
     signs: dict[Likeness, bool] = {

@@ -16,6 +16,7 @@ class Booking(Struct, gc=False):
     start: float | None
     end: float | None
     machine: str | None
+    operator: str | None = None
 
 
 class Operation(Struct, kw_only=True):
@@ -25,6 +26,7 @@ class Operation(Struct, kw_only=True):
     number: int | None
     planned: float | None
     step: Step | None = None  # Of the routing.
+    line: str | None = None  # Of an order that has several.
     added: bool = False  # It was not on the routing.
     rework: bool = False
     spells: list[Booking] = []
@@ -48,7 +50,20 @@ class Operation(Struct, kw_only=True):
             hours = self.remaining
         if self.step is None:
             return Step(self.work_center, hours)
+        if self.last is not None:  # It has begun, so it waits for nothing, and stays where it is.
+            return Step(self.work_center, hours, self.step.operation)
         return replace(self.step, work_center=self.work_center, hours=hours)
+
+    def can_run_at(self, center: str) -> bool:
+        """Whether this is its work center, or one of its alternatives."""
+        return center == self.work_center or (self.step is not None and center in self.step.work_centers())
+
+    def move_to(self, center: str) -> None:
+        """Note that it is done at this center, with the hours of that alternative if it is one."""
+        self.work_center = center
+        for other in self.step.alternatives if self.step else ():
+            if other.work_center == center:
+                self.planned = other.hours
 
     def record(self, report: OperationEvent) -> None:
         """Take in one report about this operation."""
@@ -66,13 +81,14 @@ class Operation(Struct, kw_only=True):
             # It says what remains of work that is running already.
             booking = next((spell for spell in self.spells if spell.end is None), None)
         if booking is None:
-            self.spells.append(Booking(start, end, report.machine))
+            self.spells.append(Booking(start, end, report.machine, report.operator))
         else:
             booking.start = start if booking.start is None else booking.start
             booking.end = (
                 booking.end if end is None else max(end, end if booking.end is None else booking.end)
             )
             booking.machine = booking.machine or report.machine
+            booking.operator = booking.operator or report.operator
         if start is not None and (self.start is None or start < self.start):
             self.start = start
         if self.last is None or at > self.last or (at == self.last and report.remaining is not None):
@@ -134,6 +150,8 @@ class _OperationFinder:
         """Record a report on its operation."""
         found = self._by_center(report) if report.operation is None else self._by_number(report)
         operation = found or self._add(report)
+        if operation.work_center != report.work_center:
+            operation.move_to(report.work_center)
         operation.record(report)
         self.latest = self.visited[report.work_center, report.rework] = operation
         if report.operation is not None:
@@ -146,12 +164,7 @@ class _OperationFinder:
             return known
         if not self.numbered:
             return self._next_planned(report.work_center)
-        moved = next(
-            (op for op in self.operations if op.number == report.operation and op.last is None), None
-        )
-        if moved:
-            moved.work_center = report.work_center
-        return moved
+        return next((op for op in self.operations if op.number == report.operation and op.last is None), None)
 
     def _by_center(self, report: OperationEvent) -> Operation | None:
         """The operation for a report without a number: the last visit to its center, or the next."""
@@ -176,7 +189,7 @@ class _OperationFinder:
     def _next_planned(self, center: str) -> Operation | None:
         at = self._place(self.latest) if self.latest else 0
         ahead_first = self.operations[at:] + self.operations[:at]
-        return next((op for op in ahead_first if op.work_center == center and op.last is None), None)
+        return next((op for op in ahead_first if op.last is None and op.can_run_at(center)), None)
 
     def _place(self, operation: Operation) -> int:
         return next(i for i, op in enumerate(self.operations) if op is operation)
@@ -191,19 +204,29 @@ class _OperationFinder:
             rework=report.rework,
         )
         after = max((i for i, op in enumerate(self.operations) if op.last is not None), default=-1)
+        operation.line = self.operations[max(after, 0)].line if self.operations else None
         self.operations.insert(after + 1, operation)
         return operation
 
 
-def derive_operations(steps: Sequence[Step], reports: Iterable[OperationEvent]) -> list[Operation]:
-    """The operations in routing order. The result does not depend on the order of `reports`."""
+def derive_operations(
+    steps: Sequence[Step], reports: Iterable[OperationEvent], lines: Sequence[str] = ()
+) -> list[Operation]:
+    """The operations in routing order. The result does not depend on the order of `reports`.
+
+    `lines` names each step's line, where the order has several.
+    """
     routing = _OperationFinder(steps)
+    for operation, line in zip(routing.operations, lines, strict=False):
+        operation.line = line
     for report in sorted(reports, key=_sequence):
         routing.take(report)
     # Reports go missing: a step that never began is over once a later one has begun, and one that began
     # is over once a later one has ended after it was last heard of.
-    later_began, later_end = False, float("-inf")
+    later_began, later_end, on_line = False, float("-inf"), None
     for operation in reversed(routing.operations):
+        if operation.line != on_line:
+            later_began, later_end, on_line = False, float("-inf"), operation.line
         finished = operation.end if operation.done else None
         if operation.last is None:
             operation.done = later_began

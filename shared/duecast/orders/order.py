@@ -1,6 +1,6 @@
 """An order, derived from all that is known about it, so that the order of delivery does not matter."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import timedelta
 from typing import Literal
 
@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from duecast.orders import events as ev
 from duecast.orders.facts import FRONT_OFFICE, OrderFacts
+from duecast.orders.lines import Line, check_components, check_quantity
 from duecast.orders.operations import Operation, derive_operations
 from duecast.shop.clock import to_hours
 
@@ -36,7 +37,11 @@ class Order(Struct, kw_only=True):
     part: str | None
     quantity: float | None
     hindsight: bool
-    operations: list[Operation]
+    operations: list[Operation]  # Those of all its lines, where it has several.
+    customer: str | None = None
+    rush: bool = False
+    needs: tuple[str, ...] = ()  # Its components.
+    lines: tuple[Line, ...] = ()
 
     @property
     def open(self) -> bool:
@@ -46,6 +51,14 @@ class Order(Struct, kw_only=True):
     def due(self) -> float | None:
         """The date after which the order is tardy."""
         return self.requested if self.promised is None else self.promised
+
+    def work_centers(self) -> set[str]:
+        """Where its operations are done, or may be."""
+        found = {op.work_center for op in self.operations}
+        for op in self.operations:
+            if op.step and op.step.alternatives:
+                found.update(op.step.work_centers())
+        return found
 
     @property
     def span(self) -> float | None:
@@ -61,7 +74,9 @@ def derive_order(events: Collection[ev.OrderEvent]) -> Order | None:
     steps, reports = known.steps, known.of(ev.OperationEvent)
     if not steps and not reports:
         return None
-    operations = derive_operations(steps, reports)
+    quantity, lines = known.detail("quantity"), known.lines
+    of_lines = [line.name for line in lines for _ in line.steps]
+    operations = derive_operations([step.sized(quantity) for step in steps], reports, of_lines)
     worked = [at for op in operations for at in (op.start, op.end) if at is not None]
     releases = [to_hours(release.time) for release in known.of(ev.OrderReleased)]
     released = min(worked + releases, default=None)
@@ -84,10 +99,32 @@ def derive_order(events: Collection[ev.OrderEvent]) -> Order | None:
         expires=to_hours(offer.expires) if offer and status == "offered" else None,
         last=to_hours(floor_news.time) if floor_news else None,
         part=getattr(entry, "part", None),
-        quantity=getattr(entry, "quantity", None),
+        quantity=quantity,
+        customer=known.detail("customer"),
+        rush=bool(known.detail("rush")),
+        needs=known.detail("needs") or (),
+        lines=lines,
         hindsight=getattr(entry, "hindsight", entry is None),
         operations=operations,
     )
+
+
+def check_against_orders(event: ev.Event, open_order: Callable[[str], Order | None]) -> None:
+    """Raise `DuecastError` for a cycle of components, or a time per piece without a quantity."""
+    if not isinstance(event, ev.OrderArrived | ev.OfferRequested | ev.OrderChanged):
+        return
+
+    def needs_of(name: str) -> tuple[str, ...]:
+        order = open_order(name)
+        return order.needs if order else ()
+
+    if event.needs:
+        check_components(event.order, event.needs, needs_of)
+    if isinstance(event, ev.OrderChanged) and any(step.hours is None for step in event.steps or ()):
+        order = open_order(event.order)
+        if order or event.quantity is not None:  # Else its arrival, with the quantity, may be yet to come.
+            known = order.quantity if order else None
+            check_quantity(event.steps or (), known if event.quantity is None else event.quantity)
 
 
 def plain_span(events: Collection[ev.OrderEvent]) -> tuple[float, list[str]] | None:

@@ -11,14 +11,16 @@ from msgspec.structs import replace
 from duecast import limits
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
+from duecast.orders.capacity_log import CapacityLog
 from duecast.orders.facts import FRONT_OFFICE, OrderFacts
-from duecast.orders.open_jobs import job_of, not_after
+from duecast.orders.open_jobs import asked_jobs, jobs_of, not_after
 from duecast.orders.operations import Operation
-from duecast.orders.order import Order, derive_order
+from duecast.orders.order import Order, check_against_orders, derive_order
 from duecast.orders.shop_clock import ShopClock
 from duecast.orders.time_rule import News
+from duecast.shop.capacity import CapacityChange
 from duecast.shop.clock import to_hours
-from duecast.shop.jobs import Job
+from duecast.shop.jobs import Job, is_line_key
 from duecast.shop.shop import Shop, WorkCenter
 from duecast.shop.snapshot import IN_POOL, RUNNING, Snapshot
 
@@ -76,6 +78,7 @@ class _Memory(Struct):
     faded: dict[str, float] = {}
     forgotten_until: float = -inf
     others: dict[str, None] = {}
+    capacity: CapacityLog = msgspec.field(default_factory=CapacityLog)
 
 
 class ShopState:
@@ -85,7 +88,7 @@ class ShopState:
         self._memory = _Memory()
         self.shop = _NO_SHOP
         self.open: dict[str, Order] = {}
-        self._jobs: dict[str, Job] = {}
+        self._jobs: dict[str, list[Job]] = {}
 
     @property
     def clock(self) -> float | None:
@@ -126,6 +129,11 @@ class ShopState:
             event, ev.OrderCompleted | ev.OrderCancelled
         ):
             raise DuecastError(f"an order has at most {limits.EVENTS_PER_ORDER} events")
+        for change in ev.changes_of(event, self.shop):
+            self.shop.check_change(change)
+        if isinstance(event, ev.CapacityChanged):
+            self._memory.capacity.check_room(self.clock)
+        check_against_orders(event, self.open.get)
 
     def is_repeat(self, event: ev.ShopEvent) -> bool:
         """Whether this event has been folded in before."""
@@ -149,10 +157,12 @@ class ShopState:
         memory.others[event.id] = None
         if len(memory.others) > _OTHER_EVENTS:
             del memory.others[next(iter(memory.others))]
+        if isinstance(event, ev.CapacityChanged | ev.CapacityRetracted):
+            self._change_capacity(event)
         current = memory.configured
         if isinstance(event, ev.ShopConfigured) and (current is None or event.time >= current.time):
             memory.configured = event
-            memory.added_centers = {op.work_center for order in self.open.values() for op in order.operations}
+            memory.added_centers = {name for order in self.open.values() for name in order.work_centers()}
             self._define()
         return Change()
 
@@ -160,21 +170,44 @@ class ShopState:
         """The instant for which to answer this event: a late one is answered from the present."""
         return max(to_hours(event.time), -inf if self.clock is None else self.clock)
 
-    def question(self, event: ev.Asking, now: float | None = None) -> tuple[Snapshot, Job]:
-        """What a forecaster gets for an event that asks for a date: the other open orders, and its job."""
-        steps = cast(ev.Asking, ev.respelled(event, self.shop)).steps
-        self.admit(step.work_center for step in steps)
-        name = event.id if isinstance(event, ev.EnquiryMade) else event.order
+    def question(self, event: ev.Asking, now: float | None = None) -> tuple[Snapshot, list[Job]]:
+        """What a forecaster gets for an event that asks for a date: the other open orders, and its jobs."""
+        event = cast(ev.Asking, ev.respelled(event, self.shop))
+        self.admit(ev.centers_named(event))
         now = self.now(event) if now is None else now
-        job = Job(name, steps, to_hours(event.requested) if event.requested else None, now)
+        jobs = asked_jobs(event, now)
+        name = jobs[0].order
         if name in self.open and isinstance(event, ev.OrderArrived):  # It takes the place of its offer.
             order = derive_order([*self._facts(name), event])
             if order and order.work_to is not None:
-                job = job._replace(priority=order.work_to)
+                jobs = [jobs[0]._replace(priority=order.work_to)]
         exported = event.id.startswith(ev.IMPORTED_ID)
         if isinstance(event, ev.OrderArrived) and (exported or self._memory.clock.exported_until is None):
-            return self.snapshot(now, without=name), job  # Its sender would have reported any work since.
-        return self.last_known(now, without=name), job
+            return self.snapshot(now, without=name), jobs  # Its sender would have reported any work since.
+        return self.last_known(now, without=name), jobs
+
+    def holding_back(self, component: str) -> str | None:
+        """The order that keeps this component from being made, if any: one that is unknown, or on hold."""
+        seen, waiting = set(), [component]
+        while waiting:
+            name = waiting.pop()
+            order = self.open.get(name)
+            if self._is_unknown(name) or (order and order.held):
+                return name
+            if order and name not in seen:
+                seen.add(name)
+                waiting += [need for job in self._jobs_of(order) for need in job.needs]
+        return None
+
+    def _is_unknown(self, name: str) -> bool:
+        """Whether nothing has been heard of this order. A line's key is no order."""
+        memory = self._memory
+        return name not in memory.facts and name not in memory.faded and not is_line_key(name)
+
+    def _jobs_of(self, order: Order) -> list[Job]:
+        if order.name not in self._jobs:
+            self._jobs[order.name] = jobs_of(self.shop, order)
+        return self._jobs[order.name]
 
     def last_known(self, now: float, without: str | None = None) -> Snapshot:
         """The snapshot to play forward from, for an answer at `now`.
@@ -207,16 +240,45 @@ class ShopState:
         for name, order in self.open.items():
             if name == without or (order.status == "offered" and not offers):
                 continue
-            job = self._jobs.get(name) or self._jobs.setdefault(name, job_of(self.shop, order))
-            if job.since > now:
-                job = not_after(
-                    self.shop, job, order, max(now, arrivals_until) if job.stage == IN_POOL else now
-                )
-            if job.stage == RUNNING:
-                timetable = self.shop.timetables[self.shop.index[job.steps[job.step].work_center]]
-                job = job._replace(worked=max(0.0, job.worked + timetable.worked(job.since, now)))
-            jobs.append(job)
+            for job in self._jobs_of(order):
+                if job.since > now:
+                    latest = max(now, arrivals_until) if job.stage == IN_POOL else now
+                    job = not_after(self.shop, job, order, latest)
+                if job.stage == RUNNING:
+                    timetable = self.shop.timetables[self.shop.index[job.steps[job.step].work_center]]
+                    job = job._replace(worked=max(0.0, job.worked + timetable.worked(job.since, now)))
+                if job.needs and any(map(self.holding_back, job.needs)):
+                    job = job._replace(held=True)
+                jobs.append(job)
         return Snapshot.of(self.shop, now, jobs)
+
+    def changes(self) -> dict[str, list[CapacityChange]]:
+        """The capacity changes that events have put into force, by event."""
+        return self._memory.capacity.in_force(self.shop)
+
+    def _change_capacity(self, event: ev.CapacityChanged | ev.CapacityRetracted) -> None:
+        capacity = self._memory.capacity
+        if event.replaces:
+            capacity.take_back(event.replaces)
+        if isinstance(event, ev.CapacityChanged):
+            capacity.add(event.id, to_hours(event.time), ev.changes_of(event, self.shop), self.clock)
+        self._define()
+
+    def _follow_offered_changes(self, name: str, order: Order | None) -> None:
+        """An offer's changes are in force from when it is agreed, unless it is then called off."""
+        capacity = self._memory.capacity
+        stands = order is not None and order.status not in ("offered", "declined", "lapsed", "cancelled")
+        for offer in self._memory.facts[name].values():
+            if (
+                isinstance(offer, ev.OfferRequested)
+                and offer.changes
+                and stands != (offer.id in capacity.given)
+            ):
+                if stands:
+                    capacity.add(offer.id, to_hours(offer.time), ev.changes_of(offer, self.shop), self.clock)
+                else:
+                    del capacity.given[offer.id]
+                self._define()
 
     def save(self) -> bytes:
         return msgspec.msgpack.encode(self._memory)
@@ -239,7 +301,8 @@ class ShopState:
         after = derive_order(self._facts(name))
         self._jobs.pop(name, None)
         memory.closed.pop(name, None)
-        self.admit(op.work_center for op in (after.operations if after else ()))
+        self.admit(after.work_centers() if after else ())
+        self._follow_offered_changes(name, after)
         if after and after.open:
             self.open[name] = after
         else:
@@ -299,11 +362,13 @@ class ShopState:
             self._define()
 
     def _define(self) -> None:
-        """Set `shop` from its latest definition, and the centers that events have added."""
+        """Set `shop` from its latest definition, and the centers and changes that events have added."""
         memory = self._memory
         shop = memory.configured.definition if memory.configured else _NO_SHOP
         added = {name: WorkCenter() for name in sorted(memory.added_centers - shop.work_centers.keys())}
-        self.shop = replace(shop, work_centers=shop.work_centers | added) if added else shop
+        shop = replace(shop, work_centers=shop.work_centers | added) if added else shop
+        in_force = memory.capacity.in_force(shop).values()
+        self.shop = shop.with_changes(change for changes in in_force for change in changes)
         self._jobs.clear()
 
     def hours(self, operation: Operation) -> float:

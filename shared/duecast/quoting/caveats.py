@@ -1,5 +1,9 @@
 """What a planner should know beside a date: about the data behind it, and the order's priority."""
 
+from math import inf
+
+from msgspec.structs import replace
+
 from duecast.orders.open_jobs import priority_of
 from duecast.orders.order import Order
 from duecast.orders.state import ShopState
@@ -30,6 +34,24 @@ def caveats(state: ShopState, forecast: Forecast, played_from: float) -> list[st
     if known is not None and to_moment(max(forecast.p90, forecast.earliest), zone).date() > known:
         found.append(f"no holidays are known after {known}: name the shop's country in its shop file")
     return found
+
+
+def held_back(forecast: Forecast, state: ShopState, blockers: list[str], requested: float | None) -> Forecast:
+    """The forecast for an order that waits for components which cannot be made: no date has a chance yet."""
+    named = [f"{name}, which is {'on hold' if name in state.open else 'not known'}" for name in blockers]
+    note = f"it is held back by its component {' and '.join(named)}; the dates assume that it is ready"
+    first = max(forecast.earliest, -inf if requested is None else requested + 1 / 60)
+    return replace(
+        forecast,
+        note="; ".join([note, *filter(None, [forecast.note])]),
+        requested_chance=None if requested is None else 0.0,
+        promised_chance=0.0,
+        chances=(),
+        earliest=first,
+        first_accepted=first,
+        unhurried=first,
+        work_to=None,
+    )
 
 
 def priority_note(shop: Shop, order: Order) -> str | None:

@@ -1,9 +1,9 @@
 """From a shop's stream to forecasts: the code that quotes, both live and in a back-test."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -12,7 +12,8 @@ from duecast.forecasting.models import Model
 from duecast.orders import events as ev
 from duecast.orders.state import Change, ShopState
 from duecast.orders.time_rule import FAR
-from duecast.quoting.caveats import caveats
+from duecast.quoting.caveats import caveats, held_back
+from duecast.quoting.enquiry import Enquiry, read_enquiry, request_event
 from duecast.quoting.follow_ups import prioritised, withdrawal
 from duecast.quoting.quote import Quote, center_loads, write_quote
 from duecast.quoting.quoter import Quoter
@@ -74,17 +75,22 @@ class EventQuoter:
 
     def _forecast(self, event: ev.Asking, twin: bool) -> Answer:
         state, arrived = self.state, isinstance(event, ev.OrderArrived)
-        snapshot, job = state.question(event, None if arrived else self._instant(event))
-        in_doubt = arrived and state.clock is not None and job.arrival > state.clock + FAR
+        snapshot, jobs = state.question(event, None if arrived else self._instant(event))
+        blockers = {need: found for job in jobs for need in job.needs if (found := state.holding_back(need))}
+        jobs = [job._replace(needs=tuple(need for need in job.needs if need not in blockers)) for job in jobs]
+        in_doubt = arrived and state.clock is not None and jobs[0].arrival > state.clock + FAR
         forecast = self.quoter.forecast(
             snapshot,
-            job,
-            track=not isinstance(event, ev.EnquiryMade) and not in_doubt,
+            jobs,
+            track=not (isinstance(event, ev.EnquiryMade) or in_doubt or blockers),
+            changes=ev.changes_of(event, state.shop),
             explain=not arrived,
             service_level=getattr(event, "service_level", None),
             twin=twin,
             most_futures=getattr(event, "futures", None),
         )
+        if blockers:
+            forecast = held_back(forecast, state, sorted(set(blockers.values())), jobs[0].requested)
         notes = [*caveats(state, forecast, snapshot.now), *filter(None, [forecast.note])]
         known = snapshot.now if arrived else state.floor_known_until
         forecast = msgspec.structs.replace(forecast, note="; ".join(notes) or None, data_as_of=known)
@@ -92,7 +98,7 @@ class EventQuoter:
 
     def _instant(self, event: ev.Asking) -> float:
         """The instant to answer for. Asked again within minutes and with no news, it is the same."""
-        now, routing = self.state.now(event), ev.content_id(event.steps)
+        now, routing = self.state.now(event), ev.content_id(ev.steps_of(event))
         if not 0 <= now - self._first_asked.get(routing, -inf) <= SAME_ANSWER_HOURS:
             if len(self._first_asked) >= _REMEMBERED_ROUTINGS:
                 del self._first_asked[next(iter(self._first_asked))]
@@ -136,22 +142,33 @@ class EventQuoter:
 def quote_order(
     shop: Shop,
     events: Iterable[ev.ShopEvent],
-    steps: Sequence[tuple[str, float]],
+    steps: Sequence[tuple[str, float] | Mapping[str, Any]] = (),
     *,
     requested: datetime | None = None,
     service_level: float | None = None,
+    **enquiry: Any,
 ) -> Quote:
-    """Quote work centers and planned hours as of the last of these events, with no log and no service."""
+    """Quote a routing as of the last of these events, with no log and no service.
+
+    A step is a work center and its hours, or a mapping as in an enquiry. `enquiry` takes an enquiry's other
+    fields, such as `quantity`, `lines` and `changes`.
+    """
     quoter, position = EventQuoter(), 1
     quoter.handle(ev.ShopConfigured(v=1, id="shop", shop="default", time=EPOCH, definition=shop))
     for event in events:
         position += not quoter.state.is_repeat(event)
         quoter.handle(event)
     clock = quoter.state.clock
-    enquiry = ev.enquiry(
-        "default", datetime.now(UTC) if clock is None else to_moment(clock), steps, requested, service_level
-    )
-    answer, loads, shop = quoter.handle(enquiry), center_loads(quoter.state.snapshot()), quoter.state.shop
+    shop = quoter.state.shop
+    enquiry |= {"requested": requested, "service_level": service_level}
+    if steps:
+        enquiry["steps"] = [
+            dict(step) if isinstance(step, Mapping) else {"work_center": step[0], "hours": float(step[1])}
+            for step in steps
+        ]
+    time = datetime.now(UTC) if clock is None else to_moment(clock)
+    event = request_event(read_enquiry(enquiry, Enquiry, shop, "the enquiry"), shop, "default", time)
+    answer, loads = quoter.handle(event), center_loads(quoter.state.snapshot())
     assert answer
     seen = {"position": position, "open_orders": answer.open_orders}
-    return write_quote(enquiry, answer.forecast, shop.negotiation, shop.timezone, loads=loads, **seen)
+    return write_quote(event, answer.forecast, shop.negotiation, shop.timezone, loads=loads, **seen)

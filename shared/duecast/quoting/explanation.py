@@ -7,6 +7,7 @@ import numpy as np
 
 from duecast.forecasting.case import Case
 from duecast.shop.forecast import Endangered, Reason
+from duecast.shop.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from duecast.simulation.compiled.futures import Futures
@@ -16,6 +17,8 @@ _EFFORT = 800_000  # Operations. In a large shop, the second look gets what the 
 _LEAST_DROP = 0.1
 _FALSE_ALARM = 0.05  # The chance of naming any order that would not suffer.
 _MOST_NAMED = 20
+_NO_WAIT = 1e-6
+_WEEKEND = 48.0  # Closed hours that surprise no one.
 
 
 def reason(case: Case, played: "Futures") -> Reason:
@@ -31,8 +34,11 @@ def reason(case: Case, played: "Futures") -> Reason:
     )
 
 
-def endangered(case: Case, priority: float, seed: int) -> tuple[Endangered, ...]:
-    """The open orders whose chance of being on time would fall, by more than the futures' own noise."""
+def endangered(case: Case, without: Snapshot, priority: float, seed: int) -> tuple[Endangered, ...]:
+    """The open orders whose chance of being on time would fall, by more than the futures' own noise.
+
+    `without` is the shop as it stays if the order is not taken, and so without the order's changes.
+    """
     from duecast.simulation.compiled.futures import play_futures
 
     snapshot = case.snapshot
@@ -45,7 +51,7 @@ def endangered(case: Case, priority: float, seed: int) -> tuple[Endangered, ...]
     def on_time(futures: int, seed: int) -> tuple[np.ndarray, int]:
         both = [
             play_futures(
-                snapshot,
+                met_shop,
                 request,
                 futures=futures,
                 seed=seed,
@@ -53,7 +59,7 @@ def endangered(case: Case, priority: float, seed: int) -> tuple[Endangered, ...]
                 open_orders=True,
                 horizon=horizon,
             )
-            for request in (None, case.job)
+            for met_shop, request in ((without, None), (snapshot, case.request))
         ]
         count = min(played.count for played in both)
         met = [(played.others[:count] <= snapshot.promised) & at_stake for played in both]
@@ -72,4 +78,6 @@ def endangered(case: Case, priority: float, seed: int) -> tuple[Endangered, ...]
     errors = min(max(errors, 2.5), 3.9)  # One that is late in each future of the first look falls by 4.
     falling = np.flatnonzero(before - after >= np.maximum(_LEAST_DROP, errors * noise))
     worst = sorted(falling.tolist(), key=lambda i: after[i] - before[i])[:_MOST_NAMED]
-    return tuple(Endangered(snapshot.orders[i], float(before[i]), float(after[i])) for i in worst)
+    by_order = {snapshot.orders[i]: i for i in reversed(worst)}  # Of an order's lines, the worst.
+    named = (i for i in worst if by_order[snapshot.orders[i]] == i)
+    return tuple(Endangered(snapshot.orders[i], float(before[i]), float(after[i])) for i in named)

@@ -52,6 +52,9 @@ class StepWait(Struct, frozen=True, gc=False):
     work_center: str
     hours: float
     wait_hours: float
+    line: str | None = None
+    # `wait_hours` by what it waits for: machine, person, material, component, closed or move.
+    causes: dict[str, float] = {}
 
 
 class Waits(Struct, frozen=True):
@@ -60,6 +63,16 @@ class Waits(Struct, frozen=True):
     pool_wait_hours: float
     steps: tuple[StepWait, ...]
     bottleneck: str | None
+    main_cause: str | None = None  # One of the steps' causes, or "norm" for the pool.
+
+
+class LineDates(Struct, frozen=True):
+    """One line's median and 90% date, and the chance of meeting a date of its own."""
+
+    name: str
+    p50: datetime
+    p90: datetime
+    on_time_probability: float | None
 
 
 class OrderAtStake(Struct, frozen=True, gc=False):
@@ -91,6 +104,7 @@ class Quote(Struct, frozen=True, kw_only=True):
     chances: tuple[DateChance, ...]
     reason: Waits | None
     endangered: tuple[OrderAtStake, ...]
+    lines: tuple[LineDates, ...] = ()
     work_to: datetime | None = None  # The date that the shop must work to, if the promised one won't do.
 
 
@@ -152,6 +166,10 @@ def write_quote(
         forecasts={name: date(median) for name, median in forecast.medians.items()},
         chances=tuple(DateChance(date(at), round(p, 4)) for at, p in forecast.chances),
         reason=_waits(event, forecast),
+        lines=tuple(
+            LineDates(line.name, date(line.p50), date(line.p90), line.chance and round(line.chance, 4))
+            for line in forecast.lines
+        ),
         work_to=None if forecast.work_to is None else date(forecast.work_to),
         endangered=tuple(
             OrderAtStake(other.order, round(other.chance_before, 4), round(other.chance_after, 4))
@@ -166,6 +184,11 @@ _KINDS: dict[type, Kind] = {ev.OrderArrived: "arrival", ev.OfferRequested: "offe
 def _waits(event: ev.Asking, forecast: Forecast) -> Waits | None:
     if (reason := forecast.reason) is None:
         return None
-    steps = zip(event.steps, reason.step_waits, strict=True)
-    waits = tuple(StepWait(step.work_center, step.planned, round(wait, 3)) for step, wait in steps)
-    return Waits(round(reason.pool_wait, 3), waits, reason.bottleneck)
+    steps = ev.steps_of(event)
+    lines = [line.name for line in getattr(event, "lines", ()) for _ in line.steps] or [None] * len(steps)
+    waits = []
+    for i, (step, line, wait) in enumerate(zip(steps, lines, reason.step_waits, strict=True)):
+        causes = reason.causes[i] if reason.causes else {}
+        named = {cause: round(hours, 3) for cause, hours in causes.items() if round(hours, 3)}
+        waits.append(StepWait(step.work_center, step.planned, round(wait, 3), line, named))
+    return Waits(round(reason.pool_wait, 3), tuple(waits), reason.bottleneck, reason.main_cause)

@@ -1,5 +1,6 @@
 """The one piece of code that quotes: live, offline and in back-tests."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import expm1
 
@@ -19,7 +20,9 @@ from duecast.forecasting.registry import RANKS, check_forecasters, make_forecast
 from duecast.quoting import explanation
 from duecast.quoting.adjustment import adjustment
 from duecast.quoting.chance_curve import chance_curve
+from duecast.quoting.line_forecasts import LineForecasts, with_lines
 from duecast.quoting.terms import Terms, TermsFinder
+from duecast.shop.capacity import CapacityChange
 from duecast.shop.forecast import Forecast
 from duecast.shop.jobs import Job, check_job
 from duecast.shop.shop import Shop
@@ -54,16 +57,18 @@ class Quoter:
     def forecast(
         self,
         snapshot: Snapshot,
-        job: Job,
+        job: Job | Sequence[Job],
         *,
         track: bool,
         explain: bool = False,
         service_level: float | None = None,
         twin: bool = True,
         most_futures: int | None = None,
+        changes: Sequence[CapacityChange] = (),
     ) -> Forecast:
         """When the order would be complete, and on which terms.
 
+        `job` may be several lines, and `changes` hold for this answer only.
         `track` says that its outcome will be told; without it the quoter stays as it was. `explain` is for an
         enquiry or an offer: its priority can still be chosen, and it gets the reason, the endangered orders
         and the whole curve of chances. `twin` is false while the engine compiles.
@@ -72,13 +77,14 @@ class Quoter:
         if not LEVELS[0] <= level <= LEVELS[-1]:
             raise DuecastError(f"the service level must be from {LEVELS[0]} to {LEVELS[-1]}, not {level}")
         futures = snapshot.shop.forecasting.futures if twin else 0
-        forecasts = self._forecasts(snapshot, job, min(futures, most_futures or futures), explain)
+        changed = replace(snapshot, shop=snapshot.shop.with_changes(changes)) if changes else snapshot
+        forecasts = self._forecasts(changed, job, min(futures, most_futures or futures), explain)
         champion = self._learned.ranking.pick(forecasts.first) or "land"
         finder = TermsFinder(forecasts, champion, level)
         terms = finder.for_enquiry() if explain else finder.for_arrival()
         forecast = self._answer(forecasts, champion, terms, level, explain)
         if explain and twin:
-            forecast = self._explained(forecast, forecasts, terms.priority)
+            forecast = self._explained(forecast, forecasts, terms.priority, snapshot if changes else None)
         if track:
             self._track(forecasts, terms)
         return forecast
@@ -134,9 +140,12 @@ class Quoter:
         self._models = {name: Model.from_dict(stored) for name, stored in learned.models.items()}
         self._learned = learned
 
-    def _forecasts(self, snapshot: Snapshot, job: Job, futures: int, explain: bool) -> OrderForecasts:
+    def _forecasts(
+        self, snapshot: Snapshot, job: Job | Sequence[Job], futures: int, explain: bool
+    ) -> OrderForecasts:
         """Each forecaster's view of the job. Without `futures` no engine is used."""
-        check_job(snapshot.shop, job)
+        for line in [job] if isinstance(job, Job) else job:
+            check_job(snapshot.shop, line)
         case = Case(snapshot, job)
         names = self._forecasters or case.shop.forecasting.forecasters
         twin = self._twin(case, futures, explain) if futures and "twin" in names else None
@@ -154,7 +163,7 @@ class Quoter:
         if bounds and case.shop.negotiation.priority == "promised":
             if not self._expected or self._expected[0] is not case.shop or self._expected[1] != bounds:
                 self._expected = case.shop, bounds, with_allowance(case.shop, bounds)
-            case = Case(replace(case.snapshot, shop=self._expected[2]), case.job)
+            case = Case(replace(case.snapshot, shop=self._expected[2]), case.jobs)
         return TwinForecaster(
             case, futures, stream_seed(self._seed, "quote", self._learned.tracked), thorough=thorough
         )
@@ -163,7 +172,8 @@ class Quoter:
         """Remember the forecasts for the priority that the order gets."""
         case, by_priority = forecasts.case, forecasts.by_priority
         if terms.unhurried is not None:
-            case = Case(case.snapshot, case.job._replace(priority=terms.priority))
+            case = Case(case.snapshot, case.jobs)
+            case.priority = terms.priority
             by_priority = {terms.priority: forecasts.at(terms.priority)}
         self._learned.track(case, by_priority, settled=terms.unhurried is not None)
         self._learned.learn()
@@ -198,8 +208,10 @@ class Quoter:
             adjustment=adjustment(given["twin"].raw, given[champion].quantiles) if "twin" in given else (),
         )
 
-    def _explained(self, forecast: Forecast, forecasts: OrderForecasts, priority: float) -> Forecast:
-        """With the reason and the endangered orders. The twin gives them even where it is no forecaster."""
+    def _explained(
+        self, forecast: Forecast, forecasts: OrderForecasts, priority: float, unchanged: Snapshot | None
+    ) -> Forecast:
+        """With the reason, the endangered orders and the lines, from the twin even if it is no forecaster."""
         twin = forecasts.twin
         if twin is None:
             twin = self._twin(forecasts.case, _EXPLAINING_FUTURES, thorough=True)
@@ -207,10 +219,15 @@ class Quoter:
                 twin.estimate(priority)
             except DuecastError:
                 return forecast
+        case, played = forecasts.case, twin.by_priority[priority]
+        if case.job.line is not None:
+            forecast = with_lines(forecast, case, LineForecasts(case, played, forecast.adjustment))
         return structs.replace(
             forecast,
-            reason=explanation.reason(forecasts.case, twin.by_priority[priority]),
-            endangered=explanation.endangered(twin.case, priority, twin.seed),
+            reason=explanation.reason(case, played),
+            endangered=explanation.endangered(
+                twin.case, unchanged or twin.case.snapshot, priority, twin.seed
+            ),
         )
 
     def _note(self, forecasts: OrderForecasts, champion: str) -> str | None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duecast.forecasting.case import LeadClock
+from duecast.forecasting.case import LeadClock, last_timetable
 from duecast.forecasting.known_work import known_work_only
 from duecast.forecasting.quantiles import LEVELS, P50, P90
 from duecast.quoting.adjustment import adjusted
@@ -31,23 +31,29 @@ def prospects(record: TrackRecord, now: float) -> dict[str, Prospect]:
     soonest = np.median(_play(*known_work_only(snapshot)).others, axis=0)
     moving = np.flatnonzero(np.isfinite(ends).all(axis=0))
     dates = np.quantile(ends[:, moving], LEVELS, axis=0, method="weibull").T
-    usual, found = record.usual_adjustment(), {}
+    usual = record.usual_adjustment()
+    found: dict[str, Prospect] = {}
     for i, own_dates in zip(moving.tolist(), dates.tolist(), strict=True):
         name, due = snapshot.orders[i], float(snapshot.promised[i])
-        last_center = snapshot.center[snapshot.first[i + 1] - 1]
-        clock = LeadClock(
-            snapshot.shop.timetables[last_center], max(snapshot.now, float(snapshot.arrival[i]))
-        )
+        timetable = last_timetable(snapshot.shop, [snapshot.job(i)])
+        clock = LeadClock(timetable, max(snapshot.now, float(snapshot.arrival[i])))
         twin = np.log1p([clock.lead(date) for date in own_dates])
         promise = record.by_order.get(name)
         quantiles = adjusted(twin, promise.adjustment if promise and promise.adjustment else usual)
         least = min(log1p(clock.lead(min(soonest[i], own_dates[P50]))), twin[P50])
         quantiles[P50:] = np.maximum(quantiles[P50:], least)
         chance = None if isnan(due) else clock.chance(quantiles, due)
-        found[name] = Prospect(clock.date(expm1(quantiles[P50])), clock.date(expm1(quantiles[P90])), chance)
-    if (quote := record.standing_quote(now)) and quote.order in found:
+        prospect = Prospect(clock.date(expm1(quantiles[P50])), clock.date(expm1(quantiles[P90])), chance)
+        found[name] = _together(found[name], prospect) if name in found else prospect
+    if (quote := record.standing_quote(now)) and quote.order in found and quote.chances and not quote.lines:
         found[quote.order] = _as_quoted(quote, record.state.open[quote.order].due)
     return found
+
+
+def _together(one: Prospect, other: Prospect) -> Prospect:
+    """Two lines of one order. They meet the same shop, so they are mostly late together."""
+    chance = min((line.chance for line in (one, other) if line.chance is not None), default=None)
+    return Prospect(max(one.p50, other.p50), max(one.p90, other.p90), chance)
 
 
 def _play(snapshot: Snapshot, futures: int) -> Futures:

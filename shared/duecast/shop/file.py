@@ -13,6 +13,7 @@ import tomli_w
 
 from duecast.errors import DuecastError
 from duecast.shop.calendar import Calendar
+from duecast.shop.capacity import Crew
 from duecast.shop.code_pages import likely_code_page
 from duecast.shop.settings import convert
 from duecast.shop.shop import Shop, WorkCenter
@@ -21,15 +22,21 @@ Comments = Mapping[tuple[str, ...], str]  # By the path of a table or key; the e
 _WIDTH = 110
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Read a TOML file as any editor may have saved it."""
+def read_text(path: Path) -> str:
+    """Read a text file as any editor may have saved it."""
     try:
-        return tomllib.loads(_decoded(path.read_bytes()))
+        return _decoded(path.read_bytes())
     except OSError as error:
         raise DuecastError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise DuecastError(f"{path}, line {line}: the text is not UTF-8; save it as UTF-8") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file."""
+    try:
+        return tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise DuecastError(f"{path} is not valid TOML: {error}") from None
 
@@ -52,7 +59,7 @@ def load_shop(path: str | Path) -> Shop:
     """Read and check a shop file."""
     data = read_toml(Path(path))
     # msgspec's own messages leave out the key of a table, which is the place that the user needs.
-    for table, kind in (("work_centers", WorkCenter), ("calendars", Calendar)):
+    for table, kind in (("work_centers", WorkCenter), ("calendars", Calendar), ("crews", Crew)):
         if isinstance(entries := data.get(table), dict):
             for name, entry in entries.items():
                 convert(entry, kind, f"{path}, [{table}.{name}]")

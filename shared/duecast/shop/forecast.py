@@ -16,7 +16,18 @@ class Reason(Struct, frozen=True):
 
     pool_wait: float
     step_waits: tuple[float, ...]
-    bottleneck: str | None  # The work center that holds it up most, in the pool or in a queue.
+    bottleneck: str | None  # The work center that holds it up most, where that is what holds it up.
+    causes: tuple[dict[str, float], ...] = ()  # Each step's wait, by what it waits for.
+    main_cause: str | None = None
+
+
+class LineForecast(Struct, frozen=True):
+    """When one line of an enquiry will be complete, and its chance for a date of its own."""
+
+    name: str
+    p50: float
+    p90: float
+    chance: float | None
 
 
 class Forecast(Struct, frozen=True, kw_only=True):
@@ -47,5 +58,6 @@ class Forecast(Struct, frozen=True, kw_only=True):
     first_accepted: float | None = None  # The first date that holds at some priority,
     unhurried: float | None = None  # the one that holds at its own,
     work_to: float | None = None  # and the latest priority that suffices, where the promised date does not.
+    lines: tuple[LineForecast, ...] = ()
     adjustment: tuple[float, ...] = ()  # See `quoting.adjustment`.
     data_as_of: float | None = None  # Up to when the work on the floor was known.

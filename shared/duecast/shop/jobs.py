@@ -52,6 +52,11 @@ class Step(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, 
         hours = (self.setup or 0.0) + (quantity or 0.0) * (self.minutes_per_piece or 0.0) / 60
         return replace(self, hours=min(hours, float(limits.STEP_HOURS)))
 
+    def respelled(self, shop: Shop) -> "Step":
+        """The step with its work centers spelled as the shop spells them."""
+        others = tuple(Alternative(shop.spelling(one.work_center), one.hours) for one in self.alternatives)
+        return replace(self, work_center=shop.spelling(self.work_center), alternatives=others)
+
     def work_centers(self) -> list[str]:
         """Its own center, and then its alternatives."""
         return [self.work_center, *(other.work_center for other in self.alternatives)]
@@ -101,6 +106,10 @@ class Job(NamedTuple):
 def line_key(order: str, line: str | None) -> str:
     """The `key` of this line of an order."""
     return order if line is None else f"{order}\x1f{line}"
+
+
+def is_line_key(name: str) -> bool:
+    return "\x1f" in name
 
 
 def steps_at(shop: Shop, centers: Iterable[int], planned: Iterable[float]) -> tuple[Step, ...]:

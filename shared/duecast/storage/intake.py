@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from duecast.errors import DuecastError
 from duecast.forecasting.models import Model
 from duecast.orders import events as ev
+from duecast.orders.order import Order, OrderHistory, check_against_orders, derive_order
 from duecast.orders.time_rule import lies_ahead, stamped, unstamped
 from duecast.shop.shop import Shop
 from duecast.storage.messages import DeadLetter, Message, dead_letter, encode
@@ -37,7 +38,7 @@ def take(log: SqliteLog, shop: str, items: Sequence[object], service: str) -> Re
     """Check and store JSON values that claim to be this shop's events."""
     configured = log.configured(shop)
     definition = configured.definition if configured else None
-    now = datetime.now(UTC)
+    now, batch = datetime.now(UTC), OrderHistory()
     new: dict[str, ev.ShopEvent] = {}
     letters: list[Message] = []
     refused: list[Refusal] = []
@@ -47,6 +48,8 @@ def take(log: SqliteLog, shop: str, items: Sequence[object], service: str) -> Re
             known = new.get(event.id) or log.find(shop, "events", event.id)
             if known is None:
                 _check_sent(event, definition, configured, now)
+                _check_against_log(log, event, batch)
+                batch.add(event)
                 new[event.id] = stamped(event, now)
                 if isinstance(event, ev.ShopConfigured):
                     definition = event.definition
@@ -97,6 +100,23 @@ def _same(stored: Message, sent: ev.ShopEvent) -> bool:
     return isinstance(stored, ev.Event) and unstamped(stored) == unstamped(sent)
 
 
+def _check_against_log(log: SqliteLog, event: ev.ShopEvent, batch: OrderHistory) -> None:
+    """What the fold would refuse for the orders that it knows, so that the sender hears of it at once."""
+
+    def open_order(name: str) -> Order | None:
+        stored = [said for said in log.about(event.shop, name) if isinstance(said, ev.OrderEvent)]
+        order = derive_order([*stored, *batch.events(name)])
+        return order if order and order.open else None
+
+    check_against_orders(event, open_order)
+    if isinstance(event, ev.CapacityRetracted):
+        meant = log.find(event.shop, "events", event.replaces)
+        if isinstance(meant, ev.OrderEvent):
+            raise DuecastError(
+                f"event {event.replaces!r} is about an order, so give its `order`, {meant.order!r}"
+            )
+
+
 def _check_sent(
     event: ev.ShopEvent, definition: Shop | None, configured: ev.ShopConfigured | None, now: datetime
 ) -> None:
@@ -111,6 +131,9 @@ def check(event: ev.ShopEvent, definition: Shop | None, now: datetime) -> None:
     """What `read_event` cannot tell from the form alone. `now` is when the event came in."""
     if definition:
         definition.check_reported(ev.centers_named(event))
+        for change in ev.changes_of(event, definition):
+            if change.crew or definition.new_work_centers == "refuse":  # Else events may have added it.
+                definition.check_change(change)
     if isinstance(event, ev.ModelPublished):
         Model.from_dict(event.model)
     # The latest of these holds, so one from the future could never be replaced.

@@ -3,18 +3,19 @@
 import threading
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any
+from typing import Any
 
 from fastapi import APIRouter, HTTPException, Response
-from msgspec import Meta, Struct
-from msgspec.structs import replace
+from msgspec import Struct
 
 from duecast.orders import events as ev
+from duecast.orders.events import parse_json
 from duecast.orders.order import Order, derive_order
+from duecast.quoting.enquiry import Date, Enquiry, read_enquiry, request_event
 from duecast.quoting.quote import Quote
 from duecast.quoting.shop_time import shop_time
 from duecast.shop.clock import parse_moment, to_hours
-from duecast.shop.settings import Name, ServiceLevel
+from duecast.shop.settings import Name
 from duecast.storage.enquiries import answer
 from duecast.storage.messages import Decided
 from duecast_services.gateway.context import Context, Gateway, ShopToRead, ShopToWrite
@@ -29,23 +30,6 @@ _TIMEOUT_SECONDS = 60
 # By shop. Of a confirmation and a refusal that cross, the second sees the first.
 _answering: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 
-Date = Annotated[
-    str,
-    Meta(
-        max_length=64,
-        description="ISO 8601. Without an offset: in the shop's time zone. A bare date: that day's end.",
-        examples=["2030-07-01", "2030-07-01T14:00:00+02:00"],
-    ),
-]
-
-
-class Enquiry(Struct, kw_only=True, forbid_unknown_fields=True):
-    """A routing for which a date is wanted."""
-
-    steps: ev.Steps
-    requested: Date | None = None
-    service_level: ServiceLevel | None = None
-
 
 class Offer(Enquiry, kw_only=True):
     """An enquiry that holds its load.
@@ -54,7 +38,6 @@ class Offer(Enquiry, kw_only=True):
     """
 
     order: Name | None = None
-    part: Name | None = None
 
 
 class Confirmation(Struct, forbid_unknown_fields=True):
@@ -70,26 +53,26 @@ class Confirmation(Struct, forbid_unknown_fields=True):
 @router.post("/quotes", **describe(Quote, Enquiry))
 def quote(gateway: Gateway, shop: ShopToRead, body: Body) -> Response:
     """When could you deliver? This reserves nothing."""
-    enquiry = read(body, Enquiry)
+    data = parse_json(body or b"{}")
     with metrics.QUOTING.time():
         with gateway.view(shop) as view:
-            event = ev.EnquiryMade(**_request_fields(view, enquiry))
+            definition, now = view.state.shop, shop_time(view.state)
+        event = request_event(read_enquiry(data, Enquiry, definition, "the request"), definition, shop, now)
         return reply(answer(gateway.log, event, _TIMEOUT_SECONDS))
 
 
 @router.post("/offers", **describe(Quote, Offer))
 def offer(gateway: Gateway, shop: ShopToWrite, body: Body) -> Response:
     """A quote that holds its load until it is confirmed, is declined, or lapses."""
-    asked = read(body, Offer)
+    with gateway.view(shop) as view:
+        definition, now = view.state.shop, shop_time(view.state)
+    asked = read_enquiry(parse_json(body or b"{}"), Offer, definition, "the request")
     name = asked.order or f"Q-{ev.new_id()[:8].upper()}"
     with _answering[shop]:
         if derive_order([said for said in gateway.log.about(shop, name) if isinstance(said, ev.OrderEvent)]):
             raise HTTPException(409, f"there already is an order or offer {name!r}")
-        with gateway.view(shop) as view:
-            expires = datetime.now(UTC) + timedelta(hours=view.state.shop.negotiation.offer_hours)
-            event = ev.OfferRequested(
-                **_request_fields(view, asked), order=name, part=asked.part, expires=expires
-            )
+        expires = datetime.now(UTC) + timedelta(hours=definition.negotiation.offer_hours)
+        event = request_event(asked, definition, shop, now, order=name, expires=expires)
         gateway.log.append([event])
     return reply(answer(gateway.log, event, _TIMEOUT_SECONDS))
 
@@ -129,18 +112,6 @@ def decline(gateway: Gateway, shop: ShopToWrite, order: str) -> Response:
             now = _next_moment(gateway, view, order)
         gateway.log.append([ev.OfferDeclined(v=1, id=ev.new_id(), shop=shop, time=now, order=order)])
     return reply(order_detail(gateway, shop, order))
-
-
-def _request_fields(view: ShopView, enquiry: Enquiry) -> dict[str, Any]:
-    """The fields that the events of an enquiry and of an offer share."""
-    shop = view.state.shop
-    steps = tuple(replace(step, work_center=shop.spelling(step.work_center)) for step in enquiry.steps)
-    shop.check_centers(step.work_center for step in steps)
-    requested = None
-    if enquiry.requested is not None:
-        requested = parse_moment(enquiry.requested, shop.zone, "`requested`")
-    envelope = {"v": 1, "id": ev.new_id(), "shop": view.shop, "time": shop_time(view.state)}
-    return envelope | {"steps": steps, "requested": requested, "service_level": enquiry.service_level}
 
 
 def _open_order(gateway: Context, view: ShopView, name: str) -> Order:

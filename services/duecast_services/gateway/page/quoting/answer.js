@@ -7,6 +7,7 @@ import { caveat, chance, count, forecaster, hours, share, span } from "../words.
 import { chanceChart, dateWith, promise } from "./chances.js";
 
 const ENDANGERED_SHOWN = 8;
+const CAUSES = { material: "its material", component: "a component", closed: "the shop to open again" };
 
 export function headline(lead, date, verdict) {
   return h("p.headline", h("span.lead", lead), " ", h("strong", date), " ", verdict);
@@ -80,8 +81,14 @@ function waits({ reason, basis }) {
     );
   return [
     h("ul.bars", places.map(row)),
-    reason.bottleneck && hint(h("strong", reason.bottleneck), " holds it up most."),
+    heldUp(reason),
   ];
+}
+
+function heldUp({ bottleneck, main_cause: cause }) {
+  if (!bottleneck) return CAUSES[cause] && hint("It waits longest for ", h("strong", CAUSES[cause]), ".");
+  const why = cause === "person" ? ", for want of a person" : "";
+  return hint(h("strong", bottleneck), ` holds it up most${why}.`);
 }
 
 function loadTable({ loads }) {
