@@ -56,10 +56,13 @@ def test_a_mistake_in_a_shop_file_is_named_with_its_place(tmp_path, text, messag
         load_shop(file)
 
 
-def keys(kind):
+def keys(kind, within=()):
+    if kind in within:  # A routing's components are routings.
+        return set()
     if isinstance(kind, type) and issubclass(kind, msgspec.Struct):
-        return {key for field in msgspec.structs.fields(kind) for key in (field.name, *keys(field.type))}
-    return {key for inner in typing.get_args(kind) for key in keys(inner)}
+        fields = msgspec.structs.fields(kind)
+        return {key for field in fields for key in (field.name, *keys(field.type, (*within, kind)))}
+    return {key for inner in typing.get_args(kind) for key in keys(inner, within)}
 
 
 def test_the_reference_names_every_key():
