@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import log
 from statistics import median
 from typing import Literal
@@ -61,6 +61,7 @@ def _reads(read: Callable[[str], object]) -> Callable[[str], bool]:
     return test
 
 
+@lru_cache(maxsize=4096)
 def _amount(text: str) -> float:
     """The number or the hours in a cell, or else zero."""
     with suppress(ValueError):

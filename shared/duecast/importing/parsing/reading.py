@@ -1,9 +1,7 @@
 """From a table to its orders' travelers. Every row is used, merged or skipped, and the report says which."""
 
-import re
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -17,12 +15,13 @@ from duecast.importing.parsing.cells import Cells
 from duecast.importing.parsing.continued_rows import fill_down
 from duecast.importing.parsing.dates import BLANKS
 from duecast.importing.parsing.evidence import MARKER_NAME
-from duecast.importing.parsing.fields import TIMES, letters, says, says_actual, unit_named
+from duecast.importing.parsing.fields import TIMES, letters
 from duecast.importing.parsing.mapping import Mapping
 from duecast.importing.parsing.matching import LIFECYCLE
 from duecast.importing.parsing.names import Spellings, read_name
 from duecast.importing.parsing.scheduled import clear_scheduled
 from duecast.importing.parsing.timing import Timing
+from duecast.importing.parsing.work_columns import WorkColumns
 from duecast.importing.quality import MARKER, NO_TRANSITION, QualityReport
 from duecast.importing.travelers import Batch, Layout, Row, Traveler
 from duecast.shop.names import name_key
@@ -60,6 +59,7 @@ class TableReader:
         self.timing = timing = Timing(cells, mapping.dates, zone, mapping.times_of_day)
         mapping = replace(mapping, times_of_day=timing.times_of_day)
         self.mapping = replace(mapping, units=conventions.units(table, mapping, timing.usual_hours(), report))
+        self.work = WorkColumns(cells, self.mapping)
 
     def batch(self) -> Batch:
         """Read the table. This can be done once."""
@@ -107,36 +107,6 @@ class TableReader:
             self.report.note(f"Names that differ only in case or spaces are one {field}: {old!r} is {new!r}.")
         return [spelled[name] for name in names]
 
-    def _hours(self, *fields: str, vital: bool = False, strict: bool = True) -> list[Any]:
-        """Each row's sum of these durations, in hours."""
-        cells, columns = self.cells, []
-        row_units = Memo(unit_named).over(cells.text("unit"))
-        for field in (field for field in fields if field in cells.columns):
-            if field not in self.mapping.units:
-                texts = cells.text(field)
-                for index, (text, unit) in enumerate(zip(texts, row_units, strict=False)):
-                    texts[index] = f"{text} {unit}" if unit and text[-1:].isdigit() else text
-            what = f"a duration from 0 to {limits.STEP_HOURS:,} hours"
-            columns.append(
-                cells.read(field, partial(self._duration, field), what, vital=vital, strict=strict)
-            )
-        if len(columns) < 2:
-            return columns[0] if columns else [None] * cells.count
-        return [a if b is None else round((a or 0) + b, 6) for a, b in zip(*columns, strict=True)]
-
-    def _duration(self, field: str, text: str) -> float | None:
-        hours = amounts.read_hours(text, self.mapping.decimal, self.mapping.units.get(field, "hours"))
-        if hours is not None and hours > limits.STEP_HOURS:
-            raise ValueError(text)
-        if hours and field == "per_piece":
-            base = re.search(r"(?i)(?:per|pro|/) ?(10+)\b", self.cells.columns[field])
-            return hours / int(base[1]) if base else hours
-        return hours and round(hours, 6)
-
-    def _quantities(self, field: str) -> list[Any]:
-        number = partial(amounts.read_number, decimal=self.mapping.decimal)
-        return self.cells.read(field, number, "a quantity", strict=False)
-
     def _rows(self) -> list[Row]:
         """A traveler's row for each row of the table, skipped ones included."""
         cells = self.cells
@@ -146,7 +116,7 @@ class TableReader:
                 column[index] = column[index].strip("-−()")
         states = self._states()
         spanned = cells.columns.keys() >= {"start", "end"}  # Then time worked is only evidence.
-        worked = self._hours("duration", "setup", vital=not spanned, strict=not spanned)
+        worked = self.work.hours("duration", "setup", vital=not spanned, strict=not spanned)
         starts, ends = self.timing.spans([None] * cells.count if spanned else worked)
         for index, transition in enumerate(self.transitions):
             if transition == "start":
@@ -158,17 +128,17 @@ class TableReader:
             self._names("machine"),
             starts,
             ends,
-            self._hours("planned", "planned_setup"),
+            self.work.hours("planned", "planned_setup"),
             cells.read("rework", amounts.read_flag, "yes or no", strict=False),
             states,
             map(bool, void),
             range(cells.count),
         )
         rows = list(map(Row, *columns))
-        self._add_plan(rows)
-        self._add_progress(rows)
+        self.work.add_plan(rows)
+        self.work.add_progress(rows)
         clear_scheduled(rows, cells, worked, self.confirmed or self.live)
-        self._mark_steps(rows, worked)
+        self.work.mark_steps(rows, worked, has_times=self.layout == "reports")
         return rows
 
     def _states(self) -> list[Any]:
@@ -185,91 +155,6 @@ class TableReader:
             return states
         flags = cells.read("complete", amounts.read_flag, "yes or no", strict=False)
         return [_with_flag(state, flag) for state, flag in zip(states, flags, strict=True)]
-
-    def _add_plan(self, rows: list[Row]) -> None:
-        """Add the times per piece, the set-up within the plan, and the days outside."""
-        fields = self.cells.columns
-        if "per_piece" in fields:
-            _fill(rows, "per_piece", self._hours("per_piece"))
-        elif "pieces_per_hour" in fields:
-            _fill(rows, "per_piece", [rate and 1 / rate for rate in self._quantities("pieces_per_hour")])
-        if "planned_setup" in fields:
-            _fill(rows, "setup", self._hours("planned_setup"))
-        if "outside_days" in fields:
-            _fill(rows, "outside", self._hours("outside_days"))
-
-    def _add_progress(self, rows: list[Row]) -> None:
-        """Add the time that remains, and the pieces that are made."""
-        fields = self.cells.columns
-        remaining = self._hours("remaining", "remaining_setup")
-        if any(remaining):  # A column of zeros is not in use.
-            _fill(rows, "remaining", remaining)
-        if "done_quantity" in fields:
-            pairs = zip(self._quantities("done_quantity"), self._quantities("scrap"), strict=True)
-            _fill(
-                rows, "made", [good + scrap if good is not None and scrap else good for good, scrap in pairs]
-            )
-            if says(fields["done_quantity"], "total"):
-                _fill(rows, "made_so_far", [True] * len(rows))
-        elif "remaining_quantity" in fields:
-            pairs = zip(self._quantities("quantity"), self._quantities("remaining_quantity"), strict=True)
-            _fill(
-                rows,
-                "made",
-                [max(lot - left, 0) if lot and left is not None else None for lot, left in pairs],
-            )
-            _fill(rows, "made_so_far", [True] * len(rows))
-        if fields.keys() & {"per_piece", "pieces_per_hour", "done_quantity", "remaining_quantity"}:
-            _fill(rows, "pieces", self._quantities("quantity"))
-        if "percent_done" in fields and not fields.keys() & {"done_quantity", "remaining_quantity"}:
-            self._add_shares(rows)
-        counted = fields.get("done_quantity") or fields.get("remaining_quantity")
-        if (
-            counted
-            and fields.keys() & {"planned", "per_piece"}
-            and not fields.keys() & {"status", "complete"}
-        ):
-            self.report.warn(
-                f"With no status, an operation that has made under 90% of its lot by {counted!r} is taken to"
-                " go on, unless its order has no other work left and has been silent for two weeks."
-            )
-
-    def _add_shares(self, rows: list[Row]) -> None:
-        """Add each operation's share that is done, as pieces of its lot. A workbook holds 25% as 0.25."""
-        decimal = self.mapping.decimal
-        read = self.cells.read
-        shares = read("percent_done", lambda text: amounts.read_number(text.rstrip("% "), decimal), "a share")
-        marked = any(text.endswith("%") for text in set(self.cells.text("percent_done")))
-        whole = 100 if marked or max(filter(None, shares), default=0) > 1 else 1
-        for row, share in zip(rows, shares, strict=True):
-            if row.pieces is None and row.per_piece is None:
-                row.pieces = 1.0
-            if share is not None and row.pieces:
-                row.made, row.made_so_far = row.pieces * share / whole, True
-
-    def _mark_steps(self, rows: list[Row], worked: list[Any]) -> None:
-        """For the rows that have not ended: whether the table has times, and what their hours are."""
-        header = self.cells.columns.get("duration", "")
-        is_actual = says_actual(header)
-        for row in rows:
-            if row.end:
-                continue
-            if row.start:
-                row.worked = (worked[row.index] or None) if is_actual else None
-                continue
-            row.from_routing = self.layout != "reports"
-            if row.state is None and _has_nothing_left(row):
-                row.state = "done"
-            hours = worked[row.index]
-            if not hours or row.state in ("done", "cancelled"):
-                continue
-            if row.planned is None and row.per_piece is None and not is_actual:
-                row.planned = hours
-                self.report.warn(
-                    f"Where a step has not begun, its time under {header!r} was taken for its plan."
-                )
-            elif is_actual:
-                row.worked = hours
 
     def _order_names(self) -> list[Any]:
         """Each row's order. A line is an order of its own, such as S1/2."""
@@ -298,7 +183,7 @@ class TableReader:
             "ordered": (self.timing.order_dates(), min),
             "due": (self.timing.due_dates(), max),
             "part": (self._names("part"), min),
-            "quantity": (self._quantities("quantity"), max),
+            "quantity": (self.work.quantities("quantity"), max),
             "state": (cells.read("order_status", amounts.read_state, "a known status", strict=False), max),
         }
 
@@ -351,18 +236,6 @@ def _columns_to_read(columns: dict[str, str], layout: Layout) -> dict[str, str]:
             field: header for field, header in columns.items() if field not in (*TIMES, "duration", "setup")
         }
     return columns
-
-
-def _fill(rows: list[Row], field: str, values: list[Any]) -> None:
-    for row, value in zip(rows, values, strict=True):
-        setattr(row, field, value)
-
-
-def _has_nothing_left(row: Row) -> bool:
-    """Whether a step's hours remaining or its pieces show that it is done."""
-    if row.remaining is not None:
-        return row.remaining == 0 and bool(row.planned or row.per_piece) and not row.outside
-    return bool(row.made and row.pieces and row.made >= row.pieces)
 
 
 def _with_flag(state: amounts.State | None, complete: bool | None) -> amounts.State | None:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from duecast import limits
 from duecast.importing.reconciling.remaining import falls_short, hours_left
+from duecast.importing.reconciling.routing import routing
 from duecast.importing.reconciling.stored import (
     STATUS_EVENTS,
     StoredOrder,
@@ -321,29 +322,8 @@ class EventWriter:
         closed_early = self._ahead and self.traveler.state == "done" and self._rerouted_at() is not None
         if self._keeps_plan or closed_early:
             return self.stored.steps
-        operations = [visit for visit in self._visits if not visit[0].rework]
-        operations += [[row] for row in self._ahead if not row.rework]
-        has_plan = self._ahead or self.traveler.has_hours
-        if has_plan and all(rows[0].number is not None for rows in operations):
-            operations.sort(key=lambda rows: rows[0].number or 0)
-        if with_rework:
-            after = max(
-                (i + 1 for i, rows in enumerate(operations) if rows[0].began), default=len(operations)
-            )
-            operations[after:after] = [[row] for row in self._ahead if row.rework]
-        return tuple([self._step(rows, arrival) for rows in operations[: limits.ROUTING_STEPS]])
-
-    def _step(self, rows: list[Row], arrival: datetime) -> ev.Step:
-        """An operation's step. One that has progress but no report has only the hours that are left."""
-        first = rows[0]
-        hours = first.planned
-        if len(rows) > 1:
-            hours = max((row.planned for row in rows if row.planned is not None), default=None)
-        elif (first.remaining or first.made or first.worked) and not first.began and first.state != "done":
-            left = hours_left(rows, self.traveler.quantity)
-            hours = hours if left is None or self.traveler.state == "done" else left
-        hours = self.typical_hours(first.center, arrival) if hours is None else min(hours, limits.STEP_HOURS)
-        return ev.Step(first.center, hours, first.number)
+        ahead = self._ahead if with_rework else [row for row in self._ahead if not row.rework]
+        return routing(self.traveler, self._visits, ahead, lambda center: self.typical_hours(center, arrival))
 
     def _arrival(self) -> datetime:
         """When the order came in. A stored arrival that is doubted moves to the present."""
