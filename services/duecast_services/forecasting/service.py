@@ -7,7 +7,7 @@ import msgspec
 
 from duecast.orders.events import Asking, EnquiryMade, ShopEvent, wants_quote
 from duecast.orders.restatement import Restatement, RestatementReader
-from duecast.quoting.event_quoter import EventQuoter
+from duecast.quoting.relearning import RelearningQuoter
 from duecast.storage.messages import Message, Observed, Scored
 from duecast_services.runtime.service import Service
 
@@ -23,7 +23,7 @@ class ForecastingService(Service):
 
     def __init__(self, engine_ready: EngineReady = lambda patience: True) -> None:
         self._engine_ready = engine_ready
-        self._quoter = EventQuoter()
+        self._quoter = RelearningQuoter()
         self._restatements = RestatementReader()
         self.position = 0
 
@@ -56,9 +56,9 @@ class ForecastingService(Service):
 
         def take(event: ShopEvent, recent: bool) -> None:
             twin = recent and self._engine_ready(self._patience(event))
-            self._quoter.handle(event, twin=twin, forecast=recent)
+            self._quoter.take_again(event, learn=recent, twin=twin)
 
-        old, self._quoter = self._quoter, EventQuoter()
+        old, self._quoter = self._quoter, RelearningQuoter()
         restatement.replay(old.state, self._quoter.state, take)
 
     def _patience(self, event: ShopEvent) -> float:

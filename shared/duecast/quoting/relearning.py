@@ -1,11 +1,31 @@
-"""A track record after an undo."""
+"""A quoter and a track record after an undo: both learn the restated history afresh."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
+from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.restatement import Restatement
 from duecast.orders.state import Change
+from duecast.quoting.event_quoter import EventQuoter
 from duecast.quoting.track_record import TrackRecord
+
+
+class RelearningQuoter(EventQuoter):
+    """A quoter that can also take events which have had their answers."""
+
+    def take_again(self, event: ev.ShopEvent, *, learn: bool, twin: bool) -> None:
+        """Fold an event in. With `learn`, a request is forecast again, but only to learn from its outcome.
+
+        Nothing else follows from that forecast: what followed from the real answer is in the history.
+        """
+        if self.state.is_repeat(event):
+            return
+        self.state.check(event)
+        if learn and isinstance(event, ev.Asking) and ev.wants_quote(event):
+            with suppress(DuecastError):
+                self._forecast(event, twin)
+        self._apply(event)
 
 
 def restated_record(
