@@ -65,7 +65,8 @@ def import_exports(
     else:
         lines = [line for used in answer.mappings for line in _mapping_lines(used)]
         if not isinstance(answer, ImportRefusal):
-            lines += _result_lines(answer, dry_run)
+            said, first = _result_lines(answer, dry_run), len(answer.report.warnings)
+            lines = [*said[:first], *lines, *said[first:]]  # The warnings stand before all else.
         text = "".join(f"{line}\n" for line in lines)
         sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "backslashreplace"))
     if isinstance(answer, ImportRefusal):

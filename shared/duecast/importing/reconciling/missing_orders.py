@@ -14,10 +14,15 @@ _MISSING = "-missing"  # In the id of the event that closes such an order.
 _NAMED = 20
 
 
-def could_be_listed(stored: StoredOrder, order: Order, latest: datetime | None) -> bool:
-    """Whether an export with no news after `latest` could know of the order as it now stands."""
-    if latest is None:  # An export without dates can be set only against other exports.
-        return not stored.planned_elsewhere
+def could_be_listed(stored: StoredOrder, order: Order, latest: datetime | None, newest: bool) -> bool:
+    """Whether an export with no news after `latest` could know of the order as it now stands.
+
+    One that is said to be the `newest`, or has no dates, knows all that other exports did.
+    """
+    if (newest or latest is None) and not stored.planned_elsewhere:
+        return True
+    if latest is None:
+        return False
     return (order.arrival if order.last is None else order.last) <= to_hours(latest)
 
 
@@ -43,7 +48,10 @@ def report_missing(report: QualityReport, missing: list[str], too_new: list[str]
             " If it lists all open orders, import it with --all-open-orders to close them."
         )
     if too_new and all_open:
-        report.note(f"Left open, since they have later news than any in this export: {_named(too_new)}.")
+        report.warn(
+            f"Left open, since they have later news than any in this export: {_named(too_new)}."
+            " If it is the newest all the same, add --newest."
+        )
 
 
 def _named(orders: Iterable[str]) -> str:

@@ -55,6 +55,7 @@ class Reconciler:
         self._past = PastOperations(zone)
         self._unlearned: set[str] = set()  # Orders that `_past` lacks, or has an old version of.
         self._unfinished: set[str] = set()  # Includes every order that is held open by judgement.
+        self._cancelled: set[str] = set()  # Includes every order that is closed for being missing.
         self._maybe_open: set[str] = set()  # Includes every open order.
 
     def define(self, shop: Shop) -> None:
@@ -70,6 +71,8 @@ class Reconciler:
         self._maybe_open.update(event.order for event in about_orders)
         for event in about_orders:
             self._unlearned.add(event.order)
+            if type(event) is ev.OrderCancelled:
+                self._cancelled.add(event.order)
             if getattr(event, "partial", False):
                 self._unfinished.add(event.order)
             for center in ev.centers_named(event):
@@ -107,10 +110,13 @@ class Reconciler:
             self._refuse_unknown_centers(batch, report)
         covered = [first_date(batch.travelers.values()) for batch in batches]
         covered += [batch.latest for batch in batches]
+        newest = any(batch.newest for batch in batches)
         travelers = self._merged(batches, report)
         self.scope = self._scope(travelers, list(filter(None, covered)), report)
         if not any(batch.live for batch in batches):  # A query's batch has only the orders that changed.
-            self.scope.missing_orders = self._missing(travelers, self.scope.last_date, report)
+            self.scope.missing_orders = self._missing(travelers, newest, report)
+        if not newest:
+            self._leave_closed(travelers)
         to_close = self.scope.missing_orders if self.all_open else []
         if not any(batch.has_status for batch in batches):
             self._add_unfinished(travelers, set(to_close))
@@ -148,9 +154,7 @@ class Reconciler:
             like_another_shop=signs is not None,
         )
 
-    def _missing(
-        self, listed: dict[str, Traveler], latest: datetime | None, report: QualityReport
-    ) -> list[str]:
+    def _missing(self, listed: dict[str, Traveler], newest: bool, report: QualityReport) -> list[str]:
         """Report and return the open orders that an export lacks, though it could know them."""
         missing: list[str] = []
         too_new: list[str] = []
@@ -159,9 +163,18 @@ class Reconciler:
             is_offer = isinstance(stored.entry, ev.OfferRequested) and order.released is None
             if name in listed or is_offer:
                 continue
-            (missing if could_be_listed(stored, order, latest) else too_new).append(name)
+            known = could_be_listed(stored, order, self.scope.last_date, newest)
+            (missing if known else too_new).append(name)
         report_missing(report, missing, too_new, self.all_open)
         return missing
+
+    def _leave_closed(self, travelers: dict[str, Traveler]) -> None:
+        """Drop the orders that were closed for being missing from a later export than this one."""
+        latest = self.scope.last_date
+        for name in self._cancelled & travelers.keys():
+            closed = closed_as_missing(self.stored(name))
+            if closed and latest and closed > latest:
+                del travelers[name]
 
     def _add_unfinished(self, travelers: dict[str, Traveler], to_close: set[str]) -> None:
         """Add the stored orders that were left open, so that they are judged again."""
@@ -185,9 +198,6 @@ class Reconciler:
             goes_on = self._past.goes_on(traveler.name, now, odds=10 if traveler.has_hours else 1)
             if goes_on and all(row.end for row in traveler.rows):
                 self.judged_open.append(traveler.name)
-        closed = closed_as_missing(stored)
-        if closed and closed > (self.scope.last_date or now):
-            return []  # The export is older than the one that lacked the order.
         return EventWriter(self.shop, traveler, stored, now, self._past.typical_hours).write(goes_on)
 
     def _merged(self, batches: list[Batch], report: QualityReport) -> dict[str, Traveler]:
