@@ -5,12 +5,15 @@ from time import time
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.order import Order
+from duecast.orders.restatement import Restatement, RestatementReader
 from duecast.orders.state import Change
 from duecast.quoting.quote import Basis
+from duecast.quoting.relearning import restated_record
 from duecast.quoting.track_record import TrackRecord
 from duecast.shop.clock import to_hours, to_moment
 from duecast.storage.enquiries import follow_ups
@@ -28,6 +31,14 @@ class Completion(Struct, array_like=True):
     tardy: bool | None
 
 
+class PartRouting(Struct, array_like=True):
+    """A part's routing, from the order that arrived at this model time."""
+
+    arrival: float
+    order: str
+    steps: tuple[ev.Step, ...]
+
+
 class Tally(Struct):
     """The counts and recent history that the page and the metrics show."""
 
@@ -39,7 +50,7 @@ class Tally(Struct):
     models: dict[str, str] = {}
     basis: Basis | None = None
     completions: list[Completion] = []
-    parts: dict[str, tuple[ev.Step, ...]] = {}  # The latest routing of each part, or of an order without one.
+    parts: dict[str, PartRouting] = {}  # The latest by date of each part, or of an order without one.
 
 
 class ShopView(Service):
@@ -53,6 +64,7 @@ class ShopView(Service):
         self.track_record = TrackRecord()
         self.state = self.track_record.state
         self.tally = Tally()
+        self._restatements = RestatementReader()
         self._lapsed: set[str] = set()
 
     def handle(self, message: Message) -> list[Message]:
@@ -68,12 +80,29 @@ class ShopView(Service):
             return follow_ups(message)
         if isinstance(message, ev.ShopEvent):
             try:
-                change = self.track_record.apply(message)
+                self._apply(message)
             except DuecastError:  # Workload meets the same fault, and writes the dead letter.
                 return []
-            if change:
-                self._note(message, change)
         return []
+
+    def _apply(self, event: ev.ShopEvent) -> None:
+        promises = self.track_record.by_order
+        if isinstance(event, ev.OfferLinked) and event.order in promises:
+            promises[event.to] = replace(promises[event.order], order=event.to)
+        change = self.track_record.apply(event)
+        if change is None:
+            return
+        self._note(event, change)
+        if restatement := self._restatements.take(event):
+            self._begin_afresh(restatement)
+
+    def _begin_afresh(self, restatement: Restatement) -> None:
+        """Fold a restated history. The counts of what was received and decided stay."""
+        old = self.tally
+        self.tally = replace(old, completed=restatement.completed, models={}, completions=[], parts={})
+        self.track_record = restated_record(self.track_record, restatement, self._note)
+        self.state = self.track_record.state
+        self.tally.events, self.tally.received = old.events, old.received
 
     def _note(self, event: ev.ShopEvent, change: Change) -> None:
         """Add an event that was no repeat to the tally."""
@@ -83,18 +112,26 @@ class ShopView(Service):
             tally.received = time()
         if isinstance(event, ev.ModelPublished):
             tally.models[event.forecaster] = event.version
-        elif isinstance(event, ev.OrderArrived):
-            self._note_routing(event.part or event.order, event.steps)
         before, after = change
+        if after and isinstance(event, ev.OrderArrived | ev.OrderChanged) and event.steps:
+            self._note_routing(after)
         if after and after.completed is not None and (before is None or before.completed is None):
             self._note_completion(after, after.completed)
 
-    def _note_routing(self, name: str, steps: tuple[ev.Step, ...]) -> None:
-        parts = self.tally.parts
-        parts.pop(name, None)  # So that the newest comes last.
-        parts[name] = steps
-        if len(parts) > _ROUTINGS:
-            del parts[next(iter(parts))]
+    def _note_routing(self, order: Order) -> None:
+        """Keep the order's routing for its part, unless a later order has given one."""
+        parts, name = self.tally.parts, order.part or order.name
+        known = parts.get(name)
+        if known is None or known.order == order.name or known.arrival <= order.arrival:
+            steps = tuple(operation.step for operation in order.operations if operation.step)
+            parts[name] = PartRouting(order.arrival, order.name, steps)
+        if len(parts) > 1.1 * _ROUTINGS:
+            self.tally.parts = dict(self.routings())
+
+    def routings(self) -> list[tuple[str, PartRouting]]:
+        """The latest parts with their routings, newest first."""
+        by_date = sorted(self.tally.parts.items(), key=lambda part: (part[1].arrival, part[0]), reverse=True)
+        return by_date[:_ROUTINGS]
 
     def _note_completion(self, order: Order, completed: float) -> None:
         tardy = None if order.due is None else completed > order.due
@@ -124,10 +161,12 @@ class ShopView(Service):
         ]
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self.track_record.save(), self.tally))
+        return msgspec.msgpack.encode((self.track_record.save(), self.tally, self._restatements))
 
     def load(self, saved: bytes) -> None:
-        promises, self.tally = msgspec.msgpack.decode(saved, type=tuple[bytes, Tally])
+        promises, self.tally, self._restatements = msgspec.msgpack.decode(
+            saved, type=tuple[bytes, Tally, RestatementReader]
+        )
         self.track_record.load(promises)
 
 

@@ -9,6 +9,8 @@ import msgspec
 
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
+from duecast.orders.restatement import RestatementReader
+from duecast.quoting.relearning import restated_record
 from duecast.quoting.shop_time import shop_time
 from duecast.quoting.track_record import TrackRecord
 from duecast.shop.clock import to_hours, to_moment
@@ -33,6 +35,7 @@ class RiskMonitor(Service):
     def __init__(self, shop: str, engine_ready: Callable[[], bool]) -> None:
         self._shop, self._engine_ready = shop, engine_ready
         self._track_record = TrackRecord()
+        self._restatements = RestatementReader()
         self._at_risk: set[str] = set()
         self._advised: set[str] = set()
         self._changed = True
@@ -44,12 +47,19 @@ class RiskMonitor(Service):
             self._changed |= message.quote.order is not None
         elif isinstance(message, AtRisk):  # Said before a restart, and after the last checkpoint.
             self._at_risk.add(message.order)
-        elif isinstance(message, ev.OrderEvent | ev.ShopConfigured):
+        elif isinstance(message, ev.OrderEvent | ev.ShopConfigured | ev.ImportUndone | ev.HistoryRestated):
             try:
-                self._changed |= self._track_record.apply(message) is not None
+                self._apply(message)
             except DuecastError:  # Workload meets the same fault, and writes the dead letter.
                 return []
         return []
+
+    def _apply(self, event: ev.ShopEvent) -> None:
+        if self._track_record.apply(event) is None:
+            return
+        self._changed = True
+        if restatement := self._restatements.take(event):
+            self._track_record = restated_record(self._track_record, restatement)
 
     def tick(self) -> list[Message]:
         """Assess the shop if it is time: soon after a change, and now and then without one."""
@@ -117,10 +127,12 @@ class RiskMonitor(Service):
         ]
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self._track_record.save(), self._at_risk, self._advised))
+        return msgspec.msgpack.encode(
+            (self._track_record.save(), self._at_risk, self._advised, self._restatements)
+        )
 
     def load(self, saved: bytes) -> None:
-        track_record, self._at_risk, self._advised = msgspec.msgpack.decode(
-            saved, type=tuple[bytes, set[str], set[str]]
+        track_record, self._at_risk, self._advised, self._restatements = msgspec.msgpack.decode(
+            saved, type=tuple[bytes, set[str], set[str], RestatementReader]
         )
         self._track_record.load(track_record)

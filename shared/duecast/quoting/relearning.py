@@ -38,8 +38,9 @@ def restated_record(
     `note` is told of each event that is folded in.
     """
     new = TrackRecord()
-    requests = filter(ev.wants_quote, [*restatement.earlier, *restatement.recent])
-    asked = {getattr(request, "order", None) for request in requests} | restatement.left_out.keys()
+    events = [*restatement.earlier, *restatement.recent]
+    asked = {getattr(event, "order", None) for event in events if ev.wants_quote(event)}
+    asked.update(restatement.left_out, (event.to for event in events if isinstance(event, ev.OfferLinked)))
     new.by_order = {name: promise for name, promise in old.by_order.items() if name in asked}
 
     def take(event: ev.ShopEvent, recent: bool) -> None:

@@ -11,6 +11,8 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from msgspec import Struct, structs
 
 from duecast.orders import events as ev
+from duecast.orders.facts import OrderFacts
+from duecast.orders.links import linked_offer
 from duecast.orders.order import Order, Status, derive_order
 from duecast.quoting.caveats import priority_note
 from duecast.quoting.quote import Quote
@@ -118,9 +120,12 @@ def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
     history = [
         message for message in gateway.log.about(shop, name) if isinstance(message, ev.ShopEvent | Decision)
     ]
-    order = derive_order([event for event in history if isinstance(event, ev.OrderEvent)])
+    events = [event for event in history if isinstance(event, ev.OrderEvent)]
+    order = derive_order(events)
     if order is None:
         raise HTTPException(404, f"there is no order {name!r}")
+    offer = linked_offer(OrderFacts(events))
+    quoted = history if offer is None else gateway.log.about(shop, offer)
     outlook = gateway.log.outlook(shop)
     return OrderDetail(
         order=_summary(order, outlook.orders.get(name) if outlook and order.open else None, zone),
@@ -135,7 +140,7 @@ def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
             )
             for op in order.operations
         ],
-        quote=next((message.quote for message in reversed(history) if isinstance(message, Decided)), None),
+        quote=next((message.quote for message in reversed(quoted) if isinstance(message, Decided)), None),
         priority_note=priority_note(definition, order),
         history=sorted(history, key=lambda message: message.time),
     )

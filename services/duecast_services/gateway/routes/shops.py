@@ -180,8 +180,7 @@ def routings(
     """The latest routing of past parts, newest first."""
     wanted = search.strip().casefold()
     with gateway.view(shop) as view:
-        newest_first = reversed(view.tally.parts.items())
-        found = (PastRouting(name, steps) for name, steps in newest_first if wanted in name.casefold())
+        found = (PastRouting(name, last.steps) for name, last in view.routings() if wanted in name.casefold())
         return reply(Routings(list(islice(found, limit))))
 
 
