@@ -74,7 +74,14 @@ def test_offers_and_orders_that_an_export_could_not_know_are_not_missing(folder)
     result = folder.add(VANISHED, all_open_orders=True)
     assert result.changes.missing_orders == ["J3"]
     assert {name for name, order in folder.orders().items() if order.open} == {"J4", "Q", "Newer"}
-    assert any("Newer" in note for note in result.report.notes)
+    assert any("Newer" in warning for warning in result.report.warnings)
+
+
+def test_an_export_that_looks_older_closes_an_order_only_if_it_is_said_to_be_the_newest(folder):
+    without_j3 = BASE[: BASE.index("J3")]
+    assert folder.add(without_j3, all_open_orders=True).changes.closed_orders == 0
+    assert folder.add(without_j3, all_open_orders=True, newest=True).changes.missing_orders == ["J3"]
+    assert set(folder.view().state.open) == {"J2"}
 
 
 def test_a_vanished_order_is_open_again_when_a_later_export_lists_it(folder):
