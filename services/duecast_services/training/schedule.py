@@ -4,7 +4,7 @@ import logging
 import threading
 from time import time
 
-from duecast.orders.events import ModelPublished
+from duecast.orders.events import ImportUndone, ModelPublished
 from duecast.storage.messages import decode
 from duecast.storage.sqlite_log import SqliteLog, StorageError
 from duecast_services.runtime import metrics
@@ -30,21 +30,27 @@ def train_on_schedule(log: SqliteLog, every_seconds: float, stop: threading.Even
 def _is_due(log: SqliteLog, shop: str, every_seconds: float) -> bool:
     """Whether a shop has never been trained, or was trained long enough ago and has worked since.
 
-    An undo takes models back, so it makes training due at once.
+    It is due at once if its last training saw an import that has been taken back since.
     """
     last = log.slot(f"training/{shop}")
     if last is None:
         return bool(log.configured(shop) or log.of_type(shop, "operation.finished", limit=1))
     when, head = last.split()
-    if _undone_since(log, shop, int(head)):
+    if _saw_what_is_undone(log, shop, int(head)):
         return bool(log.configured(shop))
     if time() - float(when) < every_seconds:
         return False
     return bool(log.of_type(shop, "operation.finished", after=int(head), limit=1))
 
 
-def _undone_since(log: SqliteLog, shop: str, head: int) -> bool:
-    return bool(log.of_type(shop, "import.undone", after=head, limit=1))
+def _undone_since(log: SqliteLog, shop: str, head: int) -> list[ImportUndone]:
+    found = (entry.message for entry in log.of_type(shop, "import.undone", after=head))
+    return [message for message in found if isinstance(message, ImportUndone)]
+
+
+def _saw_what_is_undone(log: SqliteLog, shop: str, head: int) -> bool:
+    began = (log.seq_of(shop, undone.import_id) for undone in _undone_since(log, shop, head))
+    return any(seq is not None and seq <= head for seq in began)
 
 
 def _train(log: SqliteLog, shop: str, stop: threading.Event) -> None:

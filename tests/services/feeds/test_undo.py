@@ -1,4 +1,5 @@
 from datetime import datetime, timedelta
+from time import time
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from duecast.orders import restatement
 from duecast.storage import imports
 from duecast.storage.models import in_force, publication
 from duecast_services.feeds.folder import FolderFeed
+from duecast_services.training import schedule
 from duecast_services.workload.service import WorkloadService
 from tests.importing.sheets import HEAD, as_of, planned_rows
 from tests.services.feeds.imported import BASE, DAYS, OPEN_SHOP, TROUBLE, VANISHED, DataFolder, totals
@@ -188,6 +190,16 @@ def test_models_refitted_since_the_import_go_and_others_stay(folder):
     with folder.log() as log:
         versions = {name: model.version for name, model in in_force(log, "default").items()}
     assert versions == folder.view().tally.models == {"mlp": older, "rich_mlp": from_a_file}
+
+
+def test_training_is_due_at_once_only_if_it_saw_the_import_that_was_taken_back(folder):
+    folder.add(BASE)
+    with folder.log() as log:
+        log.store((), {"training/default": f"{time()} {log.head()}".encode()})
+        folder.add(PAINTED)
+        for saw_it in (False, True):
+            folder.undo()
+            assert schedule._is_due(log, "default", every_seconds=3600) == saw_it
 
 
 def test_the_saved_mapping_goes_back_to_what_it_was_unless_it_has_been_edited(folder):
