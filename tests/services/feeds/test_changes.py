@@ -87,7 +87,7 @@ def test_an_export_that_looks_older_closes_an_order_only_if_it_is_said_to_be_the
 def test_a_vanished_order_is_open_again_when_a_later_export_lists_it(folder):
     folder.add(VANISHED, all_open_orders=True)
     j3 = BASE[BASE.index("J3") :]
-    assert folder.add(f"{HEAD}\n{j3}").new_events == 0  # This one is older.
+    assert folder.add(BASE[: BASE.index("J1")] + j3).new_events == 0  # This one is older.
     assert folder.add(VANISHED + j3).changes.reopened_orders == 1
     assert set(folder.view().state.open) == {"J3", "J4"}
     assert folder.add(VANISHED, all_open_orders=True).changes.closed_orders == 1

@@ -30,7 +30,7 @@ export function inPageTerms(text) {
     .replace(OPTION, (_, give, option) => `${give ? "set " : ""}${FIELDS[option]}`);
 }
 
-export function reportCard({ rows, used, merged, skipped, findings, notes }) {
+export function reportCard({ rows, used, merged, skipped, findings, notes, warnings }) {
   function row({ outcome, reason, count, places }) {
     const where = places.slice(0, PLACES_SHOWN).join("; ") + (count > PLACES_SHOWN ? "; …" : "");
     return { cells: [tag(...OUTCOMES[outcome]), [inPageTerms(reason), hint(where)], number(count)] };
@@ -40,6 +40,7 @@ export function reportCard({ rows, used, merged, skipped, findings, notes }) {
     "Data quality",
     h(
       "div.stack",
+      warnings.map((warning) => h("p", tag("warn", "Check"), " ", inPageTerms(warning))),
       facts(
         ".figures",
         Object.entries(totals).map(([term, value]) => [term, number(value)]),
