@@ -61,7 +61,8 @@ class DataFolder:
             log.append([ev.read_event(event, "default")])
 
     def quote(self, center, hours=1):
-        return ask(self.path, None, [(center, hours)], None, None, lambda done, total: None)
+        enquiry = {"steps": [{"work_center": center, "hours": hours}]}
+        return ask(self.path, None, enquiry, "the enquiry", lambda done, total: None)
 
     def orders(self):
         with self.log() as log:
