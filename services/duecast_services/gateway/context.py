@@ -1,18 +1,24 @@
 """What a route is given: the log, the views of the shops, and a shop that the caller may see."""
 
-from collections.abc import Iterator
+import asyncio
+from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
+from weakref import WeakValueDictionary
 
 import fastapi
+from anyio.to_thread import current_default_thread_limiter
 from fastapi import Depends, HTTPException, Request
 
 from duecast.orders.events import SHOP_NAME, check_shop_name
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.gateway.shop_view import ShopView
 from duecast_services.runtime.log_reader import LogReader
+
+CONNECTIONS = 512
+_THREADS_PER_SHOP = 40
 
 
 @dataclass(frozen=True)
@@ -22,14 +28,15 @@ class Context:
     log: SqliteLog
     views: LogReader[ShopView]
     data: Path | None  # The data folder; None on Kafka.
+    threads: WeakValueDictionary[str, asyncio.Semaphore] = field(default_factory=WeakValueDictionary)
 
     @contextmanager
     def view(self, shop: str) -> Iterator[ShopView]:
         """A shop's view, up to date and held still for the block. An unknown shop is a 404."""
-        with self.views.current() as views:
-            if shop not in views or not views[shop].tally.events:
+        with self.views.shop(shop) as view:
+            if view is None or not view.tally.events:
                 raise HTTPException(404, f"there is no shop {shop!r}: import its history, or send it events")
-            yield views[shop]
+            yield view
 
 
 async def _context(request: Request) -> Context:
@@ -40,10 +47,14 @@ async def _context(request: Request) -> Context:
 async def _readable(
     request: Request,
     shop: Annotated[str, fastapi.Path(json_schema_extra={"pattern": SHOP_NAME}, examples=["demo"])],
-) -> str:
+) -> AsyncIterator[str]:
+    """The shop in the path. Its requests share some threads, so that its waiting ones hold up no others."""
     if request.state.grant.shop not in (None, shop):
         raise HTTPException(403, f"this token is limited to the shop {request.state.grant.shop!r}")
-    return check_shop_name(shop)
+    current_default_thread_limiter().total_tokens = CONNECTIONS
+    context: Context = request.app.state.context
+    async with context.threads.setdefault(check_shop_name(shop), asyncio.Semaphore(_THREADS_PER_SHOP)):
+        yield shop
 
 
 async def _writable(request: Request, shop: Annotated[str, Depends(_readable)]) -> str:

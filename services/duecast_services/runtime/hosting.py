@@ -17,7 +17,7 @@ import uvicorn
 from duecast.errors import DuecastError
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.gateway.access import Access
-from duecast_services.runtime.log_reader import LogReader
+from duecast_services.runtime.log_reader import LogReader, Send
 
 ReadinessCheck = Callable[[], str | None]  # Says why the process is not ready, if it is not.
 
@@ -28,10 +28,11 @@ class Host:
     """A process's services, each run as a thread.
 
     Add services, then `run`. If one of them fails, all stop, and the process exits with its reason.
+    `send` stores what the log's readers say, where that is not the log's own `append`.
     """
 
-    def __init__(self, log: SqliteLog) -> None:
-        self.log = log
+    def __init__(self, log: SqliteLog, send: Send | None = None) -> None:
+        self.log, self._send = log, send
         self.stop = threading.Event()
         self.engine_ready = threading.Event()
         self.checks: list[ReadinessCheck] = []
@@ -51,19 +52,21 @@ class Host:
     def add_gateway(self, access: Access, port: int, data: Path | None) -> str:
         """Add the HTTP gateway, and return the page's address."""
         from duecast_services.gateway.app import build_app
-        from duecast_services.gateway.context import Context
+        from duecast_services.gateway.context import CONNECTIONS, Context
         from duecast_services.gateway.shop_view import ShopView
+        from duecast_services.runtime.retry_after import RetryAfter
 
         listener = _listen(access.host, port)
-        views = LogReader(self.log, ShopView.name, ShopView.streams, ShopView)
+        views = LogReader(self.log, ShopView.name, ShopView.streams, ShopView, self._send)
         self.follow(views)
         app = build_app(Context(self.log, views, data), access, self.trouble)
+        app.add_middleware(RetryAfter)
         config = uvicorn.Config(
             app,
             log_config=None,
             access_log=False,
             lifespan="off",
-            limit_concurrency=512,
+            limit_concurrency=CONNECTIONS,
             timeout_graceful_shutdown=3,
         )
         server = uvicorn.Server(config)
@@ -89,6 +92,7 @@ class Host:
                 RiskMonitor.name,
                 RiskMonitor.streams,
                 lambda shop: RiskMonitor(shop, self.engine_ready.is_set),
+                self._send,
             )
         )
 

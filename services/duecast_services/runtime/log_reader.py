@@ -4,83 +4,80 @@ import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from math import inf
 from time import monotonic
 from typing import Generic, TypeVar
-
-import msgspec
 
 from duecast.storage.messages import Message, Stream
 from duecast.storage.sqlite_log import SqliteLog, StorageError
 from duecast_services.runtime import metrics
-from duecast_services.runtime.service import Service, deliver
+from duecast_services.runtime.checkpoint_slots import CheckpointSlots
+from duecast_services.runtime.checkpointed import Checkpointed
+from duecast_services.runtime.service import Service
+from duecast_services.runtime.shop_queue import ShopQueue
 
 S = TypeVar("S", bound=Service)
+Send = Callable[[Sequence[Message]], object]
 
 logger = logging.getLogger(__name__)
 
 # Raise it when a service's checkpoint changes shape: older ones are then rebuilt from the log.
 CHECKPOINT_FORMAT = 1
-_CHECKPOINT_EVERY = 2_000
 _FAR_BEHIND = 5_000
-_BATCH = 200
-_BATCH_SECONDS = 0.02  # An answer does not wait for slow messages behind it.
+_PAGE = 2_000
+_ENTRY_BYTES = 500  # Typical, so that a shop's queue holds about a page.
+_TURN_ENTRIES = 200
+_TURN_SECONDS = 0.02  # An answer does not wait for slow messages behind it.
 _TICK_SECONDS = 0.25
 
 
 class LogReader(Generic[S]):
     """Reads streams of the log into one service per shop, and appends what the services return.
 
-    Outputs are stored before any checkpoint that covers their inputs, so a crash loses nothing.
+    The shops take turns. Outputs are stored before any checkpoint that covers their inputs, so a crash
+    loses nothing. `send` stores them, where that is not the log's own `append`.
     """
 
     def __init__(
-        self, log: SqliteLog, name: str, streams: Sequence[Stream], make: Callable[[str], S]
+        self,
+        log: SqliteLog,
+        name: str,
+        streams: Sequence[Stream],
+        make: Callable[[str], S],
+        send: Send | None = None,
     ) -> None:
         self.name = name
         self.trouble: str | None = None
-        self._log, self._streams, self._make = log, streams, make
-        self._services: dict[str, S] = {}
-        self._cursor = self._saved_at = 0
-        self._saved: dict[str, bytes] = {}
-        self._unsaved: set[str] = set()
+        self._log, self._streams, self._make, self._send = log, streams, make, send or log.append
+        self._slots = CheckpointSlots(log, name)
+        self._history_end = log.head() + 1
+        self._read_until, ends = self._slots.index()
+        self._queues = {shop: ShopQueue[Message](0, end) for shop, end in ends.items()}
+        self._restored: dict[str, Checkpointed[S]] = {}
+        self._asked_for: set[str] = set()
         self._outbox: list[Message] = []
         self._moved = threading.Condition(threading.RLock())
-        self._restore()
 
     def step(self) -> bool:
-        """Handle the next few messages. False means that there were none."""
+        """Read on in the log, and give the next shop its turn. False means that there was nothing to do."""
         self._flush()
-        head = self._log.head()
-        entries = []
-        if head > self._cursor:
-            entries = self._log.read(self._streams, after=self._cursor, limit=_BATCH)
-        until = monotonic() + _BATCH_SECONDS
-        with self._moved:
-            for seq, message in entries:
-                if message.shop not in self._services:
-                    self._services[message.shop] = self._make(message.shop)
-                self._outbox += deliver(self._services[message.shop], message)
-                self._unsaved.add(message.shop)
-                self._cursor = seq
-                if self._outbox and monotonic() > until:
-                    break
-            else:
-                if len(entries) < _BATCH:
-                    self._cursor = max(self._cursor, head)
-            self._moved.notify_all()
-        self._flush()
-        behind = max(0, head - self._cursor)
-        metrics.LAG.labels(self.name).set(behind)
-        # Far behind, checkpoints would take a good share of the time.
-        if self._cursor - self._saved_at >= max(_CHECKPOINT_EVERY, behind // 10):
-            self.checkpoint()
-        return bool(entries)
+        more = self._read_on()
+        busy = [shop for shop, queue in self._queues.items() if not queue.idle]
+        if busy:
+            shop = min(busy, key=self._rank)
+            self._take_turn(shop)
+            self._flush()
+            self._save([shop])
+        metrics.LAG.labels(self.name).set(self._behind())
+        return more or bool(busy)
 
     def catch_up(self, report: Callable[[float, float], None] = lambda done, total: None) -> None:
         """Handle all that the log holds, for a caller that runs no thread."""
-        start = self._cursor
+        total = 0
         while self.step():
-            report(self._cursor - start, self._log.head() - start)
+            behind = self._behind()
+            total = max(total, behind)
+            report(total - behind, total)
 
     def run(self, stop: threading.Event) -> None:
         """Handle messages as they come until `stop` is set, waiting out any failure of the storage."""
@@ -88,14 +85,11 @@ class LogReader(Generic[S]):
         while not stop.is_set():
             try:
                 busy = self.step()
-                if monotonic() - ticked > _TICK_SECONDS and self._behind() < _BATCH:
-                    with self._moved:
-                        for service in self._services.values():
-                            self._outbox += service.tick()
+                if monotonic() - ticked > _TICK_SECONDS:
+                    self._tick()
                     ticked = monotonic()
                 elif not busy:
-                    self._log.wait(self._cursor, _TICK_SECONDS)
-                self._flush()
+                    self._log.wait(self._read_until - 1, _TICK_SECONDS)
                 self._report(None)
             except StorageError as error:
                 self._report(str(error))
@@ -104,56 +98,147 @@ class LogReader(Generic[S]):
             self.checkpoint()
 
     @contextmanager
+    def shop(self, name: str, timeout: float = 10) -> Iterator[S | None]:
+        """One shop's service, held still, once it has seen what the log holds now. None for an unknown one.
+
+        After `timeout` it is given as it is, unless it has not even reached the state before this start.
+        """
+        end = self._log.head() + 1
+        with self._moved:
+            if name in self._queues:
+                self._asked_for.add(name)
+            self._moved.wait_for(lambda: self._has_seen(name, end) or self.trouble, timeout)
+            if not self._has_seen(name, self._history_end):
+                raise StorageError(self.trouble or f"shop {name!r} is still being read from the log")
+            yield self._restored[name].service if name in self._restored else None
+
+    @contextmanager
     def current(self, timeout: float = 10) -> Iterator[dict[str, S]]:
         """The services by shop, held still, once they have seen what the log holds now."""
-        head = self._log.head()
+        end = self._log.head() + 1
         with self._moved:
-            self._moved.wait_for(lambda: self._cursor >= head or self.trouble, timeout)
-            yield self._services
+            self._moved.wait_for(lambda: self._handled_until() >= end or self.trouble, timeout)
+            yield {shop: restored.service for shop, restored in self._restored.items()}
 
     def unready(self) -> str | None:
-        """Why this reader is not ready, or None if it is."""
-        behind = self._behind()
+        """Why this reader is not ready, or None if it is. Once started, no one shop's backlog is a reason."""
         if self.trouble:
             return self.trouble
-        return f"{self.name} is {behind:,} entries behind" if behind > _FAR_BEHIND else None
+        behind = self._history_end - self._handled_until()
+        if behind <= _FAR_BEHIND:
+            return None
+        shops = list(self._queues)
+        ready = sum(self._has_seen(shop, self._history_end) for shop in shops)
+        return f"{self.name} is {behind:,} entries behind, and serves {ready} of {len(shops)} shops"
 
     def checkpoint(self) -> None:
-        """Save every service, and the place in the log, to the slot with this reader's name."""
+        """Save every shop's service that has changed."""
         self._flush()
+        self._save(list(self._restored), leaving=True)
+
+    def _read_on(self) -> bool:
+        """Share the log's next page out among the shops' queues. False if there was none."""
+        start, end = self._read_until, self._log.head() + 1
+        if start >= end:
+            return False
+        entries = self._log.read(self._streams, after=start - 1, limit=_PAGE)
+        last = entries[-1].seq + 1 if entries else 0
+        reached = last if len(entries) == _PAGE else max(last, end)
         with self._moved:
-            self._saved |= {shop: self._services[shop].save() for shop in self._unsaved}
-            self._unsaved.clear()
-        # One value, so that it is whole even where two processes follow the log under one name.
-        self._log.store(
-            (), {self.name: msgspec.msgpack.encode((CHECKPOINT_FORMAT, self._cursor, self._saved))}
-        )
-        self._saved_at = self._cursor
+            for seq, message in entries:
+                if message.shop not in self._queues:
+                    self._queues[message.shop] = ShopQueue(seq, seq)
+                self._queues[message.shop].offer(seq, message, _ENTRY_BYTES, start)
+            self._read_until = reached
+            self._moved.notify_all()
+        return True
+
+    def _rank(self, shop: str) -> tuple[bool, float]:
+        """Shops with news or with someone waiting come first, and of those the one served longest ago."""
+        queue = self._queues[shop]
+        return queue.end <= self._history_end and shop not in self._asked_for, queue.served_at
+
+    def _take_turn(self, shop: str) -> None:
+        queue = self._queues[shop]
+        restored = self._restored.get(shop) or self._restore(shop)
+        if not queue and queue.has_gap:
+            self._fill_gap(shop)
+        until = monotonic() + _TURN_SECONDS
+        with self._moved:
+            for seq, message in queue.first(_TURN_ENTRIES):
+                self._outbox += restored.take(seq, message)
+                queue.drop(1)
+                if monotonic() > until:
+                    break
+            queue.served_at = monotonic()
+            self._moved.notify_all()
+
+    def _restore(self, shop: str) -> Checkpointed[S]:
+        saved, label = self._slots.checkpoint(shop), f"{self.name} of shop {shop}"
+        restored = Checkpointed(label, lambda: self._make(shop), saved, CHECKPOINT_FORMAT, self._history_end)
+        with self._moved:
+            queue = self._queues[shop]
+            if restored.start > queue.handled_until:
+                queue.rewind(restored.start)
+            self._restored[shop] = restored
+        return restored
+
+    def _fill_gap(self, shop: str) -> None:
+        """Read the entries that a shop's queue has passed over."""
+        queue, end = self._queues[shop], self._read_until
+        start = queue.queued_until
+        entries = self._log.read(self._streams, shop=shop, after=start - 1, limit=_PAGE)
+        with self._moved:
+            for seq, message in entries:
+                queue.offer(seq, message, _ENTRY_BYTES, start)
+            if len(entries) < _PAGE:
+                queue.end_page(start, end)
+
+    def _tick(self) -> None:
+        """Let each shop that is up to date do its work by the clock, and save those that are due."""
+        if self._read_until < self._history_end:
+            return
+        for shop, restored in self._restored.items():
+            queue = self._queues[shop]
+            if not queue.has_gap and len(queue) < _TURN_ENTRIES:
+                with self._moved:
+                    self._outbox += restored.service.tick()
+        self._flush()
+        self._save([shop for shop in self._restored if self._is_due(shop)][:1])
+
+    def _is_due(self, shop: str, *, leaving: bool = False) -> bool:
+        queue = self._queues[shop]
+        end = queue.end if self._read_until >= self._history_end else self._history_end
+        return self._restored[shop].is_due(queue.handled_until, end, leaving=leaving)
+
+    def _save(self, shops: Sequence[str], *, leaving: bool = False) -> None:
+        """Store the checkpoints that are due of these shops."""
+        due = [shop for shop in shops if self._is_due(shop, leaving=leaving)]
+        if not due:
+            return
+        with self._moved:
+            made = {shop: self._restored[shop].checkpoint(self._queues[shop].handled_until) for shop in due}
+        self._slots.store(made, self._read_until, {shop: queue.end for shop, queue in self._queues.items()})
+
+    def _has_seen(self, shop: str, end: int) -> bool:
+        """Whether a shop's service has handled all of its entries before `end`."""
+        queue = self._queues.get(shop)
+        if self._read_until < end:
+            return False
+        return queue is None or queue.idle or queue.handled_until >= end
+
+    def _handled_until(self) -> int:
+        """The place before which every shop's entries are handled."""
+        with self._moved:
+            busy = (queue.handled_until for queue in self._queues.values() if not queue.idle)
+            return int(min(self._read_until, min(busy, default=inf)))
 
     def _behind(self) -> int:
-        return self._log.head() - self._cursor
-
-    def _restore(self) -> None:
-        """Go on from the checkpoint, if there is one that can be used."""
-        saved = self._log.slot(self.name)
-        if saved is None:
-            return
-        try:
-            found, cursor, shops = msgspec.msgpack.decode(saved)
-            if found != CHECKPOINT_FORMAT:
-                raise ValueError(f"it has format {found}")
-            services = {shop: self._make(shop) for shop in shops}
-            for shop, service in services.items():
-                service.load(shops[shop])
-        except Exception as error:
-            logger.warning("%s cannot use its checkpoint (%s), so it rebuilds from the log", self.name, error)
-            return
-        self._services, self._saved = services, shops
-        self._cursor = self._saved_at = cursor
+        return max(0, self._log.head() + 1 - self._handled_until())
 
     def _flush(self) -> None:
         if self._outbox:
-            self._log.append(self._outbox)
+            self._send(self._outbox)
             self._outbox = []
 
     def _report(self, trouble: str | None) -> None:

@@ -25,6 +25,10 @@ class Service:
         """Take the shop's next message, and return the messages that follow from it."""
         raise NotImplementedError
 
+    def recall(self, message: Message) -> list[Message]:
+        """Take a message that was answered before. A service may skip the work of answering it again."""
+        return self.handle(message)
+
     def tick(self) -> list[Message]:
         """Work that goes by the wall clock. Called when there is nothing else to do, and now and then."""
         return []
@@ -36,12 +40,15 @@ class Service:
     def load(self, saved: bytes) -> None:
         """Go on from what `save` gave."""
 
+    def inherit(self, saved: bytes) -> None:
+        """Take from another release's checkpoint what recalling the messages before it has not rebuilt."""
 
-def deliver(service: Service, message: Message) -> list[Message]:
+
+def deliver(service: Service, message: Message, *, answered: bool = False) -> list[Message]:
     """Hand a message over. One that the service cannot take becomes a dead letter, and the rest go on."""
     began = perf_counter()
     try:
-        return service.handle(message)
+        return service.recall(message) if answered else service.handle(message)
     except DuecastError as error:
         return [_dead_letter_for(service, message, str(error))]
     except Exception as error:

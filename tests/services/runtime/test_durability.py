@@ -10,15 +10,19 @@ from contextlib import closing, suppress
 
 import httpx
 import pytest
+from msgspec.msgpack import encode
 
 from duecast.shop.file import shop_text
 from duecast.storage.messages import Decided
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.runtime import log_reader
+from duecast_services.runtime.checkpointed import Checkpoint
 from duecast_services.runtime.embedded.pipeline import pipeline
 from tests.servers import running
 from tests.stories import configured, fold, loads, play, quick_shop, said
 from tests.support import duecast, duecast_json, eventually
+
+SLOT = "checkpoint/pipeline/demo"
 
 
 def post(http, number):
@@ -108,8 +112,9 @@ def test_a_restart_reads_only_what_follows_the_checkpoint(tmp_path):
 def test_an_unusable_checkpoint_is_rebuilt_from_the_log(tmp_path, monkeypatch, caplog, fault):
     log = play(tmp_path, quick_shop(), 50)
     decisions = said(log, "decisions")
+    caplog.set_level("INFO")
     if fault == "damaged":
-        log.store((), {"pipeline": log.slot("pipeline")[:-100]})
+        log.store((), {SLOT: encode(Checkpoint(log_reader.CHECKPOINT_FORMAT, log.head(), b"damaged"))})
     else:
         monkeypatch.setattr(log_reader, "CHECKPOINT_FORMAT", log_reader.CHECKPOINT_FORMAT + 1)
     rebuilt = pipeline(log)

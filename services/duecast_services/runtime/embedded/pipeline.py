@@ -1,12 +1,16 @@
 """The road of an order in one process: workload, then forecasting, then negotiation."""
 
+from collections.abc import Callable
+
 import msgspec
 
+from duecast.orders import events as ev
 from duecast.storage.messages import Message, stream_of
 from duecast.storage.sqlite_log import SqliteLog
-from duecast_services.forecasting.service import EngineReady, ForecastingService
+from duecast_services.forecasting.service import EngineReady
 from duecast_services.negotiation.service import NegotiationService
 from duecast_services.runtime.log_reader import LogReader
+from duecast_services.runtime.recalling import RecallingForecasting
 from duecast_services.runtime.service import Service, deliver
 from duecast_services.workload.service import WorkloadService
 
@@ -19,11 +23,14 @@ class Pipeline(Service):
 
     name = "pipeline"
 
-    def __init__(self, engine_ready: EngineReady) -> None:
+    def __init__(
+        self, engine_ready: EngineReady, is_answered: Callable[[ev.Event], bool] = lambda event: False
+    ) -> None:
         self.workload = WorkloadService()
+        self._forecasting, self._is_answered = RecallingForecasting(engine_ready), is_answered
         self._stage_by_stream = {
             "events": self.workload,
-            "loads": ForecastingService(engine_ready),
+            "loads": self._forecasting,
             "forecasts": NegotiationService(),
         }
 
@@ -32,6 +39,19 @@ class Pipeline(Service):
         if stage is None:
             return [message]
         return [result for output in deliver(stage, message) for result in self.handle(output)]
+
+    def recall(self, message: Message) -> list[Message]:
+        assert isinstance(message, ev.Event)
+        if ev.wants_quote(message) and not self._is_answered(message):
+            return self.handle(message)
+        results: list[Message] = []
+        for output in deliver(self.workload, message):
+            passed_on = stream_of(output) == "loads"
+            results += deliver(self._forecasting, output, answered=True) if passed_on else [output]
+        return results
+
+    def inherit(self, saved: bytes) -> None:
+        self._forecasting.inherit(msgspec.msgpack.decode(saved)[1])
 
     def save(self) -> bytes:
         return msgspec.msgpack.encode([stage.save() for stage in self._stage_by_stream.values()])
@@ -43,4 +63,8 @@ class Pipeline(Service):
 
 def pipeline(log: SqliteLog, engine_ready: EngineReady = lambda timeout: True) -> LogReader[Pipeline]:
     """The reader that decides on every shop's events in this log."""
-    return LogReader(log, Pipeline.name, ["events"], lambda shop: Pipeline(engine_ready))
+
+    def is_answered(request: ev.Event) -> bool:
+        return any(log.find(request.shop, stream, request.id) for stream in ("decisions", "dead_letters"))
+
+    return LogReader(log, Pipeline.name, ["events"], lambda shop: Pipeline(engine_ready, is_answered))

@@ -8,12 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
+from time import monotonic
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from duecast.errors import DuecastError
+from duecast_services.runtime.retry_after import RETRY_SECONDS
 
 logger = logging.getLogger(__name__)
+
+_ONLY_PROBES = "this service has only /healthz, /readyz and /metrics"
 
 
 class Troubles:
@@ -51,12 +55,33 @@ def serving(host: str, port: int, trouble: Callable[[], str | None]) -> Iterator
         timeout = 10
 
         def do_GET(self) -> None:
-            status, kind, body = _answer(self.path.partition("?")[0], trouble)
+            self._reply(*_answer(self.path.partition("?")[0], trouble))
+
+        def do_POST(self) -> None:
+            why = trouble()
+            status = 503 if why else 404
+            self._reply(status, "application/json", json.dumps({"detail": why or _ONLY_PROBES}).encode())
+            self._discard_body()
+
+        do_HEAD = do_GET
+        do_PUT = do_PATCH = do_DELETE = do_OPTIONS = do_POST
+
+        def _discard_body(self) -> None:
+            """Closing on unread data would reset the connection, and the client would lose the answer."""
+            self.connection.shutdown(socket.SHUT_WR)
+            deadline = monotonic() + self.timeout
+            while self.connection.recv(2**16) and monotonic() < deadline:
+                pass
+
+        def _reply(self, status: int, kind: str, body: bytes) -> None:
             self.send_response(status)
+            if status == 503:
+                self.send_header("Retry-After", RETRY_SECONDS)
             self.send_header("Content-Type", kind)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
-            self.wfile.write(body)
+            if self.command != "HEAD":
+                self.wfile.write(body)
 
         def log_message(self, *_: object) -> None:
             pass
@@ -101,4 +126,4 @@ def _probe(path: str, trouble: Callable[[], str | None]) -> tuple[int, dict[str,
         return (503, {"ready": False, "detail": why}) if why else (200, {"ready": True})
     if why:
         return 503, {"detail": why}
-    return 404, {"detail": "this service has only /healthz, /readyz and /metrics"}
+    return 404, {"detail": _ONLY_PROBES}
