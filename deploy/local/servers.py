@@ -9,6 +9,7 @@ import time
 import uuid
 from base64 import urlsafe_b64encode
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
@@ -139,23 +140,43 @@ class Process:
 
 def kafka(folder: Path, port: int, extra: Mapping[str, str] | None = None) -> Process:
     """One KRaft node that keeps its data in `folder`. In `extra`, `listeners` adds to the plain one."""
+    return _node(folder, port, 1, free_ports(1), _cluster_id(), extra or {})
+
+
+def kafka_cluster(folder: Path, nodes: int, extra: Mapping[str, str] | None = None) -> list[Process]:
+    """A new cluster whose nodes are each a broker and a voter."""
+    ports, cluster = free_ports(2 * nodes), _cluster_id()
+
+    def node(number: int) -> Process:
+        return _node(
+            folder / f"kafka-{number}", ports[number - 1], number, ports[nodes:], cluster, extra or {}
+        )
+
+    with ThreadPoolExecutor() as formatting:
+        return list(formatting.map(node, range(1, nodes + 1)))
+
+
+def _node(
+    folder: Path, port: int, number: int, voters: Sequence[int], cluster: str, extra: Mapping[str, str]
+) -> Process:
+    """The node with this number, from 1, among those whose controllers listen on the ports of `voters`."""
     folder.mkdir(parents=True, exist_ok=True)
-    extra = dict(extra or {})
+    extra = dict(extra)
     clients = ",".join(filter(None, [f"PLAINTEXT://127.0.0.1:{port}", extra.pop("listeners", None)]))
-    controller = f"127.0.0.1:{free_ports(1)[0]}"
+    controller = f"127.0.0.1:{voters[number - 1]}"
     properties = {
         "process.roles": "broker,controller",
-        "node.id": "1",
-        "controller.quorum.voters": f"1@{controller}",
+        "node.id": str(number),
+        "controller.quorum.voters": ",".join(f"{n}@127.0.0.1:{at}" for n, at in enumerate(voters, 1)),
         "controller.listener.names": "CONTROLLER",
         "listeners": f"{clients},CONTROLLER://{controller}",
         "advertised.listeners": clients,
         "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in _PROTOCOLS.items()),
         "log.dirs": str(folder.resolve() / "data"),
         "auto.create.topics.enable": "false",
-        "offsets.topic.replication.factor": "1",
+        "offsets.topic.replication.factor": str(len(voters)),
         "offsets.topic.num.partitions": "1",
-        "transaction.state.log.replication.factor": "1",
+        "transaction.state.log.replication.factor": str(len(voters)),
         "transaction.state.log.num.partitions": "1",
         "transaction.state.log.min.isr": "1",
         "group.initial.rebalance.delay.ms": "0",
@@ -164,13 +185,17 @@ def kafka(folder: Path, port: int, extra: Mapping[str, str] | None = None) -> Pr
     config = folder / "server.properties"
     config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
     if not (folder / "data" / "meta.properties").exists():
-        format_storage(config)
+        format_storage(config, cluster)
     return Process(_java("kafka.Kafka", str(config)), port, folder / "kafka.log")
 
 
-def format_storage(config: Path) -> None:
-    """Prepare a new broker's data folder."""
-    cluster = urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+def _cluster_id() -> str:
+    return urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
+def format_storage(config: Path, cluster: str | None = None) -> None:
+    """Prepare a new broker's data folder, by default as a cluster of its own."""
+    cluster = cluster or _cluster_id()
     _run(_java("kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", f"--config={config}"))
 
 

@@ -27,12 +27,12 @@ TIMEOUT_SECONDS = 180
 
 
 class Story:
-    """Three shops, played in the embedded runtime. They fall on both of a plant's partitions."""
+    """Shops played in the embedded runtime. The usual three fall on both of a plant's partitions."""
 
-    def __init__(self, folder):
-        self.folder, self.shops = folder, ("north", "south", "west")
+    def __init__(self, folder, shops=("north", "south", "west"), hours=60):
+        self.folder, self.shops = folder, shops
         for seed, shop in enumerate(self.shops):
-            self.log = play(folder, quick_shop(), hours=60, seed=seed, name=shop)
+            self.log = play(folder, quick_shop(), hours=hours, seed=seed, name=shop)
         by_shop = {shop: list(self.log.events(shop)) for shop in self.shops}
         self.events = [event for event in chain(*zip_longest(*by_shop.values())) if event]
         self.decisions = {(decided.shop, decided.id): decided for decided in said(self.log, "decisions")}
@@ -54,23 +54,25 @@ def folded(events):
 class Plant(ExitStack):
     """A test's own topics and Valkey server on the shared broker, and the services that it starts."""
 
-    def __init__(self, broker, folder):
+    def __init__(self, broker, folder, **env):
         super().__init__()
         self.broker, self.folder, self.prefix = broker, folder, f"t{uuid.uuid4().hex[:8]}"
         self.valkey = self.enter_context(servers.valkey(folder, *servers.free_ports(1))).listening()
         self.redis = self.enter_context(redis.Redis("127.0.0.1", self.valkey.port, decode_responses=True))
         self.http = self.enter_context(httpx.Client(timeout=60, trust_env=False))
         self.env = servers.inherited() | servers.environment(broker, self.valkey, folder)
-        self.env |= {"DUECAST_PREFIX": self.prefix, "DUECAST_KAFKA_PARTITIONS": "2"}
+        self.env |= {"DUECAST_PREFIX": self.prefix, "DUECAST_KAFKA_PARTITIONS": "2"} | env
         self.settings = KafkaSettings.from_environment(self.env)
         self.services = []
+        self.quiet = False
         self._expected = set()
         self._read = {}
 
     def __exit__(self, *failure):
         for service in self.services:
             service.kill()
-            print(f"--- {service.output.name}\n{service.said()[-4000:]}")  # Shown if the test fails.
+            if not self.quiet:
+                print(f"--- {service.output.name}\n{service.said()[-4000:]}")  # Shown if the test fails.
         return super().__exit__(*failure)
 
     @cached_property
@@ -165,8 +167,8 @@ class Plant(ExitStack):
     def duecast(self, *args, **env):
         return support.duecast(*args, env=self.env | env)
 
-    def send(self, events):
-        topic = self.settings.topic("events")
+    def send(self, events, stream="events"):
+        topic = self.settings.topic(stream)
         for receipt in [self.mes.send(topic, encode(event), event.shop.encode()) for event in events]:
             receipt.get(TIMEOUT_SECONDS)
 

@@ -86,19 +86,19 @@ def test_decisions_go_on_without_redis_and_it_is_filled_again(plant, story):
     plant.check_undisturbed(story)
 
 
-def test_an_empty_redis_is_rebuilt_from_the_log_and_nothing_is_said_twice(plant, story):
+def test_an_empty_redis_is_filled_from_the_checkpoints_and_nothing_is_done_twice(plant, story):
     workers = plant.start_workers()
     plant.send(story.events[:1500])
     plant.drained()
     plant.stop(*workers)
     plant.valkey.kill()
-    for worker in map(plant.restart, workers):
-        plant.eventually(lambda worker=worker: "Redis at" in worker.said())
-    for worker in workers:
-        plant.unready(worker, f"Redis at 127.0.0.1:{plant.valkey.port}")
+    workload, *others = map(plant.restart, workers)
+    plant.unready(workload, f"Redis at 127.0.0.1:{plant.valkey.port}")
+    plant.ready(*others)
     plant.valkey.start().listening()
     plant.ready(*workers)
     plant.eventually(lambda: sum(plant.loads(shop).get("position", 0) for shop in story.shops) == 1500)
+    assert [plant.metric(worker, HANDLED) for worker in workers] == [0, 0, 0], "nothing was replayed"
     plant.send(story.events[1500:])
     plant.check_undisturbed(story)
     assert len(plant.read("loads")) == len(story.events)
@@ -110,7 +110,8 @@ def test_a_damaged_checkpoint_and_deleted_topics_are_rebuilt_from_the_events(pla
     plant.send(story.events[:1000])
     plant.drained()
     plant.stop(workload)
-    plant.redis.hset(f"{plant.prefix}:checkpoint:workload:0", "state", "damaged")
+    north = partition_of("north", 2)
+    plant.send_raw(b"damaged", f"workload/{north}/north".encode(), north, "checkpoints")
     plant.ready(plant.restart(workload))
     assert "rebuilt from the log" in workload.said()
 

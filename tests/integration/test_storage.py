@@ -5,6 +5,7 @@ from kafka.admin import ConfigResource
 from msgspec.structs import replace
 
 from duecast.errors import DuecastError
+from duecast.storage.kafka_records import SETTLED
 from duecast.storage.kafka_topics import STREAMS, Topics
 from duecast.storage.messages import dead_letter
 from duecast.storage.redis_store import Derived, RedisStore
@@ -76,3 +77,33 @@ def test_loads_in_redis_change_whole_and_never_go_back(plant):
     assert after("a", 10, new=2) == {"v": "1", "log": "a", "offset": "10", "new": "2"}
     assert after("a", 9, old=1) == {"v": "1", "log": "a", "offset": "10", "new": "2"}
     assert after("b", 1, other=3) == {"v": "1", "log": "b", "offset": "1", "other": "3"}
+
+
+def own_topics(plant, **more):
+    """Topics as an operator makes them from the manual: the rest is the broker's defaults."""
+    configs = {"retention.ms": "-1", "compression.type": "uncompressed"} | more
+    topic = {"num_partitions": 2, "replication_factor": 1, "configs": configs}
+    plant.admin.create_topics(
+        {plant.settings.topic(stream): topic for stream in STREAMS}, wait_for_metadata=True
+    )
+
+
+def test_no_record_stops_a_worker_on_topics_with_kafkas_default_limit(plant):
+    own_topics(plant)
+    workload = plant.start("workload")
+    plant.send_raw(b'"' * 945_000, b"s")
+    long_header = [(SETTLED, b"1" * 1_040_000)]
+    plant.mes.send(plant.settings.topic("events"), b'"' * 6_000, b"s", long_header).get(60)
+    plant.send([FIRST])
+    plant.eventually(lambda: plant.read("loads"))
+    cut, whole = plant.read("dead_letters")
+    assert "the payload is cut: it had 945,000" in cut.reason and len(whole.payload) == 6_000
+    assert "max.message.bytes=8388608" in workload.said()
+    with plant.log() as log, pytest.raises(DuecastError, match="too large for"):
+        log.append([replace(SECOND, part="x" * 1_100_000)])
+
+
+def test_a_topic_too_small_for_the_largest_event_is_refused(plant):
+    own_topics(plant, **{"max.message.bytes": "500000"})
+    with pytest.raises(DuecastError, match=r"cannot serve as a log.*max\.message\.bytes="):
+        Topics(plant.settings)

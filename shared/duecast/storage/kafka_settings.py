@@ -6,10 +6,12 @@ import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from duecast.errors import DuecastError
 from duecast.storage.messages import Stream
+
+TopicName = Stream | Literal["checkpoints"]
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _SWITCH = {"": False, "0": False, "false": False, "1": True, "true": True}
@@ -51,7 +53,7 @@ class KafkaSettings:
     def __str__(self) -> str:
         return f"Kafka at {','.join(self.servers)}"
 
-    def topic(self, stream: Stream) -> str:
+    def topic(self, stream: TopicName) -> str:
         return f"{self.prefix}.{stream.replace('_', '-')}"
 
     def group(self, service: str) -> str:

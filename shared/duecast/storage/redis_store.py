@@ -1,4 +1,4 @@
-"""What Duecast keeps in Redis: each shop's loads, for anyone to read, and the workers' checkpoints."""
+"""What Duecast keeps in Redis: each shop's loads, for anyone to read."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -86,16 +86,12 @@ class RedisStore:
         return int(offset) if held == log.encode() and offset and offset.isdigit() else 0
 
     def checkpoint(self, log: str, key: str) -> tuple[int, bytes] | None:
-        """A checkpoint's offset and state; None if there is none of this log."""
+        """The offset and state of a checkpoint that release 0.1.0 left; None if there is none of this log."""
         with self._reaching():
             held, offset, state = self._redis.hmget(key, ["log", "offset", "state"])
         if held == log.encode() and offset and offset.isdigit() and isinstance(state, bytes):
             return int(offset), state
         return None
-
-    def discard(self, key: str) -> None:
-        with self._reaching():
-            self._redis.delete(key)
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:

@@ -77,7 +77,7 @@ def service(
         from duecast_services.runtime.kafka import launch
 
         if name in (ServiceName.gateway, ServiceName.twin, ServiceName.training):
-            launch.run_hosted(name.value, host, listen, compose)
+            launch.run_hosted(name.value, host, listen, compose, plays=bool(played))
         else:
             launch.run_worker(name.value, host, listen)
 

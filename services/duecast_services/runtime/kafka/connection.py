@@ -1,7 +1,7 @@
 """Opens the log on Kafka, and explains a missing `kafka` extra."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,15 +26,18 @@ def kafka_extra() -> Iterator[None]:
         ) from None
 
 
-def connect(name: str = "commands", report: Callable[[float, float], None] | None = None) -> "KafkaLog":
-    """Open the log that the `DUECAST_*` variables name. Each `name` has a mirror of its own."""
+def mirror_folder() -> Path:
+    cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(os.environ.get("DUECAST_MIRROR") or f"{cache}/duecast").expanduser()
+
+
+def connect() -> "KafkaLog":
+    """Open the log that the `DUECAST_*` variables name, for a command."""
     from duecast_services.cli.options import progress
 
     with kafka_extra():
         from duecast.storage.kafka_log import KafkaLog
         from duecast.storage.kafka_settings import KafkaSettings
 
-    cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    folder = Path(os.environ.get("DUECAST_MIRROR") or f"{cache}/duecast").expanduser()
     with progress("Reading the log from Kafka") as bar:
-        return KafkaLog(KafkaSettings.from_environment(), folder, name, report or bar)
+        return KafkaLog(KafkaSettings.from_environment(), mirror_folder(), "commands", bar)

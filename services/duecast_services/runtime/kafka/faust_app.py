@@ -8,6 +8,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Mapping
 from contextlib import suppress
+from math import inf
 from typing import Any, cast
 
 import aiokafka
@@ -142,9 +143,12 @@ class _Producer(driver.Producer):
     def _new_producer(self, transactional_id: str | None = None) -> aiokafka.AIOKafkaProducer:
         app: Any = self.app
         # An idempotent producer keeps the order, and tries for as long as the broker is away.
-        return aiokafka.AIOKafkaProducer(
+        producer = aiokafka.AIOKafkaProducer(
             **app.kafka.client(), enable_idempotence=True, max_batch_size=2**17, max_request_size=RECORD_BYTES
         )
+        # It would still give up a batch whose partition has no leader, and could then deliver the next one.
+        producer._message_accumulator._batch_ttl = inf
+        return producer
 
 
 class _Transport(driver.Transport):

@@ -8,22 +8,30 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import TypeVar
 
-from duecast.storage.kafka_log import KafkaLog
+from duecast.storage.kafka_log import MIRRORED, KafkaLog
 from duecast.storage.kafka_settings import KafkaSettings
 from duecast.storage.kafka_topics import Topics
+from duecast.storage.messages import Stream
 from duecast.storage.redis_store import RedisStore
 from duecast.storage.sqlite_log import StorageError
 from duecast_services.runtime import metrics
 from duecast_services.runtime.hosting import Host, ReadinessCheck, first_trouble, log_to_stderr
-from duecast_services.runtime.kafka.connection import connect
+from duecast_services.runtime.kafka.connection import mirror_folder
 from duecast_services.runtime.kafka.probes import Troubles, serving
+from duecast_services.runtime.kafka.snapshots import Snapshots
+from duecast_services.twin.risk_monitor import RiskMonitor
 
 T = TypeVar("T")
 
 _EXIT_SECONDS = 2
+_STREAMS: dict[str, tuple[Stream, ...]] = {  # What each service's mirror holds.
+    "gateway": MIRRORED,
+    "twin": ("events", "decisions", "dead_letters"),
+    "training": ("events", "dead_letters"),
+}
 
 
 def run_worker(name: str, address: str, port: int) -> None:
@@ -35,18 +43,20 @@ def run_worker(name: str, address: str, port: int) -> None:
     store = RedisStore.from_environment(settings.prefix)
     with _process(name) as troubles, serving(address, port, troubles):
         topics = _retrying(troubles, lambda: Topics(settings))
-        _retrying(troubles, store.ping)
+        worker = _retrying(troubles, lambda: Worker(stage(name, troubles), topics, store, troubles))
         troubles.note("start", "it is joining its consumer group")
-        worker = Worker(stage(name, troubles), topics, store, troubles)
         asyncio.new_event_loop().run_until_complete(worker.run())
 
 
-def run_hosted(name: str, address: str, port: int, compose: Callable[[Host], object]) -> None:
+def run_hosted(
+    name: str, address: str, port: int, compose: Callable[[Host], object], *, plays: bool = False
+) -> None:
     """Run the gateway, the twin service or training on a mirror of the log.
 
-    `compose` adds the service to its host. The gateway has probes of its own.
+    `compose` adds the service to its host. The gateway has probes of its own. A twin that `plays`
+    a shop needs that shop's history; any other starts from its snapshot.
     """
-    KafkaSettings.from_environment()
+    settings = KafkaSettings.from_environment()
     with _process(name) as troubles, ExitStack() as probes:
         checks: list[ReadinessCheck] = [troubles]
 
@@ -59,8 +69,22 @@ def run_hosted(name: str, address: str, port: int, compose: Callable[[Host], obj
             )
 
         probes.enter_context(serving(address, port, trouble))
-        with _retrying(troubles, lambda: connect(name, report)) as log:
-            host = Host(log)
+        snapshots = None
+        if name == "twin" and not plays:
+            snapshots = _retrying(troubles, lambda: _twin_snapshots(settings))
+        opening = (
+            settings,
+            mirror_folder(),
+            name,
+            report,
+            _STREAMS[name],
+            snapshots.offsets if snapshots else None,
+        )
+        with _retrying(troubles, lambda: KafkaLog(*opening)) as log:
+            host = Host(log, log.publish)
+            if snapshots:
+                snapshots.install(log)
+                host.add("snapshots", lambda stop: snapshots.keep(log, stop))
             host.checks.append(lambda: log.trouble)
             host.add("mirror", lambda stop: _raise_mirror_failure(log, stop))
             if name == "gateway":
@@ -70,6 +94,11 @@ def run_hosted(name: str, address: str, port: int, compose: Callable[[Host], obj
             metrics.READY.labels(name).set_function(lambda: trouble() is None)
             troubles.note("start", None)
             host.run()
+
+
+def _twin_snapshots(settings: KafkaSettings) -> Snapshots:
+    with closing(Topics(settings)) as topics:
+        return Snapshots(topics, RiskMonitor.name, lambda shop: RiskMonitor(shop, lambda: False))
 
 
 def _raise_mirror_failure(log: KafkaLog, stop: threading.Event) -> None:

@@ -1,154 +1,108 @@
-"""One partition's shops in one service. Its state is a function of the records before its offset."""
+"""One partition in one stage: it shares its records out among its shops, which go on at their own pace."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from math import inf
 from time import monotonic
-from typing import NamedTuple
 
-import msgspec
-
-from duecast.shop.clock import to_moment
-from duecast.storage.kafka_records import (
-    RECEIVED,
-    SETTLED,
-    Headers,
-    Record,
-    read_own,
-    read_raw_event,
-    record_value,
-)
-from duecast.storage.kafka_topics import partition_of
-from duecast.storage.messages import DeadLetter, Decided, Message, Stream, stream_of
-from duecast.storage.redis_store import Derived
+from duecast.storage.kafka_records import Record, shop_named
+from duecast.storage.kafka_topics import Topics
+from duecast.storage.kafka_transactions import ReadAhead
+from duecast_services.runtime.kafka.checkpoint_topic import Saved, SavedIndex, SavedShop
+from duecast_services.runtime.kafka.served_shop import ServedShop
 from duecast_services.runtime.kafka.stages import Stage
-from duecast_services.runtime.log_reader import CHECKPOINT_FORMAT
-from duecast_services.runtime.service import Service, deliver
-from duecast_services.workload.service import WorkloadService
 
-_CHECKPOINT_RECORDS = 2_000
-_CHECKPOINT_SECONDS = 30
-
-
-class Outgoing(NamedTuple):
-    """A record to be sent to a shop's partition of a stream."""
-
-    stream: Stream
-    shop: str
-    value: bytes
-    headers: Headers
+_INDEX_RECORDS = 2_000
+_INDEX_SECONDS = 120
 
 
 class Partition:
-    """The services of one partition's shops, and how far they have read.
+    """A partition's shops, and how far it has been read.
 
-    `offset` is that of the next record. Kafka has the outputs of every record before `sent_until`, so those
-    records are folded in without sending anything.
+    `read_until` is the offset of the next new record. Kafka has every output of those before `sent_until`.
+    Without an index, the records before that are searched for shops while new ones are already served.
     """
 
-    def __init__(self, stage: Stage, number: int, partition_count: int, sent_until: int) -> None:
-        self.number = number
-        self.offset = 0
-        self.sent_until = sent_until
+    def __init__(self, stage: Stage, topics: Topics, number: int, sent_until: int, saved: Saved) -> None:
+        self.number, self.sent_until = number, sent_until
+        self.read_until = saved.index.offset if saved.index else sent_until
         self.moved_at = monotonic()
-        self._stage, self._partition_count = stage, partition_count
-        self._services: dict[str, Service] = {}
-        self._saved: dict[str, bytes] = {}
-        self._saved_at, self._saved_round = 0, self._round()
-        self._unsaved: set[str] = set()
-        self._unpublished: set[str] = set()
+        self.unsearched = range(0 if saved.index else sent_until)
+        self.read_ahead = ReadAhead(topics, number)
+        self.shops: dict[str, ServedShop] = {}
+        self._stage, self._topics, self._history_end = stage, topics, sent_until
+        self._indexed_until, self._indexed_at = (self.read_until if saved.index else 0), -inf
+        spans = saved.index.shops if saved.index else {}
+        unlisted = (self.read_until if saved.index else 0), self.read_until
+        for name in spans.keys() | saved.shops.keys():
+            shop = self._add(name, *spans.get(name, unlisted), saved.shops.get(name))
+            if not shop.queue.has_gap:
+                shop.queue.end_page(0, self.read_until)
 
-    def take(self, records: Sequence[Record], reached: int) -> list[Outgoing]:
-        """Fold in all the records from `offset` up to `reached`, and return what must be sent."""
-        outgoing: list[Outgoing] = []
+    def share_out(self, records: Sequence[Record], start: int, end: int) -> None:
+        """Offer each shop its own among all the records from `start` up to `end`, new or old."""
         for record in records:
-            outputs = list(self._take(record))
-            if record.offset >= self.sent_until:
-                outgoing += outputs
-        self.offset, self.moved_at = reached, monotonic()
-        return outgoing
+            if shop := self._shop_of(record):
+                shop.queue.offer(record.offset, record, record.size, start)
+        for shop in self.shops.values():
+            shop.queue.end_page(start, end)
+        if start <= self.unsearched.start < end:
+            self.unsearched = range(end, self.unsearched.stop)
+        if end > self.read_until:
+            self.read_until, self.moved_at = end, monotonic()
 
-    def _take(self, record: Record) -> Iterator[Outgoing]:
-        """Hand one record to its shop's service, and yield the outputs."""
-        stage, headers = self._stage, dict(record.headers)
-        if stage.reads == "events":
-            headers[RECEIVED] = b"%d" % record.milliseconds
-            message: Message = read_raw_event(record)
-        else:
-            message = read_own(record, stage.reads, stage.name)
-        if isinstance(message, DeadLetter):
-            answers: list[Message] = [message]
-        elif partition_of(message.shop, self._partition_count) != self.number:
-            # It had no key or another one, or its client hashes keys differently.
-            yield Outgoing(stage.reads, message.shop, record_value(message), record.headers)
-            return
-        else:
-            answers = deliver(self._service(message.shop), message)
-        for answer in answers:
-            if not (SETTLED in headers and isinstance(answer, Decided)):
-                yield Outgoing(stream_of(answer), answer.shop, record_value(answer), tuple(headers.items()))
+    def share_out_ahead(self, records: Sequence[Record]) -> None:
+        """Offer the records that `read_ahead` has found. Only a shop that has all before them takes them."""
+        for record in records:
+            if shop := self._shop_of(record):
+                shop.queue.offer(record.offset, record, record.size, inf)
 
-    def _service(self, shop: str) -> Service:
-        """A shop's service, marked as changed."""
-        self._unsaved.add(shop)
-        self._unpublished.add(shop)
-        if shop not in self._services:
-            self._services[shop] = self._stage.make()
-        return self._services[shop]
+    def workable(self) -> list[ServedShop]:
+        """The shops that have something to do now."""
+        return [
+            shop
+            for shop in self.shops.values()
+            if shop.busy and (shop.queue or not shop.restored or shop.queue.queued_until < self.read_until)
+        ]
 
-    def changed_loads(self) -> dict[str, Derived]:
-        """By shop, the loads that changed since the last call. None in a rebuild: they would be old ones."""
-        if self.offset < self.sent_until:
-            return {}
-        services = {shop: self._services[shop] for shop in self._unpublished}
-        self._unpublished = set()
-        return {
-            shop: Derived(self.offset, _load_fields(service))
-            for shop, service in services.items()
-            if isinstance(service, WorkloadService) and service.position
-        }
+    def handled_until(self) -> int:
+        """The offset before which every shop has handled its records."""
+        return min([self.read_until, *(shop.queue.handled_until for shop in self._behind())])
 
-    def checkpoint_due(self, end: int, *, leaving: bool = False) -> bool:
-        """Whether it is time for a checkpoint.
+    def note_sent(self) -> None:
+        """Note that Kafka has the outputs of all that is handled, and forget names that are no shop's."""
+        unsent = (max(shop.sent_until, shop.queue.handled_until) for shop in self._behind())
+        self.sent_until = max(self.sent_until, min([self.read_until, *unsent]))
+        if not self.unsearched:
+            self.shops = {
+                name: shop
+                for name, shop in self.shops.items()
+                if shop.has_state or shop.busy or shop.queue.end > self.read_until
+            }
 
-        Far from the partition's `end`, frequent checkpoints would take a good share of the time.
-        """
-        unsaved = self.offset - self._saved_at
-        if leaving or self._round() > self._saved_round:
-            return unsaved > 0
-        return unsaved >= max(_CHECKPOINT_RECORDS, (end - self.offset) // 10)
+    def due_index(self, log: str, *, leaving: bool) -> SavedIndex | None:
+        """The index, if it is time to save it."""
+        new = self.read_until - self._indexed_until
+        is_time = leaving or new >= _INDEX_RECORDS or monotonic() - self._indexed_at > _INDEX_SECONDS
+        if self.unsearched or not new or not is_time:
+            return None
+        self._indexed_until, self._indexed_at = self.read_until, monotonic()
+        spans = {name: (shop.first, shop.queue.end) for name, shop in self.shops.items()}
+        return SavedIndex(log, self.read_until, spans)
 
-    def _round(self) -> int:
-        """The number of the current period between checkpoints.
+    def _behind(self) -> list[ServedShop]:
+        return [shop for shop in self.shops.values() if not shop.queue.idle]
 
-        Each partition's periods begin at another time, so that no arrival waits for the checkpoints of all.
-        """
-        return int(monotonic() / _CHECKPOINT_SECONDS + self.number / self._partition_count)
+    def _shop_of(self, record: Record) -> ServedShop | None:
+        """A record's shop. None for an old record whose name has been forgotten."""
+        name = shop_named(record) if self._stage.reads == "events" else record.keyed_shop
+        if name in self.shops:
+            return self.shops[name]
+        if self.unsearched:
+            return self._add(name, self.unsearched.start, self.unsearched.stop, None)
+        if record.offset >= self.read_until:
+            return self._add(name, record.offset, record.offset, None)
+        return None
 
-    def checkpoint(self) -> Derived:
-        """The state of every shop's service, as a value for Redis."""
-        self._saved |= {shop: self._services[shop].save() for shop in self._unsaved}
-        self._unsaved, self._saved_at, self._saved_round = set(), self.offset, self._round()
-        return Derived(self.offset, {"state": msgspec.msgpack.encode((CHECKPOINT_FORMAT, self._saved))})
-
-    def restore(self, offset: int, state: bytes) -> None:
-        """Go on from a checkpoint. One is made only once its outputs are with Kafka."""
-        found, saved = msgspec.msgpack.decode(state, type=tuple[int, dict[str, bytes]])
-        if found != CHECKPOINT_FORMAT:
-            raise ValueError(f"it has format {found}")
-        services = {shop: self._stage.make() for shop in saved}
-        for shop, service in services.items():
-            service.load(saved[shop])
-        self._services, self._saved, self._unpublished = services, saved, set(saved)
-        self.offset = self._saved_at = offset
-        self.sent_until = max(self.sent_until, offset)
-
-
-def _load_fields(workload: WorkloadService) -> dict[str, str | float]:
-    """A shop's loads, as the fields of its hash in Redis."""
-    clock = workload.state.clock
-    fields: dict[str, str | float] = {
-        "position": workload.position,
-        "as_of": "" if clock is None else to_moment(clock).isoformat(),
-    }
-    for center, load in workload.loads().items():
-        fields |= {f"pool:{center}": load.pool_load, f"shop:{center}": load.shop_load}
-    return fields
+    def _add(self, name: str, first: int, end: int, saved: SavedShop | None) -> ServedShop:
+        self.shops[name] = ServedShop(name, self._stage, self._topics, first, end, self._history_end, saved)
+        return self.shops[name]

@@ -1,90 +1,113 @@
-"""The partitions that a worker serves.
+"""The partitions that a worker serves, and the reading of their records.
 
 Each takes every offset once and in order: it skips what comes twice, and reads from the log itself whatever
-Faust did not deliver. Outputs are sent before the checkpoint and the offset that cover them, so a crash at
-any point only makes a service send something again.
+Faust did not deliver, or an open transaction hides from it.
 """
 
 import asyncio
-import logging
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from time import monotonic
 from typing import TypeVar
 
 from duecast.errors import DuecastError
 from duecast.storage.kafka_records import Record
 from duecast.storage.kafka_topics import Topics
-from duecast.storage.redis_store import Derived, RedisStore
+from duecast.storage.redis_store import RedisStore
 from duecast.storage.sqlite_log import StorageError
-from duecast_services.runtime.kafka.partition import Outgoing, Partition
+from duecast_services.runtime.kafka.checkpoint_topic import CheckpointTopic
+from duecast_services.runtime.kafka.partition import Partition
 from duecast_services.runtime.kafka.probes import Troubles
-from duecast_services.runtime.kafka.redis_writer import RedisWriter
 from duecast_services.runtime.kafka.stages import Stage
 
 T = TypeVar("T")
-Batch = tuple[Partition, Sequence[Record], int]  # A partition's next records, and the offset that they reach.
-Send = Callable[[Sequence[Outgoing]], Awaitable[None]]
 
-logger = logging.getLogger(__name__)
-
-_STALL_SECONDS = 10
+_STALL_SECONDS = 1
+_NEAR_RECORDS = 1_000
 
 
 class Partitions:
-    """Opens, advances and saves the partitions that are `assigned` to one worker."""
+    """Opens the partitions that are `assigned` to one worker, and fills their shops' queues.
 
-    def __init__(
-        self, stage: Stage, topics: Topics, store: RedisStore, troubles: Troubles, send: Send
-    ) -> None:
-        self._stage = stage
-        self._topics = topics
-        self._store = store
-        self._troubles = troubles
-        self._send = send
-        self.identity = topics.layout.identity([stage.reads, stage.writes])
-        self.redis_writer = RedisWriter(store, self.identity, troubles)
+    `changed` is set whenever there may be new work.
+    """
+
+    def __init__(self, stage: Stage, topics: Topics, store: RedisStore, troubles: Troubles) -> None:
+        self.checkpoints = CheckpointTopic(stage, topics)
         self.assigned: set[int] = set()
-        self._open: dict[int, Partition] = {}
+        self.open: dict[int, Partition] = {}
+        self.changed = asyncio.Event()
+        self._stage, self._topics, self._store, self._troubles = stage, topics, store, troubles
         self._ends: dict[int, int] = {}
-        self._lock = asyncio.Lock()  # Whoever holds it may move partitions.
-        self._leaving = False
+        self._opening = asyncio.Lock()
 
     def committable_offsets(self) -> dict[int, int]:
         """By partition, the offset before which Kafka has every output."""
-        return {n: partition.sent_until for n, partition in self._open.items() if n in self.assigned}
+        return {n: partition.sent_until for n, partition in self.open.items() if n in self.assigned}
 
     async def take(self, delivered: Mapping[int, Sequence[Record]]) -> None:
-        """Handle records by partition. Where they have a gap or a repeat, read the log instead."""
-        async with self._lock:
-            batches: list[Batch] = []
-            for number, records in delivered.items():
-                if partition := await self._open_partition(number):
-                    end = records[-1].offset + 1
-                    if all(record.offset == partition.offset + n for n, record in enumerate(records)):
-                        batches.append((partition, records, end))
-                    else:
-                        await self._read_up_to(partition, end)
-            await self._advance(batches)
+        """Share records out, by partition. Where they have a gap or a repeat, read the log instead."""
+        for number, records in delivered.items():
+            if partition := await self._open_partition(number):
+                start, end = records[0].offset, records[-1].offset + 1
+                if all(record.offset == start + n for n, record in enumerate(records)):
+                    await self._read_up_to(partition, start)
+                    if start <= partition.read_until < end:
+                        partition.share_out(
+                            records[partition.read_until - start :], partition.read_until, end
+                        )
+                await self._read_up_to(partition, end)
+        self.changed.set()
 
-    async def maintain(self) -> bool:
-        """Follow the assignment, and fetch what was dropped at a log's end. True once all are open."""
-        async with self._lock:
-            for number in self._open.keys() - self.assigned:
-                del self._open[number]
-                self.redis_writer.forget(number)
-            for number in sorted(self.assigned):
-                if partition := await self._open_partition(number):
-                    end = self._ends.get(number, 0)
-                    if partition.offset >= end:
-                        partition.moved_at = monotonic()
-                    elif monotonic() - partition.moved_at > _STALL_SECONDS:
-                        await self._read_up_to(partition, end)
-                    await self._save(partition)
-            return self.assigned <= self._open.keys()
+    async def maintain(self) -> None:
+        """Follow the assignment, and fetch what Faust has not brought."""
+        for number in self.open.keys() - self.assigned:
+            del self.open[number]
+        for number in sorted(self.assigned):
+            if partition := await self._open_partition(number):
+                end = self._ends.get(number, 0)
+                if partition.read_until >= end:
+                    partition.moved_at = monotonic()
+                elif monotonic() - partition.moved_at > _STALL_SECONDS:
+                    await self._read_up_to(partition, end)
+        self.changed.set()
+
+    async def read_past_transactions(self) -> None:
+        """Share out the events that an open transaction hides, of the shops that have no part in it."""
+        for number, hidden in (await self._retrying(self._topics.held_up)).items():
+            partition = self.open.get(number)
+            if partition and hidden.start - partition.read_until < _NEAR_RECORDS:
+                records = await self._retrying(partition.read_ahead.read, partition.read_until, hidden.stop)
+                partition.share_out_ahead(records)
+                self.changed.set()
+
+    async def read_page(self, partition: Partition, start: int, end: int) -> None:
+        """Share out some of the records from `start` up to `end`, read straight from the log."""
+        place = self._stage.reads, partition.number, start, end
+        records, reached = await self._retrying(self._topics.page, *place)
+        partition.share_out(records, start, reached)
+        self.changed.set()
+
+    def progress(self) -> str | None:
+        """How far the shops have been taken over; None once all are served."""
+        if closed := self.assigned - self.open.keys():
+            return f"it has yet to take over {len(closed)} of its {len(self.assigned)} partitions"
+        shops = [shop for partition in self.open.values() for shop in partition.shops.values()]
+        rebuilding = [
+            shop for shop in shops if shop.rebuilding and (shop.has_state or shop.first < shop.sent_until)
+        ]
+        if not rebuilding and not any(partition.unsearched for partition in self.open.values()):
+            return None
+        left = sum(
+            max(len(partition.unsearched), partition.sent_until - partition.handled_until())
+            for partition in self.open.values()
+        )
+        return (
+            f"it serves {len(shops) - len(rebuilding)} of {len(shops)} shops, and has {left:,} records to go"
+        )
 
     async def measure_lag(self) -> int:
         """How many records wait. Raises if the log is not the one that the partitions were made from."""
-        stage, reached = self._stage, {n: partition.offset for n, partition in self._open.items()}
+        stage, reached = self._stage, {n: partition.read_until for n, partition in self.open.items()}
         await asyncio.to_thread(self._topics.check_same, [stage.reads, stage.writes])
         ends = await asyncio.to_thread(self._topics.ends, stage.reads)
         self._ends = ends
@@ -92,84 +115,32 @@ class Partitions:
             raise DuecastError(
                 f"Kafka has lost the latest records of {self._topics.settings.topic(stage.reads)}"
             )
-        return sum(ends[n] - reached.get(n, 0) for n in self.assigned)
-
-    async def leave(self) -> None:
-        """Finish the work in hand and save it, which spares the next owner a replay."""
-        self._leaving = True
-        async with self._lock:
-            for partition in self._open.values():
-                await self._save(partition)
-            await self.redis_writer.flush()
-
-    async def _advance(self, batches: Sequence[Batch]) -> None:
-        """Fold the batches in, send their outputs, and only then save."""
-
-        def fold() -> list[Outgoing]:
-            return [
-                each for partition, records, reached in batches for each in partition.take(records, reached)
-            ]
-
-        if batches and not self._leaving:
-            try:
-                # In a thread, since a rebalance needs the event loop however long a forecast takes.
-                await self._send(await asyncio.to_thread(fold))
-            except BaseException:
-                # These partitions are ahead of their outputs: nothing of them may be kept.
-                self._leaving = True
-                self._open.clear()
-                raise
-            for partition, _, reached in batches:
-                partition.sent_until = max(partition.sent_until, reached)
-                await self._save(partition)
-
-    async def _save(self, partition: Partition) -> None:
-        """Queue a partition's changed loads for Redis, and its checkpoint if one is due."""
-        values = {self._store.loads_key(shop): loads for shop, loads in partition.changed_loads().items()}
-        if partition.checkpoint_due(self._ends.get(partition.number, 0), leaving=self._leaving):
-            key = self._store.checkpoint_key(self._stage.name, partition.number)
-            values[key] = await asyncio.to_thread(partition.checkpoint)
-        self.redis_writer.put(partition.number, values)
+        handled = {n: partition.handled_until() for n, partition in self.open.items()}
+        return sum(max(0, ends[n] - handled.get(n, 0)) for n in self.assigned)
 
     async def _open_partition(self, number: int) -> Partition | None:
-        """An assigned partition, restored and caught up on first use. None if it is not to be served."""
-        if number not in self.assigned or self._leaving:
-            return None
-        if number not in self._open:
-            partition, saved = await self._retrying(self._restore, number)
-            self._open[number] = partition
-            self.redis_writer.put(number, saved)
-            await self._read_up_to(partition, partition.sent_until)
-        return self._open[number]
+        """An assigned partition, made from what is saved on first use. None if it is not to be served."""
+        if number in self.assigned and number not in self.open:
+            async with self._opening:
+                if number not in self.open:
+                    self.open[number] = await self._retrying(self._restore, number)
+                    self.changed.set()
+        return self.open.get(number) if number in self.assigned else None
 
-    def _restore(self, number: int) -> tuple[Partition, dict[str, Derived]]:
-        """A partition from its checkpoint, if Redis has one that fits, and the values that Redis holds."""
+    def _restore(self, number: int) -> Partition:
         stage, topics = self._stage, self._topics
-        key = self._store.checkpoint_key(stage.name, number)
-        saved = self._store.checkpoint(self.identity, key)
         committed, identity = topics.committed(topics.settings.group(stage.name), stage.reads, number)
-        end = topics.ends(stage.reads)[number]
+        end = topics.ends(stage.reads, [number], written=True)[number]
         # What was sent to a topic that has since been made anew must be sent again.
-        sent_until = min(committed, end) if identity == self.identity else 0
-        partition = Partition(stage, number, topics.layout.partitions, sent_until)
-        if saved:
-            offset, state = saved
-            try:
-                if offset > end:
-                    raise ValueError("it is ahead of the log")
-                partition.restore(offset, state)
-                return partition, {key: Derived(offset, {"state": state})}
-            except Exception as error:
-                logger.warning("%s cannot be used (%s), so it is rebuilt from the log", key, error)
-                self._store.discard(key)
-        return partition, {}
+        sent_until = min(committed, end) if identity == self.checkpoints.identity else 0
+        saved = self.checkpoints.read(number, end)
+        if sent_until and not saved.index:
+            saved.shops = self.checkpoints.released(self._store, number, end) | saved.shops
+        return Partition(stage, topics, number, sent_until, saved)
 
     async def _read_up_to(self, partition: Partition, end: int) -> None:
-        """Advance a partition to `end` with records read straight from the log."""
-        while partition.offset < end and partition.number in self.assigned and not self._leaving:
-            place = self._stage.reads, partition.number, partition.offset, end
-            records, reached = await self._retrying(self._topics.page, *place)
-            await self._advance([(partition, records, reached)])
+        while partition.read_until < end and partition.number in self.assigned:
+            await self.read_page(partition, partition.read_until, end)
 
     async def _retrying(self, read: Callable[..., T], *args: object) -> T:
         """Call `read` in a thread until the storage answers, and meanwhile say why it is waiting."""
@@ -177,8 +148,8 @@ class Partitions:
             try:
                 found = await asyncio.to_thread(read, *args)
             except StorageError as error:
-                self._troubles.note("reading", str(error))
+                self._troubles.note(read.__name__, str(error))
                 await asyncio.sleep(0.5)
             else:
-                self._troubles.note("reading", None)
+                self._troubles.note(read.__name__, None)
                 return found

@@ -1,4 +1,4 @@
-"""Writes a worker's loads and checkpoints to Redis in the background: decisions go on while it is away."""
+"""Writes the shops' loads to Redis in the background: decisions go on while it is away."""
 
 import asyncio
 from contextlib import suppress
@@ -21,16 +21,15 @@ class RedisWriter:
         self._pending: dict[str, Derived] = {}
         self._changed = asyncio.Event()
 
-    def put(self, partition: int, values: dict[str, Derived]) -> None:
-        """Queue a partition's new values, by key."""
-        if values:
-            self._latest.setdefault(partition, {}).update(values)
-            self._pending |= values
-            self._changed.set()
+    def put(self, partition: int, shop: str, loads: Derived) -> None:
+        """Queue the new loads of a shop of this partition."""
+        key = self._store.loads_key(shop)
+        self._latest.setdefault(partition, {})[key] = self._pending[key] = loads
+        self._changed.set()
 
-    def forget(self, partition: int) -> None:
-        """Stop restoring the values of a partition that another worker now serves."""
-        self._latest.pop(partition, None)
+    def keep_only(self, partitions: set[int]) -> None:
+        """Stop restoring the values of the other partitions, which other workers now serve."""
+        self._latest = {number: values for number, values in self._latest.items() if number in partitions}
 
     async def run(self) -> None:
         """Write values as they come, and check Redis every few seconds, until cancelled."""

@@ -8,14 +8,17 @@ from typing import NamedTuple
 import msgspec
 
 from duecast.orders import events as ev
+from duecast.orders.time_rule import unstamped
 from duecast.storage.kafka_records import id_taken
-from duecast.storage.messages import Message, Observed, Scored, Stream
-from duecast_services.forecasting.service import ForecastingService
+from duecast.storage.messages import Message, Observed, Stream
 from duecast_services.negotiation.service import NegotiationService
 from duecast_services.runtime.compiling import prepare_engine
 from duecast_services.runtime.kafka.probes import Troubles
+from duecast_services.runtime.recalling import RecallingForecasting
 from duecast_services.runtime.service import Service
 from duecast_services.workload.service import WorkloadService
+
+STAGES = ("workload", "forecasting", "negotiation")
 
 _REMEMBERED_IDS = 10_000
 
@@ -43,7 +46,7 @@ class DeduplicatingWorkload(WorkloadService):
 
     def handle(self, message: Message) -> list[Message]:
         assert isinstance(message, ev.ShopEvent)
-        name, content = _digest(message.id), _digest(message)
+        name, content = _digest(message.id), _digest(unstamped(message))
         if name in self._contents:
             return [] if self._contents[name] == content else [id_taken(message)]
         self._contents[name] = content
@@ -59,23 +62,11 @@ class DeduplicatingWorkload(WorkloadService):
         super().load(rest)
 
 
-class DeduplicatingNegotiation(NegotiationService):
-    """Negotiation that decides once on each position, though a restart repeats the last forecasts."""
+class RecallingNegotiation(NegotiationService):
+    """Negotiation that skips what is answered: it has no state to rebuild."""
 
-    position = 0
-
-    def handle(self, message: Message) -> list[Message]:
-        assert isinstance(message, Scored)
-        if message.position <= self.position:
-            return []
-        self.position = message.position
-        return super().handle(message)
-
-    def save(self) -> bytes:
-        return msgspec.msgpack.encode(self.position)
-
-    def load(self, saved: bytes) -> None:
-        self.position = msgspec.msgpack.decode(saved, type=int)
+    def recall(self, message: Message) -> list[Message]:
+        return []
 
 
 def _digest(value: object) -> int:
@@ -83,7 +74,7 @@ def _digest(value: object) -> int:
     return int.from_bytes(blake2b(msgspec.msgpack.encode(value), digest_size=8).digest())
 
 
-class ForecastingWithEngine(ForecastingService):
+class ForecastingWithEngine(RecallingForecasting):
     """Forecasting that waits for the compiled engine, so that any worker makes the same forecasts."""
 
     def __init__(self, troubles: Troubles) -> None:
@@ -91,8 +82,11 @@ class ForecastingWithEngine(ForecastingService):
         self._troubles = troubles
 
     def handle(self, message: Message) -> list[Message]:
-        if isinstance(message, Observed) and not isinstance(message.event, ev.ShopConfigured):
+        assert isinstance(message, Observed)
+        if not isinstance(message.event, ev.ShopConfigured):
             self._prepare()
+        # The worker has dropped the repeats. A position proves nothing: a replay may have numbered anew.
+        self.position = message.position - 1
         return super().handle(message)
 
     def load(self, saved: bytes) -> None:
@@ -111,6 +105,6 @@ def stage(name: str, troubles: Troubles) -> Stage:
     stages = (
         Stage("workload", "events", "loads", DeduplicatingWorkload),
         Stage("forecasting", "loads", "forecasts", lambda: ForecastingWithEngine(troubles)),
-        Stage("negotiation", "forecasts", "decisions", DeduplicatingNegotiation),
+        Stage("negotiation", "forecasts", "decisions", RecallingNegotiation),
     )
     return next(each for each in stages if each.name == name)

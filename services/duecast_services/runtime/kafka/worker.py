@@ -14,16 +14,17 @@ from faust.exceptions import ProducerSendError
 from prometheus_client import Gauge, Histogram
 
 from duecast.errors import DuecastError
-from duecast.storage.kafka_records import RECEIVED, Record
-from duecast.storage.kafka_topics import Topics, partition_of
+from duecast.storage.kafka_records import RECEIVED, Outgoing, Record
+from duecast.storage.kafka_topics import Topics
 from duecast.storage.redis_store import RedisStore
 from duecast.storage.sqlite_log import StorageError
 from duecast_services.runtime import metrics
 from duecast_services.runtime.kafka.faust_app import App
-from duecast_services.runtime.kafka.partition import Outgoing
 from duecast_services.runtime.kafka.partitions import Partitions
 from duecast_services.runtime.kafka.probes import Troubles
+from duecast_services.runtime.kafka.redis_writer import RedisWriter
 from duecast_services.runtime.kafka.stages import Stage
+from duecast_services.runtime.kafka.turns import Turns
 
 PARTITIONS = Gauge("duecast_partitions", "Partitions that this worker serves", ["service"])
 DECIDING = Histogram(
@@ -42,9 +43,12 @@ class Worker:
 
     def __init__(self, stage: Stage, topics: Topics, store: RedisStore, troubles: Troubles) -> None:
         self._name, self._troubles = stage.name, troubles
-        self._settings, self._partition_count = topics.settings, topics.layout.partitions
+        self._settings, self._reads_events = topics.settings, stage.reads == "events"
         self._topic = topics.settings.topic(stage.reads)
-        self._partitions = Partitions(stage, topics, store, troubles, self._send)
+        self._partitions = Partitions(stage, topics, store, troubles)
+        self._identity = self._partitions.checkpoints.identity
+        self._redis_writer = RedisWriter(store, self._identity, troubles)
+        self._turns = Turns(self._partitions, self._send, self._redis_writer)
         self._committed: dict[int, int] = {}
         self._joined = False
         self._stop = asyncio.Event()
@@ -61,19 +65,24 @@ class Worker:
             app.on_partitions_assigned.connect(self._assigned)
             app.on_partitions_revoked.connect(self._revoked)
             gc.freeze()  # Or each full collection would pause decisions to walk the imported modules.
-            jobs = (
+            jobs = [
                 app.start,
                 self._keep_measuring_lag,
                 self._keep_maintaining,
-                self._partitions.redis_writer.run,
+                self._keep_reporting,
+                self._turns.run,
                 self._keep_committing,
-            )
+            ]
+            if self._reads_events:
+                jobs += [self._keep_reading_past_transactions, self._redis_writer.run]
             tasks = [asyncio.create_task(self._guarded(job())) for job in jobs]
             await self._stop.wait()
             with suppress(TimeoutError):
                 async with asyncio.timeout(_LEAVING_SECONDS):
-                    await self._partitions.leave()
+                    await self._turns.leave()
                     await self._commit()
+                    if self._reads_events:
+                        await self._redis_writer.flush()
             for task in tasks:
                 task.cancel()
             await app.leave()
@@ -86,11 +95,11 @@ class Worker:
         await self._guarded(self._consume(stream))
 
     async def _consume(self, stream: Any) -> None:
-        """Handle records in batches of what came in during the last one, so that a lone one never waits."""
+        """Take records in batches of what came in during the last one, so that a lone one never waits."""
         batch: dict[int, list[Record]] = {}
         async for event in stream.events():
             records = batch.setdefault(event.message.partition, [])
-            records.append(Record.of(event.message))
+            records.append(Record.of(event.message, event.message.partition))
             if stream.channel.empty() or len(records) >= _BATCH:
                 await self._partitions.take(batch)
                 batch = {}
@@ -98,22 +107,35 @@ class Worker:
     async def _send(self, outgoing: Sequence[Outgoing]) -> None:
         """Send the records, and return once Kafka has acknowledged them all."""
         receipts = []
-        for stream, shop, value, headers in outgoing:
-            topic, partition = self._settings.topic(stream), partition_of(shop, self._partition_count)
-            receipts.append(await self._app.enqueue(topic, partition, shop.encode(), value, headers))
+        for topic, partition, key, value, headers in outgoing:
+            receipts.append(
+                await self._app.enqueue(self._settings.topic(topic), partition, key, value, headers)
+            )
         for each, receipt in zip(outgoing, receipts, strict=True):
             await receipt
-            if each.stream != "decisions":
+            if each.topic != "decisions":
                 continue
             received = dict(each.headers).get(RECEIVED, b"")
             if received.isdigit():
-                DECIDING.labels(self._name).observe(max(0.0, time() - int(received[:20]) / 1000))
+                DECIDING.labels(self._name).observe(max(0.0, time() - int(received) / 1000))
 
     async def _keep_maintaining(self) -> None:
         while True:
             await asyncio.sleep(0.25)
-            if await self._partitions.maintain() and self._joined:
-                self._troubles.note("start", None)
+            await self._partitions.maintain()
+            self._redis_writer.keep_only(self._partitions.assigned)
+
+    async def _keep_reporting(self) -> None:
+        """Tell `/readyz` how far the shops have been taken over."""
+        while True:
+            await asyncio.sleep(0.25)
+            if self._joined:
+                self._troubles.note("start", self._partitions.progress())
+
+    async def _keep_reading_past_transactions(self) -> None:
+        while True:
+            await asyncio.sleep(0.25)
+            await self._partitions.read_past_transactions()
 
     async def _keep_measuring_lag(self) -> None:
         while not self._app.crashed:
@@ -136,7 +158,7 @@ class Worker:
             for n, offset in self._partitions.committable_offsets().items()
             if offset > self._committed.get(n, 0)
         }
-        if new and await self._app.commit_offsets(self._topic, new, self._partitions.identity):
+        if new and await self._app.commit_offsets(self._topic, new, self._identity):
             self._committed |= new
 
     async def _assigned(self, app: App, assigned: set[Any], **_: object) -> None:
