@@ -12,9 +12,11 @@ from duecast.importing.parsing.mapping import make_mapping
 from duecast.orders import events as ev
 from duecast.orders import restatement
 from duecast.storage import imports
+from duecast.storage.messages import Outlook
 from duecast.storage.models import in_force, publication
 from duecast_services.feeds.folder import FolderFeed
 from duecast_services.training import schedule
+from duecast_services.twin.risk_monitor import RiskMonitor
 from duecast_services.workload.service import WorkloadService
 from tests.importing.sheets import HEAD, as_of, planned_rows
 from tests.services.feeds.imported import BASE, DAYS, OPEN_SHOP, TROUBLE, VANISHED, DataFolder, totals
@@ -149,6 +151,19 @@ def test_an_undo_that_was_cut_off_is_finished_and_loses_nothing_that_came_betwee
     assert folder.undo().orders == 3
     assert set(folder.view().state.open) == {"J3"}
     assert folder.quote("Saw").basis.open_orders == 1
+
+
+def test_the_risk_monitor_stops_watching_what_was_taken_back(folder):
+    folder.add(BASE)
+    folder.add(PAINTED)
+    folder.undo()
+    monitor = RiskMonitor("default", lambda: True)
+    with folder.log() as log:
+        for entry in log.read(RiskMonitor.streams):
+            monitor.handle(entry.message)
+            monitor.load(monitor.save())
+    (outlook,) = (message for message in monitor.assess() if isinstance(message, Outlook))
+    assert set(outlook.orders) == {"J2", "J3"}
 
 
 def test_an_import_that_was_cut_off_can_be_taken_back(folder, untouched):
