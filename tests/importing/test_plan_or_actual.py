@@ -85,6 +85,19 @@ Input Quantity,Routing Status
         "Order,Work center,Planned hours,% Complete,Start,End\nA,Mill,20,25%,2025-03-03 08:00,",
         [("Mill", 15)],
     ),
+    "a date on every step, and several steps open": (
+        """Job,Operation,Machine,Start,End,Planned Hours,Completed
+        A,10,Saw,2025-03-03 08:00,2025-03-03 10:00,2,Y
+        A,20,Mill,2025-03-05 08:00,2025-03-05 14:00,6,N
+        A,30,Pack,2025-03-06 08:00,2025-03-06 14:00,6,N""",
+        [("Mill", 6), ("Pack", 6)],
+    ),
+    "rework as a kind of operation": (
+        """Order,Operation,Work center,Planned hours,Start,End,Operation type
+        A,10,Mill,8,2025-03-03 08:00,2025-03-03 12:00,Normal
+        A,10,Mill,2,,,Rework""",
+        [("Mill", 2)],
+    ),
     "pieces per hour": ("Order,Qty,Work center,Pcs/Hr\nA,300,Press,50", [("Press", 6)]),
     "pieces over several reports, and no status": (
         """Order,Quantity,Operation,Work center,Planned hours,Start,End,Good qty,Scrap
@@ -161,6 +174,19 @@ def test_the_hour_of_the_day_is_no_duration(exports, start):
 def test_a_production_line_does_not_divide_orders(exports):
     exports.add("Order,Line,Operation,Work center,Planned hours\nA,1,10,Saw,1\nA,2,20,Mill,2")
     assert open_work(exports.events) == {"A": [("Saw", 1), ("Mill", 2)]}
+
+
+def test_parts_with_dates_of_their_own_are_lines(exports):
+    exports.add(
+        "Order,Item,Due date,Operation,Work center,Planned hours\n"
+        "S,10,2025-03-07,10,Mill,8\nS,20,2025-04-04,10,Mill,6"
+    )
+    assert open_work(exports.events) == {"S/10": [("Mill", 8)], "S/20": [("Mill", 6)]}
+
+
+def test_scheduled_dates_are_no_work_done(exports):
+    exports.add(OPEN_WORK["a date on every step, and several steps open"][0])
+    assert spells(exports.order()) == ["Saw 03 08:00-03 10:00"]
 
 
 def test_a_second_line_joins_an_order_that_had_one(exports):

@@ -59,8 +59,10 @@ class QualityReport(Struct):
             self.skipped += 1
         self.used = self.rows - self.merged - self.skipped
 
-    def note(self, sentence: str) -> None:
-        """Record an assumption, once."""
+    def note(self, sentence: str, *, changes_open_work: bool = False) -> None:
+        """Record an assumption, once. One that changes the open work is a warning too."""
+        if changes_open_work:
+            self.warn(sentence)
         if sentence not in self.notes:
             self.notes.append(sentence)
 
@@ -76,4 +78,4 @@ class QualityReport(Struct):
         for finding in self.findings:
             places = "; ".join(finding.places[:3]) + ("; ..." if finding.count > 3 else "")
             lines.append(f"  {finding.count:,} {finding.outcome}: {finding.reason} ({places})")
-        return lines + [f"Note: {note}" for note in self.notes]
+        return lines + [f"Note: {note}" for note in self.notes if note not in self.warnings]

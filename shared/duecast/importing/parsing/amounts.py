@@ -113,6 +113,13 @@ def read_flag(text: str) -> bool:
     return bool(_YES.fullmatch(word)) or text in ("✓", "✔")
 
 
+def names_rework(text: str) -> bool:
+    """Whether a kind of work, such as "Repair", is rework."""
+    return bool(
+        re.match("rework|repair|corrective|nacharbeit|rilavoraz|retouche|retrabajo|reproceso", letters(text))
+    )
+
+
 def _status_words(text: str) -> list[str]:
     """The words to look up for a status: the cell, the cell without a code before it, or each of SAP's."""
     listed = re.fullmatch(r"[A-ZÖÜ]{3,4}( [A-ZÖÜ]{2,4})+", text.upper()) and "NOT" not in text.upper()

@@ -139,10 +139,10 @@ def _guess_unit(
     length = (elapsed or 2) / (4 if "setup" in field else 1)
     ratios = {name: usual * (pieces or 1) * HOURS[name] / length for name in names}
     unit = min(ratios, key=lambda name: max(ratios[name], 1 / ratios[name]))
-    tell = report.note if field in ("duration", "setup") else report.warn
-    tell(
+    report.note(
         f"{header!r} names no unit. Its usual value, {usual:g}, was taken to be {unit}."
-        f" --unit {field}=hours or --unit {field}=minutes changes that."
+        f" --unit {field}=hours or --unit {field}=minutes changes that.",
+        changes_open_work=field not in ("duration", "setup"),
     )
     return unit
 

@@ -228,6 +228,16 @@ class Evidence:
                     return field == "due" or not self.column("operation") or self._repeats_steps(lines)
         return self._repeats_steps(lines)
 
+    def has_dates_by_part(self) -> bool:
+        """Whether some order lists several parts, each with a due date of its own."""
+        parts, dates = self.column("part"), self.column("due")
+        if not (parts and dates and self.column("order")):
+            return False
+        if len(set(zip(self.column("order"), parts, strict=True))) == len(set(self.column("order"))):
+            return False
+        lots = ({lot for lot in own if all(lot)} for own in self._by_order(parts, dates).values())
+        return any(1 < _count(0, own) == len(own) and _count(1, own) > 1 for own in lots)
+
     def _repeats_steps(self, lines: list[str]) -> bool:
         steps = self.column("operation")
         if not steps:

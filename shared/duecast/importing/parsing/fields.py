@@ -164,6 +164,9 @@ _PATTERNS = {
     "rework": [
         "(is)?rework(ed|flag)?|nacharbeit|rilavorazione|retouche|reprise|retrabajo|reproceso|iscorrectivejobcard"
     ],
+    "kind_of_work": [
+        f"(operation|op|job|work|labou?r)?type|tipo({_OF}(operacion|operazione|fase))?|vorgangsart"
+    ],
     "reversed": ["(is)?(reversed|voided|void|deleted)|storniert|storno|stornato|anulado|annule"],
     "lifecycle": ["lifecycle(transition)?|transition|event(type)?"],
 }  # fmt: skip

@@ -36,6 +36,11 @@ def join_repeats(traveler: Traveler, cells: Cells) -> None:
             cells.report.add("skipped", TAKEN_BACK, cells.place(row.index))
         elif first is not row:
             cells.report.add("merged", "the same report as another row", cells.place(row.index))
+            if not row.began and row.planned and row.planned != first.planned:
+                cells.report.warn(
+                    "Some steps are listed twice with different hours, and only the larger was counted. If"
+                    " they are separate lots, name the column that parts them with --column line=HEADER."
+                )
             first.rework = first.rework or row.rework
     traveler.rows = sorted(kept.values(), key=lambda row: row.index)
 

@@ -7,6 +7,7 @@ from functools import partial
 
 from duecast.errors import DuecastError
 from duecast.importing.formats.table import Table
+from duecast.importing.parsing.amounts import names_rework
 from duecast.importing.parsing.evidence import (
     MANY_CENTERS,
     Evidence,
@@ -83,9 +84,12 @@ class _Matcher:
         self.take_order_details()
         self.take_durations()
         self.take_progress()
-        self.take("line", fits=self.numbers_lines)
+        self.take_lines()
         for field in ("rework", "reversed", "activity"):
             self.take(field)
+        self.take(
+            "rework", "kind_of_work", lambda header: any(map(names_rework, set(self.table.columns[header])))
+        )
         if not self.found.get("lifecycle"):
             self.found |= {"activity": "", "worker": ""}
 
@@ -360,6 +364,15 @@ class _Matcher:
         self.take("percent_done", fits=self.values.holds(lambda text: is_amount(text.rstrip("% "))))
         if self.has("done_quantity"):
             self.take("scrap", fits=amounts)
+
+    def take_lines(self) -> None:
+        self.take("line", fits=self.numbers_lines)
+        if "line" not in self.found and self.values.has_dates_by_part():
+            header = self.found["line"] = self.found["part"]
+            self.report.warn(
+                f"Some orders have several values of {header!r}, each with its own due date, so those"
+                " were taken for order lines. --column line= changes that."
+            )
 
     def numbers_lines(self, header: str) -> bool:
         """Whether a column numbers an order's lines. "Line" alone may be a production line."""

@@ -15,7 +15,7 @@ from duecast.importing.parsing.cells import Cells
 from duecast.importing.parsing.continued_rows import fill_down
 from duecast.importing.parsing.dates import BLANKS
 from duecast.importing.parsing.evidence import MARKER_NAME
-from duecast.importing.parsing.fields import TIMES, letters
+from duecast.importing.parsing.fields import TIMES, letters, roles
 from duecast.importing.parsing.mapping import Mapping
 from duecast.importing.parsing.matching import LIFECYCLE
 from duecast.importing.parsing.names import Spellings, read_name
@@ -74,9 +74,30 @@ class TableReader:
         if not travelers and self.cells.faults and not self.live:
             index, (reason, value) = min(self.cells.faults.items())
             raise DuecastError(f"no row can be used. {self.cells.place(index, value)}: {reason}")
+        if "status" in self.cells.columns:
+            self._warn_of_passed_steps(travelers)
         batch = Batch.of(travelers, self.live, self.table.name, self.layout, self.table.locator())
         batch.has_centers = "work_center" in self.cells.columns
         return batch
+
+    def _warn_of_passed_steps(self, travelers: dict[str, Traveler]) -> None:
+        """Name the orders with a step that is said to wait, though a later one has begun."""
+        passed = []
+        for name, traveler in travelers.items():
+            waiting = [r.number for r in traveler.ahead if r.state == "waiting" and r.number and not r.rework]
+            reached = (row.number or 0 for row in traveler.rows if row.began and not row.rework)
+            if (
+                waiting
+                and traveler.state not in ("done", "cancelled")
+                and min(waiting) < max(reached, default=0)
+            ):
+                passed.append(name)
+        if passed:
+            self.report.warn(
+                f"A step that has not begun stands before one that has, and was taken to be skipped, in"
+                f" {len(passed):,} orders: {', '.join(passed[:10])}."
+                " If it is still to do, give it a later number."
+            )
 
     def _skip_non_operations(self) -> None:
         """Skip the rows that lack an order or a work center, or that report no work."""
@@ -122,6 +143,7 @@ class TableReader:
             if transition == "start":
                 starts[index], ends[index] = ends[index], None
         self._has_void_rows = any(void) or "cancelled" in states
+        is_kind = "kind_of_work" in roles(cells.columns.get("rework", ""))
         columns = (  # In the order of a row's fields.
             self._names("work_center", vital=True) if "work_center" in cells.columns else [""] * cells.count,
             cells.read("operation", amounts.read_operation, "an operation number", strict=False),
@@ -129,7 +151,9 @@ class TableReader:
             starts,
             ends,
             self.work.hours("planned", "planned_setup"),
-            cells.read("rework", amounts.read_flag, "yes or no", strict=False),
+            cells.read(
+                "rework", amounts.names_rework if is_kind else amounts.read_flag, "yes or no", strict=False
+            ),
             states,
             map(bool, void),
             range(cells.count),

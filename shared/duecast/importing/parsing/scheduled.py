@@ -25,6 +25,8 @@ def clear_scheduled(rows: list[Row], cells: Cells, worked: Sequence[Any], confir
     running = Memo(says_begun).over(cells.text("status")) or [False] * cells.count
     telling = rows if cells.columns.keys() & {"status", "complete", "remaining"} else []
     unbegun = [row for row in telling if row.began and _has_not_begun(row, worked, running)]
+    if telling and not any(map(says_actual, headers)):
+        unbegun += _open_in_a_schedule(rows, cells, worked, running)
     if unbegun and _status_is_the_orders(rows, cells):
         unbegun = [row for row in unbegun if row.state != "waiting"]
     if all(map(says_actual, headers)):
@@ -65,11 +67,40 @@ def clear_scheduled(rows: list[Row], cells: Cells, worked: Sequence[Any], confir
         )
 
 
+def _open_in_a_schedule(
+    rows: list[Row], cells: Cells, worked: Sequence[Any], running: Sequence[bool]
+) -> list[Row]:
+    """The open steps that show no sign of work, where the table gives every step a date.
+
+    With no end, they lack the hours that finished steps have. With an end, several follow each other.
+    """
+    idle = [
+        row
+        for row in rows
+        if row.state == "open" and not (worked[row.index] or row.made or row.remaining or running[row.index])
+    ]
+    if not idle or not all(row.began or row.state == "cancelled" for row in rows):
+        return []
+    if "complete" not in cells.columns and _is_shared(rows, cells):
+        return []
+    if not cells.columns.keys() & {"end", "end_time"}:
+        return idle if "duration" in cells.columns else []
+    orders = cells.text("order")
+    steps = {(orders[row.index], row.number, row.center) for row in idle if row.end}
+    return idle if len(steps) > len({order for order, _, _ in steps}) else []
+
+
+def _is_shared(rows: list[Row], cells: Cells) -> bool:
+    """Whether each order's rows all have one status."""
+    orders = cells.text("order")
+    return len({(order, row.state) for order, row in zip(orders, rows, strict=True)}) == len(set(orders))
+
+
 def _status_is_the_orders(rows: list[Row], cells: Cells) -> bool:
     """Whether "pending" is said of whole orders, whose steps to come have no dates."""
-    orders = cells.text("order")
-    if len({(order, row.state) for order, row in zip(orders, rows, strict=True)}) > len(set(orders)):
+    if not _is_shared(rows, cells):
         return False
+    orders = cells.text("order")
     waiting = [row for row in rows if row.state == "waiting"]
     return not {orders[r.index] for r in waiting if r.end}.isdisjoint(
         orders[r.index] for r in waiting if not r.began

@@ -291,5 +291,6 @@ def _explain(report: QualityReport, hindsight: int, guessed: int, judged: int) -
     if judged:
         report.note(
             f"{judged:,} orders are taken to be open, though no plan or status says so: of the earlier orders"
-            " that were silent as long after the same work center, most went on."
+            " that were silent as long after the same work center, most went on.",
+            changes_open_work=True,
         )
