@@ -30,7 +30,8 @@ def imported(data, *names):
 
 
 def quote(data, center, hours=1):
-    return ask(data, None, [(center, hours)], None, None, lambda done, total: None)
+    enquiry = {"steps": [{"work_center": center, "hours": hours}]}
+    return ask(data, None, enquiry, "the options", lambda done, total: None)
 
 
 def stored(data):
@@ -115,4 +116,4 @@ def test_a_finish_taken_back_opens_its_order_again(tmp_path):
 
 def test_op_is_the_production_order_in_spanish(tmp_path):
     assert imported(tmp_path, "spanish.csv").orders == 2
-    assert quote(tmp_path, "Prensa  2").p50.year == 2025
+    assert f"{quote(tmp_path, 'Prensa  2').p50:%Y-%m-%d}" == "2025-03-04"
