@@ -121,6 +121,8 @@ def _check_sent(
     event: ev.ShopEvent, definition: Shop | None, configured: ev.ShopConfigured | None, now: datetime
 ) -> None:
     """`check`, for a sender who waits for the answer, and so can be told of a time that lies ahead."""
+    if isinstance(event, ev.IMPORT_RECORDS):
+        raise DuecastError(f"{event.type} is Duecast's own record of an import: use the `imports` routes")
     check(event, definition, now)
     simulated = configured and configured.source == "twin"
     if not simulated and lies_ahead(event.time, now):

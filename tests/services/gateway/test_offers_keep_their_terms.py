@@ -60,3 +60,8 @@ def test_a_redated_order_moves_in_its_queue_or_says_why_not(gateway):
     moves = gateway.post("orders/Big/confirm", {"promised": at(300), "work_to": at(300)}).json()
     assert moves["priority_note"] is None
     assert gateway.post("quotes", {"steps": STEPS, "requested": at(100)}).json()["p50"] == at(3)
+
+
+def test_no_sender_can_take_an_import_back_with_an_event(gateway):
+    answer = gateway.post("events", {"type": "import.undone", "time": at(1), "import_id": "x"})
+    assert answer.status_code == 422 and "own record" in answer.text

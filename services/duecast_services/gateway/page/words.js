@@ -19,6 +19,7 @@ export const STATUSES = {
   cancelled: "Cancelled",
   declined: "Declined",
   lapsed: "Offer lapsed",
+  linked: "Linked to its order",
 };
 
 const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });

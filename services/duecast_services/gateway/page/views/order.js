@@ -15,6 +15,7 @@ const HISTORY = {
   "order.agreed": (event, dates) => `The customer agreed to ${dates.due(event.promised)}`,
   "order.prioritised": (event, dates) => `The shop works to ${dates.due(event.work_to)}`,
   "offer.declined": () => "The customer declined",
+  "offer.linked": (event) => `Came back as order ${event.to}`,
   "offer.lapsed": () => "The offer lapsed",
   "order.changed": (event, dates) =>
     event.requested ? `Now wanted by ${dates.due(event.requested)}` : "New routing",
