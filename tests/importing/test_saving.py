@@ -77,6 +77,7 @@ WAYS = {
     "month first": lambda: dated(lambda m: f"{m.month}/{m.day}/{m:%y %I:%M %p}"),
     "month names": lambda: dated(lambda m: f"{m:%d-%b-%y %H:%M:%S}"),
     "serial dates": lambda: dated(serial),
+    "serial due dates": lambda: changed(DATES[1:2], lambda c: serial(datetime.fromisoformat(c))[:5]),
     "gzip": lambda: gzip.compress(TEXT.encode()),
     "bzip2": lambda: bz2.compress(TEXT.encode()),
     "xz": lambda: lzma.compress(TEXT.encode()),

@@ -14,11 +14,12 @@ from duecast.importing.formats.table import Table
 from duecast.importing.parsing.amounts import HOURS, read_flag, read_hours, read_operation, read_state
 from duecast.importing.parsing.dates import BLANKS, UnsettledZone, read_date
 from duecast.importing.parsing.fields import letters, unit_named
+from duecast.shop.names import name_key
 
 MARKER_NAME = re.compile(r"(artificial|process|case)?(start|end)(event)?")
 _PERSON = re.compile(r"(?i)(id|emp|employee|user|usr|worker|operator|person)[\W_]*\d+|.+@.+")
 _EQUIPMENT = re.compile(r"(?i)^(m|mc|wc|ws)[\W_]*\d|machine|station|cell|line|cnc|lathe|mill|press|saw")
-_SAMPLE = 1000
+_SAMPLE = 400
 MANY_CENTERS = 150  # More than a job shop is likely to have.
 
 
@@ -248,7 +249,8 @@ class Evidence:
         """Whether a column's values each belong to one sales order, as the numbers of operations do not."""
         if sales_order is None:
             return True
-        pairs = set(zip(self.columns[header], self.columns[sales_order], strict=True))
+        written = set(zip(self.columns[header], self.columns[sales_order], strict=True))
+        pairs = {(own, name_key(sale)) for own, sale in written if sale.lower() not in BLANKS}
         return len(pairs) <= 1.2 * _count(0, pairs)
 
     def numbers_operations(self, header: str) -> bool:

@@ -205,7 +205,7 @@ def _forms(header: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def roles(header: str) -> dict[str, tuple[int, int]]:
     """What a column with this header may be, each with a rank: the lowest is the best."""
-    if len(header) > 100:
+    if len(header) > 100 or header[:2].isdigit():  # A date or an amount, in a row that is no header.
         return {}
     found: dict[str, tuple[int, int]] = {}
     understood = False

@@ -14,6 +14,7 @@ from duecast.importing.parsing.evidence import (
     is_amount,
     is_date,
     is_flag,
+    is_operation,
     is_status,
     is_time,
 )
@@ -128,7 +129,11 @@ class _Matcher:
                 f"{header!r} was taken for the production order, and {sales_order!r} for the customer's."
                 f' --column "order={sales_order}" changes that.'
             )
-        self.take("order", "sales_order")
+        if self.take("order", "sales_order") and (others := self.candidates("order_or_operation")):
+            self.report.warn(
+                f"{sales_order!r} was taken for the order, and {others[0]!r} for no order, since its values"
+                f' recur under several. --column "order={others[0]}" changes that.'
+            )
 
     def names_orders(self, header: str, sales_order: str | None) -> bool:
         """Whether "OP" is the order. Alone it is only where it is no operation's number."""
@@ -254,7 +259,7 @@ class _Matcher:
 
     def take_order_details(self) -> None:
         self.take("order_date", fits=self.dates_orders)
-        self.take("due", fits=self.values.holds(_could_be_date))
+        self.take("due", fits=self.values.holds(lambda text: is_date(text) or _could_be_date(text)))
         self.take("unit")
         self.take("part")
         # Business Central's "Quantity" is time.
@@ -380,9 +385,8 @@ class _Matcher:
             return False
         if roles(header)["line"][0] == 0:
             return True
-        return self.values.share(header, re.compile(r"[\d.]+|[A-Za-z]").fullmatch) > 0.9 and (
-            self.values.divides_orders(header)
-        )
+        numbered = self.values.share(header, lambda text: len(text) == 1 or is_operation(text)) >= 0.5
+        return numbered and self.values.divides_orders(header)
 
 
 def _could_be_date(text: str) -> bool:

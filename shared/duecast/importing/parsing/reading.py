@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -186,11 +187,7 @@ class TableReader:
         if not lines:
             return names
         known = self.spellings["order"]
-        lots = {
-            (name, line): name_key(line.removesuffix(".0"))
-            for name, line in zip(names, lines, strict=True)
-            if name
-        }
+        lots = {(name, line): _line_key(line) for name, line in zip(names, lines, strict=True) if name}
         named, seen = {}, set()
         for (name, line), key in sorted(lots.items(), key=lambda lot: (lot[0][0], len(lot[1]), lot[1])):
             own = f"{name}/{key}"[-limits.NAME_LENGTH :] if key else name
@@ -260,6 +257,13 @@ def _columns_to_read(columns: dict[str, str], layout: Layout) -> dict[str, str]:
             field: header for field, header in columns.items() if field not in (*TIMES, "duration", "setup")
         }
     return columns
+
+
+def _line_key(text: str) -> str:
+    """A line's number or name, in one spelling."""
+    with suppress(ValueError):
+        return name_key(read_name(text.upper()) or "")
+    return name_key(text)
 
 
 def _with_flag(state: amounts.State | None, complete: bool | None) -> amounts.State | None:
