@@ -49,6 +49,7 @@ else:
 
 Case = Callable[[], list[np.ndarray]]
 SEED = 2021
+RESULTS = ("completion", "cut", "released", "ready", "start", "end", "blocked", "others", "operations")
 
 
 def whole_run(shop: object, hours: float) -> Case:
@@ -72,7 +73,7 @@ def futures(shop: object, count: int, calls: int = 1, open_orders: bool = False)
             played = play_futures(
                 snapshot, request, futures=count, seed=1, threads=1, open_orders=open_orders
             )
-        return [np.asarray(column) for column in vars(played).values()]
+        return [np.asarray(getattr(played, column)) for column in RESULTS]
 
     return play
 

@@ -47,6 +47,7 @@ def test_both_engines_play_a_book_alike_on_any_shop(shop, seed):
     slow, fast = (play_book(shop, book, seed, engine=engine, loads=True) for engine in ENGINES)
     np.testing.assert_array_equal(fast.completed, slow.completed)
     np.testing.assert_array_equal(fast.released, slow.released)
+    np.testing.assert_array_equal(fast.center, slow.center)
     np.testing.assert_allclose(fast.loads, slow.loads, atol=1e-5)
     np.testing.assert_allclose(fast.figures, slow.figures, atol=1e-9)
 
@@ -63,15 +64,27 @@ def test_both_engines_meet_the_same_orders_and_show_the_same_state(shop, seed):
         assert slow.busy_hours() == pytest.approx(fast.busy_hours(), abs=1e-6)
         one, other = slow.snapshot(), fast.snapshot()
         assert (one.now, list(one.orders)) == (other.now, list(other.orders))
-        for column in ("priority", "promised", "stage", "since", "step", "worked", "first", "center"):
+        for column in (
+            "priority",
+            "promised",
+            "stage",
+            "since",
+            "step",
+            "first",
+            "center",
+            "not_before",
+            "rush",
+        ):
             np.testing.assert_array_equal(getattr(one, column), getattr(other, column), column)
+        np.testing.assert_allclose(one.worked, other.worked, rtol=0, atol=1e-9)
+        assert one.missing == other.missing
         np.testing.assert_allclose(fast.loads(), one.loads, atol=1e-9)
         for twin in (slow, fast):
             twin.admit(new.requested + 7 if step % 3 else None)
 
 
 @settings(max_examples=25)
-@given(shops(), seeds)
+@given(shops(start=17_000), seeds)
 def test_a_restored_twin_goes_on_exactly_as_the_old_one(shop, seed):
     def play(restarts):
         told, rng = [], random.Random(seed)

@@ -1,9 +1,11 @@
 """Release and dispatch rules in plain Python. SimPy plays by them; the kernel mirrors them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import floor, inf
 from typing import NamedTuple
 
+from duecast.shop.capacity import Levels
+from duecast.shop.capacity_steps import crew_steps, machine_steps
 from duecast.shop.jobs import Job
 from duecast.shop.load import load_share
 from duecast.shop.policy import Dispatch
@@ -13,6 +15,8 @@ from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
 # Simulated times are whole microseconds, as in events, so 0.1 + 0.2 hours and 0.3 hours are one instant.
 TICKS = 3_600_000_000
 ROUNDING = 1e-9  # Hours of load that count as none.
+# Taken off a rushed order's urgency. It exceeds any other urgency, and keeps dates apart to 0.1 seconds.
+RUSH = 2.0**36
 MOVE_WITH_TIME = ("modd", "slack_spt")  # Dispatch rules under which waiting orders can change places.
 
 
@@ -49,16 +53,21 @@ def standing(
             return on_tick(priority - dispatch.stretch * sum(later, hours))
 
 
+def pool_place(dispatch: Dispatch, job: Job, planned: Sequence[float]) -> float:
+    """A job's place in the pool, with these planned hours still to do: the least is tested first."""
+    return standing(dispatch, job.priority, planned[0], planned[1:], job.arrival) - RUSH * job.rush
+
+
 def urgency(
-    dispatch: Dispatch, priority: float, hours: float, later: Sequence[float], ready: float, now: float
+    dispatch: Dispatch, job: Job, hours: float, later: Sequence[float], ready: float, now: float
 ) -> float:
     """An operation's place in its queue: the least goes first, and of equals the oldest order."""
-    place = standing(dispatch, priority, hours, later, ready)
+    place = standing(dispatch, job.priority, hours, later, ready)
     if dispatch.rule == "modd":  # By due date, but shortest first among those that are behind.
-        return max(place, on_tick(now + hours))
-    if dispatch.rule == "slack_spt":  # Shortest first, where half the slack is worth half the length.
-        return hours * max(dispatch.allowance, on_tick(place - now))
-    return place
+        place = max(place, on_tick(now + hours))
+    elif dispatch.rule == "slack_spt":  # Shortest first, where half the slack is worth half the length.
+        place = hours * max(dispatch.allowance, on_tick(place - now))
+    return place - RUSH * job.rush
 
 
 def gates(shop: Shop) -> tuple[list[int], list[float]]:
@@ -117,7 +126,11 @@ class ReleasedLoad:
     def book(self, centers: Sequence[int], planned: Sequence[float], step: int) -> None:
         """Add the load of a released order's steps from `step` on."""
         for i in range(step, len(centers)):
-            self._load[self._gate[centers[i]]] += load_share(planned[i], i, self._corrected)
+            self.add(centers[i], planned[i], i)
+
+    def add(self, center: int, hours: float, step: int) -> None:
+        """Add the load of one step."""
+        self._load[self._gate[center]] += load_share(hours, step, self._corrected)
 
     def remove(self, center: int, hours: float, step: int) -> None:
         """Take off the load of a finished step."""
@@ -127,8 +140,29 @@ class ReleasedLoad:
 
 
 def _unfinished(snapshot: Snapshot) -> list[Job]:
-    jobs = map(snapshot.job, range(len(snapshot.orders)))
-    return [job for job in jobs if job.step < len(job.steps)]
+    """The jobs with steps left. One counts as held while it waits for a date or for components."""
+    jobs = []
+    for i in (~snapshot.finished).nonzero()[0].tolist():
+        job, date = snapshot.job(i), float(snapshot.dates_to_wait_for[snapshot.first[i] + snapshot.step[i]])
+        held = job.held or date > snapshot.now or i in snapshot.missing
+        jobs.append(job._replace(held=held, since=max(job.since, date)))
+    return jobs
+
+
+def _in_turn(snapshot: Snapshot, jobs: Iterable[Job]) -> list[Job]:
+    """These waiting jobs, the most urgent first."""
+
+    def place(job: Job) -> float:
+        hours, *later = job.planned[job.step :]
+        return urgency(snapshot.shop.dispatch, job, hours, later, job.since, snapshot.now)
+
+    return sorted(jobs, key=place)
+
+
+def _centers_for(job: Job) -> list[str]:
+    """The centers that can do the job's next step. One that has been begun stays where it is."""
+    step = job.steps[job.step]
+    return [step.work_center] if job.worked else step.work_centers()
 
 
 def release_now(snapshot: Snapshot) -> list[str]:
@@ -138,52 +172,79 @@ def release_now(snapshot: Snapshot) -> list[str]:
     for job in jobs:
         if job.stage != IN_POOL:
             load.book(job.centers(shop), job.planned, job.step)
-
-    def place(job: Job) -> float:
-        hours, *later = job.planned[job.step :]
-        return standing(shop.dispatch, job.priority, hours, later, job.arrival)
-
-    pool = sorted((job for job in jobs if job.stage == IN_POOL and not job.held), key=place)
+    pool = [job for job in jobs if job.stage == IN_POOL and not job.held]
+    pool.sort(key=lambda job: pool_place(shop.dispatch, job, job.planned[job.step :]))
     released = set()
     for job in pool:
         centers, planned = job.centers(shop), job.planned
         if load.admits(load.claim(centers, planned, job.step, job.priority), snapshot.now):
             load.book(centers, planned, job.step)
-            released.add(job.order)
+            released.add(job.key)
     if shop.release.rule == "lums_cor":
         released |= _pulled(snapshot, jobs, pool, released)
-    return [job.order for job in pool if job.order in released]
+    return list(dict.fromkeys(job.order for job in pool if job.key in released))
+
+
+class _Idle:
+    """The machines of open centers, and the people, that no running job occupies."""
+
+    def __init__(self, shop: Shop, now: float, running: Iterable[Job]) -> None:
+        self._centers = shop.work_centers
+        is_open = {name: shop.timetables[i].next_open(now) <= now for name, i in shop.index.items()}
+        self._machines = {
+            name: _at(machine_steps(shop, name), now) if is_open[name] else 0 for name in shop.names
+        }
+        self._people = {name: _at(crew_steps(shop, name, now, now), now) for name in shop.crews}
+        for job in running:
+            step = job.steps[job.step]
+            center = self._centers[step.work_center]
+            self._machines[step.work_center] -= 1
+            runs_alone = (
+                center.attended < 1 and job.worked >= center.attended * center.actual_ratio * step.planned
+            )
+            if center.crew and is_open[step.work_center] and not runs_alone:
+                self._people[center.crew] -= 1
+
+    def take(self, name: str) -> bool:
+        """Take a machine of this center, and a person if it needs one. Say whether they were there."""
+        crew = self._centers[name].crew
+        if self._machines[name] <= 0 or (crew and self._people[crew] <= 0):
+            return False
+        self._machines[name] -= 1
+        if crew:
+            self._people[crew] -= 1
+        return True
+
+
+def _at(levels: Levels, time: float) -> float:
+    """The count that holds at this time."""
+    return next(count for since, count in reversed(levels) if since <= time)
 
 
 def _pulled(snapshot: Snapshot, jobs: list[Job], pool: list[Job], released: set[str]) -> set[str]:
     """LUMS COR's trigger: a machine with nothing to do takes the most urgent order that starts on it."""
-    shop, now = snapshot.shop, snapshot.now
-    idle = dict.fromkeys(shop.names, 0)
-    for (name, center), timetable in zip(shop.work_centers.items(), shop.timetables, strict=True):
-        if center.machines != "unlimited" and timetable.next_open(now) <= now:
-            idle[name] = center.machines
-    for job in jobs:
-        if not job.held and (job.stage in (WAITING, RUNNING) or job.order in released):
-            idle[job.steps[job.step].work_center] -= 1
+    shop, moving = snapshot.shop, [job for job in jobs if not job.held]
+    idle = _Idle(shop, snapshot.now, (job for job in moving if job.stage == RUNNING))
+    for job in _in_turn(snapshot, (job for job in moving if job.stage == WAITING or job.key in released)):
+        for name in _centers_for(job):
+            if idle.take(name):
+                break
     pulled = set()
     for job in pool:
         first = job.steps[job.step].work_center
-        if job.order not in released and idle[first] > 0:
-            idle[first] -= 1
-            pulled.add(job.order)
+        if job.key not in released and shop.work_centers[first].machines != "unlimited" and idle.take(first):
+            pulled.add(job.key)
     return pulled
 
 
 def dispatch_order(snapshot: Snapshot) -> dict[str, list[str]]:
-    """Each work center's waiting orders, the one that a free machine would take first."""
-    shop = snapshot.shop
+    """Each work center's orders that can start, the one that a free machine would take first.
 
-    def place(job: Job) -> float:
-        hours, *later = job.planned[job.step :]
-        return urgency(shop.dispatch, job.priority, hours, later, job.since, snapshot.now)
-
-    queues: dict[str, list[str]] = {name: [] for name in shop.names}
+    An order with alternatives stands at each of their centers.
+    """
+    queues: dict[str, dict[str, None]] = {name: {} for name in snapshot.shop.names}
     waiting = (job for job in _unfinished(snapshot) if job.stage == WAITING and not job.held)
-    for job in sorted(waiting, key=place):
-        queues[job.steps[job.step].work_center].append(job.order)
-    return queues
+    for job in _in_turn(snapshot, waiting):
+        for name in _centers_for(job):
+            queues[name].setdefault(job.order)
+    return {name: list(orders) for name, orders in queues.items()}

@@ -4,16 +4,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from math import isnan
+from math import inf, isnan
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from duecast.shop.clock import to_moment
 from duecast.shop.jobs import IN_POOL as IN_POOL
 from duecast.shop.jobs import RUNNING as RUNNING
 from duecast.shop.jobs import WAITING as WAITING
-from duecast.shop.jobs import Alternative, Job, line_key, step_columns, steps_at
+from duecast.shop.jobs import Alternative, Job, Step, line_key, step_columns, steps_at
 from duecast.shop.load import load_share
 from duecast.shop.shop import Shop
 
@@ -59,7 +61,7 @@ class Snapshot:
         ordered = sorted(jobs, key=lambda job: (job.arrival, len(job.order), job.order))  # "J9" before "J10".
         steps = (step for job in ordered for step in job.steps)
         waiting = {i: job.needs for i, job in enumerate(ordered) if job.needs}
-        rows = _rows_by_key([job.order for job in ordered], [job.line for job in ordered]) if waiting else {}
+        rows = rows_by_key([job.order for job in ordered], [job.line for job in ordered]) if waiting else {}
         return cls(
             shop=shop,
             now=now,
@@ -83,7 +85,7 @@ class Snapshot:
     @cached_property
     def rows(self) -> dict[str, list[int]]:
         """The rows of each order, and the row of each line's `key`."""
-        return _rows_by_key(self.orders, self.lines or [None] * len(self.orders))
+        return rows_by_key(self.orders, self.lines or [None] * len(self.orders))
 
     @classmethod
     def of_loads(cls, shop: Shop, now: float, loads: Loads) -> "Snapshot":
@@ -94,11 +96,16 @@ class Snapshot:
 
     def job(self, i: int) -> Job:
         """The job in this row."""
-        steps = slice(self.first[i], self.first[i + 1])
+        rows = slice(self.first[i], self.first[i + 1])
+        dates = None if self.not_before is None else self.not_before[rows]
+        steps = dated_steps(self.shop, self.center[rows], self.planned[rows], dates)
+        if alternatives := self.alternatives:
+            numbered = enumerate(steps, rows.start)
+            steps = tuple([replace(step, alternatives=alternatives.get(row, ())) for row, step in numbered])
         promised = float(self.promised[i])
         return Job(
             order=self.orders[i],
-            steps=steps_at(self.shop, self.center[steps].tolist(), self.planned[steps].tolist()),
+            steps=steps,
             arrival=float(self.arrival[i]),
             promised=None if isnan(promised) else promised,
             priority=float(self.priority[i]),
@@ -107,7 +114,59 @@ class Snapshot:
             since=float(self.since[i]),
             step=int(self.step[i]),
             worked=float(self.worked[i]),
+            rush=self.rush is not None and bool(self.rush[i]),
+            needs=tuple(map(self._key, self.needs.get(i, ()))) if self.needs else (),
+            line=self.lines[i] if self.lines else None,
         )
+
+    def _key(self, i: int) -> str:
+        return line_key(self.orders[i], self.lines[i] if self.lines else None)
+
+    @cached_property
+    def finished(self) -> NDArray[np.bool_]:
+        """For each job, whether it has no step left."""
+        return self.first[:-1] + self.step >= self.first[1:]
+
+    @cached_property
+    def begun_steps(self) -> Ints:
+        """The unfinished steps on which work has begun. They wait for no date, and stay where they are."""
+        begun = ((self.stage == RUNNING) | (self.worked > 0)) & ~self.finished
+        return (self.first[:-1] + self.step)[begun]
+
+    @cached_property
+    def dates_to_wait_for(self) -> Floats:
+        """`not_before` for each step, without the dates of those that have begun."""
+        if self.not_before is None:
+            return np.full(len(self.center), -inf)
+        dates = self.not_before.copy()
+        dates[self.begun_steps] = -inf
+        return dates
+
+    @cached_property
+    def missing(self) -> dict[int, list[int]]:
+        """The unfinished components of each job that has some, and has not begun without them."""
+        missing = {}
+        for i, components in (self.needs or {}).items():
+            begun = self.step[i] > 0 or self.stage[i] == RUNNING or self.worked[i] > 0
+            unfinished = [row for row in components if not self.finished[row]]
+            if unfinished and not begun:
+                missing[i] = unfinished
+        return missing
+
+    @cached_property
+    def stuck(self) -> NDArray[np.bool_]:
+        """For each job, whether it is held, or lacks a component that is held or in a cycle, at any depth."""
+        if not self.missing:
+            return self.held
+        stuck = self.held.copy()
+        stuck[list(self.missing)] = True
+        freed = True
+        while freed:
+            freed = False
+            for i, components in self.missing.items():
+                if stuck[i] and not self.held[i] and not stuck[components].any():
+                    stuck[i], freed = False, True
+        return stuck
 
     @cached_property
     def owner(self) -> Ints:
@@ -130,7 +189,18 @@ class Snapshot:
         return Loads(both[:count], both[count:])
 
 
-def _rows_by_key(orders: Sequence[str], lines: Sequence[str | None]) -> dict[str, list[int]]:
+def dated_steps(shop: Shop, center: Ints, planned: Floats, not_before: Floats | None) -> tuple[Step, ...]:
+    """The steps that these columns describe."""
+    steps = steps_at(shop, center.tolist(), planned.tolist())
+    dates = [] if not_before is None else not_before.tolist()
+    if max(dates, default=-inf) == -inf:
+        return steps
+    moments = [None if date == -inf else to_moment(date) for date in dates]
+    return tuple([replace(step, not_before=moment) for step, moment in zip(steps, moments, strict=True)])
+
+
+def rows_by_key(orders: Sequence[str], lines: Sequence[str | None]) -> dict[str, list[int]]:
+    """The rows of each of these orders, and the row of each line's `key`."""
     rows: dict[str, list[int]] = {}
     for row, (order, line) in enumerate(zip(orders, lines, strict=True)):
         for key in {order, line_key(order, line)}:

@@ -2,14 +2,16 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from itertools import accumulate, count
+from itertools import accumulate, chain, count
 from math import log, prod
 
 import numpy as np
+from msgspec.structs import replace
 
 from duecast import limits
+from duecast.shop.clock import to_moment
 from duecast.shop.demand import Demand, RandomRoutings, Routing, rate_after
-from duecast.shop.jobs import Job, steps_at
+from duecast.shop.jobs import Job, Step, steps_at
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
 from duecast.simulation.draws import lognormal, subkey, uniform, uniforms
@@ -17,6 +19,8 @@ from duecast.simulation.streams import stream_seed
 
 # Slots of the draws that make an order.
 GAP, ALLOWANCE, KIND, SIZE, STEPS = 0, 1, 2, 3, 5
+# The steps take any number of slots, so these count down. Each component has a key, from COMPONENTS on.
+IS_RUSH, HAS_MATERIAL, LEAD, COMPONENTS = -2, -3, -4, -5
 
 
 def order_name(number: int) -> str:
@@ -30,8 +34,21 @@ def routing_bounds(demand: Demand) -> list[float]:
     return [total / totals[-1] for total in totals]
 
 
+def allowance_of(demand: Demand, routing: Routing, whole: Routing) -> tuple[float, float]:
+    """The least and most allowance on a routing, which is `whole` or one of its components."""
+    return routing.allowance or whole.allowance or demand.allowance
+
+
 def arrivals(shop: Shop, seed: int, *, skip: int = 0, after: float = 0.0) -> Iterator[Job]:
-    """The shop's orders without end. To resume, give how many have come and when the last one did."""
+    """The shop's orders without end. To resume, give how many have come and when the last one did.
+
+    That one must not be a component: those come just before the order that needs them.
+    """
+    return chain.from_iterable(arrival_groups(shop, seed, skip=skip, after=after))
+
+
+def arrival_groups(shop: Shop, seed: int, *, skip: int = 0, after: float = 0.0) -> Iterator[list[Job]]:
+    """The orders of `arrivals` in lists: any components, and then the order that needs them."""
     demand = shop.demand
     if not demand.rate:
         return
@@ -42,18 +59,30 @@ def arrivals(shop: Shop, seed: int, *, skip: int = 0, after: float = 0.0) -> Ite
     )
     slots = STEPS + (random.steps[1] * (1 + random.phases) if random else 0)
     rate_time = demand.rate_time(shop.zone)
+    unused = skip  # The first number that no order has.
     for number, key, draws in _draws(stream_seed(seed, "orders"), skip, slots):
+        if number < unused:
+            continue
         rate = rate_after(after - rate_time, demand.rate, demand.lasting_rate, demand.half_life)
         after = on_tick(timetable.finish(after, on_tick(-log(draws[GAP]) / rate)))
-        least, most = demand.allowance
+        parts: list[tuple[tuple[Step, ...], tuple[float, float]]] = []  # Each order's steps and allowance.
         if random:
-            centers, planned = _random_steps(random, len(shop.names), key, draws)
+            parts.append(
+                (steps_at(shop, *_random_steps(random, len(shop.names), key, draws)), demand.allowance)
+            )
         else:
-            routing = demand.routings[bisect_left(bounds, draws[KIND])]
-            centers, planned = [shop.index[name] for name in routing.work_centers], _hours(routing, key)
-            least, most = routing.allowance or demand.allowance
-        requested = on_tick(after + on_tick(least + (most - least) * draws[ALLOWANCE]))
-        yield Job(order_name(number), steps_at(shop, centers, planned), requested, after)
+            whole = demand.routings[bisect_left(bounds, draws[KIND])]
+            keys = [subkey(key, COMPONENTS - i) for i in range(len(whole.components))]
+            for routing, own_key in zip([*whole.components, whole], [*keys, key], strict=True):
+                parts.append((_listed_steps(routing, own_key, after), allowance_of(demand, routing, whole)))
+        rush = demand.rush_share > 0 and uniform(key, IS_RUSH) < demand.rush_share
+        jobs: list[Job] = []
+        for steps, (least, most) in parts:
+            requested = on_tick(after + on_tick(least + (most - least) * draws[ALLOWANCE]))
+            needs = tuple([job.order for job in jobs]) if len(jobs) == len(parts) - 1 else ()
+            jobs.append(Job(order_name(number + len(jobs)), steps, requested, after, rush=rush, needs=needs))
+        unused = number + len(jobs)
+        yield jobs
 
 
 def _draws(stream: int, skip: int, slots: int) -> Iterator[tuple[int, int, list[float]]]:
@@ -64,13 +93,18 @@ def _draws(stream: int, skip: int, slots: int) -> Iterator[tuple[int, int, list[
         yield from zip(count(first), keys.tolist(), uniforms(keys, slots), strict=False)
 
 
-def _hours(routing: Routing, key: int) -> list[float]:
-    """The planned hours of an order on this routing."""
+def _listed_steps(routing: Routing, key: int, arrival: float) -> tuple[Step, ...]:
+    """The steps of an order on this routing."""
     size = lognormal(1.0, routing.size_spread, key, SIZE)
-    return [
-        min(lognormal(mean * size, routing.step_spread, key, STEPS + 2 * i), float(limits.STEP_HOURS))
-        for i, mean in enumerate(routing.hours)
-    ]
+    steps = []
+    for i, (center, mean) in enumerate(zip(routing.work_centers, routing.hours, strict=True)):
+        hours = lognormal(mean * size, routing.step_spread, key, STEPS + 2 * i)
+        steps.append(Step(center, min(hours, float(limits.STEP_HOURS))))
+    if routing.material_share > 0 and uniform(key, HAS_MATERIAL) < routing.material_share:
+        least, most = routing.material_lead
+        date = on_tick(arrival + on_tick(least + (most - least) * uniform(key, LEAD)))
+        steps[0] = replace(steps[0], not_before=to_moment(date))
+    return tuple(steps)
 
 
 def _random_steps(

@@ -17,8 +17,10 @@ _MASK = 2**64 - 1
 
 # Slots of an order's draws. A lognormal takes two.
 ENTRY = 0
-ACTUAL, MOVE, REWORK = 2, 4, 6
+ACTUAL, MOVE, REWORK, MATERIAL = 2, 4, 6, 7
 SLOTS_PER_OPERATION = 8
+# Slots of the key in a step's slot MATERIAL.
+IS_LATE, WHY_WAITING, HOW_LATE = 0, 1, 2
 
 
 def subkey(key: Bits, slot: Bits) -> Bits:

@@ -29,6 +29,7 @@ Progress = Callable[[float, float], object]
 WARM_UP, HOURS = 1200.0, 3650.0
 MOST_STEPS = 20_000_000  # In one run, all of which is held in memory.
 _YEAR = 365 * 24.0
+_BOOK_YEARS = 30  # After its last arrival, in which a book must be done.
 
 
 def run_seed(seed: int, run: int) -> int:
@@ -89,14 +90,17 @@ def play_book(
     if not book:
         raise DuecastError("the order book has no orders")
     sales = Sales(shop, seed, quoter(seed) if quoter else None)
-    playing = _engine(shop, seed, engine, sales, loads, book, years=30.0)
+    playing = _engine(shop, seed, engine, sales, loads, book, years=_BOOK_YEARS)
     for done in range(0, len(book), 100):
         sales.serve(playing, book[done].arrival)
         if progress:
             progress(done, len(book))
-    sales.serve(playing, inf)
+    sales.serve(playing, max(0.0, book[-1].arrival) + _BOOK_YEARS * _YEAR)
     if playing.oldest_open() < inf:
-        raise capacity.OverloadedError("the book's work does not fit the shop's calendars within 30 years")
+        raise capacity.OverloadedError(
+            f"the book's work is not done within {_BOOK_YEARS} years: "
+            "it does not fit the shop's calendars and crews"
+        )
     window = book[0].arrival, float(playing.records().completed.max())
     return _run(playing, sales, slice(0, len(book)), window, np.array(playing.busy_hours()))
 

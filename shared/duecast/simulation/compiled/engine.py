@@ -6,19 +6,21 @@ from math import inf, nan
 import numpy as np
 
 from duecast.errors import DuecastError
-from duecast.shop.jobs import Job, check_job, step_columns, steps_at
-from duecast.shop.rules import on_tick
+from duecast.shop.jobs import Alternative, Job, check_job, step_columns
+from duecast.shop.rules import RUSH, on_tick
 from duecast.shop.shop import Shop
-from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Floats, Ints, Loads, Snapshot
+from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Floats, Ints, Loads, Snapshot, dated_steps
 from duecast.simulation.arrivals import order_name
 from duecast.simulation.capacity import mean_steps
 from duecast.simulation.compiled.kernel import memory, state
 from duecast.simulation.compiled.kernel.entry import execute
+from duecast.simulation.compiled.linking import Linking, alternatives_of, needs_of
 from duecast.simulation.draws import subkey
 from duecast.simulation.records import PlayedOrders
 from duecast.simulation.streams import stream_seed
 
-_STAGES = np.array([IN_POOL, IN_POOL, IN_POOL, WAITING, WAITING, RUNNING, WAITING])  # By phase.
+# By phase.
+_STAGES = np.array([IN_POOL, IN_POOL, IN_POOL, WAITING, WAITING, RUNNING, WAITING, RUNNING, RUNNING])
 
 
 class CompiledEngine:
@@ -45,11 +47,10 @@ class CompiledEngine:
         self._tables = memory.tables(shop, start, (book[-1].arrival if book else start) + years * memory.YEAR)
         self._oldest = self._reported = 0
         if book is None:
-            self._state = memory.allocate(
-                self._tables, expected, int(expected * mean_steps(shop.demand)) + 500
-            )
+            steps = int(expected * mean_steps(shop.demand)) + 500
+            self._state = memory.allocate(self._tables, expected, steps, now=on_tick(start))
         else:
-            self._state = memory.allocate(self._tables, len(book), sum(len(new.steps) for new in book))
+            self._state = self._with_book(book, on_tick(start))
         self._run = self._state.run[0]
         memory.fill(self._run, now=on_tick(start), last_arrival=on_tick(start), pauses=pauses)
         memory.fill(
@@ -60,8 +61,6 @@ class CompiledEngine:
             self._state = self._state._replace(
                 loads=np.empty((len(self._state.orders), 2 * len(shop.names)), np.float32)
             )
-        if book is not None:
-            self._enter(book)
 
     @property
     def now(self) -> float:
@@ -117,29 +116,61 @@ class CompiledEngine:
             first=first,
             center=steps["center"],
             planned=steps["planned"],
+            not_before=steps["not_before"],
+            rush=rows["head_start"] > 0,
+            alternatives=self._alternatives(steps),
+            needs=self._needs(numbers, rows),
         )
+
+    def _alternatives(self, steps: state.Records) -> dict[int, tuple[Alternative, ...]]:
+        """The alternatives of these steps, by their place."""
+        options, names, found = self._state.options, self.shop.names, {}
+        for i in steps["end_option"].nonzero()[0].tolist():
+            others = options[steps["first_option"][i] + 1 : steps["end_option"][i]].tolist()
+            found[i] = tuple([Alternative(names[center], hours) for center, hours in others])
+        return found
+
+    def _needs(self, numbers: Ints, rows: state.Records) -> dict[int, tuple[int, ...]]:
+        """The components of these open orders among themselves, by their place."""
+        needs: dict[int, tuple[int, ...]] = {}
+        for component in rows["end_link"].nonzero()[0].tolist():
+            wholes = self._state.links[rows["first_link"][component] : rows["end_link"][component]]
+            for place in numbers.searchsorted(wholes[wholes < self._run["arrived"]]).tolist():
+                needs[place] = (*needs.get(place, ()), component)
+        return needs
 
     def _worked(self, rows: state.Records, stage: Ints) -> Floats:
         """The hours that each of these orders has worked on its running step."""
         worked = np.where(stage == RUNNING, self.now - rows["since"], 0.0)
-        if self.shop.calendars:
+        if len(self._state.spells) or self.shop.crews:
             for i in worked.nonzero()[0]:
-                timetable = self.shop.timetables[self._state.steps["center"][rows["at"][i]]]
-                worked[i] = timetable.worked(float(rows["since"][i]), self.now)
+                center = self._state.steps["center"][rows["at"][i]]
+                if self._state.centers["crew"][center] == state.NONE:
+                    worked[i] = self.shop.timetables[center].worked(float(rows["since"][i]), self.now)
+                else:
+                    worked[i] = rows["hours"][i] - self._hours_to_go(rows[i], center)
         return worked
+
+    def _hours_to_go(self, order: state.Record, center: int) -> float:
+        """The working hours that are left of the operation of an order on a machine."""
+        hours = 0.0 if order["phase"] == state.WORKING else order["attended"] + order["unattended"]
+        if order["phase"] != state.PAUSED and order["until"] < inf:
+            hours += self.shop.timetables[center].worked(self.now, float(order["until"]))
+        return float(hours)
 
     def loads(self) -> Loads:
         """What `snapshot().loads` gives, at a tenth of the cost."""
-        centers = self._state.centers[:-1]
+        centers = self._state.centers[: len(self.shop.names)]
         return Loads(np.maximum(centers["pool_load"], 0.0), np.maximum(centers["shop_load"], 0.0))
 
     def busy_hours(self) -> list[float]:
         """Machine hours worked at each center so far."""
-        s, hours = self._state, self._state.centers["started_hours"][:-1].tolist()
-        for order in s.orders.take((s.orders["phase"][: self._run["arrived"]] == state.WORKING).nonzero()[0]):
+        s, hours = self._state, self._state.centers["started_hours"][: len(self.shop.names)].tolist()
+        for order in s.orders.take(
+            (_STAGES[s.orders["phase"][: self._run["arrived"]]] == RUNNING).nonzero()[0]
+        ):
             center = s.steps["center"][order["at"] - order["redo"]]
-            if order["until"] < inf:
-                hours[center] -= self.shop.timetables[center].worked(self.now, float(order["until"]))
+            hours[center] -= self._hours_to_go(order, center)
         return hours
 
     def completions(self) -> list[tuple[str, float]]:
@@ -185,19 +216,37 @@ class CompiledEngine:
             return self._book[number]._replace(arrival=self.now)
         order = self._state.orders[number]
         steps = self._state.steps[order["first"] : order["end"]]
-        routing = steps_at(self.shop, steps["center"].tolist(), steps["planned"].tolist())
-        return Job(order_name(number), routing, float(order["requested"]), self.now)
+        routing = dated_steps(self.shop, steps["center"], steps["planned"], steps["not_before"])
+        needs, component = [], number - 1
+        while component >= 0 and self._state.orders["end_link"][component]:  # They come just before it.
+            if self._state.links[component] == number:
+                needs.append(order_name(component))
+            component -= 1
+        rush, requested = bool(order["head_start"]), float(order["requested"])
+        return Job(order_name(number), routing, requested, self.now, rush=rush, needs=tuple(needs[::-1]))
 
-    def _enter(self, book: Sequence[Job]) -> None:
-        """Make the book's orders the only ones that will arrive."""
+    def _with_book(self, book: Sequence[Job], now: float) -> state.State:
+        """The kernel's memory, with the book's orders as the only ones that will arrive."""
         for new in book:
             check_job(self.shop, new)
-        arrival = [max(on_tick(new.arrival), self.now) for new in book]
+        columns = step_columns(self.shop, book)
+        needs = needs_of(book, {}) if any(new.needs for new in book) else {}
+        linking = Linking(self.shop, columns["center"], columns["planned"], alternatives_of(book), needs)
+        s = memory.allocate(
+            self._tables,
+            len(book),
+            len(columns["center"]),
+            now=now,
+            options=linking.options,
+            links=linking.links,
+        )
+        arrival = [max(on_tick(new.arrival), now) for new in book]
         requested = [nan if new.requested is None else new.requested for new in book]
         lengths = np.array([len(new.steps) for new in book], np.int64)
         stream = stream_seed(self.seed, "luck")
         memory.fill(
-            self._state.orders,
+            memory.cleared(s.orders),
+            head_start=[RUSH * new.rush for new in book],
             arrival=arrival,
             requested=requested,
             promised=requested,
@@ -208,8 +257,10 @@ class CompiledEngine:
             first=lengths.cumsum() - lengths,
             end=lengths.cumsum(),
         )
-        memory.fill(self._state.steps, **step_columns(self.shop, book))
-        memory.fill(self._run, known=len(book), endless=False)
+        memory.fill(memory.cleared(s.steps), **columns)
+        linking.write(s.orders, s.steps)
+        memory.fill(s.run, known=len(book), endless=False)
+        return s
 
     def _grow(self) -> None:
         """Move to twice the room for orders and steps."""
@@ -219,6 +270,7 @@ class CompiledEngine:
         self._state = old._replace(
             orders=memory.copy_into(new.orders, old.orders),
             steps=memory.copy_into(new.steps, old.steps),
+            links=memory.copy_into(new.links, old.links),
             entries=new.entries,
             loads=memory.copy_into(np.empty((len(new.orders), old.loads.shape[1]), np.float32), old.loads),
         )

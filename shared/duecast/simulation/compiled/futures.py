@@ -1,7 +1,8 @@
 """Play a shop forward from a snapshot, many times over, in the compiled engine."""
 
-from dataclasses import dataclass
-from math import isfinite
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import isfinite, isnan
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,10 +11,11 @@ from duecast import limits
 from duecast.errors import DuecastError
 from duecast.shop.jobs import Job, Step, check_job, step_columns
 from duecast.shop.paper import paper_shop
-from duecast.shop.rules import on_tick
-from duecast.shop.snapshot import IN_POOL, RUNNING, Floats, Snapshot
+from duecast.shop.rules import RUSH, on_tick
+from duecast.shop.snapshot import IN_POOL, RUNNING, Floats, Ints, Snapshot
 from duecast.simulation.compiled.kernel import memory, state
 from duecast.simulation.compiled.kernel.entry import execute
+from duecast.simulation.compiled.linking import Linking, alternatives_of, needs_of
 from duecast.simulation.cores import cores, thread_pool
 from duecast.simulation.streams import stream_seed
 
@@ -28,15 +30,27 @@ _STEPS_PER_THREAD = 2_500  # Less work than this is not worth waking a thread fo
 class Futures:
     """One row per future, in model time. In a future that was cut, what was not over has the cut's time."""
 
-    completion: Floats  # Of the request; NaN without one.
+    completion: Floats  # Of the request's last line to end; NaN without a request.
     cut: NDArray[np.bool_]
-    released: Floats
-    ready: Floats  # By step of the request: when it joined the queue,
+    released: Floats  # When its first line left the pool.
+    ready: Floats  # By step of the request, line after line: when it joined the queue,
     start: Floats  # when work began,
     end: Floats  # and when it ended.
-    blocked: Floats  # By center: the hours that its norm kept the request in the pool.
-    others: Floats  # By order of the snapshot, if asked for: its completion; infinite if it is held.
+    blocked: Floats  # By center: the hours that its norm kept the request's lines in the pool, added up.
+    others: Floats  # By order of the snapshot, if asked for: its completion; infinite if it is `stuck`.
     operations: int  # The effort, as `limits.OPERATIONS_PER_QUOTE` counts it.
+    step_times: state.Records = field(default=None, repr=False)  # All of `state.STEP_TIMES`, by step.
+    line_starts: Sequence[int] = ()  # The place of each line's first step.
+
+    @property
+    def line_completion(self) -> Floats:
+        """By line of the request: when it was complete."""
+        return self.step_times["completion"][:, list(self.line_starts)]
+
+    @property
+    def center(self) -> Ints:
+        """By step of the request: the work center at which it ran, or else its own."""
+        return self.step_times["center"]
 
     @property
     def count(self) -> int:
@@ -46,7 +60,7 @@ class Futures:
 
 def play_futures(
     snapshot: Snapshot,
-    request: Job | None,
+    request: Job | Sequence[Job] | None,
     *,
     futures: int,
     seed: int,
@@ -58,6 +72,7 @@ def play_futures(
 ) -> Futures:
     """Play until the request is complete, and with `open_orders` or no request, every open order too.
 
+    A request is one job, or the lines of an enquiry. `priority` is for those that have none of their own.
     The seed and a future's number set its new arrivals, actual times, delays and rework: they are the
     same with and without the request, and at any `priority`, which is one date or one per future.
     A future that has not ended `horizon` hours from now is cut. None begins after `effort` operations.
@@ -66,24 +81,33 @@ def play_futures(
         raise DuecastError(f"the number of futures must be from 1 to {limits.FUTURES:,}, not {futures}")
     _check(snapshot)
     effort = min(effort, limits.OPERATIONS_PER_QUOTE)
-    open_orders = open_orders or request is None
+    lines = [request] if isinstance(request, Job) else list(request or ())
+    line_starts, steps = [], 0
+    for line in lines:
+        check_job(snapshot.shop, line)
+        line_starts.append(steps)
+        steps += len(line.steps)
+    open_orders = open_orders or not lines
     results = memory.allocate_results(
         futures,
-        steps=len(request.steps) if request else 0,
+        steps=steps,
         gates=len(snapshot.shop.names) + 1,
         others=len(snapshot.arrival) if open_orders else 0,
     )
-    if request:
-        check_job(snapshot.shop, request)
-        results.outcomes["priority"] = _priority(snapshot, request, priority)
-    else:
+    if not lines:
         memory.fill(results.outcomes, completion=np.nan, released=np.nan)
-    if request or len(snapshot.arrival):
-        _Forecast(snapshot, request, seed, open_orders, horizon, effort, results).play(threads)
-    return _within_effort(results, effort)
+    elif priority is None:
+        lines = [_with_priority(snapshot, line) for line in lines]
+    elif np.isfinite(priority).all():
+        results.outcomes["priority"] = priority
+    else:
+        raise DuecastError(f"order {lines[0].order!r} has no finite date to take its priority from")
+    if lines or len(snapshot.arrival):
+        _Forecast(snapshot, lines, seed, open_orders, horizon, effort, results).play(threads)
+    return _within_effort(results, effort, line_starts)
 
 
-def _within_effort(results: state.Results, effort: int) -> Futures:
+def _within_effort(results: state.Results, effort: int, line_starts: Sequence[int]) -> Futures:
     """The futures up to the one that used up the effort. Other threads may have played later ones."""
     spent = results.outcomes["effort"].cumsum()
     count = min(len(spent), int(spent.searchsorted(effort)) + 1)
@@ -98,6 +122,8 @@ def _within_effort(results: state.Results, effort: int) -> Futures:
         blocked=results.blocked[:count, :-1],  # The last gate is the total load's, and no center's.
         others=results.others[:count],
         operations=int(spent[count - 1]),
+        step_times=step_times,
+        line_starts=line_starts,
     )
 
 
@@ -117,13 +143,14 @@ def _check(snapshot: Snapshot) -> None:
         raise DuecastError("the snapshot names a work center that its shop does not have")
 
 
-def _priority(snapshot: Snapshot, request: Job, priority: ArrayLike | None) -> ArrayLike:
-    """The date that the rules go by for the request: the one given, or else the shop's."""
-    if priority is None:
-        priority = snapshot.shop.priority(max(snapshot.now, request.arrival), request.requested, None)
-    if not np.isfinite(priority).all():
-        raise DuecastError(f"order {request.order!r} has no finite date to take its priority from")
-    return priority
+def _with_priority(snapshot: Snapshot, line: Job) -> Job:
+    """The line with the date that the rules go by: its own, or else the shop's."""
+    priority = line.priority
+    if isnan(priority):
+        priority = snapshot.shop.priority(max(snapshot.now, line.arrival), line.requested, None)
+    if not isfinite(priority):
+        raise DuecastError(f"order {line.order!r} has no finite date to take its priority from")
+    return line._replace(priority=priority)
 
 
 def _hours_left(snapshot: Snapshot) -> Floats:
@@ -138,17 +165,43 @@ def _hours_left(snapshot: Snapshot) -> Floats:
     return hours
 
 
+def _linking(snapshot: Snapshot, lines: Sequence[Job], planned: Floats) -> Linking | None:
+    """The alternatives and components that still count; None if there are none."""
+    count, used = len(snapshot.arrival), len(snapshot.center)
+    alternatives, needs = alternatives_of(lines, used), snapshot.missing
+    if snapshot.alternatives:
+        begun = set(snapshot.begun_steps.tolist())
+        alternatives = {
+            i: others for i, others in snapshot.alternatives.items() if i not in begun
+        } | alternatives
+    if any(line.needs for line in lines):
+        finished = set(np.flatnonzero(snapshot.finished).tolist())
+        of_lines = needs_of(lines, snapshot.rows, count)
+        needs = needs | {
+            line: [row for row in rows if row not in finished] for line, rows in of_lines.items()
+        }
+    if not (alternatives or needs):
+        return None
+    own = step_columns(snapshot.shop, lines)
+    center, planned = np.append(snapshot.center, own["center"]), np.append(planned, own["planned"])
+    return Linking(snapshot.shop, center, planned, alternatives, needs)
+
+
 @dataclass
 class _Forecast:
     """One call of `play_futures`, which threads share."""
 
     snapshot: Snapshot
-    request: Job | None
+    lines: Sequence[Job]
     seed: int
     open_orders: bool
     horizon: float
     effort: int
     results: state.Results
+
+    def __post_init__(self) -> None:
+        self._planned = _hours_left(self.snapshot)
+        self._linking = _linking(self.snapshot, self.lines, self._planned)
 
     def play(self, threads: int | None) -> None:
         """Fill the results, by default with as many threads as the work is worth."""
@@ -179,36 +232,26 @@ class _Forecast:
 
     def _set_up(self, room: int) -> state.State:
         """The kernel's memory, with the snapshot, the request and room for so many new steps."""
-        snapshot, request = self.snapshot, self.request
+        snapshot, linking = self.snapshot, self._linking
         now, count, used = on_tick(snapshot.now), len(snapshot.arrival), len(snapshot.center)
-        given, steps = (count + 1, used + len(request.steps)) if request else (count, used)
+        given, steps = count + len(self.lines), used + self.results.step_times.shape[1]
         shop = memory.tables(snapshot.shop, now, now + self.horizon)
-        s = memory.allocate(shop, given + room, steps + room)._replace(results=self.results)
-        rows = s.orders[:count]
-        for column in ("arrival", "priority", "stage", "held", "step", "worked"):
-            rows[column] = getattr(snapshot, column)
-        memory.fill(rows, given_since=snapshot.since, first=snapshot.first[:-1], end=snapshot.first[1:])
-        memory.fill(s.steps[:used], center=snapshot.center, planned=_hours_left(snapshot))
-        if request:
-            arrival = on_tick(max(snapshot.now, request.arrival))
-            memory.fill(
-                s.orders[count],
-                arrival=arrival,
-                given_since=arrival,
-                stage=IN_POOL,
-                held=False,
-                step=0,
-                first=used,
-                end=steps,
-            )
-            memory.fill(s.steps[used:steps], **step_columns(snapshot.shop, [request]))
+        linked = {"options": linking.options, "links": linking.links} if linking else {}
+        s = memory.allocate(shop, given + room, steps + room, now=now, results=self.results, **linked)
+        given_orders, given_steps = memory.cleared(s.orders[:given]), memory.cleared(s.steps[:steps])
+        self._write_snapshot(given_orders[:count], given_steps[:used])
+        self._write_lines(given_orders[count:], given_steps[used:])
+        if linking:
+            linking.write(given_orders, given_steps)
         most_effort = limits.OPERATIONS_PER_QUOTE // _FEWEST
         memory.fill(
             s.run[0],
             origin=now,
             until=on_tick(now + self.horizon),
             given=given,
-            request=count if request else state.NONE,
+            first_line=count,
+            first_line_step=used,
+            times_people=bool(self.lines and snapshot.shop.crews),
             first_awaited=0 if self.open_orders else count,
             future_stream=stream_seed(self.seed, "futures"),
             most_effort=most_effort,
@@ -217,3 +260,36 @@ class _Forecast:
             total_effort=self.effort,
         )
         return s
+
+    def _write_snapshot(self, orders: state.Records, steps: state.Records) -> None:
+        """Fill these cleared records with the snapshot's orders and steps."""
+        snapshot = self.snapshot
+        for column in ("arrival", "priority", "stage", "step", "worked"):
+            orders[column] = getattr(snapshot, column)
+        memory.fill(orders, given_since=snapshot.since, first=snapshot.first[:-1], end=snapshot.first[1:])
+        orders["held"] = snapshot.stuck
+        if snapshot.rush is not None:
+            orders["head_start"] = RUSH * snapshot.rush
+        memory.fill(
+            steps, center=snapshot.center, planned=self._planned, not_before=snapshot.dates_to_wait_for
+        )
+
+    def _write_lines(self, orders: state.Records, steps: state.Records) -> None:
+        """Fill these cleared records with the request's lines and their steps."""
+        first = len(self.snapshot.center)
+        for i, line in enumerate(self.lines):
+            arrival, end = on_tick(max(self.snapshot.now, line.arrival)), first + len(line.steps)
+            memory.fill(
+                orders[i],
+                arrival=arrival,
+                given_since=arrival,
+                stage=IN_POOL,
+                first=first,
+                end=end,
+                priority=line.priority,
+                takes_priority=isnan(line.priority),
+                head_start=RUSH * line.rush,
+                is_line=True,
+            )
+            first = end
+        memory.fill(steps, **step_columns(self.snapshot.shop, self.lines))

@@ -21,6 +21,8 @@ class Checkpoint(Struct, frozen=True, kw_only=True):
     admitted: int  # Those, and the orders from outside.
     review_at: float | None
     jobs: tuple[JobState, ...]
+    coming: tuple[Job, ...] = ()  # The rest of an order with components, some of which have been admitted.
+    last_calls: dict[str, float] = {}  # When each crew last took up work.
 
 
 def read_checkpoint(saved: dict[str, Any], shop: Shop) -> Checkpoint:

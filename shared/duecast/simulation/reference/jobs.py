@@ -3,12 +3,21 @@
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from duecast.shop.clock import to_hours
 from duecast.shop.jobs import Job
 from duecast.shop.rules import on_tick
-from duecast.shop.shop import Shop, WorkCenter
+from duecast.shop.shop import Material, Shop, WorkCenter
 from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING
 from duecast.simulation import draws
+
+# On a machine, a job is "attended" while it has one of a crew, "paused" until its center opens again,
+# "unstaffed" until a person is free to go on with it, and "running" when it needs nobody.
+Phase = Literal[
+    "entering", "pooled", "moving", "queued", "attended", "paused", "unstaffed", "running", "complete"
+]
+ON_A_MACHINE = ("attended", "paused", "unstaffed", "running")
 
 
 class Happening(NamedTuple):
@@ -25,17 +34,53 @@ class Happening(NamedTuple):
 class JobState(Struct, array_like=True):
     """A job inside the engine: where it is, and what it waits for."""
 
-    job: Job  # As it was admitted.
+    job: Job  # As it was admitted, but for the steps that ran at an alternative.
     number: int  # In order of arrival.
     key: int  # Of the draws for its delays, actual times and rework.
     centers: tuple[int, ...]
     planned: tuple[float, ...]
-    phase: Literal["entering", "pooled", "moving", "queued", "running", "complete"]
+    phase: Phase
     since: float  # As in a snapshot.
-    until: float  # The end of its entry, move or operation. In a queue, when it got there.
+    until: float  # The end of its entry, move, spell of work or pause. In a queue, when it got there.
     center: int  # Of its next operation.
     step: int = 0  # The first unfinished one.
     redo: int = 0  # How many of the steps before that one must first be done again.
+    attended: float = 0.0  # Hours of its operation that still need a person after `until`,
+    unattended: float = 0.0  # and those that follow them.
+    paused_at: float = 0.0
+
+    def options(self, shop: Shop) -> list[int]:
+        """The centers that can do its next operation, its own first. Rework is done where the step was."""
+        others = () if self.redo else self.job.steps[self.step].alternatives
+        return [self.center, *(shop.index[other.work_center] for other in others)]
+
+    def take_alternative(self, place: int, center: int) -> None:
+        """Have its current step done at the alternative in this place, which is at this center."""
+        steps, centers = list(self.job.steps), list(self.centers)
+        step = steps[self.step]
+        other = step.alternatives[place]
+        steps[self.step] = replace(step, work_center=other.work_center, hours=other.hours, alternatives=())
+        centers[self.step] = self.center = center
+        self.job = self.job._replace(steps=tuple(steps))
+        self.centers, self.planned = tuple(centers), self.job.planned
+
+    def wait_for_material(self, material: Material) -> None:
+        """Put off its current step until its date, or until its material comes if that is late."""
+        not_before = self.job.steps[self.step].not_before
+        if not_before is None:
+            return
+        date, key = to_hours(not_before), draws.subkey(self.key, self._slot(draws.MATERIAL))
+        if draws.uniform(key, draws.IS_LATE) < material.late_chance:
+            late = draws.lognormal(material.late.hours, material.late.spread, key, draws.HOW_LATE)
+            date = on_tick(date + on_tick(late))
+        self.until = max(self.until, date)
+
+    def hours_to_go(self, shop: Shop, now: float) -> float:
+        """The working hours that are left of its operation on a machine."""
+        hours = 0.0 if self.phase == "running" else self.attended + self.unattended
+        if self.phase in ("attended", "running"):
+            hours += shop.timetables[self.center].worked(now, self.until)
+        return hours
 
     @property
     def later(self) -> tuple[float, ...]:
@@ -53,7 +98,7 @@ class JobState(Struct, array_like=True):
         center = centers[self.center]
         return self._draw(self.hours(centers) * center.actual_ratio, center.actual_spread, draws.ACTUAL)
 
-    def move_on(self, centers: list[WorkCenter], now: float) -> None:
+    def move_on(self, centers: list[WorkCenter], material: Material, now: float) -> None:
         """After an operation: to rework, to the next step, or out of the shop."""
         if self.redo:
             self.redo -= 1
@@ -68,6 +113,8 @@ class JobState(Struct, array_like=True):
         self.phase, self.since, self.center = "moving", now, self.centers[self.step - self.redo]
         if (move := centers[self.center].move).hours:
             self.until = on_tick(now + self._draw(move.hours, move.spread, draws.MOVE))
+        if not self.redo:
+            self.wait_for_material(material)
 
     def _draw(self, mean: float, spread: float, draw: int) -> float:
         return on_tick(draws.lognormal(mean, spread, self.key, self._slot(draw)) if spread else mean)
@@ -83,6 +130,8 @@ class JobState(Struct, array_like=True):
         stage, worked = WAITING, 0.0
         if self.phase in ("entering", "pooled"):
             stage = IN_POOL
-        elif self.phase == "running" and not self.redo:
+        elif self.phase in ON_A_MACHINE and not self.redo:
             stage, worked = RUNNING, shop.timetables[self.center].worked(self.since, now)
+            if shop.work_centers[shop.names[self.center]].crew:  # It may have stood still in working hours.
+                worked = self.actual_hours(list(shop.work_centers.values())) - self.hours_to_go(shop, now)
         return self.job._replace(stage=stage, since=self.since, step=self.step, worked=worked)

@@ -12,27 +12,34 @@ from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Loads
 from duecast.simulation.records import PlayedOrders
 from duecast.simulation.reference.engine import ReferenceEngine
-from duecast.simulation.reference.jobs import Happening
+from duecast.simulation.reference.jobs import JobState
 
 
 class RecordingEngine(ReferenceEngine):
-    """Has the same `loads`, `completions`, `oldest_open` and `records` as `compiled.engine.FastTwin`."""
+    """Has the same `loads`, `completions`, `oldest_open` and `records` as `CompiledEngine`."""
 
     def __init__(
         self, shop: Shop, seed: int = 0, *, book: Sequence[Job] | None = None, loads: bool = False
     ) -> None:
-        super().__init__(shop, seed, book=book, listener=self._note)
-        self._reports_operations = False
+        super().__init__(shop, seed, book=book)
         self._orders: list[Job] = []
         self._promised: list[float | None] = []
         self._loads: list[np.ndarray] | None = [] if loads else None
-        self._times: dict[str, dict[str, float]] = {"released": {}, "completed": {}}
+        self._released: dict[int, float] = {}  # By number, as the lines of an order share its name.
+        self._completed: dict[int, float] = {}
         self._unreported: list[tuple[str, float]] = []
 
-    def _note(self, report: Happening) -> None:
-        self._times[report.kind][report.order] = report.time
-        if report.kind == "completed":
-            self._unreported.append((report.order, report.time))
+    def _release(self, state: JobState) -> None:
+        self._released[state.number] = self.now
+        super()._release(state)
+
+    def _complete(self, state: JobState) -> None:
+        self._completed[state.number] = self.now
+        self._orders[state.number] = self._orders[state.number]._replace(
+            steps=state.job.steps
+        )  # As they ran.
+        self._unreported.append((state.job.order, self.now))
+        super()._complete(state)
 
     def admit(self, promised: float | None = None) -> None:
         if new := self.pending:
@@ -56,8 +63,10 @@ class RecordingEngine(ReferenceEngine):
         """Every order that has been admitted."""
         orders, width = self._orders, 2 * len(self.shop.names)
         released, completed = (
-            [times.get(new.order, inf) for new in orders] for times in self._times.values()
+            [times.get(number, inf) for number in range(len(orders))]
+            for times in (self._released, self._completed)
         )
+        steps = step_columns(self.shop, orders)
         return PlayedOrders(
             number=np.arange(len(orders)),
             arrival=np.array([new.arrival for new in orders]),
@@ -66,6 +75,7 @@ class RecordingEngine(ReferenceEngine):
             released=np.array(released),
             completed=np.array(completed),
             first=np.array(list(accumulate((len(new.steps) for new in orders), initial=0))),
-            **step_columns(self.shop, orders),
+            center=steps["center"],
+            planned=steps["planned"],
             loads=None if self._loads is None else np.array(self._loads, np.float32).reshape(-1, width),
         )

@@ -43,6 +43,21 @@ def last_open(spells: Records, first: int, last: int, at: float) -> float:
 
 
 @inlined
+def next_close(spells: Records, first: int, last: int, at: float) -> float:
+    """When work that goes on at `at` must stop."""
+    return inf if first == last else spells[spell_from(spells, first, last, at)].end
+
+
+@compiled
+def working_clock(spells: Records, first: int, last: int, at: float) -> float:
+    """The working hours up to `at`, from some fixed time."""
+    if first == last:
+        return at
+    spell = spells[spell_from(spells, first, last, at)]
+    return spell.before + max(0.0, at - spell.start)
+
+
+@inlined
 def work_end(spells: Records, first: int, last: int, start: float, hours: float) -> float:
     """When so many working hours from `start` are over; infinite if the calendar ends first."""
     if first == last:

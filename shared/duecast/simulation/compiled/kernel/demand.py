@@ -1,11 +1,22 @@
 """New orders, drawn as in `simulation.arrivals`."""
 
-from math import log
+from math import inf, log
 
 from duecast.limits import STEP_HOURS
-from duecast.simulation.arrivals import ALLOWANCE, GAP, KIND, SIZE, STEPS
+from duecast.shop.rules import RUSH
+from duecast.simulation.arrivals import (
+    ALLOWANCE,
+    COMPONENTS,
+    GAP,
+    HAS_MATERIAL,
+    IS_RUSH,
+    KIND,
+    LEAD,
+    SIZE,
+    STEPS,
+)
 from duecast.simulation.compiled.kernel.calendars import work_end
-from duecast.simulation.compiled.kernel.compiling import inlined
+from duecast.simulation.compiled.kernel.compiling import compiled, inlined
 from duecast.simulation.compiled.kernel.draws import Key, lognormal, subkey, uniform
 from duecast.simulation.compiled.kernel.shared_rules import on_tick, rate_after
 from duecast.simulation.compiled.kernel.state import COMING, Record, Records, State
@@ -13,36 +24,70 @@ from duecast.simulation.compiled.kernel.state import COMING, Record, Records, St
 
 @inlined
 def draw_order(state: State) -> bool:
-    """Add the demand's next order to the known ones, and say whether there was room for it."""
+    """Add the demand's next order to the known ones, after its components. Say whether there was room."""
     run = state.run[0]
-    if run.known == len(state.orders) or run.steps_used + run.most_steps > len(state.steps):
+    if run.known + run.most_orders > len(state.orders) or run.steps_used + run.most_steps > len(state.steps):
         return False
-    order, number = state.orders[run.known], run.known - run.given
-    key = subkey(run.order_stream, number)
+    key = subkey(run.order_stream, run.known - run.given)
     rate = rate_after(run.last_arrival - run.rate_time, run.rate, run.long_run_rate, run.half_life)
     gap = on_tick(-log(uniform(key, GAP)) / rate)
     run.last_arrival = work_end(state.spells, run.first_spell, run.last_spell, run.last_arrival, gap)
-    if len(state.routings):
-        routing = _pick_routing(state.routings, uniform(key, KIND))
-        length = _draw_listed_steps(routing, state.routing_steps, state.steps, run.steps_used, key)
-        least, most = routing.least_allowance, routing.most_allowance
+    if run.routing_count:
+        _draw_listed_order(state, key)
     else:
         length = _draw_random_steps(run, state.centers, state.steps, key)
-        least, most = run.least_allowance, run.most_allowance
-    allowance = on_tick(least + (most - least) * uniform(key, ALLOWANCE))
-    order.arrival, order.phase = run.last_arrival, COMING
-    order.requested = order.promised = order.priority = on_tick(order.arrival + allowance)
-    order.draw_key = subkey(run.draw_stream, number)
-    order.first, order.end = run.steps_used, run.steps_used + length
-    run.steps_used += length
-    run.known += 1
+        _add_order(run, state.orders, state.steps, length, run.least_allowance, run.most_allowance, key)
     return True
 
 
 @inlined
-def _pick_routing(routings: Records, chance: float) -> Record:
-    """The first routing whose bound reaches `chance`."""
-    low, high = 0, len(routings) - 1
+def _add_order(
+    run: Record, orders: Records, steps: Records, length: int, least: float, most: float, key: Key
+) -> None:
+    """Add an order with so many steps, which have been written, and an allowance from `least` to `most`."""
+    order = orders[run.known]
+    allowance = on_tick(least + (most - least) * uniform(key, ALLOWANCE))
+    order.arrival, order.phase = run.last_arrival, COMING
+    order.requested = order.promised = order.priority = on_tick(order.arrival + allowance)
+    order.draw_key = subkey(run.draw_stream, run.known - run.given)
+    order.head_start = RUSH if run.rush_share > 0 and uniform(key, IS_RUSH) < run.rush_share else 0.0
+    order.first_link = order.end_link = order.missing = 0
+    order.is_line = order.lacks_only_those = False
+    order.first, order.end = run.steps_used, run.steps_used + length
+    for i in range(order.first, order.end):
+        steps[i].not_before, steps[i].first_option, steps[i].end_option = -inf, 0, 0
+    run.steps_used += length
+    run.known += 1
+
+
+@compiled
+def _draw_listed_order(state: State, key: Key) -> None:
+    """Add an order on one of the demand's routings, after its components."""
+    run = state.run[0]
+    whole = _pick_routing(state.routings, run.routing_count, uniform(key, KIND))
+    components = whole.end_component - whole.first_component
+    last = run.known + components
+    for i in range(components + 1):
+        routing, own_key = whole, key
+        if i < components:
+            routing, own_key = state.routings[whole.first_component + i], subkey(key, COMPONENTS - i)
+        order, link = state.orders[run.known], run.given_links + run.known - run.given
+        length = _draw_listed_steps(routing, state.routing_steps, state.steps, run.steps_used, own_key)
+        _add_order(
+            run, state.orders, state.steps, length, routing.least_allowance, routing.most_allowance, key
+        )
+        if routing.material_share > 0 and uniform(own_key, HAS_MATERIAL) < routing.material_share:
+            lead = routing.least_lead + (routing.most_lead - routing.least_lead) * uniform(own_key, LEAD)
+            state.steps[order.first].not_before = on_tick(order.arrival + on_tick(lead))
+        if i < components:
+            order.first_link, order.end_link, state.links[link] = link, link + 1, last
+    state.orders[last].missing = components
+
+
+@inlined
+def _pick_routing(routings: Records, count: int, chance: float) -> Record:
+    """The first of so many routings whose bound reaches `chance`."""
+    low, high = 0, count - 1
     while low < high:
         middle = (low + high) >> 1
         if routings[middle].bound < chance:

@@ -9,6 +9,8 @@ import numba
 from duecast.simulation.compiled.kernel import (
     calendars,
     compiling,
+    coupling,
+    crews,
     demand,
     draws,
     floor,
@@ -18,6 +20,7 @@ from duecast.simulation.compiled.kernel import (
     queues,
     shared_rules,
     state,
+    supplies,
 )
 from duecast.simulation.compiled.kernel.floor import advance
 from duecast.simulation.compiled.kernel.futures import play_futures
@@ -26,6 +29,8 @@ from duecast.simulation.compiled.kernel.state import PLAY, State
 COMPILED_MODULES = (
     calendars,
     compiling,
+    coupling,
+    crews,
     demand,
     draws,
     floor,
@@ -35,6 +40,7 @@ COMPILED_MODULES = (
     queues,
     shared_rules,
     state,
+    supplies,
 )
 
 

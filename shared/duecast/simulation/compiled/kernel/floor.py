@@ -5,21 +5,31 @@ from math import inf
 from duecast.shop.rules import ROUNDING
 from duecast.simulation.compiled.kernel.calendars import next_open, work_end
 from duecast.simulation.compiled.kernel.compiling import compiled, inlined
+from duecast.simulation.compiled.kernel.coupling import put_most_urgent_last, take_first_option
+from duecast.simulation.compiled.kernel.crews import (
+    attend,
+    carry_on,
+    change_capacity,
+    send_crews,
+    time_waits_for_people,
+)
 from duecast.simulation.compiled.kernel.demand import draw_order
 from duecast.simulation.compiled.kernel.draws import current_slot, lognormal, uniform
-from duecast.simulation.compiled.kernel.heaps import heap_of, least_key, pop, push
+from duecast.simulation.compiled.kernel.heaps import heap_of, least_key, pop, push, remove
 from duecast.simulation.compiled.kernel.pool import join_pool, pull, remove_load, review, set_load_shares
 from duecast.simulation.compiled.kernel.queues import (
     ask_to_choose,
     current_step,
+    has_room,
     join_queue,
+    most_urgent_place,
     planned_hours,
-    take_most_urgent,
 )
 from duecast.simulation.compiled.kernel.shared_rules import on_tick
 from duecast.simulation.compiled.kernel.state import (
     AGENDA,
     ARRIVAL,
+    ATTENDED,
     COMPLETE,
     CONTINUOUS,
     ENDED,
@@ -27,6 +37,7 @@ from duecast.simulation.compiled.kernel.state import (
     EXHAUSTED,
     FULL,
     MOVING,
+    NONE,
     QUEUE,
     REACHED,
     STARTERS,
@@ -34,6 +45,7 @@ from duecast.simulation.compiled.kernel.state import (
     Record,
     State,
 )
+from duecast.simulation.compiled.kernel.supplies import deliver_component, wait_for_material
 from duecast.simulation.draws import ACTUAL, ENTRY, MOVE, REWORK
 
 _TESTS_PER_OPERATION = 2  # This many tests for release are as much effort as one operation.
@@ -44,11 +56,15 @@ def advance(state: State) -> int:
     """Play up to and including `run.until`, and say why it stopped. It can go on from any stop."""
     run = state.run[0]
     while True:
-        # One instant: completions, then arrivals, then release, then machines choose.
+        # One instant: changes of capacity, completions, arrivals, release, and then machines choose.
+        if run.change_at <= run.now:
+            change_capacity(state)
         while least_key(state, AGENDA) <= run.now:
             due = pop(state, AGENDA)
             if due < 0:
                 _begin_shift(state, _shift_center(due))
+            elif state.orders[due].phase >= ATTENDED:
+                carry_on(state, due)
             else:
                 _move_on(state, due)
         if run.awaited == 0:
@@ -63,10 +79,16 @@ def advance(state: State) -> int:
             continue
         if run.review_at <= run.now:
             review(state)
+        if run.crews_called:
+            send_crews(state)
         while run.choosers:
+            if state.centers[state.centers[run.choosers - 1].chooser].coupled:
+                put_most_urgent_last(state)
             run.choosers -= 1
             _choose(state, state.centers[run.choosers].chooser)
-        time = min(least_key(state, AGENDA), arrival, run.review_at)
+        time = min(least_key(state, AGENDA), arrival, run.review_at, run.change_at)
+        if run.times_people:
+            time_waits_for_people(state, min(time, run.until))
         if time > run.until or time == inf:
             if run.until < inf:
                 run.now = run.until
@@ -111,6 +133,8 @@ def _move_on(state: State, o: int) -> None:
         return
     if order.until > state.run[0].now:
         push(state, AGENDA, order.until, o)
+    elif order.missing:
+        order.lacks_only_those = True
     elif order.phase == ENTERING:
         join_pool(state, o)
     else:
@@ -132,7 +156,9 @@ def _arrive(state: State) -> None:
         state.centers[state.steps[i].center].pool_load += state.steps[i].share
     delay = lognormal(run.entry_hours, run.entry_sigma, order.draw_key, ENTRY)
     order.until = on_tick(run.now + on_tick(delay))
-    if order.until > run.now:
+    if state.steps[order.at].not_before > -inf:
+        wait_for_material(run, order, state.steps[order.at].not_before, 0.0, state.results.step_times)
+    if order.until > run.now or order.missing:
         push(state, AGENDA, order.until, o)
     else:
         join_pool(state, o)
@@ -152,34 +178,50 @@ def _record_loads(state: State, o: int) -> None:
 def _choose(state: State, c: int) -> None:
     """Start the most urgent work on the free machines of center `c`. If it is closed, wait for its shift."""
     now, center, queue = state.run[0].now, state.centers[c], state.heaps[heap_of(QUEUE, c)]
+    ranks_again = False
     if queue.length or state.heaps[heap_of(STARTERS, c)].length:
         opens = next_open(state.spells, center.first_spell, center.last_spell, now)
         if opens == now:
-            while center.free > 0 and (queue.length > 0 or pull(state, c)):
-                _start(state, take_most_urgent(state, c), c)
+            while (
+                not ranks_again and has_room(state.centers, center) and (queue.length > 0 or pull(state, c))
+            ):
+                _start(state, remove(queue, state.entries, most_urgent_place(state, c)))
+                ranks_again = center.coupled  # The next most urgent operation may wait elsewhere.
         elif not center.awaits_shift:
             center.awaits_shift = True
             push(state, AGENDA, opens, _shift_entry(c))
     center.must_choose = False
+    if ranks_again:
+        ask_to_choose(state, c)
 
 
 @inlined
-def _start(state: State, o: int, c: int) -> None:
-    """Put order `o` on a machine of center `c`, and its end on the agenda."""
-    run, order, center = state.run[0], state.orders[o], state.centers[c]
+def _start(state: State, o: int) -> None:
+    """Put order `o` on a machine, and on the agenda the time when it ends or its person leaves."""
+    run, order = state.run[0], state.orders[o]
+    step = state.steps[current_step(order)]
+    if step.end_option and not order.redo:
+        take_first_option(state, o)
+    center = state.centers[step.center]
     mean = planned_hours(state.centers, state.steps, order) * center.actual_ratio
     hours = on_tick(lognormal(mean, center.actual_sigma, order.draw_key, current_slot(order) + ACTUAL))
-    end = work_end(state.spells, center.first_spell, center.last_spell, run.now, hours)
     if not order.redo:
         order.since = run.now
-        if o == run.request:
-            times = state.results.step_times[run.future, order.at - order.first]
-            times.ready, times.start, times.end = order.until, run.now, end
-    order.phase, order.until = WORKING, end
+        if order.is_line:
+            times = state.results.step_times[run.future, order.at - run.first_line_step]
+            times.ready, times.start, times.hours = order.until, run.now, hours
+    if center.crew == NONE:
+        order.phase = WORKING
+        order.until = work_end(state.spells, center.first_spell, center.last_spell, run.now, hours)
+    else:
+        order.hours, order.attended = hours, on_tick(hours * center.attended)
+        order.unattended = on_tick(hours - order.attended)
+        state.centers[center.crew].last_call = run.now
+        attend(state.spells, center, state.centers[center.crew], order, run.now)
     center.free -= 1
     center.started_hours += hours
     run.effort += 1
-    push(state, AGENDA, end, o)
+    push(state, AGENDA, order.until, o)
 
 
 @inlined
@@ -195,6 +237,8 @@ def _finish(state: State, o: int) -> None:
     if order.redo:
         order.redo -= 1
     else:
+        if order.is_line:
+            state.results.step_times[run.future, order.at - run.first_line_step].end = run.now
         remove_load(state, step)
         chance = center.rework_chance
         if chance > 0 and uniform(order.draw_key, current_slot(order) + REWORK) < chance:
@@ -209,11 +253,14 @@ def _finish(state: State, o: int) -> None:
 @inlined
 def _start_move(state: State, order: Record) -> None:
     """Send the order on its way to the center of its current step."""
-    now, center = state.run[0].now, state.centers[state.steps[current_step(order)].center]
-    order.phase, order.since = MOVING, now
+    run, step = state.run[0], state.steps[current_step(order)]
+    center = state.centers[step.center]
+    order.phase, order.since = MOVING, run.now
     if center.move_hours:
         delay = lognormal(center.move_hours, center.move_sigma, order.draw_key, current_slot(order) + MOVE)
-        order.until = on_tick(now + on_tick(delay))
+        order.until = on_tick(run.now + on_tick(delay))
+    if step.not_before > -inf and not order.redo:
+        wait_for_material(run, order, step.not_before, 0.0, state.results.step_times)
 
 
 @inlined
@@ -225,3 +272,5 @@ def _complete(state: State, o: int) -> None:
     run.completed += 1
     if run.first_awaited <= o < run.given:
         run.awaited -= 1
+    if order.end_link:
+        deliver_component(state, order)

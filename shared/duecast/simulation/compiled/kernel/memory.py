@@ -8,8 +8,10 @@ import numpy as np
 
 from duecast.shop import rules
 from duecast.shop.calendar import Timetable
+from duecast.shop.capacity import Levels
+from duecast.shop.capacity_steps import crew_steps, machine_steps
 from duecast.shop.shop import Shop
-from duecast.simulation.arrivals import routing_bounds
+from duecast.simulation.arrivals import allowance_of, routing_bounds
 from duecast.simulation.compiled.kernel import state
 from duecast.simulation.compiled.kernel.heaps import FIRST_ROOM
 from duecast.simulation.compiled.kernel.state import Records, Results, State
@@ -18,6 +20,7 @@ from duecast.simulation.draws import sigma_of
 YEAR = 365 * 24.0
 UNBOUNDED = 2**62
 _NO_LOADS = np.empty((0, 0), np.float32)
+_NO_OPTIONS, _NO_LINKS = np.empty(0, state.OPTION), np.empty(0, np.int64)
 
 
 class Tables(NamedTuple):
@@ -25,6 +28,7 @@ class Tables(NamedTuple):
 
     run: Records
     centers: Records
+    changes: Records
     spells: Records
     routings: Records
     routing_steps: Records
@@ -52,18 +56,49 @@ def tables(shop: Shop, since: float, until: float) -> Tables:
 def _tables(key: _ShopKey, first_year: int, last_year: int) -> Tables:
     shop = key.shop
     spells = [np.empty(0, state.SPELL)]
-    spans: dict[str | None, tuple[int, int]] = {None: (0, 0)}  # Each calendar's first and last spell.
-    for name in {center.calendar for center in shop.work_centers.values()} | {shop.demand.calendar}:
-        if name is not None:
+    arrivals = shop.timetable(shop.demand.calendar)
+    spans: dict[Timetable, tuple[int, int]] = {}  # Each one's first and last spell.
+    for timetable in {*shop.timetables, arrivals}:
+        spans[timetable] = (0, 0)
+        if not timetable.always_open:
             first = sum(map(len, spells))
-            spells.append(_spells(shop.timetable(name), first_year, last_year))
-            spans[name] = (first, first + len(spells[-1]) - 1)
-    run = _run(shop)
-    run["first_spell"], run["last_spell"] = spans[shop.demand.calendar]
-    centers = _centers(shop)
-    for record, center in zip(centers, shop.work_centers.values(), strict=False):
-        record["first_spell"], record["last_spell"] = spans[center.calendar]
-    return Tables(run, centers, np.concatenate(spells, dtype=state.SPELL), *_routings(shop))
+            spells.append(_spells(timetable, first_year, last_year))
+            spans[timetable] = (first, first + len(spells[-1]) - 1)
+    run, centers = _run(shop), _centers(shop)
+    run["first_spell"], run["last_spell"] = spans[arrivals]
+    for record, timetable in zip(centers, shop.timetables, strict=False):
+        record["first_spell"], record["last_spell"] = spans[timetable]
+    changes = _changes(shop, first_year * YEAR, last_year * YEAR)
+    if len(changes):
+        run["change_at"] = -inf
+        changed = changes["center"][:-1]
+        centers["coupled"][changed] |= centers["outside"][
+            changed
+        ]  # With few machines it must rank its queue.
+    return Tables(run, centers, changes, np.concatenate(spells, dtype=state.SPELL), *_routings(shop))
+
+
+def _changes(shop: Shop, since: float, until: float) -> Records:
+    """The machines and people over time of the centers and crews whose number varies."""
+    named = {change.work_center for change in shop.changes if change.machines is not None}
+    varying = {i: machine_steps(shop, name) for i, name in enumerate(shop.names) if name in named}
+    for i, name in enumerate(shop.crews, len(shop.names) + 1):
+        varying[i] = crew_steps(shop, name, since, until)
+    parts = [_levels(row, levels) for row, levels in varying.items() if len(levels) > 1]
+    if not parts:
+        return np.empty(0, state.CHANGE)
+    changes = np.concatenate([*parts, _levels(state.NONE, [(inf, 0)])], dtype=state.CHANGE)
+    return changes[changes["time"].argsort(kind="stable")]
+
+
+def _levels(row: int, levels: Levels) -> Records:
+    """The changes of the center or crew in this row."""
+    times, counts = np.array(levels, np.float64).T
+    records = np.empty(len(times), state.CHANGE)
+    absent_at = np.minimum.accumulate(np.where(counts == 0, times, inf)[::-1])[::-1]
+    fill(records, time=times, until=[*times[1:], inf], center=row, absent_at=absent_at)
+    records["count"] = np.minimum(counts, UNBOUNDED)
+    return records
 
 
 @lru_cache(maxsize=64)
@@ -105,10 +140,18 @@ def _run(shop: Shop) -> Records:
         endless=demand.rate > 0,
         least_allowance=demand.allowance[0],
         most_allowance=demand.allowance[1],
-        most_steps=max((len(routing.hours) for routing in demand.routings), default=0),
+        most_steps=max(
+            (sum(len(part.hours) for part in (r, *r.components)) for r in demand.routings), default=0
+        ),
+        most_orders=1 + max((len(routing.components) for routing in demand.routings), default=0),
+        routing_count=len(demand.routings),
+        rush_share=demand.rush_share,
+        late_chance=shop.material.late_chance,
+        late_hours=shop.material.late.hours,
+        late_sigma=sigma_of(shop.material.late.spread),
+        change_at=inf,
         review_at=inf,
         awaited=-1,
-        request=state.NONE,
         most_effort=UNBOUNDED,
     )
     if random := demand.random_routings:
@@ -118,10 +161,16 @@ def _run(shop: Shop) -> Records:
 
 
 def _centers(shop: Shop) -> Records:
-    """The idle centers, without their calendars, and then the gate of the total load."""
+    """The idle centers, without their calendars, then the gate of the total load, and then the crews."""
     gates, norms = rules.gates(shop)
-    records = np.zeros(len(norms), state.CENTER)
-    fill(records, norm=norms, gate=[*gates, len(gates)], undrawn=range(len(norms)))
+    records = np.zeros(len(norms) + len(shop.crews), state.CENTER)
+    fill(records[: len(norms)], norm=norms, gate=[*gates, len(gates)], undrawn=range(len(norms)))
+    fill(records, crew=state.NONE, next_center=state.NONE, absent_at=inf, last_call=-inf)
+    for row, (name, crew) in enumerate(shop.crews.items(), len(norms)):
+        served = [i for i, center in enumerate(shop.work_centers.values()) if center.crew == name]
+        fill(records[row], machines=crew.size, free=crew.size)
+        records["next_center"][[row, *served]] = [*served, state.NONE]
+        records["crew"][served], records["coupled"][served] = row, True
     for record, center in zip(records, shop.work_centers.values(), strict=False):
         machines = UNBOUNDED if center.machines == "unlimited" else center.machines
         fill(
@@ -135,19 +184,32 @@ def _centers(shop: Shop) -> Records:
             move_sigma=sigma_of(center.move.spread),
             rework_chance=center.rework_chance,
             rework_ratio=center.rework_ratio,
+            attended=center.attended,
         )
     return records
 
 
 def _routings(shop: Shop) -> tuple[Records, Records]:
-    """The demand's routings, and their steps."""
-    routings = shop.demand.routings
+    """The demand's routings, then those of their components, and the steps of all."""
+    drawn = shop.demand.routings
+    components = [(component, whole) for whole in drawn for component in whole.components]
+    routings = [*drawn, *(component for component, _ in components)]
     records = np.zeros(len(routings), state.ROUTING)
+    counts = np.array([len(routing.components) for routing in drawn], np.int64)
+    ends = len(drawn) + counts.cumsum()
+    fill(
+        records[: len(drawn)],
+        bound=routing_bounds(shop.demand),
+        first_component=ends - counts,
+        end_component=ends,
+    )
     lengths = np.array([len(routing.hours) for routing in routings], np.int64)
-    allowances = [routing.allowance or shop.demand.allowance for routing in routings]
+    allowances = [allowance_of(shop.demand, *pair) for pair in (*zip(drawn, drawn, strict=True), *components)]
     fill(
         records,
-        bound=routing_bounds(shop.demand),
+        material_share=[routing.material_share for routing in routings],
+        least_lead=[routing.material_lead[0] for routing in routings],
+        most_lead=[routing.material_lead[1] for routing in routings],
         size_sigma=[sigma_of(routing.size_spread) for routing in routings],
         step_sigma=[sigma_of(routing.step_spread) for routing in routings],
         least_allowance=[least for least, _ in allowances],
@@ -167,6 +229,12 @@ def copy_into(target: Records, source: Records) -> Records:
     return target
 
 
+def cleared(records: Records) -> Records:
+    """The records, with every field set to 0."""
+    records.view(np.uint8).fill(0)
+    return records
+
+
 def allocate_results(futures: int, steps: int, gates: int, others: int) -> Results:
     """Room for what futures say of a request with so many steps, and of so many other orders."""
     return Results(
@@ -180,22 +248,48 @@ def allocate_results(futures: int, steps: int, gates: int, others: int) -> Resul
 _NO_RESULTS = allocate_results(futures=0, steps=0, gates=0, others=0)
 
 
-def allocate(shop: Tables, orders: int, steps: int) -> State:
-    """An empty shop with room for this many orders and steps. Memory that is never touched costs nothing."""
+def allocate(
+    shop: Tables,
+    orders: int,
+    steps: int,
+    *,
+    now: float = -inf,
+    options: Records = _NO_OPTIONS,
+    links: Records = _NO_LINKS,
+    results: Results = _NO_RESULTS,
+) -> State:
+    """An empty shop at `now`, with room for this many orders and steps, which have these options and links.
+
+    Memory that is never touched costs nothing.
+    """
     heaps = state.SHOP_HEAPS + state.HEAPS_PER_CENTER * len(shop.centers)
-    # Queues and gates hold each step at most once. The other heaps hold each order five times in all.
-    # A heap doubles its room as it grows, so all the rows that it ever takes are under four times its peak.
-    entries = 4 * (2 * steps + 5 * orders + len(shop.centers)) + FIRST_ROOM * heaps
+    # Queues, crews and gates hold each step or option at most once. The other heaps hold each order five
+    # times in all. A heap doubles its room as it grows, so all its rows are under four times its peak.
+    entries = 4 * (3 * steps + len(options) + 5 * orders + len(shop.centers)) + FIRST_ROOM * heaps
+    run = copy_into(np.empty(1, state.RUN), shop.run)
+    centers = copy_into(np.empty(len(shop.centers), state.CENTER), shop.centers)
+    if len(options):
+        centers["coupled"][options["center"]] = True
+    if len(links):
+        run["given_links"] = len(links)
+    if len(shop.routings):  # Any order that is drawn may be a component.
+        links = copy_into(np.empty(len(links) + orders, np.int64), links)
+    changes = shop.changes
+    if len(changes):
+        changes = changes[changes["until"] > now]
     return State(
-        run=copy_into(np.empty(1, state.RUN), shop.run),
-        centers=copy_into(np.empty(len(shop.centers), state.CENTER), shop.centers),
+        run=run,
+        centers=centers,
         orders=np.empty(orders, state.ORDER),
         steps=np.empty(steps, state.STEP),
+        options=options,
+        links=links,
+        changes=changes,
         heaps=np.zeros(heaps, state.HEAP),
         entries=np.empty(entries, state.ENTRY),
         spells=shop.spells,
         routings=shop.routings,
         routing_steps=shop.routing_steps,
         loads=_NO_LOADS,
-        results=_NO_RESULTS,
+        results=results,
     )

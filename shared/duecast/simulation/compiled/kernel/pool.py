@@ -82,7 +82,7 @@ def _wait_in_pool(state: State, o: int) -> None:
     run, order = state.run[0], state.orders[o]
     step = state.steps[order.at]
     order.phase, order.blocker = POOLED, NONE
-    order.standing = standing(run, state.steps, order, step.planned, order.arrival)
+    order.standing = standing(run, state.steps, order, step.planned, order.arrival) - order.head_start
     _set_needs(state.centers, state.steps, order)
     order.rescue = _rescue_time(run, state.centers, state.steps, order)
     run.pooled += 1
@@ -210,18 +210,18 @@ def _release_or_block(state: State, o: int) -> None:
         _release(state, o)
     else:
         push(state, heap_of(BLOCKED, blocker), need, o)
+        if order.is_line:
+            charge_blocker(run, state.results.blocked, order)
         order.blocker = blocker
         run.tests += 1
-        if o == run.request:
-            note_blocker(run, state.results.blocked, blocker)
 
 
 @compiled
-def note_blocker(run: Record, blocked: Records, blocker: int) -> None:
-    """Charge the request's wait so far to the gate that blocked it, and note the one that does now."""
-    if run.blocker != NONE:
-        blocked[run.future, run.blocker] += run.now - run.blocked_since
-    run.blocker, run.blocked_since = blocker, run.now
+def charge_blocker(run: Record, blocked: Records, line: Record) -> None:
+    """Charge a line's wait in the pool so far to the gate that last blocked it."""
+    if line.blocker != NONE:
+        blocked[run.future, line.blocker] += run.now - line.blocked_since
+    line.blocked_since = run.now
 
 
 @compiled
@@ -244,7 +244,7 @@ def _release(state: State, o: int) -> None:
     """Send order `o` to the shop floor."""
     run, order = state.run[0], state.orders[o]
     order.released = order.since = order.until = run.now
-    if o == run.request:
-        note_blocker(run, state.results.blocked, NONE)
+    if order.is_line:
+        charge_blocker(run, state.results.blocked, order)
     book_load(state.centers, state.steps, order)
     join_queue(state, o)

@@ -3,12 +3,13 @@
 from math import inf
 
 from duecast.simulation.compiled.kernel.compiling import compiled, inlined
-from duecast.simulation.compiled.kernel.heaps import heap_of, precedes, push, remove
+from duecast.simulation.compiled.kernel.heaps import heap_of, precedes, push
 from duecast.simulation.compiled.kernel.shared_rules import on_tick
 from duecast.simulation.compiled.kernel.state import (
     EDD,
     FCFS,
     MODD,
+    NONE,
     QUEUE,
     QUEUED,
     SLACK_SPT,
@@ -18,7 +19,7 @@ from duecast.simulation.compiled.kernel.state import (
     State,
 )
 
-_RANKED_PER_OPERATION = 32  # Ranking this many waiting orders is as much effort as one operation.
+RANKED_PER_OPERATION = 32  # Ranking this many waiting orders is as much effort as one operation.
 
 
 @inlined
@@ -64,12 +65,22 @@ def moves_with_time(run: Record) -> bool:
 
 
 @inlined
-def _urgency(run: Record, standing: float, hours: float) -> float:
-    """An operation's urgency now, under a rule that moves with time. The least goes first."""
+def urgency(run: Record, entry: Record, centers: Records, orders: Records, steps: Records) -> float:
+    """The urgency now of an entry in a queue. The least goes first."""
+    if not moves_with_time(run):
+        return entry.key
+    order = orders[entry.order]
+    hours = planned_hours(centers, steps, order)
     if run.dispatch == MODD:  # By due date, but shortest first among those that are behind.
-        return max(standing, on_tick(run.now + hours))
+        return max(entry.key, on_tick(run.now + hours)) - order.head_start
     # SLACK_SPT: shortest first, where half the slack is worth half the length.
-    return hours * max(run.allowance, on_tick(standing - run.now))
+    return hours * max(run.allowance, on_tick(entry.key - run.now)) - order.head_start
+
+
+@inlined
+def has_room(centers: Records, center: Record) -> bool:
+    """Whether the center has a free machine, and a free person if it needs one."""
+    return center.free > 0 and (center.crew == NONE or centers[center.crew].free > 0)
 
 
 @inlined
@@ -84,23 +95,30 @@ def ask_to_choose(state: State, c: int) -> None:
 
 @inlined
 def join_queue(state: State, o: int) -> None:
-    """Put order `o` in the queue for its current step."""
-    order = state.orders[o]
-    c = state.steps[current_step(order)].center
+    """Put order `o` in the queue for its current step, and in those of that step's alternatives."""
+    run, order = state.run[0], state.orders[o]
+    step = state.steps[current_step(order)]
     order.phase = QUEUED
-    hours = planned_hours(state.centers, state.steps, order)
-    push(state, heap_of(QUEUE, c), standing(state.run[0], state.steps, order, hours, order.until), o)
-    ask_to_choose(state, c)
+    key = standing(run, state.steps, order, planned_hours(state.centers, state.steps, order), order.until)
+    if not moves_with_time(run):  # Else `urgency` takes it off.
+        key -= order.head_start
+    c, option = step.center, step.first_option
+    while True:
+        push(state, heap_of(QUEUE, c), key, o)
+        ask_to_choose(state, c)
+        option += 1
+        if option >= step.end_option or order.redo:  # Rework is done where the step was.
+            return
+        c = state.options[option].center
 
 
 @inlined
-def take_most_urgent(state: State, c: int) -> int:
-    """Take the most urgent order out of the queue of center `c`, which must have one."""
-    run, queue = state.run[0], state.heaps[heap_of(QUEUE, c)]
-    place = 0
-    if moves_with_time(run) and queue.length > 1 and not state.centers[c].outside:
-        place = _most_urgent_now(run, queue, state.entries, state.centers, state.orders, state.steps)
-    return remove(queue, state.entries, place)
+def most_urgent_place(state: State, c: int) -> int:
+    """The place of the most urgent order in the queue of center `c`, which must have one."""
+    run, center, queue = state.run[0], state.centers[c], state.heaps[heap_of(QUEUE, c)]
+    if moves_with_time(run) and queue.length > 1 and (center.coupled or not center.outside):
+        return _most_urgent_now(run, queue, state.entries, state.centers, state.orders, state.steps)
+    return 0
 
 
 @compiled
@@ -111,8 +129,8 @@ def _most_urgent_now(
     best, best_urgency, best_order = 0, inf, 0
     for place in range(queue.length):
         entry = entries[queue.start + place]
-        urgency = _urgency(run, entry.key, planned_hours(centers, steps, orders[entry.order]))
-        if precedes(urgency, entry.order, best_urgency, best_order):
-            best, best_urgency, best_order = place, urgency, entry.order
-    run.effort += queue.length // _RANKED_PER_OPERATION
+        its_urgency = urgency(run, entry, centers, orders, steps)
+        if precedes(its_urgency, entry.order, best_urgency, best_order):
+            best, best_urgency, best_order = place, its_urgency, entry.order
+    run.effort += queue.length // RANKED_PER_OPERATION
     return best

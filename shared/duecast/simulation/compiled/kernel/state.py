@@ -12,6 +12,7 @@ Records = Any  # A structured array.
 Record = Any  # One row of it. Setting a field writes to the array.
 
 FLOAT, INT, FLAG = np.float64, np.int64, np.bool_
+SHORT = np.int32  # For rows that few records use, so that the common ones stay small.
 KEY = np.uint64  # The address of random draws: see `simulation.draws`.
 NONE = -1  # In place of a row.
 
@@ -22,12 +23,14 @@ EDD, ODD, MODD, FCFS, SPT, SLACK_SPT = range(len(DISPATCH_RULES))
 
 # An order's phase.
 COMING = 0  # It has not arrived, or it is held.
-ENTERING = 1  # It has arrived, and is on its way to the pool.
+ENTERING = 1  # It has arrived, and is on its way to the pool, or waits for material or components first.
 POOLED = 2  # It waits for release.
-MOVING = 3  # It is on its way to a center.
+MOVING = 3  # It is on its way to a center, or waits for material first.
 QUEUED = 4  # It waits for a machine.
-WORKING = 5  # It is on a machine.
+WORKING = 5  # It is on a machine, and needs nobody from a crew.
 COMPLETE = 6
+ATTENDED = 7  # It is on a machine, and has a person from the center's crew.
+PAUSED = 8  # It is on a machine, and waits for the center to open or for a person.
 
 # What Python asks for.
 PLAY = 0  # Go on until `run.until`.
@@ -46,7 +49,7 @@ CANDIDATES = 1  # Orders that the next review tests, by standing.
 RESCUES = 2  # Orders in the pool, by the time from which they are released whatever the loads.
 SHOP_HEAPS = 3
 # Each center's heaps, which follow. `heaps.heap_of` gives their rows.
-QUEUE = 0  # Orders that wait for a machine, by standing.
+QUEUE = 0  # Orders that wait for a machine, by standing. A crew's: paused ones, by when they stopped.
 BLOCKED = 1  # Orders that this gate keeps in the pool, by the load that they need at it.
 STARTERS = 2  # Under LUMS COR, orders in the pool whose first step is here, by standing.
 HEAPS_PER_CENTER = 3
@@ -70,6 +73,9 @@ RUN = _record(
     stretch=FLOAT,  # Under "slack_spt": hours allowed for each hour of work that is left.
     entry_hours=FLOAT,  # The mean delay from arrival to the pool,
     entry_sigma=FLOAT,  # and its sigma.
+    late_chance=FLOAT,  # That material misses its date,
+    late_hours=FLOAT,  # by this much on average,
+    late_sigma=FLOAT,  # with this sigma.
     # The demand.
     endless=FLAG,  # Whether new orders are drawn.
     rate=FLOAT,  # Orders per working hour,
@@ -81,7 +87,10 @@ RUN = _record(
     least_allowance=FLOAT,  # With random routings: the shortest time from arrival to the requested date,
     most_allowance=FLOAT,  # and the longest.
     least_steps=INT,  # The shortest random routing.
-    most_steps=INT,  # The longest routing, random or not.
+    most_steps=INT,  # The longest routing, random or not, with its components.
+    most_orders=INT,  # That arrive together: an order and its components.
+    routing_count=INT,  # The first rows of `routings` are drawn from. Those of components follow.
+    rush_share=FLOAT,  # The chance that an arrival is rushed.
     phases=INT,  # A random step's time is the sum of this many exponential times,
     phase_hours=FLOAT,  # each with this mean,
     longest=FLOAT,  # and is drawn again if it exceeds this.
@@ -94,6 +103,9 @@ RUN = _record(
     # Where the run stands.
     now=FLOAT,  # The clock.
     review_at=FLOAT,  # The next review of the pool; infinite if none is due.
+    change_at=FLOAT,  # The next change of capacity; infinite if none is left,
+    change=INT,  # and its row in `changes`.
+    crews_called=FLAG,  # Whether a crew must look for work at the end of this instant.
     last_arrival=FLOAT,  # Of the newest known order.
     known=INT,  # Rows of `orders` in use.
     arrived=INT,  # Of those, the ones that have arrived,
@@ -106,11 +118,12 @@ RUN = _record(
     # Futures.
     origin=FLOAT,  # The snapshot's time.
     given=INT,  # The first rows of `orders`, which are the snapshot's and the request's.
-    request=INT,  # The request's row, or NONE.
+    given_links=INT,  # The first rows of `links`, which are theirs.
+    first_line=INT,  # The request's lines are `orders[first_line:given]`,
+    first_line_step=INT,  # and their steps begin at this row.
+    times_people=FLAG,  # Whether to add up how long those lines wait for a person.
     first_awaited=INT,  # A future waits for the given orders from this row on.
     awaited=INT,  # How many of them are still open; negative in a run that waits for none.
-    blocker=INT,  # The gate that keeps the request in the pool, or NONE,
-    blocked_since=FLOAT,  # and since when.
     future=INT,  # The number of the one being played.
     future_stride=INT,  # This thread plays every so-many-th.
     future_stream=KEY,  # Gives each future its own streams.
@@ -125,7 +138,7 @@ RUN = _record(
 
 CENTER = _record(
     # Its settings.
-    machines=INT,  # A huge number at an outside process.
+    machines=INT,  # Those that it has now: a huge number at an outside process. A crew's are its people.
     outside=FLAG,  # Whether it takes every order at once.
     first_spell=INT,  # Its calendar is `spells[first_spell:last_spell]`.
     last_spell=INT,
@@ -136,13 +149,20 @@ CENTER = _record(
     rework_chance=FLOAT,  # That a step here fails, and is done again with the one before it.
     rework_ratio=FLOAT,  # The time of that rework over the planned time.
     gate=INT,  # The row at which its load is held against a norm: its own, or the total load's.
+    crew=INT,  # The row of its crew, or NONE.
+    attended=FLOAT,  # The first share of an operation, which needs one of that crew.
+    next_center=INT,  # The crew's next center, or NONE. In a crew's row: its first.
+    coupled=FLAG,  # Whether a start here may depend on other centers, through a crew or alternatives.
+    # As a crew.
+    absent_at=FLOAT,  # When it next has nobody; infinite for never.
+    last_call=FLOAT,  # When one of it last took up work, or all went away.
     # As a gate.
     norm=FLOAT,  # Infinite if it has none.
     booked=FLOAT,  # The released load that counts against the norm.
     need=FLOAT,  # Working space for adding up one order's load.
     # Where it stands.
-    free=INT,  # Idle machines; negative if a snapshot runs more orders than there are machines.
-    must_choose=FLAG,  # Whether it is among the `run.choosers`.
+    free=INT,  # Idle machines; negative if more orders are running than there are machines.
+    must_choose=FLAG,  # Whether it is among the `run.choosers`. Of a crew: whether it has been called.
     awaits_shift=FLAG,  # Whether the start of its next shift is on the agenda.
     pool_load=FLOAT,  # Of orders that are not yet released.
     shop_load=FLOAT,  # Of released orders.
@@ -162,23 +182,37 @@ ORDER = _record(
     first=INT,  # Its routing is `steps[first:end]`.
     end=INT,
     draw_key=KEY,  # Gives its delays, actual times and rework.
+    head_start=FLOAT,  # Taken off its urgency: `rules.RUSH` if it is rushed, and else 0.
+    first_link=SHORT,  # The orders that need it are `links[first_link:end_link]`.
+    end_link=SHORT,
+    is_line=FLAG,  # Whether it is a line of the request,
+    takes_priority=FLAG,  # and whether each future sets its priority.
     # Where it stands.
-    phase=INT,  # COMING to COMPLETE.
+    phase=INT,  # COMING to PAUSED.
+    missing=SHORT,  # Its components that are not complete,
+    lacks_only_those=FLAG,  # and whether nothing else keeps it from its first step.
     at=INT,  # The row of its first unfinished step.
     redo=INT,  # How many of the steps before that one it must do again first.
     since=FLOAT,  # When it arrived, was released, ended an operation, or began one that is not rework.
     until=FLOAT,  # When its delay or operation ends. In a queue: when it joined.
     released=FLOAT,  # Infinite until it is.
     completed=FLOAT,  # Infinite until it is.
+    # On a machine of a center with a crew.
+    hours=FLOAT,  # The operation's actual hours.
+    attended=FLOAT,  # Those that still need a person after `until`,
+    unattended=FLOAT,  # and those that follow them.
+    paused_at=FLOAT,  # When work on it stopped.
     # In the pool.
     standing=FLOAT,  # The least is tested first.
     rescue=FLOAT,  # From then on it is released whatever the loads.
     blocker=INT,  # The gate that last blocked it, or NONE.
+    blocked_since=FLOAT,  # Of a line: the time up to which its wait has been charged to a gate.
     # As a snapshot shows it. Every future starts from these.
     stage=INT,  # IN_POOL, WAITING or RUNNING.
     step=INT,  # The position of its first unfinished step, from 0.
     given_since=FLOAT,  # When that stage began.
     worked=FLOAT,  # Hours already worked on a running step.
+    components=SHORT,  # Those that are not complete.
     held=FLAG,  # A held order keeps its load, and does not move.
     # A list of orders, kept as a column.
     finisher=INT,  # The first `run.completed` rows list the orders as they were completed.
@@ -187,9 +221,24 @@ ORDER = _record(
 STEP = _record(
     center=INT,  # Where it is done.
     planned=FLOAT,  # Its hours.
-    not_before=FLOAT,  # It cannot start earlier.
+    not_before=FLOAT,  # The date of its material; minus infinity if it has none.
+    first_option=SHORT,  # With alternatives: its own center and then those are
+    end_option=SHORT,  # `options[first_option:end_option]`.
     share=FLOAT,  # The load that it counts for (Eq. 5).
     need=FLOAT,  # The whole order's load at this step's gate.
+)
+
+OPTION = _record(
+    center=INT,  # That can do a step,
+    planned=FLOAT,  # in these hours.
+)
+
+CHANGE = _record(
+    time=FLOAT,  # From then
+    until=FLOAT,  # until then,
+    center=INT,  # the center or crew in this row
+    count=INT,  # has so many machines or people.
+    absent_at=FLOAT,  # The first time from `time` on at which it has none.
 )
 
 HEAP = _record(
@@ -217,12 +266,17 @@ ROUTING = _record(
     step_sigma=FLOAT,  # Of each step's own factor.
     least_allowance=FLOAT,  # The shortest time from arrival to the requested date,
     most_allowance=FLOAT,  # and the longest.
+    material_share=FLOAT,  # The chance that the first step has a date for its material,
+    least_lead=FLOAT,  # at least
+    most_lead=FLOAT,  # and at most so long after arrival.
+    first_component=INT,  # The routings that arrive with it are `routings[first_component:end_component]`.
+    end_component=INT,
 )
 
 OUTCOME = _record(
     priority=FLOAT,  # The request's in this future, which the caller sets.
-    released=FLOAT,  # When the request left the pool.
-    completion=FLOAT,  # When the request was complete.
+    released=FLOAT,  # When the first of the request's lines left the pool.
+    completion=FLOAT,  # When the last of them was complete.
     cut=FLAG,  # Whether the future was stopped before its end.
     effort=INT,  # What it counts for against `run.total_effort`.
 )
@@ -231,6 +285,12 @@ STEP_TIMES = _record(
     ready=FLOAT,  # When the request joined this step's queue,
     start=FLOAT,  # when work began,
     end=FLOAT,  # and when it ended.
+    center=INT,  # Where it ran.
+    hours=FLOAT,  # The working hours that it took.
+    material=FLOAT,  # Clock hours that it waited for its material after its move or entry,
+    component=FLOAT,  # and after that for components.
+    person=FLOAT,  # Working hours in the queue in which its own center had a free machine.
+    completion=FLOAT,  # Of its line.
 )
 
 
@@ -247,9 +307,12 @@ class State(NamedTuple):
     """All that the kernel reads and writes."""
 
     run: Records  # One RUN.
-    centers: Records  # CENTER. One more than the shop has: the gate of the total load.
+    centers: Records  # CENTER: the shop's, then the gate of the total load, then the crews.
     orders: Records  # ORDER, oldest first.
     steps: Records  # STEP, of all the orders.
+    options: Records  # OPTION, of the steps with alternatives.
+    links: Records  # Rows of orders that need a component.
+    changes: Records  # CHANGE, by time. Any are followed by one that never comes.
     heaps: Records  # HEAP.
     entries: Records  # ENTRY, of all the heaps.
     spells: Records  # SPELL, of all the calendars.
