@@ -2,47 +2,47 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import partial
-from math import ceil, inf
+from functools import lru_cache, partial
+from math import inf
 
 from duecast import limits
 from duecast.shop.capacity import Levels
 from duecast.shop.capacity_steps import crew_steps, machine_steps
 from duecast.shop.shop import Shop
+from duecast.simulation.shop_key import ShopKey
 
 _YEAR = 365 * 24.0
 _END_OF_TIME = (limits.LAST_YEAR - 2024 + 2) * _YEAR  # No change is later, and no shift is waited for.
 
 
 class Resource:
-    """A center's machines, or a crew's people. `levels_over` gives their number over a span of time."""
+    """A center's machines, or a crew's people. `levels_in` gives their number in a year of model time."""
 
-    def __init__(self, levels_over: Callable[[float, float], Levels]) -> None:
+    def __init__(self, levels_in: Callable[[int], Levels]) -> None:
         self.busy = 0
         self.last_call = -inf  # When one of a crew last took up work.
-        self._levels_over = levels_over
-        self._since, self._until = inf, -inf  # The span that `_times` and `_counts` cover.
-        self._times: tuple[float, ...] = ()
-        self._counts: tuple[float, ...] = ()
+        self._levels_in = levels_in
+        self._year: int | None = None
+        self._levels: Levels = []
 
     def _place(self, at: float) -> int:
         """The place of the level that holds at this time. The levels then reach at least a year further."""
-        if not self._since <= at <= self._until - _YEAR:
-            self._since, self._until = at - _YEAR / 12, ceil(at) + 2 * _YEAR
-            self._times, self._counts = zip(*self._levels_over(self._since, self._until), strict=True)
-        return bisect_right(self._times, at) - 1
+        year = int(at // _YEAR)
+        if year != self._year:
+            self._year, self._levels = year, self._levels_in(year)
+        return bisect_right(self._levels, (at, inf)) - 1
 
     def free(self, at: float) -> float:
         """How many are idle; negative if fewer are left than are at work."""
         place = self._place(at)
-        return self._counts[place] - self.busy
+        return self._levels[place][1] - self.busy
 
     def next_change(self, at: float) -> float:
         """The next time after `at` when their number may change; infinite for never."""
         place = self._place(at) + 1
-        if place == len(self._times) or at > _END_OF_TIME:
+        if place == len(self._levels) or at > _END_OF_TIME:
             return inf
-        return min(self._times[place], self._until)
+        return min(self._levels[place][0], (at // _YEAR + 2) * _YEAR)
 
     def first_absence(self, since: float, until: float) -> float:
         """The first time from `since` to `until` at which there are none; infinite if there is none."""
@@ -59,7 +59,7 @@ class Capacity:
     def __init__(self, shop: Shop) -> None:
         self._timetables = shop.timetables
         self.machines = [Resource(partial(_machine_levels, shop, name)) for name in shop.names]
-        self.crews = {name: Resource(partial(crew_steps, shop, name)) for name in shop.crews}
+        self.crews = {name: Resource(partial(_crew_levels, ShopKey(shop), name)) for name in shop.crews}
         self.crew_at = [self.crews.get(center.crew or "") for center in shop.work_centers.values()]
 
     def can_start(self, center: int, now: float) -> bool:
@@ -82,6 +82,12 @@ class Capacity:
         return min(until, ends[bisect_right(ends, now)])
 
 
-def _machine_levels(shop: Shop, center: str, since: float, until: float) -> Levels:
-    """A center's machines over all time, whatever the span."""
+def _machine_levels(shop: Shop, center: str, year: int) -> Levels:
+    """A center's machines over all time, whatever the year."""
     return machine_steps(shop, center)
+
+
+@lru_cache(maxsize=64)
+def _crew_levels(key: ShopKey, crew: str, year: int) -> Levels:
+    """A crew's people in this year and the next."""
+    return crew_steps(key.shop, crew, year * _YEAR, (year + 2) * _YEAR)

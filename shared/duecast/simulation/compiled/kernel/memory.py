@@ -16,6 +16,7 @@ from duecast.simulation.compiled.kernel import state
 from duecast.simulation.compiled.kernel.heaps import FIRST_ROOM
 from duecast.simulation.compiled.kernel.state import Records, Results, State
 from duecast.simulation.draws import sigma_of
+from duecast.simulation.shop_key import ShopKey
 
 YEAR = 365 * 24.0
 UNBOUNDED = 2**62
@@ -34,26 +35,13 @@ class Tables(NamedTuple):
     routing_steps: Records
 
 
-class _ShopKey:
-    """A shop as a cache key. Shops are frozen but not hashable, and comparing two is slow."""
-
-    def __init__(self, shop: Shop) -> None:
-        self.shop = shop
-
-    def __hash__(self) -> int:
-        return id(self.shop)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _ShopKey) and other.shop is self.shop
-
-
 def tables(shop: Shop, since: float, until: float) -> Tables:
     """The shop's settings as records. Beyond `until`, their calendars may never open again."""
-    return _tables(_ShopKey(shop), int((since - YEAR / 12) // YEAR), int(until // YEAR) + 1)
+    return _tables(ShopKey(shop), int((since - YEAR / 12) // YEAR), int(until // YEAR) + 1)
 
 
 @lru_cache(maxsize=16)
-def _tables(key: _ShopKey, first_year: int, last_year: int) -> Tables:
+def _tables(key: ShopKey, first_year: int, last_year: int) -> Tables:
     shop = key.shop
     spells = [np.empty(0, state.SPELL)]
     arrivals = shop.timetable(shop.demand.calendar)
