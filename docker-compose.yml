@@ -19,6 +19,7 @@ x-image: &image
 
 x-settings: &settings
   DUECAST_KAFKA: kafka:19092
+  DUECAST_PREFIX: "${DUECAST_PREFIX:-duecast}"
   DUECAST_REDIS_FILE: /redis-secrets/url
   DUECAST_HOST: 0.0.0.0
   DUECAST_PORT: "8000"
@@ -150,6 +151,7 @@ services:
       <<: *tokens
       DUECAST_HOST: 0.0.0.0
       DUECAST_PORT: "8000"
+      DUECAST_TRAIN_EVERY: "${DUECAST_TRAIN_EVERY:-360}"
     depends_on:
       secrets: {condition: service_completed_successfully}
     ports: ["127.0.0.1:${DUECAST_DEMO_PORT:-8001}:8000"]
