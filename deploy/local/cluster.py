@@ -24,7 +24,9 @@ def cluster(
         ".cache/cluster"
     ),
     port: Annotated[int, typer.Option(max=65_000, help="The gateway's; the others follow.")] = 8000,
-    play: Annotated[str, typer.Option(help="Shops for the twin to simulate; may be empty.")] = "demo",
+    play: Annotated[
+        str | None, typer.Option(help="Shops to simulate on Kafka, in place of the demo; may be empty.")
+    ] = None,
     speed: Annotated[float, typer.Option(help="Their shop hours per second.")] = 1.0,
     train_every: Annotated[float, typer.Option(help="Minutes; 0 turns training off.")] = 15,
 ) -> None:
@@ -40,13 +42,18 @@ def cluster(
         for store in stores:
             running.enter_context(store).listening()
         settings = servers.environment(*stores, data)
-        options = "--play", play, "--speed", str(speed), "--train-every", str(train_every)
+        options = "--play", play or "", "--speed", str(speed), "--train-every", str(train_every)
         ports = {name: _usual(port + number) for number, name in enumerate(ServiceName)}
         env = servers.inherited() | settings
         services = [
             running.enter_context(servers.service(n, ports[n], data, env, *options)) for n in ServiceName
         ]
         others = list(stores)
+        if play is None:
+            demo = running.enter_context(demo_process(data, _usual(port + len(ports)), speed, train_every))
+            (data / "demo.yml").write_text(f'- targets: ["127.0.0.1:{demo.port}"]\n')  # For Prometheus.
+            others.append(demo)
+            print(f"The demo, a simulated shop apart from Kafka, is at http://127.0.0.1:{demo.port}")
         if shutil.which("prometheus"):
             addresses = {f"{name}:8000": at for name, at in ports.items()}
             others.append(running.enter_context(servers.prometheus(data, _usual(9090), addresses, None)))
@@ -58,6 +65,13 @@ def cluster(
         print(f"For commands such as `duecast quote`:\n  export {exports}")
         print(f"Duecast is at http://127.0.0.1:{port}. Ctrl-C stops it.", flush=True)
         _keep_running([*others, *services])
+
+
+def demo_process(data: Path, port: int, speed: float, train_every: float) -> Process:
+    """`duecast demo` on a folder of its own, since Kafka's topics would keep its shop for good."""
+    command = [sys.executable, "-m", "duecast_services", "demo", "--data", str(data / "demo")]
+    command += ["--port", str(port), "--speed", str(speed), "--train-every", str(train_every)]
+    return Process(command, port, data / "demo.log", servers.inherited())
 
 
 def _usual(port: int) -> int:
