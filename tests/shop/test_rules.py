@@ -10,7 +10,7 @@ from duecast.shop.presets import recommended
 from duecast.shop.rules import dispatch_order, release_now
 from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
 from duecast.simulation.compiled.futures import play_futures
-from tests.simulation.shops import routing, shop_of, shops
+from tests.simulation.shops import change, order, routing, shop_of, shops
 
 
 def row(name, stage, due, centers, planned, held=False):
@@ -34,6 +34,38 @@ def test_release_now_feeds_an_idle_machine_under_lums_cor():
     rows = [row("a", WAITING, 50, [1], [4.0]), *(row(n, IN_POOL, 60, [0, 1], [1.0, 1.0]) for n in "bc")]
     shop = shop_of(release={"rule": "lums_cor", "norm": 4})
     assert release_now(Snapshot.of(shop, 1.0, rows)) == ["b"]
+
+
+def waiting(name, due, steps, stage=WAITING, **fields):
+    return order(name, 0, due, steps, stage=stage, priority=due, **fields)
+
+
+def test_release_now_takes_rush_orders_first_and_none_that_lacks_material_or_a_component():
+    jobs = [
+        waiting("no material", 1, "A1@5", IN_POOL),
+        waiting("no component", 2, "A1", IN_POOL, needs=("due",)),
+        waiting("due", 3, "A1@1", IN_POOL),
+        waiting("rush", 90, "A1", IN_POOL, rush=True),
+    ]
+    assert release_now(Snapshot.of(shop_of(release={"rule": "periodic"}), 1.0, jobs)) == ["rush", "due"]
+
+
+@pytest.mark.parametrize(
+    ("worked", "changes", "released"),
+    [(1.0, [], []), (2.0, [], ["b"]), (1.0, [change(0, 9, crew="X", size=2)], ["b"])],
+)
+def test_under_lums_cor_an_idle_machine_is_fed_only_if_a_person_is_free(worked, changes, released):
+    centers = {"A": {"crew": "X", "attended": 0.5}, "B": {"crew": "X"}}
+    shop = shop_of(
+        centers, crews={"X": {"size": 1}}, changes=changes, release={"rule": "lums_cor", "norm": 4}
+    )
+    jobs = [waiting("a", 50, "A4", RUNNING, worked=worked), waiting("b", 60, "B1 A1", IN_POOL)]
+    assert release_now(Snapshot.of(shop, 2.0, jobs)) == released
+
+
+def test_a_dispatch_list_has_what_can_start_there_with_rush_orders_first():
+    jobs = [waiting("later", 1, "A1@5"), waiting("either", 2, "A1/B2"), waiting("rush", 90, "B1", rush=True)]
+    assert dispatch_order(Snapshot.of(shop_of(), 1.0, jobs)) == {"A": ["either"], "B": ["rush", "either"]}
 
 
 @given(shops(chance=False), st.integers(0, 10**6))

@@ -27,9 +27,19 @@ def shop_of(centers="AB", **tables):
     return convert({"format": 1, "work_centers": centers, "calendars": CALENDARS} | tables, Shop, "test")
 
 
-def order(name, arrival, due, steps):
-    """`steps` is like "A2 B0.5": work centers A, B and so on, with their hours."""
-    return Job(name, tuple(Step(step[0], float(step[1:])) for step in steps.split()), due, float(arrival))
+def order(name, arrival, due, steps, **fields):
+    """`steps` is like "A2 B0.5": work centers A, B and so on, with their hours.
+
+    "A2/B3" has an alternative, and "A2@5" cannot start before hour 5.
+    """
+    return Job(name, tuple(map(_step, steps.split())), due, float(arrival), **fields)
+
+
+def _step(text):
+    options, _, date = text.partition("@")
+    own, *others = (Alternative(option[0], float(option[1:])) for option in options.split("/"))
+    not_before = to_moment(float(date)) if date else None
+    return Step(own.work_center, own.hours, not_before=not_before, alternatives=tuple(others))
 
 
 def routing(centers, planned, names="ABCDEFGH"):

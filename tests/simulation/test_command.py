@@ -10,6 +10,7 @@ from duecast.shop.file import shop_text
 from duecast.shop.jobs import Job, Step
 from duecast.shop.paper import paper_shop
 from duecast_services.cli.commands.simulate import app
+from tests.simulation.shops import order, shop_of
 from tests.support import ROOT, duecast
 
 ORDERS = ROOT / "tests" / "data" / "trace" / "orders.csv"
@@ -129,3 +130,34 @@ def test_a_book_may_be_unsorted_and_saved_by_a_spreadsheet(tmp_path):
         Job("a", (Step("M1", 0.5),), 9, 1),
         Job("b", (Step("M2", 1), Step("M1", 2)), None, 2.5),
     ]
+
+
+def book_with(tmp_path, *rows):
+    header = "order,arrival,due,work_center,hours,not_before,alternatives,needs,rush"
+    (tmp_path / "book.csv").write_text("\n".join([header, *rows]))
+    return read_book(tmp_path / "book.csv", shop_of("ABC"))
+
+
+def test_a_book_may_have_dates_alternatives_components_and_rush_orders(tmp_path):
+    rows = "p,0,9,A,2,4,B:3 | C:1.5,,", "q,0,9,A,1,,,,no", "u,0,9,B,1,,,p|q,Yes", "u,0,9,C,1,,,,"
+    assert book_with(tmp_path, *rows) == [
+        order("p", 0, 9, "A2/B3/C1.5@4"),
+        order("q", 0, 9, "A1"),
+        order("u", 0, 9, "B1 C1", needs=("p", "q"), rush=True),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        ("soon,,,", "`not_before` is 'soon'"),
+        (",B,,", "like 'Mill:2'"),
+        (",Z:1,,", "unknown work center 'Z'"),
+        (",,q,", "'p' needs 'q', which is not in the book"),
+        (",,p,", "cycle"),
+        (",,,maybe", "`rush` is 'maybe'"),
+    ],
+)
+def test_a_wrong_date_alternative_component_or_rush_is_named(tmp_path, cells, cause):
+    with pytest.raises(DuecastError, match=f"book.csv.*{cause}"):
+        book_with(tmp_path, f"p,0,9,A,2,{cells}")

@@ -55,6 +55,17 @@ def test_with_nothing_left_to_chance_the_future_is_what_then_happens(shop, seed)
     assert played.others[0].tolist() == [actual[name] for name in snapshot.orders]
 
 
+@given(shops(), st.integers(0, 10**6))
+def test_on_any_shop_a_future_leaves_nothing_behind_for_the_next(shop, seed):
+    *book, first, second = crowded_book(shop, random.Random(seed), 20)
+    twin = CompiledEngine(shop, seed, book=book, pauses=False)
+    twin.advance(book[-1].arrival)
+    options = {"futures": 4, "seed": seed, "open_orders": True, "horizon": 300.0}
+    one, two = (play_futures(twin.snapshot(), [first, second], threads=n, **options) for n in (1, 4))
+    for field in ("step_times", "blocked", "others", "operations"):
+        np.testing.assert_array_equal(getattr(one, field), getattr(two, field))
+
+
 def test_futures_are_honest_about_what_then_happens():
     twin, forecasts = CompiledEngine(paper_shop(), 2), {}
     while new := twin.advance(3000):

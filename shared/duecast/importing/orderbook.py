@@ -1,7 +1,7 @@
 """An order book as CSV: one row per step, in the order of the routing, with times in model hours."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from duecast import limits
@@ -12,13 +12,17 @@ from duecast.importing.formats.table import Table
 from duecast.importing.parsing.amounts import decimal_marks, read_number
 from duecast.importing.parsing.fields import letters
 from duecast.importing.quality import QualityReport
-from duecast.shop.jobs import Job, Step
+from duecast.orders.lines import check_components
+from duecast.shop.clock import to_moment
+from duecast.shop.jobs import Alternative, Job, Step
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
 from duecast.simulation.records import Run
 
 COLUMNS = ("order", "arrival", "due", "work_center", "hours")
+_OPTIONAL = ("not_before", "alternatives", "needs", "rush")
 _LATEST = 1e6
+_RUSH = {"": False, "0": False, "no": False, "false": False, "1": True, "yes": True, "true": True}
 
 
 def read_book(path: str | Path, shop: Shop) -> list[Job]:
@@ -35,17 +39,34 @@ def read_book(path: str | Path, shop: Shop) -> list[Job]:
             )
         if len(known.steps) == limits.ROUTING_STEPS:
             raise DuecastError(f"{place}: order {step.order!r} has more than {limits.ROUTING_STEPS} steps")
-        orders[step.order] = known._replace(steps=known.steps + step.steps)
+        needs = tuple(dict.fromkeys(known.needs + step.needs))
+        orders[step.order] = known._replace(
+            steps=known.steps + step.steps, needs=needs, rush=known.rush or step.rush
+        )
     if not orders:
         raise DuecastError(f"{table.name} has no orders")
+    try:
+        _check_needs(orders)
+    except DuecastError as error:
+        raise DuecastError(f"{table.name}: {error}") from None
     return sorted(orders.values(), key=lambda new: (new.arrival, new.order))
+
+
+def _check_needs(orders: Mapping[str, Job]) -> None:
+    """Raise `DuecastError` for a component that the book lacks, or a cycle."""
+    assemblies = [job for job in orders.values() if job.needs]
+    for job in assemblies:
+        if unknown := [name for name in job.needs if name not in orders]:
+            raise DuecastError(f"order {job.order!r} needs {unknown[0]!r}, which is not in the book")
+    for job in assemblies:
+        check_components(job.order, job.needs, lambda name: orders[name].needs)
 
 
 def _table(path: Path) -> Table:
     sources, report = unpack(path), QualityReport()
     if len(sources) != 1:
         raise DuecastError(f"{path.name} holds {len(sources)} files, but an order book is one")
-    table = read_delimited(sources[0], set(map(letters, COLUMNS)), None, report, lambda _: None)
+    table = read_delimited(sources[0], set(map(letters, COLUMNS + _OPTIONAL)), None, report, lambda _: None)
     for finding in report.findings:
         if finding.outcome == "skipped" and finding.reason != "the header again":
             raise DuecastError(f"{finding.places[0]}: {finding.reason}")
@@ -61,6 +82,7 @@ def _steps(table: Table, shop: Shop) -> Iterator[tuple[str, Job]]:
             f"this file has {', '.join(table.headers[:12])}"
         )
     columns = [found[letters(name)] for name in COLUMNS]
+    columns += [found.get(letters(name), [""] * len(columns[0])) for name in _OPTIONAL]
     marks, _ = decimal_marks([*columns[1], *columns[2], *columns[4]])
     decimal = marks.pop() if len(marks) == 1 else table.decimal
     for row, cells in enumerate(zip(*columns, strict=True)):
@@ -71,16 +93,47 @@ def _steps(table: Table, shop: Shop) -> Iterator[tuple[str, Job]]:
 
 
 def _step(cells: Sequence[str], shop: Shop, decimal: str | None) -> Job:
-    order, arrival, due, center, hours = cells
+    order, arrival, due, center, hours, not_before, alternatives, needs, rush = cells
     if not order:
         raise DuecastError("`order` is empty")
     shop.check_centers([center])
+    if rush.lower() not in _RUSH:
+        raise DuecastError(f"`rush` is {rush!r}, but must be yes, no or empty")
+    step = Step(
+        center,
+        _hours("hours", hours, decimal, limits.STEP_HOURS),
+        not_before=to_moment(_hours("not_before", not_before, decimal, _LATEST)) if not_before else None,
+        alternatives=_alternatives(alternatives, shop, decimal),
+    )
     return Job(
         order=order,
         arrival=on_tick(_hours("arrival", arrival, decimal, _LATEST)),
         requested=on_tick(_hours("due", due, decimal, _LATEST)) if due else None,
-        steps=(Step(center, _hours("hours", hours, decimal, limits.STEP_HOURS)),),
+        steps=(step,),
+        needs=_listed(needs),
+        rush=_RUSH[rush.lower()],
     )
+
+
+def _listed(text: str) -> tuple[str, ...]:
+    """The entries of a cell like "A | B"."""
+    return tuple(filter(None, map(str.strip, text.split("|"))))
+
+
+def _alternatives(text: str, shop: Shop, decimal: str | None) -> tuple[Alternative, ...]:
+    """The alternatives of a cell like "M2:3 | M5:4.5"."""
+    found = []
+    for entry in _listed(text):
+        center, _, hours = map(str.strip, entry.rpartition(":"))
+        if not center:
+            raise DuecastError(
+                f"`alternatives` has {entry!r}, but each must be like 'Mill:2', with its hours"
+            )
+        shop.check_centers([center])
+        found.append(Alternative(center, _hours("alternatives", hours, decimal, limits.STEP_HOURS)))
+    if len(found) > limits.ALTERNATIVES:
+        raise DuecastError(f"a step may have {limits.ALTERNATIVES} alternatives, not {len(found)}")
+    return tuple(found)
 
 
 def _hours(column: str, text: str, decimal: str | None, most: float) -> float:

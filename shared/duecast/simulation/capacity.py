@@ -1,10 +1,12 @@
 """What a shop's demand asks of its work centers, by arithmetic and without simulating."""
 
-from math import exp
+from math import exp, inf
 
 from duecast.errors import DuecastError
-from duecast.shop.calendar import Timetable
-from duecast.shop.demand import Demand, RandomRoutings
+from duecast.shop.calendar import Timetable, either
+from duecast.shop.capacity import Levels
+from duecast.shop.capacity_steps import crew_steps
+from duecast.shop.demand import Demand, RandomRoutings, Routing
 from duecast.shop.shop import Shop
 
 _YEAR = 52 * 7 * 24.0
@@ -15,10 +17,16 @@ class OverloadedError(DuecastError):
 
 
 def mean_steps(demand: Demand) -> float:
+    """The steps of a mean order, with those of its components."""
     if demand.random_routings:
         return sum(demand.random_routings.steps) / 2
     shares = sum(routing.share for routing in demand.routings)
-    return sum(routing.share * len(routing.hours) / shares for routing in demand.routings)
+    return sum(share * len(routing.hours) / shares for share, routing in _with_components(demand))
+
+
+def _with_components(demand: Demand) -> list[tuple[float, Routing]]:
+    """Every routing, those of components too, with the `share` of the orders that bring it."""
+    return [(whole.share, routing) for whole in demand.routings for routing in (whole, *whole.components)]
 
 
 def orders_per_hour(shop: Shop) -> float:
@@ -36,11 +44,37 @@ def utilisation(shop: Shop) -> dict[str, float]:
     }
 
 
+def crew_utilisation(shop: Shop) -> dict[str, float]:
+    """The share of its hours that each crew must work. It is in while any of its centers is open."""
+    rate, hours, shares = orders_per_hour(shop), _hours_per_order(shop), {}
+    for crew in shop.crews:
+        served = {name: center for name, center in shop.work_centers.items() if center.crew == crew}
+        if served:
+            needed = sum(
+                hours[name] * center.actual_ratio * center.attended for name, center in served.items()
+            )
+            timetable = either(frozenset(shop.timetables[shop.index[name]] for name in served))
+            present = available_hours(crew_steps(shop, crew, 0.0, _YEAR), timetable, 0.0, _YEAR)
+            shares[crew] = rate * needed / max(present / _YEAR, 1e-9)
+    return shares
+
+
+def available_hours(levels: Levels, timetable: Timetable, since: float, until: float) -> float:
+    """The working hours of so many machines or people in this span."""
+    ends = [time for time, _ in levels[1:]] + [inf]
+    return sum(
+        count * timetable.worked(max(start, since), min(end, until))
+        for (start, count), end in zip(levels, ends, strict=True)
+        if start < until and end > since
+    )
+
+
 def check_capacity(shop: Shop) -> None:
     """Raise `DuecastError` if the shop has no demand, or more than it can do."""
     if not shop.demand.rate:
         raise DuecastError("the shop has no demand to simulate: give [demand] a rate, or play an order book")
-    name, share = max(utilisation(shop).items(), key=lambda item: item[1], default=("", 0.0))
+    shares = [*utilisation(shop).items(), *crew_utilisation(shop).items()]
+    name, share = max(shares, key=lambda item: item[1], default=("", 0.0))
     if share >= 1:
         raise OverloadedError(
             f"the shop is overloaded: at {shop.demand.lasting_rate:g} orders an hour, {name!r} would have to "
@@ -63,10 +97,10 @@ def _hours_per_order(shop: Shop) -> dict[str, float]:
         each, all_redone = steps * _mean_hours(random) / count, sum(redone.values())
         return {name: each * (1 + own + followed * (all_redone - own)) for name, own in redone.items()}
     hours, shares = dict.fromkeys(redone, 0.0), sum(routing.share for routing in demand.routings)
-    for routing in demand.routings:
+    for share, routing in _with_components(demand):
         for i, (name, mean) in enumerate(zip(routing.work_centers, routing.hours, strict=True)):
             again = sum(redone[later] for later in routing.work_centers[i : i + 2])
-            hours[name] += routing.share / shares * mean * (1 + again)
+            hours[name] += share / shares * mean * (1 + again)
     return hours
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 import numpy as np
 
 from duecast.errors import DuecastError
+from duecast.shop.capacity_steps import machine_steps
 from duecast.shop.jobs import Job
 from duecast.shop.shop import Shop
 from duecast.simulation import capacity
@@ -99,7 +100,7 @@ def play_book(
     if playing.oldest_open() < inf:
         raise capacity.OverloadedError(
             f"the book's work is not done within {_BOOK_YEARS} years: "
-            "it does not fit the shop's calendars and crews"
+            "it does not fit the shop's calendars and crews, or its components form a cycle"
         )
     window = book[0].arrival, float(playing.records().completed.max())
     return _run(playing, sales, slice(0, len(book)), window, np.array(playing.busy_hours()))
@@ -196,8 +197,8 @@ def _run(
     """The record of these rows of a run that has been played."""
     shop, orders = playing.shop, playing.records()
     available = {
-        i: center.machines * shop.timetables[i].worked(*window)
-        for i, center in enumerate(shop.work_centers.values())
+        i: capacity.available_hours(machine_steps(shop, name), shop.timetables[i], *window)
+        for i, (name, center) in enumerate(shop.work_centers.items())
         if center.machines != "unlimited"
     }
     overall = sum(busy[i] for i in available) / (sum(available.values()) or nan)

@@ -19,8 +19,10 @@ from tests.support import ROOT
 
 AGREEMENT = [
     "tests/simulation/test_engines_agree.py",
+    "tests/simulation/test_enquiry_futures.py",
     "tests/simulation/test_futures.py",
     "tests/simulation/test_shop_rules.py",
+    "tests/simulation/test_who_starts.py",
 ]
 # An order for a center that the shop does not have, put in behind the checks of input.
 WRONG_CENTER = """
