@@ -72,6 +72,7 @@ class KafkaLog(SqliteLog):
         self._connecting, self._closing = threading.Lock(), threading.Event()
         self._name, self._mirrored = name, threading.Condition()
         self._readers_ahead: dict[int, ReadAhead] = {}  # By partition.
+        self._held_up: dict[int, range] = {}
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             identity = self._topics.layout.identity(MIRRORED)
@@ -86,6 +87,7 @@ class KafkaLog(SqliteLog):
             raise
         self._thread = threading.Thread(target=self._keep_mirroring, name="mirror", daemon=True)
         self._thread.start()
+        threading.Thread(target=self._watch_transactions, name="transactions", daemon=True).start()
 
     def close(self) -> None:
         self._closing.set()
@@ -278,7 +280,7 @@ class KafkaLog(SqliteLog):
             TopicPartition(self._settings.topic(stream), partition): offset
             for (stream, partition), offset in self._offsets.items()
         }
-        consumer, checked, looked = self._topics.consumer(), 0.0, 0.0
+        consumer, checked = self._topics.consumer(), 0.0
         try:
             consumer.assign(list(starts))
             for place, offset in starts.items():
@@ -294,19 +296,26 @@ class KafkaLog(SqliteLog):
                     for place, records in poll(consumer, 250).items()
                     for record in records
                 ]
-                if self._readers_ahead or monotonic() - looked > _HELD_UP_SECONDS:
+                if self._readers_ahead or self._held_up:
                     # Hidden events go in before the decisions that answer them.
                     self._mirror([each for each in found if each[0] == "events"])
                     found = [each for each in found if each[0] != "events"]
                     self._mirror_ahead(consumer)
-                    looked = monotonic()
                 self._mirror(sorted(found, key=_time_then_cause))
         finally:
             consumer.close(timeout_ms=500)
 
+    def _watch_transactions(self) -> None:
+        """Note what open transactions hide. In a thread of its own, as one slow broker delays the answer."""
+        while not self._closing.wait(_HELD_UP_SECONDS):
+            try:
+                self._held_up = self._topics.held_up()
+            except Exception:  # The mirror's thread reports an outage; and closing cuts a request short.
+                self._held_up = {}
+
     def _mirror_ahead(self, consumer: KafkaConsumer) -> None:
         """Copy the events that an open transaction of another shop hides. The offsets stay before them."""
-        held_up = self._topics.held_up()
+        held_up = self._held_up
         self._readers_ahead = {n: self._readers_ahead.get(n) or ReadAhead(self._topics, n) for n in held_up}
         for partition, hidden in held_up.items():
             start = consumer.position(TopicPartition(self._settings.topic("events"), partition), TIMEOUT_MS)

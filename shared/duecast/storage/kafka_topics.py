@@ -17,7 +17,7 @@ from duecast.orders.events import content_id
 from duecast.storage import kafka_topic_rules as rules
 from duecast.storage.kafka_records import Record
 from duecast.storage.kafka_settings import KafkaSettings, TopicName
-from duecast.storage.kafka_transport import fetch_batches, keep_answers_before_a_close
+from duecast.storage.kafka_transport import fetch_batches, forget_coordinators, keep_answers_before_a_close
 from duecast.storage.messages import Stream
 from duecast.storage.sqlite_log import StorageError
 
@@ -189,7 +189,11 @@ class Topics:
         """A group's offset, and the note that was committed with it."""
         place = TopicPartition(self.settings.topic(stream), partition)
         with reaching(self.settings):
-            found = self._admin.list_group_offsets({group: [place]})[group].get(place)
+            try:
+                found = self._admin.list_group_offsets({group: [place]})[group].get(place)
+            except errors.KafkaError:
+                forget_coordinators(self._admin)
+                raise
         return (found.offset, found.metadata) if found and found.offset > 0 else (0, "")
 
     def page(self, stream: TopicName, partition: int, start: int, end: int) -> tuple[list[Record], int]:

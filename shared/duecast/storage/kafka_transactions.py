@@ -36,12 +36,12 @@ class ReadAhead:
         self._offset = self._held_bytes = 0
         self._open: dict[int | None, _Transaction] = {}  # By producer.
         self._held: dict[str, deque[_Held]] = {}  # By shop.
+        self._free: list[Record] = []  # Kept here, so that a failure to fetch loses none.
 
     def read(self, start: int, end: int) -> list[Record]:
         """The events before `end` that are newly free. The caller has all those before `start`."""
         if start >= self._offset:
             self._offset, self._held_bytes, self._open, self._held = start, 0, {}, {}
-        free: list[Record] = []
         while self._offset < end and self._held_bytes < _HELD_BYTES:
             for batch in self._topics.batches("events", self._partition, self._offset):
                 if batch.commits is not None:
@@ -49,7 +49,8 @@ class ReadAhead:
                 for record in batch.records:
                     self._hold(record, batch.producer)
                 self._offset = batch.end
-            free += self._release()
+            self._free += self._release()
+        free, self._free = self._free, []
         return free
 
     def _hold(self, record: Record, producer: int | None) -> None:

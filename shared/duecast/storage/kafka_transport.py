@@ -1,4 +1,4 @@
-"""All that depends on the inside of kafka-python: a repair to its sockets, and a fetch of whole batches."""
+"""All that depends on the inside of kafka-python: two repairs, and a fetch of whole batches."""
 
 from collections.abc import Callable
 from typing import Any
@@ -38,6 +38,11 @@ def fetch_batches(admin: KafkaAdminClient, place: TopicPartition, offset: int) -
     if found.error_code:
         raise errors.for_code(found.error_code)(place.topic)
     return list(iter(MemoryRecords(found.records or b"").next_batch, None))
+
+
+def forget_coordinators(admin: KafkaAdminClient) -> None:
+    """Make the client look up each group's broker anew. It would ask the first one for ever."""
+    admin._manager.cluster._coordinators.clear()
 
 
 def keep_answers_before_a_close() -> None:
