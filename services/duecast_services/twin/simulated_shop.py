@@ -129,9 +129,18 @@ class SimulatedShop:
     def _publish(self, new: Job | None) -> None:
         if new:
             requested = None if new.requested is None else to_moment(new.requested)
+            part = self._engine.shop.demand.part_name(step.work_center for step in new.steps)
             envelope = self._envelope(new.arrival, new.order, "arrived")
             self._unsent.append(
-                ev.OrderArrived(**envelope, order=new.order, steps=new.steps, requested=requested)
+                ev.OrderArrived(
+                    **envelope,
+                    order=new.order,
+                    steps=new.steps,
+                    requested=requested,
+                    part=part,
+                    rush=new.rush,
+                    needs=new.needs,
+                )
             )
         if self._unsent:
             self._log.append(self._unsent)
@@ -168,7 +177,7 @@ class SimulatedShop:
         return True
 
     def _take_outside_orders(self) -> bool:
-        """Orders that were sent in, and offers that were confirmed, are made like any other."""
+        """Orders that were sent in, and confirmed offers, are made like any other; lines one by one."""
         log, shop, before = self._log, self._engine.shop, len(self._taken)
         entries = log.read(["events"], shop=self._name, after=self._cursor)
         for self._cursor, event in entries:
@@ -179,9 +188,10 @@ class SimulatedShop:
             ours = event.order in self._taken or any(fact.id.startswith(ev.TWIN_ID) for fact in facts)
             if ours or order is None or order.status != "in_pool":
                 continue
-            if all(op.work_center in shop.index for op in order.operations):
+            if order.work_centers() <= shop.index.keys():
                 steps = tuple(op.as_step(typical_hours=0.0) for op in order.operations)
-                self._engine.add(Job(order.name, steps, order.requested), order.promised)
+                job = Job(order.name, steps, order.requested, rush=order.rush, needs=order.needs)
+                self._engine.add(job, order.promised)
                 self._taken.add(order.name)
         return len(self._taken) > before
 

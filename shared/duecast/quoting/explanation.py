@@ -22,15 +22,35 @@ _WEEKEND = 48.0  # Closed hours that surprise no one.
 
 
 def reason(case: Case, played: "Futures") -> Reason:
-    """A step's wait runs from the end of the one before, so it includes moving and closed hours."""
-    began = np.column_stack([played.released, played.end[:, :-1]])
-    step_waits = (played.start - began).clip(0).mean(axis=0)
-    queued = (played.start - played.ready).clip(0).mean(axis=0)
-    held_up = played.blocked.mean(axis=0) + np.bincount(case.centers, queued, len(case.shop.names))
+    """What the order waits for, step by step, and which cause and work center hold it up most."""
+    from duecast.simulation.compiled.waits import mean_waits
+
+    shop, waits = case.shop, mean_waits(case.shop, case.jobs, played, case.now)
+    by_cause, steps = waits.by_cause, [step for job in case.jobs for step in job.steps]
+    centers = np.array([shop.index[step.work_center] for step in steps])
+    # Waits for a machine or a person count working hours. The nights and weekends between belong to them.
+    stretch = np.array([1 / shop.timetables[center].open_share for center in centers])
+    queued = by_cause["machine"] + by_cause["person"]
+    usually_closed = (queued + [step.planned for step in steps]) * (stretch - 1)
+    blocked = played.blocked.mean(axis=0)
+    weights = {
+        "machine": (by_cause["machine"] * stretch).sum(),
+        "person": (by_cause["person"] * stretch).sum(),
+        "norm": blocked.sum(),
+        "material": by_cause["material"].sum(),
+        "component": by_cause["component"].sum() if len(case.jobs) == 1 else 0.0,  # Lines show their own.
+        "closed": by_cause["closed"].sum() - usually_closed.sum() - _WEEKEND * (stretch.max() > 1),
+    }
+    main = max(weights, key=lambda cause: weights[cause])
+    held_up = blocked + np.bincount(centers, queued * stretch, len(shop.names))
+    at_a_center = main in ("machine", "person", "norm") and held_up.max() > _NO_WAIT
+    causes = tuple({cause: float(hours[i]) for cause, hours in by_cause.items()} for i in range(len(steps)))
     return Reason(
-        pool_wait=max(0.0, float(played.released.mean()) - case.now),
-        step_waits=tuple(step_waits.tolist()),
-        bottleneck=case.shop.names[held_up.argmax()] if held_up.max() > 1e-6 else None,
+        pool_wait=float(waits.pool.max()),
+        step_waits=tuple(sum(step.values()) for step in causes),
+        bottleneck=shop.names[held_up.argmax()] if at_a_center else None,
+        causes=causes,
+        main_cause=main if weights[main] > _NO_WAIT else None,
     )
 
 

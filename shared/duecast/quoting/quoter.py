@@ -30,6 +30,7 @@ from duecast.shop.snapshot import Floats, Snapshot
 from duecast.simulation.streams import stream_seed
 
 _EXPLAINING_FUTURES = 40
+_YEAR = 365 * 24.0
 
 
 class Quoter:
@@ -146,6 +147,7 @@ class Quoter:
         """Each forecaster's view of the job. Without `futures` no engine is used."""
         for line in [job] if isinstance(job, Job) else job:
             check_job(snapshot.shop, line)
+            _check_opens(snapshot.shop, line, max(snapshot.now, line.arrival))
         case = Case(snapshot, job)
         names = self._forecasters or case.shop.forecasting.forecasters
         twin = self._twin(case, futures, explain) if futures and "twin" in names else None
@@ -243,3 +245,14 @@ class Quoter:
         if (outcomes := known.outcomes if known else 0) < CHECKED:
             notes.append(f"the chances have been checked against only {outcomes} of the shop's orders")
         return "; ".join(notes) or None
+
+
+def _check_opens(shop: Shop, job: Job, now: float) -> None:
+    """Raise `DuecastError` for a step that has no work center which opens within the futures' three years."""
+    for step in job.steps:
+        timetables = [shop.timetables[shop.index[name]] for name in step.work_centers()]
+        if all(one.closed and one.worked(now, now + 3 * _YEAR) <= step.planned for one in timetables):
+            raise DuecastError(
+                f"no date can be promised: {step.work_center!r} does not open again for years. Check its"
+                " capacity changes"
+            )

@@ -13,7 +13,7 @@ from duecast.quoting.quote import Quote
 from duecast.quoting.track_record import TrackRecord
 from duecast.shop.clock import SAME_INSTANT, to_hours
 from duecast.shop.snapshot import Snapshot
-from duecast.simulation.compiled.futures import Futures, play_futures
+from duecast.simulation.compiled.futures import HORIZON, Futures, play_futures
 
 
 class Prospect(NamedTuple):
@@ -36,6 +36,8 @@ def prospects(record: TrackRecord, now: float) -> dict[str, Prospect]:
     for i, own_dates in zip(moving.tolist(), dates.tolist(), strict=True):
         name, due = snapshot.orders[i], float(snapshot.promised[i])
         timetable = last_timetable(snapshot.shop, [snapshot.job(i)])
+        if timetable.closed and not timetable.worked(own_dates[P90] - HORIZON / 3, own_dates[P90] + HORIZON):
+            continue  # Its last work center has closed for good, so it has no date.
         clock = LeadClock(timetable, max(snapshot.now, float(snapshot.arrival[i])))
         twin = np.log1p([clock.lead(date) for date in own_dates])
         promise = record.by_order.get(name)

@@ -14,7 +14,7 @@ from duecast.shop.clock import SAME_INSTANT
 from duecast.shop.negotiation import choose, negotiates
 from duecast.shop.snapshot import Floats
 
-_MINUTE, _YEAR = 1 / 60, 365 * 24.0
+_MINUTE = 1 / 60
 _JUST_UNDER = 1e-4  # A chance that misses the level shows as under it, to the digits that a quote has.
 _NOISE = 0.03  # Between the chances at two priorities that are as good as each other.
 _SEARCH_EFFORT = 4_000_000  # Operations, in the search for the latest priority that suffices.
@@ -164,13 +164,6 @@ class TermsFinder:
 
     def _never_complete(self, priority: float) -> DuecastError:
         """Where futures were stopped, their times are the stop's, and would pass for a sure date."""
-        case = self._case
-        for name in dict.fromkeys(step.work_center for job in case.jobs for step in job.steps):
-            if not case.shop.timetables[case.shop.index[name]].worked(case.now + _YEAR, case.now + 3 * _YEAR):
-                return DuecastError(
-                    f"no date can be promised: {name!r} does not open again for years. Check its calendar and"
-                    " its capacity changes"
-                )
         assert self._forecasts.twin
         played = self._forecasts.twin.by_priority[priority]
         days = (played.completion[played.cut].min() - self._case.now) / 24

@@ -1,5 +1,6 @@
 """The orders that a shop expects: what the twin draws new arrivals from."""
 
+from collections.abc import Iterable
 from datetime import date, tzinfo
 from math import exp, log
 from typing import Annotated, Literal
@@ -98,6 +99,12 @@ class Demand(Settings, frozen=True, kw_only=True):
     def rate_time(self, zone: tzinfo) -> float:
         """The model time at which `rate` holds."""
         return to_hours(end_of_day(self.rate_date, zone)) if self.rate_date else 0.0
+
+    def part_name(self, work_centers: Iterable[str]) -> str | None:
+        """The name of the routing, or the component, that visits these work centers."""
+        visited = tuple(work_centers)
+        routings = (one for whole in self.routings for one in (whole, *whole.components))
+        return next((routing.name for routing in routings if routing.work_centers == visited), None)
 
     @property
     def median_allowance(self) -> float:

@@ -5,22 +5,20 @@ from typing import Annotated
 
 import typer
 
-import duecast_services
 from duecast.errors import DuecastError
+from duecast_services.cli.example_files import EXAMPLES, example_file
 
 app = typer.Typer()
 
 
 @app.command()
 def example(folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path("examples")) -> None:
-    """Write a synthetic export and its shop file, to try Duecast on."""
-    package = Path(duecast_services.__file__).parent
-    # A wheel carries the files; in a clone they are at the top of the tree.
-    home = package / "examples" if (package / "examples").is_dir() else package.parents[1] / "examples"
+    """Write two synthetic exports and their shop files, to try Duecast on."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name in "machine_shop.csv", "machine_shop.toml":
-        content, target = (home / name).read_bytes(), folder / name
+    for name in EXAMPLES:
+        content, target = example_file(name).read_bytes(), folder / name
         if target.exists() and target.read_bytes() != content:
             raise DuecastError(f"{target} already exists, with other content: name another folder")
         target.write_bytes(content)
     print(f"Next: duecast import {folder / 'machine_shop.csv'} --timezone UTC")
+    print(f"{folder / 'pump_plant.csv'} adds a crew, material dates and assemblies.")

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from duecast.errors import DuecastError
+from duecast_services.cli.example_files import example_file
 from duecast_services.cli.options import notice
 
 app = typer.Typer()
@@ -34,6 +36,9 @@ def demo(
     shop: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A shop file, in place of the paper's.")
     ] = None,
+    plant: Annotated[
+        bool, typer.Option("--plant", help="The example plant, with a crew, material and assemblies.")
+    ] = False,
     host: Address = "127.0.0.1",
     tokens: Tokens = None,
     train_every: TrainEvery = 15,
@@ -50,6 +55,9 @@ def demo(
     if remove:
         print(f"The demo is removed from {data}." if remove_demo(data) else f"{data} holds no demo.")
         return
+    if plant and shop:
+        raise DuecastError("give --plant or --shop, not both")
+    shop = example_file("pump_plant.toml") if plant else shop
     interrupted = watch_signals()
     while True:
         with embedded(data, host, port, tokens, train_every) as (runtime, address):
