@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from duecast import limits
@@ -47,6 +47,8 @@ def test_with_nothing_left_to_chance_the_future_is_what_then_happens(shop, seed)
     twin = ReferenceEngine(shop, book=book)
     while (new := twin.advance()).order != book[-1].order:
         twin.admit()
+    # A snapshot does not tell that an operation stands still for want of a person.
+    assume(all(job.phase != "unstaffed" for job in twin.checkpoint().jobs))
     snapshot, run = twin.snapshot(), play_book(shop, book)
     played = play_futures(snapshot, new, futures=1, seed=0, open_orders=True)
     actual = dict(zip((new.order for new in book), run.completed, strict=True))

@@ -118,8 +118,8 @@ class CompiledEngine:
             planned=steps["planned"],
             not_before=steps["not_before"],
             rush=rows["head_start"] > 0,
-            alternatives=self._alternatives(steps),
-            needs=self._needs(numbers, rows),
+            alternatives=self._alternatives(steps) if len(s.options) else None,
+            needs=self._needs(numbers, rows) if len(s.links) else None,
         )
 
     def _alternatives(self, steps: state.Records) -> dict[int, tuple[Alternative, ...]]:

@@ -224,11 +224,10 @@ class _Forecast:
         room = min(most, 1_000 + 2 * len(self.snapshot.center))
         while True:
             s = self._set_up(room)
-            run = s.run[0]
-            memory.fill(run, future=future, future_stride=stride, may_grow=room < most)
+            memory.fill(s.run, future=future, future_stride=stride, may_grow=room < most)
             if execute(s, state.FUTURES) != state.FULL:
                 return
-            future, room = int(run["future"]), min(most, 8 * room)
+            future, room = int(s.run["future"][0]), min(most, 8 * room)
 
     def _set_up(self, room: int) -> state.State:
         """The kernel's memory, with the snapshot, the request and room for so many new steps."""
@@ -245,7 +244,7 @@ class _Forecast:
             linking.write(given_orders, given_steps)
         most_effort = limits.OPERATIONS_PER_QUOTE // _FEWEST
         memory.fill(
-            s.run[0],
+            s.run,
             origin=now,
             until=on_tick(now + self.horizon),
             given=given,
@@ -280,7 +279,7 @@ class _Forecast:
         for i, line in enumerate(self.lines):
             arrival, end = on_tick(max(self.snapshot.now, line.arrival)), first + len(line.steps)
             memory.fill(
-                orders[i],
+                orders[i : i + 1],  # An array takes a field several times as fast as one record does.
                 arrival=arrival,
                 given_since=arrival,
                 stage=IN_POOL,

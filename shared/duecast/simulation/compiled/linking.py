@@ -9,7 +9,7 @@ from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats, Ints, rows_by_key
 from duecast.simulation.compiled.kernel import state
 
-Alternatives = Mapping[int, Sequence[Alternative]]  # By the row of a step.
+Alternatives = dict[int, tuple[Alternative, ...]]  # By the row of a step.
 Needs = Mapping[int, Sequence[int]]  # By the row of an order: the rows of its components.
 
 

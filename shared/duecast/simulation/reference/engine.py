@@ -1,9 +1,8 @@
 """The shop in SimPy: the definition that the compiled engine must match."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from copy import copy
-from heapq import heapify, heappop, heappush
 from math import inf, nan
 from typing import Self
 
@@ -17,13 +16,14 @@ from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Snapshot
 from duecast.simulation import draws
 from duecast.simulation.arrivals import arrival_groups
-from duecast.simulation.reference.capacity import Capacity, Resource
+from duecast.simulation.reference.capacity import Capacity
 from duecast.simulation.reference.checkpoint import Checkpoint
+from duecast.simulation.reference.components import Components
 from duecast.simulation.reference.jobs import ON_A_MACHINE, Happening, JobState
+from duecast.simulation.reference.queues import Queues
 from duecast.simulation.streams import stream_seed
 
 Listener = Callable[[Happening], object]
-_Entry = tuple[float, int, JobState]  # In a queue: a job's urgency, its number and the job.
 
 # Within one instant: completions, oldest order first, then arrivals, then release, then machines choose.
 _ORDERS, _ARRIVAL, _RELEASE, _CHOICE = 2, 2**60, 2**60 + 1, 2**60 + 2
@@ -62,7 +62,7 @@ class ReferenceEngine:
         self._draw_stream = stream_seed(seed, "luck")
         self._centers = list(shop.work_centers.values())
         self._capacity = Capacity(shop)
-        self._queues: list[list[_Entry]] = [[] for _ in self._centers]  # Heaps.
+        self._queues = Queues(shop)
         self._unstaffed: list[JobState] = []
         self._coupled = bool(shop.crews)  # Whether a start may depend on other centers.
         self._started_hours = [0.0] * len(self._centers)
@@ -72,8 +72,7 @@ class ReferenceEngine:
         self._pool: list[tuple[float, int, rules.Claim, JobState]] = []
         self._jobs: dict[int, JobState] = {}
         self._ends: dict[int, _Alarm] = {}  # Of each waiting order: set when its wait is over.
-        self._unfinished: Counter[str] = Counter()  # Open jobs, and the book's still to come, by their names.
-        self._lacking: dict[str, list[JobState]] = {}  # Jobs that wait for components, by one of those.
+        self._components = Components()
         self._coming: deque[Job] = deque()  # Orders that arrive together: the next, and those after it.
         self._amid_group = False  # Whether some that arrive with those have been admitted.
         self._has_book = book is not None
@@ -87,7 +86,8 @@ class ReferenceEngine:
             self._source = arrival_groups(shop, seed, skip=skip, after=self._last_arrival)
         else:
             self._source = ([new] for new in book[self._arrived :])
-            self._unfinished.update(name for new in book[self._arrived :] for name in _names(new))
+            for new in book[self._arrived :]:  # An order may need one that comes after it.
+                self._components.expect(new)
         self._expect_arrival()
 
     def advance(self, until: float = inf) -> Job | None:
@@ -107,14 +107,15 @@ class ReferenceEngine:
             raise DuecastError("no arrival is waiting to be admitted")
         self._open(new, promised, draws.subkey(self._draw_stream, self._arrived))
         self._coming.popleft()
-        if self._has_book:  # It has been counted from the start.
-            self._unfinished.subtract(_names(new))
+        if not self._has_book:
+            self._components.expect(new)
         self._amid_group = bool(self._coming)
         self.pending, self._arrived, self._last_arrival = None, self._arrived + 1, self.now
         self._expect_arrival()
 
     def add(self, new: Job, promised: float | None = None) -> None:
         """Take in an order from outside, now. The shop's own orders and their draws stay as they were."""
+        self._components.expect(new)
         self._open(new, promised, stream_seed(self.seed, "luck", new.order))
 
     def snapshot(self) -> Snapshot:
@@ -176,7 +177,8 @@ class ReferenceEngine:
                 self._capacity.machines[state.center].busy += 1
                 self._started_hours[state.center] += state.hours_to_go(self.shop, self.now)
             if state.phase == "attended":
-                self._crew(state).busy += 1
+                self._capacity.crew_of(state).busy += 1
+            self._components.expect(state.job)
             self._take_in(state)
 
     def _at(self, time: float, rank: int, action: Callable[[simpy.Event], None]) -> None:
@@ -226,7 +228,6 @@ class ReferenceEngine:
 
     def _take_in(self, state: JobState) -> None:
         self._jobs[state.number] = state
-        self._unfinished.update(_names(state.job))
         self._env.process(self._life(state))
 
     def _life(self, state: JobState) -> Generator[simpy.Event, None, None]:
@@ -237,9 +238,10 @@ class ReferenceEngine:
             if state.phase == "running":
                 self._finish(state)
             elif state.phase == "attended":
-                self._free_person(state)
-            elif state.phase == "paused" and self._keeps_person(state):
-                self._attend(state)
+                self._capacity.free_person(state, self.now)
+                self._plan_choice_at(self.now)
+            elif state.phase == "paused" and self._capacity.keeps_person(state, self.now):
+                self._capacity.attend(state, self.now)
             else:
                 end = self._ends[state.number] = _Alarm(self._env)
                 self._wait(state)
@@ -253,18 +255,12 @@ class ReferenceEngine:
             self._plan_choice_at(self.now)
         elif state.phase in ("moving", "queued"):
             self._join_queue(state)
-        elif state.phase == "entering" and (missing := self._missing(state.job)):
-            self._lacking.setdefault(missing[0], []).append(state)
-        else:
+        elif state.phase == "pooled" or not self._components.hold(state):
             self._join_pool(state)
 
     def _wake(self, state: JobState) -> None:
         """End a job's wait. Its life goes on at `state.until`."""
         self._ends.pop(state.number).set(state.until, _ORDERS + state.number)
-
-    def _missing(self, job: Job) -> list[str]:
-        """The job's components that are not complete."""
-        return [name for name in job.needs if self._unfinished[name]]
 
     def _join_pool(self, state: JobState) -> None:
         """Put a job in the pool, and plan the review that may release it."""
@@ -313,21 +309,15 @@ class ReferenceEngine:
     def _join_queue(self, state: JobState) -> None:
         """Put a job in the queue of each center that can do its next operation."""
         state.phase = "queued"
-        entry, options = self._ranked(state), state.options(self.shop)
+        self._queues.join(state, self.now)
+        options = state.options(self.shop)
         self._coupled |= len(options) > 1
         for center in options:
-            heappush(self._queues[center], entry)
             self._plan_choice(center)
-
-    def _ranked(self, state: JobState) -> _Entry:
-        """A job's entry in its queue."""
-        hours = state.hours(self._centers)
-        place = rules.urgency(self.shop.dispatch, state.job, hours, state.later, state.until, self.now)
-        return place, state.number, state
 
     def _plan_choice(self, center: int) -> None:
         """Have a center with work to choose from do so, as soon as it might start some."""
-        if self._queues[center] or (self._pulls and self._pool):
+        if self._queues.has_work(center) or (self._pulls and self._pool):
             self._plan_choice_at(self._capacity.next_chance(center, self.now), center)
 
     def _plan_choice_at(self, time: float, *centers: int) -> None:
@@ -352,26 +342,20 @@ class ReferenceEngine:
         """Give free people to the paused operations, first to the one that stopped first."""
         waiting, self._unstaffed = sorted(self._unstaffed, key=lambda job: (job.paused_at, job.number)), []
         for state in waiting:
-            crew = self._crew(state)
-            if crew.free(self.now) <= 0:
+            crew = self._capacity.crew_of(state)
+            if crew.free(self.now) > 0:
+                self._capacity.go_on(state, self.now)
+                self._wake(state)
+            else:
                 self._unstaffed.append(state)
                 self._plan_choice_at(crew.next_change(self.now))
-                continue
-            state.phase, state.until = "paused", self.shop.timetables[state.center].next_open(self.now)
-            if state.until == self.now:
-                crew.last_call = self.now
-                self._attend(state)
-            self._wake(state)
 
     def _start_in_turn(self, centers: Sequence[int]) -> None:
         """Start the most urgent operation that can start at one of these centers, until none can."""
-        if self.shop.dispatch.rule in rules.MOVE_WITH_TIME:
-            for center in centers:
-                self._queues[center] = [self._ranked(state) for _, _, state in self._queues[center]]
-                heapify(self._queues[center])
+        self._queues.rank(centers, self.now)
         while ready := [center for center in centers if self._capacity.can_start(center, self.now)]:
-            if firsts := [self._queues[center][0] for center in ready if self._queues[center]]:
-                self._start(min(firsts)[2], ready)
+            if state := self._queues.take_most_urgent(ready):
+                self._start(state, ready)
             elif not self._pull(ready):
                 break
         for center in centers:
@@ -389,70 +373,25 @@ class ReferenceEngine:
 
     def _start(self, state: JobState, ready: Sequence[int]) -> None:
         """Put a job on a machine, at the first of its centers that is ready."""
-        self._leave_queues(state, ready)
-        center, hours = state.center, state.actual_hours(self._centers)
-        self._capacity.machines[center].busy += 1
-        self._started_hours[center] += hours
-        if crew := self._capacity.crew_at[center]:
-            state.attended = on_tick(hours * self._centers[center].attended)
-            state.unattended, crew.last_call = on_tick(hours - state.attended), self.now
-            self._attend(state)
-        else:
-            state.phase, state.until = (
-                "running",
-                on_tick(self.shop.timetables[center].finish(self.now, hours)),
-            )
+        if state.center not in ready:
+            self._take_alternative(state, ready)
+        hours = state.actual_hours(self._centers)
+        self._started_hours[state.center] += hours
+        self._capacity.start(state, hours, self.now)
         if not state.redo:
             state.since = self.now
         if self._reports_operations:
             self._listener(state.report("started", self.now))
         self._wake(state)
 
-    def _leave_queues(self, state: JobState, ready: Sequence[int]) -> None:
-        """Take a job out of its queues. If it goes to an alternative, its step's load goes with it."""
-        options = state.options(self.shop)
-        if len(options) == 1:
-            heappop(self._queues[state.center])
-            return
-        for center in options:
-            self._queues[center] = sorted(entry for entry in self._queues[center] if entry[2] is not state)
-        chosen = next(place for place, center in enumerate(options) if center in ready)
-        if chosen > 0:
-            self._load.remove(state.center, state.planned[state.step], state.step)
-            state.take_alternative(chosen - 1, options[chosen])
-            self._load.add(state.center, state.planned[state.step], state.step)
-            self._review_if_continuous()
-
-    def _crew(self, state: JobState) -> Resource:
-        """The crew of the center that a job is on, which must have one."""
-        crew = self._capacity.crew_at[state.center]
-        assert crew is not None
-        return crew
-
-    def _attend(self, state: JobState) -> None:
-        """Give a job a person until its attended hours are over, its center closes, or its crew is away."""
-        crew, end = self._crew(state), on_tick(self.now + state.attended)
-        stop = self._capacity.next_close(state.center, self.now, end)
-        crew.busy += 1
-        state.phase, state.until = "attended", min(stop, crew.first_absence(self.now, stop))
-        state.attended = on_tick(end - state.until)
-
-    def _free_person(self, state: JobState) -> None:
-        """End a job's spell with a person. It pauses, or runs on by itself."""
-        crew, timetable = self._crew(state), self.shop.timetables[state.center]
-        crew.busy -= 1
-        self._plan_choice_at(self.now)
-        if state.attended:
-            state.phase, state.paused_at, state.until = "paused", self.now, timetable.next_open(self.now)
-        else:
-            state.phase = "running"
-            if state.unattended:
-                state.until = on_tick(timetable.finish(self.now, state.unattended))
-
-    def _keeps_person(self, state: JobState) -> bool:
-        """Whether a paused job simply goes on, as its crew has not taken up other work or been away."""
-        crew = self._crew(state)
-        return crew.last_call < state.paused_at and crew.first_absence(state.paused_at, self.now) == inf
+    def _take_alternative(self, state: JobState, ready: Sequence[int]) -> None:
+        """Move a job's step, and its load, to the first of its alternatives that is ready."""
+        others = state.options(self.shop)[1:]
+        center = next(center for center in others if center in ready)
+        self._load.remove(state.center, state.planned[state.step], state.step)
+        state.take_alternative(others.index(center), center)
+        self._load.add(center, state.planned[state.step], state.step)
+        self._review_if_continuous()
 
     def _review_if_continuous(self) -> None:
         if self._pool and self.shop.release.rule == "continuous":
@@ -475,15 +414,6 @@ class ReferenceEngine:
         """Forget a job, and let those that waited for it see what they still lack."""
         del self._jobs[state.number]
         self._listener(Happening("completed", state.job.order, self.now))
-        for name in _names(state.job):
-            self._unfinished[name] -= 1
-            if not self._unfinished[name]:
-                del self._unfinished[name]
-                for whole in self._lacking.pop(name, ()):
-                    whole.until = self.now
-                    self._wake(whole)
-
-
-def _names(job: Job) -> set[str]:
-    """The names by which another job may need this one."""
-    return {job.order, job.key}
+        for whole in self._components.complete(state.job):
+            whole.until = self.now
+            self._wake(whole)
