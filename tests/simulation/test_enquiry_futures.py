@@ -138,6 +138,9 @@ def test_a_wait_for_material_or_a_component_is_not_read_as_a_long_entry_delay():
     shop = shop_of(entry={"hours": 2, "spread": 1})
     jobs = [job("a", "A1@101"), job("b", "B1", RUNNING), job("c", "A1", needs=("b",))]
     assert (play(shop, jobs, None, now=100.0, futures=200).others == [102, 101, 103]).all()
+    assert (
+        play(shop, [job("unit", "A1", needs=("just completed",))], None, now=100.0, futures=200).others == 101
+    ).all()
 
 
 def test_a_wait_for_a_person_is_told_from_one_for_a_machine():

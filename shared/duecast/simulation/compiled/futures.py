@@ -141,6 +141,9 @@ def _check(snapshot: Snapshot) -> None:
         snapshot.shop.names
     ):
         raise DuecastError("the snapshot names a work center that its shop does not have")
+    if snapshot.alternatives:
+        others = (other.work_center for step in snapshot.alternatives.values() for other in step)
+        snapshot.shop.check_centers(others)
 
 
 def _with_priority(snapshot: Snapshot, line: Job) -> Job:
@@ -267,6 +270,8 @@ class _Forecast:
             orders[column] = getattr(snapshot, column)
         memory.fill(orders, given_since=snapshot.since, first=snapshot.first[:-1], end=snapshot.first[1:])
         orders["held"] = snapshot.stuck
+        if snapshot.needs:
+            orders["is_assembly"][list(snapshot.needs)] = True
         if snapshot.rush is not None:
             orders["head_start"] = RUSH * snapshot.rush
         memory.fill(

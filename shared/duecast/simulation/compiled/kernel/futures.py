@@ -190,7 +190,8 @@ def _resume_waiting(state: State, o: int) -> None:
     waited = overdue = 0.0
     delay_varies, may_be_late = mean > 0 and sigma > 0, date > -inf and run.late_chance > 0
     norm_may_hold = order.phase == ENTERING and run.release != PUSH
-    if (delay_varies or may_be_late) and not (norm_may_hold or order.missing):
+    components_may_hold = order.is_assembly and order.step == 0  # A snapshot does not say when they came.
+    if (delay_varies or may_be_late) and not (norm_may_hold or components_may_hold):
         passed_over = _last_passed_over(state, order, center)
         if passed_over > max(since, date):
             delayed = chance_above(passed_over - since, mean, sigma)

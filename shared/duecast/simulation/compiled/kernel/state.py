@@ -212,7 +212,8 @@ ORDER = _record(
     step=INT,  # The position of its first unfinished step, from 0.
     given_since=FLOAT,  # When that stage began.
     worked=FLOAT,  # Hours already worked on a running step.
-    components=SHORT,  # Those that are not complete.
+    is_assembly=FLAG,  # Whether it has components, complete or not,
+    components=SHORT,  # and how many are not.
     held=FLAG,  # A held order keeps its load, and does not move.
     # A list of orders, kept as a column.
     finisher=INT,  # The first `run.completed` rows list the orders as they were completed.
