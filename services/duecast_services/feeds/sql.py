@@ -18,6 +18,7 @@ from duecast_services.feeds.polling import Feed, SettingError
 
 # A transaction that commits late can bear an earlier stamp or number than rows that were read before it.
 _OVERLAP: dict[type, Any] = {datetime: timedelta(minutes=15), date: timedelta(days=1), int: 1000}
+_NO_WORK = "no work"  # The work center in the one row that a recipe gives for an order with no steps left.
 _KINDS: dict[str, Any] = {
     "datetime": datetime.fromisoformat,
     "date": date.fromisoformat,
@@ -76,7 +77,7 @@ class SqlFeed(Feed):
             row for name, own in by_order.items() if digests[name] != self._digests.get(name) for row in own
         ]
         if fresh:
-            table = self._table(importer, headers, fresh, importer.report)
+            table = self._table(importer, headers, self._with_centers(headers, fresh), importer.report)
             table.key = clean(headers[order])
             importer.add_table(table, live=True)
             progress = None
@@ -84,6 +85,17 @@ class SqlFeed(Feed):
                 progress = [headers[order], self.changed, type(latest).__name__, as_text(latest)]
             self.store(self.database.name, importer.finish(), progress)
         self._order, self._latest, self._digests = headers[order], latest, digests
+
+    def _with_centers(self, headers: list[str], rows: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+        """Put the rows of no work at one of the shop's work centers, since it may refuse any other.
+
+        They are reversed, so they add nothing there.
+        """
+        configured = self.target.configured
+        if not (configured and configured.definition.names and {"work_center", "reversed"} <= set(headers)):
+            return rows
+        at, center = headers.index("work_center"), configured.definition.names[0]
+        return [(*row[:at], center, *row[at + 1 :]) if row[at] == _NO_WORK else row for row in rows]
 
     def _table(
         self, importer: Importer, headers: list[str], rows: Sequence[Any], report: QualityReport

@@ -31,7 +31,7 @@ lines AS (
     LEFT JOIN cycles c ON c.work = s.id AND c.state IN ('running', 'done')
     UNION ALL
     -- A cancelled cycle takes back its start.
-    SELECT s.production, s.operation, s.work_center, s.machine, s.status, c.create_date, NULL, 'yes'
+    SELECT s.production, s.operation, s.work_center, s.machine, 'in progress', c.create_date, NULL, 'yes'
     FROM steps s
     JOIN cycles c ON c.work = s.id AND c.state = 'cancelled'
 )
@@ -49,7 +49,7 @@ SELECT p.number AS job,
        END AS order_status,
        l.operation AS operation,
        -- Cancelling a production, or making it a draft again, deletes the works that have not begun.
-       -- If none is left, one reversed row says so.
+       -- If none is left, one reversed row says so, with a work center that the feed knows to be none.
        COALESCE(l.work_center, 'no work') AS work_center,
        l.machine AS machine,
        l.status AS status,

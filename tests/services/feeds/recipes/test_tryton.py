@@ -1,8 +1,10 @@
 """The Tryton recipe on the columns that it reads, and its command. `tests/erp` runs Tryton itself."""
 
 import os
+from datetime import timedelta
 
 import pytest
+from msgspec.structs import replace
 
 from tests.services.feeds.recipes.following import FollowedErp, utc, work
 from tests.support import duecast
@@ -59,6 +61,19 @@ def test_an_order_whose_works_were_deleted_is_cancelled_until_it_has_new_ones(er
     erp.execute("INSERT INTO production_work VALUES (5, 2, NULL, 2, 2, 'request')")
     order = erp.orders()["P2"]
     assert (order.status, work(order)) == ("in_pool", ["Turning"])
+
+
+def test_a_shop_that_refuses_new_work_centers_still_hears_of_a_cancellation(erp):
+    erp.orders()
+    derived = erp.log.configured("default")
+    strict = derived.definition.changed(new_work_centers="refuse")
+    erp.log.append(
+        [replace(derived, id="strict", time=derived.time + timedelta(seconds=1), definition=strict)]
+    )
+    erp.execute("UPDATE production SET state = 'cancelled' WHERE id = 2")
+    erp.execute("DELETE FROM production_work WHERE production = 2")
+    order = erp.orders()["P2"]
+    assert (order.status, work(order)) == ("cancelled", ["Saw", "Turning"])
 
 
 def test_an_order_that_never_had_work_adds_nothing(erp):
