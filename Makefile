@@ -5,7 +5,7 @@ INSTALLED := .venv/installed
 BIOME := node_modules/.bin/biome
 BENCH ?= engine serving importing page backtest forecasts preset pipeline
 
-.PHONY: run install engine test test-integration test-compose test-erp lint cluster bench lock
+.PHONY: run install engine test test-integration test-compose test-erp soak lint cluster bench lock
 
 run: install ## The demo: every service, on a simulated shop
 	$(BIN)/duecast demo --open $(ARGS)
@@ -32,6 +32,9 @@ test-erp: engine ## The feed on a real Tryton, which gets an environment of its 
 	test -x .cache/tryton/bin/python || $(BIN)/uv venv --quiet --python $(BIN)/python .cache/tryton
 	$(BIN)/uv pip install --quiet --python .cache/tryton/bin/python -r tests/erp/requirements.txt
 	DUECAST_TEST_TRYTON=.cache/tryton/bin $(BIN)/pytest --capture=no tests/erp $(ARGS)
+
+soak: engine ## A hundred seeded faults on three brokers, against an undisturbed run; ARGS="--seed 2"
+	$(BIN)/python -m tests.integration.soak $(ARGS)
 
 cluster: install ## Kafka, Redis and one process per service, without Docker
 	$(BIN)/python -m deploy.local.cluster $(ARGS)
