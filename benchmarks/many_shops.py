@@ -1,0 +1,223 @@
+"""A hundred shops on Kafka: `python -m benchmarks.many_shops [--events N] [--data DIR]`.
+
+It sends the shops' synthetic histories through the services, and then measures the first quote after a
+restart, a quote beside a neighbour's bulk import, and each service's peak memory. The shops are those of
+`benchmarks/pipeline.py`. Only the last twentieth of a history asks for quotes, as after an import.
+With `--data`, a run that was stopped goes on where it was.
+"""
+
+import signal
+import sys
+import threading
+import time
+from contextlib import ExitStack, suppress
+from itertools import count, islice
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import httpx
+import psutil
+import typer
+from kafka import KafkaProducer
+from msgspec.structs import replace
+
+from benchmarks.pipeline import SERVICES, shop_events
+from deploy.local import servers
+from duecast.orders import events as ev
+from duecast.storage.kafka_settings import KafkaSettings
+from duecast.storage.kafka_topics import Topics, partition_of
+from duecast.storage.messages import encode
+
+SHOPS = [f"shop-{n}" for n in range(100)]
+HISTORIES = 4  # Different ones, which the shops share.
+BULK_EVENTS = 22_000
+ENQUIRY = {"steps": [{"work_center": "M1", "hours": 1.5}, {"work_center": "M4", "hours": 1.0}]}
+FIRST_QUOTE_SECONDS, MEGABYTES, ADDED_SECONDS = 15, 600, 2
+
+
+def history(seed, length, quoted):
+    """The records of a shop named SHOP. Only the last `quoted` ask for quotes."""
+    return [
+        encode(replace(event, quote=False) if ev.wants_quote(event) and n < length - quoted else event)
+        for n, event in enumerate(islice(shop_events("SHOP", seed), length))
+    ]
+
+
+class Cluster(ExitStack):
+    """One broker, Valkey, and the services, with the peak memory of each."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.folder, self.services, self.peaks = folder, {}, {}
+
+    def __enter__(self):
+        broker = self.enter_context(servers.kafka(self.folder, *servers.free_ports(1))).listening()
+        self.valkey = self.enter_context(servers.valkey(self.folder, *servers.free_ports(1))).listening()
+        self.env = servers.inherited() | servers.environment(broker, self.valkey, self.folder)
+        self.topics = Topics(KafkaSettings.from_environment(self.env))
+        self.callback(self.topics.close)
+        self.producer = KafkaProducer(
+            **self.topics.settings.client(), batch_size=2**17, linger_ms=20, metrics_enabled=False
+        )
+        self.callback(self.producer.close)
+        self.http = self.enter_context(httpx.Client(timeout=90, trust_env=False))
+        self.callback(self.stop)
+        threading.Thread(target=self._watch_memory, daemon=True).start()
+        return self
+
+    def start(self, *names):
+        for name in names:
+            if name not in self.services:
+                options = self.folder, self.env, "--train-every", "0"
+                self.services[name] = servers.service(name, *servers.free_ports(1), *options)
+            self.services[name].start()
+
+    def stop(self, how=signal.SIGTERM):
+        running = [service for service in self.services.values() if service.running]
+        for service in running:
+            service.child.send_signal(how)
+        for service in running:
+            service.child.wait()
+
+    def send(self, shop, records):
+        name = f'"shop":"{shop}"'.encode()
+        for record in records:
+            value = record.replace(b'"shop":"SHOP"', name)
+            self.producer.send(self.topics.settings.topic("events"), value, shop.encode())
+        self.producer.flush()
+
+    def left(self):
+        """By worker, how many records it has yet to commit."""
+        topics = self.topics
+        return {
+            name: sum(
+                end - topics.committed(topics.settings.group(name), stream, n)[0]
+                for n, end in topics.ends(stream).items()
+            )
+            for name, stream in (
+                ("workload", "events"),
+                ("forecasting", "loads"),
+                ("negotiation", "forecasts"),
+            )
+        }
+
+    def quote(self, shop):
+        """The seconds until a quote has come, trying again as a client should."""
+        began, url = (
+            time.monotonic(),
+            f"http://127.0.0.1:{self.services['gateway'].port}/v1/shops/{shop}/quotes",
+        )
+        while True:
+            with suppress(httpx.TransportError):
+                answer = self.http.post(url, json=ENQUIRY)
+                if answer.status_code != 503:
+                    answer.raise_for_status()
+                    return time.monotonic() - began
+            time.sleep(0.2)
+
+    def ready(self):
+        for service in self.services.values():
+            service.ready()
+
+    def _watch_memory(self):
+        while True:
+            for name, service in list(self.services.items()):
+                with suppress(psutil.Error, AttributeError):
+                    size = psutil.Process(service.child.pid).memory_info().rss / 2**20
+                    self.peaks[name] = max(self.peaks.get(name, 0), size)
+            time.sleep(0.25)
+
+
+def load(cluster, events):
+    """Send the histories that Kafka lacks, and wait until the services have taken them all."""
+    length, sent = events // len(SHOPS), cluster.folder / "shops-sent"
+    began, done = time.monotonic(), int(sent.read_text()) if sent.exists() else 0
+    cluster.start(*SERVICES)
+    if done < len(SHOPS):
+        histories = [history(seed, length, length // 20) for seed in range(HISTORIES)]
+        for number in range(done, len(SHOPS)):
+            cluster.send(SHOPS[number], histories[number % HISTORIES])
+            sent.write_text(str(number + 1))
+    while any((left := cluster.left()).values()):
+        print(f"{time.monotonic() - began:5.0f} s, records left: {left}; {memory(cluster)}", flush=True)
+        time.sleep(10)
+    for shop in SHOPS:
+        cluster.quote(shop)
+    print(f"Loaded {sum(cluster.topics.ends('events').values()):,} events; {memory(cluster)}", flush=True)
+
+
+def restart(cluster, how, shop):
+    """The seconds from starting every service, with Redis empty, to the first quote."""
+    cluster.stop(how)
+    cluster.valkey.kill()
+    cluster.valkey.start().listening()
+    began = time.monotonic()
+    cluster.start(*SERVICES)
+    first = cluster.quote(shop)
+    cluster.ready()
+    print(
+        f"After {how.name}: first quote in {first:.1f} s, all ready in {time.monotonic() - began:.1f} s",
+        flush=True,
+    )
+    return first
+
+
+def beside_bulk_import(cluster):
+    """The most seconds that a new shop's import, with a quote for each order, adds to a neighbour's quote."""
+    shop, partitions = SHOPS[0], cluster.topics.layout.partitions
+    names = (f"bulk-{int(time.time())}-{n}" for n in count())
+    bulky = next(name for name in names if partition_of(name, partitions) == partition_of(shop, partitions))
+    records = history(HISTORIES, BULK_EVENTS, BULK_EVENTS)
+    alone = median(cluster.quote(shop) for _ in range(9))
+    sending = threading.Thread(target=cluster.send, args=[bulky, records])
+    sending.start()
+    beside = []
+    while sending.is_alive() or sum(cluster.left().values()) > 100:
+        beside.append(cluster.quote(shop))
+    print(
+        f"A quote alone takes {alone:.2f} s; {len(beside)} beside an import of {BULK_EVENTS:,} events:"
+        f" median {median(beside):.2f} s, worst {max(beside):.2f} s",
+        flush=True,
+    )
+    return max(beside) - alone
+
+
+def others(cluster):
+    """Start the twin and training on the whole log, and then the twin again from its snapshot."""
+    cluster.stop()
+    cluster.services.clear()
+    cluster.start("twin", "training")
+    cluster.ready()
+    time.sleep(35)  # The twin renews its snapshot twice a minute.
+    cluster.stop()
+    began = time.monotonic()
+    cluster.start("twin")
+    cluster.services["twin"].ready()
+    print(f"The twin is ready {time.monotonic() - began:.1f} s after a restart")
+    for mirror in sorted((cluster.folder / "mirror").glob("*.sqlite")):
+        print(f"The mirror of {mirror.name.split('-')[1]} has {mirror.stat().st_size / 2**20:,.0f} MB")
+
+
+def memory(cluster):
+    return "peak MB: " + ", ".join(f"{name} {size:.0f}" for name, size in cluster.peaks.items())
+
+
+def main(events: int = 1_000_000, data: Path | None = None, twin_and_training: bool = True) -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with TemporaryDirectory() as scratch, Cluster(data or Path(scratch)) as cluster:
+        load(cluster, events)
+        first = restart(cluster, signal.SIGTERM, SHOPS[37])
+        added = beside_bulk_import(cluster)
+        restart(cluster, signal.SIGKILL, SHOPS[74])
+        print(memory(cluster), flush=True)
+        if twin_and_training:
+            others(cluster)
+            print(memory(cluster))
+    met = first <= FIRST_QUOTE_SECONDS and added <= ADDED_SECONDS and max(cluster.peaks.values()) <= MEGABYTES
+    print("Every target is met" if met else "A target is missed")
+    sys.exit(not met)
+
+
+if __name__ == "__main__":
+    typer.run(main)
