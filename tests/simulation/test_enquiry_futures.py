@@ -34,7 +34,7 @@ def play(shop, jobs, lines, now=0.0, futures=1, **options):
 def waits(shop, jobs, lines, now=0.0):
     """The causes that the lines wait for at all, and their wait in the pool."""
     found = mean_waits(shop, lines, play(shop, jobs, lines, now, futures=2), now)
-    causes = {cause: hours.round(6).tolist() for cause, hours in found.by_cause.items() if hours.max() > 1e-6}
+    causes = {cause: hours.tolist() for cause, hours in found.by_cause.items() if hours.any()}
     return causes, found.pool.tolist()
 
 

@@ -49,7 +49,8 @@ def mean_waits(shop: Shop, jobs: Sequence[Job], futures: Futures, now: float) ->
         "closed": np.maximum(end - ready - queued - on_machine, 0.0),
         "move": move,
     }
-    return MeanWaits({cause: hours.mean(axis=0) for cause, hours in by_cause.items()}, pool)
+    # Differences of large times leave rounding errors, which must not look like waits.
+    return MeanWaits({cause: hours.mean(axis=0).round(8) for cause, hours in by_cause.items()}, pool.round(8))
 
 
 def _working_hours(shop: Shop, centers: Ints, since: Floats, until: Floats) -> Floats:
