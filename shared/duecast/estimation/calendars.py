@@ -1,7 +1,7 @@
 """The calendar of each work center, and the one on which orders arrive."""
 
 from collections.abc import Sequence
-from datetime import date, tzinfo
+from datetime import date, datetime, time, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -11,10 +11,13 @@ from msgspec.structs import replace
 from duecast.estimation import holidays, shifts
 from duecast.estimation.country import CountryMatch, find_country
 from duecast.estimation.history import WEEK, History, stamps
+from duecast.estimation.recorded import unusual_hours, within
 from duecast.estimation.sparse_shifts import joined_up, plain_week
 from duecast.estimation.worktime import local, to_date
 from duecast.orders.order import Order
-from duecast.shop.calendar import Calendar
+from duecast.shop.calendar import Calendar, Span
+from duecast.shop.capacity import CapacityChange
+from duecast.shop.clock import to_hours
 from duecast.shop.snapshot import Floats
 
 _ORDERS_FOR_HOLIDAYS = 20_000
@@ -35,22 +38,32 @@ class Calendars(NamedTuple):
     assumed: bool  # The centers have too few reports to show a week.
 
 
-def find_calendars(history: History, orders: Sequence[Order], zone: ZoneInfo) -> Calendars:
-    """The shifts and holidays of each work center, and of the arrivals."""
+def find_calendars(
+    history: History, orders: Sequence[Order], zone: ZoneInfo, changes: Sequence[CapacityChange]
+) -> Calendars:
+    """The shifts and holidays of each work center, and of the arrivals.
+
+    The hours that `changes` opened or closed say nothing about them.
+    """
+    unusual = {name: unusual_hours(changes, name) for name in history.centers}
     spells = [history.spells_of(history.recent(center)[0]) for center in range(len(history.centers))]
-    arrivals = history.orders["arrival"][history.orders["arrival"] >= history.since][-2000:]
-    spells.append(np.array([(0, 0, at, np.nan) for at in arrivals.tolist()], history.spells.dtype))
+    for i, spans in enumerate(unusual.values()):
+        spells[i] = spells[i][~(within(spells[i]["start"], spans) | within(spells[i]["end"] - 1e-4, spans))]
+    arrivals = history.arrivals(history.since)[-2000:]
+    spells.append(np.array([(0, 0, 0, 0, at, np.nan) for at in arrivals.tolist()], history.spells.dtype))
     now = float(local(np.array([history.now]), zone)[0])
     nominal = [_nominal_week(own, zone) for own in spells]
-    weeks, assumed = _weeks(spells, nominal, now, zone)
+    weeks, assumed = _weeks(spells, nominal, [*unusual.values(), []], now, zone)
     for center in np.flatnonzero(history.outside_by_plan).tolist():
         weeks[center] = np.ones(shifts.SLOTS, bool)
     dated = [week is not None for week in nominal[:-1]]
     regular = {name for name, week in zip(history.centers, weeks, strict=False) if not _never_closes(week)}
-    times = _all_stamps(orders, regular or set(history.centers), history.now, zone)
+    closing = {name: spans for name, spans in unusual.items() if name in regular or not regular}
+    times = _all_stamps(orders, closing, history.now, zone)
     if 2 * sum(dated) > len(dated):  # Spread each day's stamps over its daytime, so that each one counts.
         times = np.sort(times) // 24 * 24 + 8 + np.arange(len(times)) % 60 / 4
     seen, worked = holidays.stoppages(holidays.day_counts(times))
+    seen -= _days_on_record(seen, list(closing.values()), zone)
     today = to_date(int(now // 24))
     country = find_country(seen, worked, zone.key)
     expected = holidays.recurring(seen, worked, today)
@@ -84,6 +97,14 @@ def find_calendars(history: History, orders: Sequence[Order], zone: ZoneInfo) ->
     )
 
 
+def _days_on_record(days: set[date], unusual: list[list[Span]], zone: tzinfo) -> set[date]:
+    """Those of the days at whose noon a change held at most of the centers. `unusual` is by center."""
+    listed = sorted(days)
+    noons = np.array([to_hours(datetime.combine(day, time(12), zone)) for day in listed])
+    changed = sum((within(noons, spans) for spans in unusual), np.zeros(len(listed)))
+    return {day for day, count in zip(listed, changed, strict=True) if 2 * count > len(unusual)}
+
+
 def _known_until(stopped: set[date], worked: set[date], today: date) -> date:
     """How far a history shows the holidays: it takes a year to see none, and two to see which recur."""
     days = (max(worked) - min(worked)).days if worked else 0
@@ -111,7 +132,11 @@ def _nominal_week(spells: np.ndarray, zone: tzinfo) -> shifts.Week | None:
 
 
 def _weeks(
-    spells: list[np.ndarray], nominal: list[shifts.Week | None], now: float, zone: tzinfo
+    spells: list[np.ndarray],
+    nominal: list[shifts.Week | None],
+    unusual: list[list[Span]],
+    now: float,
+    zone: tzinfo,
 ) -> tuple[list[shifts.Week], bool]:
     """Each center's week: its nominal one, or else the one that its stamps show. And whether it is assumed.
 
@@ -123,16 +148,17 @@ def _weeks(
         time_of_day = local(np.fmin(own["start"], own["end"]), zone) % 24
         return local(stamps(own[time_of_day > 1e-4]), zone)
 
-    def tally(own: np.ndarray) -> shifts.WeeklyStamps:
+    def tally(own: np.ndarray, spans: list[Span]) -> shifts.WeeklyStamps:
         times = times_of(own)
-        return shifts.WeeklyStamps(times, times.min(initial=now), now)
+        local_spans = [(start, end) for start, end in local(np.ravel(spans), zone).reshape(-1, 2).tolist()]
+        return shifts.WeeklyStamps(times, times.min(initial=now), now, local_spans)
 
     def mended(own: np.ndarray, week: shifts.Week) -> shifts.Week:
         return joined_up(week, local(own["start"], zone), local(own["end"], zone))
 
     timed = [own if week is None else own[:0] for own, week in zip(spells, nominal, strict=True)]
     floor = np.concatenate(timed[:-1] or timed)
-    whole_shop, tallies = tally(floor), [tally(own) for own in timed]
+    whole_shop, tallies = tally(floor, []), list(map(tally, timed, unusual))
     too_few = whole_shop.count < shifts.FEW
     usual = plain_week(times_of(floor)) if too_few else mended(floor, whole_shop.best()[0])
     found = shifts.share_weeks(tallies, usual, lambda i, week: mended(timed[i], week))
@@ -142,22 +168,24 @@ def _weeks(
     return weeks, too_few and all(week is None for week in nominal[:-1])
 
 
-def _all_stamps(orders: Sequence[Order], centers: set[str], now: float, zone: tzinfo) -> Floats:
-    """The local times at which work started or ended at these centers.
+def _all_stamps(orders: Sequence[Order], unusual: dict[str, list[Span]], now: float, zone: tzinfo) -> Floats:
+    """The local times at which work started or ended at the centers in `unusual`, outside their spans.
 
     Holidays need years of history, so a large shop's is thinned rather than cut.
     """
     since = now - 160 * WEEK
     orders = [order for order in orders if order.arrival >= since]
-    found = [
-        (spell.start, spell.end)
-        for order in orders[:: len(orders) // _ORDERS_FOR_HOLIDAYS + 1]
-        for op in order.operations
-        if op.work_center in centers
-        for spell in op.spells
-    ]
-    starts, ends = np.array(found, float).reshape(-1, 2).T
-    return local(np.concatenate([starts[starts <= now], ends[ends <= now] - 1 / 3600]), zone)
+    booked: dict[str, list[tuple[float | None, float | None]]] = {name: [] for name in unusual}
+    for order in orders[:: len(orders) // _ORDERS_FOR_HOLIDAYS + 1]:
+        for op in order.operations:
+            if op.work_center in booked:
+                booked[op.work_center] += [(spell.start, spell.end) for spell in op.spells]
+    found = [np.empty(0)]
+    for name, spans in unusual.items():
+        starts, ends = np.array(booked[name], float).reshape(-1, 2).T
+        times = np.concatenate([starts[starts <= now], ends[ends <= now] - 1 / 3600])
+        found.append(times[~within(times, spans)])
+    return local(np.concatenate(found), zone)
 
 
 def _never_closes(week: shifts.Week) -> bool:

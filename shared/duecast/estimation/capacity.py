@@ -25,18 +25,33 @@ class StepFunction:
     def __call__(self, times: Floats) -> Floats:
         return np.append(0.0, self.values)[np.searchsorted(self.times, times.round(6), "right")]
 
+    def without(self, spans: "StepFunction") -> "StepFunction":
+        """The sum, but zero wherever `spans` is not."""
+        times = np.union1d(self.times, spans.times)
+        return steps_through(times, np.where(spans(times) == 0, self(times), 0))
+
     def hours_above(self) -> np.ndarray:
         """The hours for which the sum was above 0, above 1, and so on."""
         hours_at = np.bincount(self.values.astype(np.int64), self.lengths, 2)
         hours_at_or_above = np.cumsum(hours_at[::-1])[::-1]
         return hours_at_or_above[1:]
 
-    def last_below(self, limit: float, times: Floats) -> Floats:
-        """The latest instant up to each time at which the sum had been below the limit."""
+    def last_below(self, limit: float, times: Floats, lasting: float = 0.0) -> Floats:
+        """The latest instant up to each time at which the sum had been below the limit.
+
+        Stretches below it that are shorter than `lasting` do not count.
+        """
         ends = np.append(self.times, np.inf)
         below = np.append(True, self.values < limit)
+        stretch = np.cumsum(np.diff(below, prepend=True))
+        below &= np.bincount(stretch, np.diff(ends, prepend=-np.inf))[stretch] >= lasting
         latest = np.maximum.accumulate(np.where(below, ends, -np.inf))
         return np.minimum(latest[np.searchsorted(self.times, times.round(6) - 2e-6)], times)
+
+
+def steps_through(times: Floats, values: Floats) -> StepFunction:
+    """The step function with each value from its time until the next, and zero after the last."""
+    return StepFunction(times[:-1], times[1:], values[:-1])
 
 
 def one_after_another(days: Floats, hours: Floats, machines: float) -> StepFunction:
@@ -60,6 +75,19 @@ def named_machines(machines: np.ndarray) -> int:
     # Each machine's count is weighted by itself, so that stand-ins hardly lower the usual one.
     least = 0.15 * (counts @ counts) / counts.sum()
     return min(int((counts >= least).sum()), limits.MACHINES)
+
+
+def machines_in_use(busy: StepFunction, machines: np.ndarray) -> int:
+    """How many machines a center has at least, if people keep it from using them all for long.
+
+    `machines` are those that its reports name.
+    """
+    above = busy.hours_above()
+    reached = int((above > 0.004 * above[0]).sum())
+    named = named_machines(machines)
+    if named:
+        reached = min(reached, len(np.unique(machines[machines >= 0])))
+    return min(max(named, reached, 1), limits.MACHINES)
 
 
 def count_machines(busy: StepFunction, named: int, clock_hours: Floats) -> tuple[Machines, str]:

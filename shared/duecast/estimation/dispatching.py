@@ -25,19 +25,20 @@ class DispatchAgreement(NamedTuple):
 
 
 def find_dispatch(
-    records: Sequence[CenterHistory], moves: Sequence[float], entry: float, allowance: float
+    records: Sequence[CenterHistory], moves: Sequence[float], entry: float, allowance: float, late: bool
 ) -> tuple[Dispatch, DispatchAgreement]:
     """The dispatch rule that would have made most of the real choices, and how each rule did.
 
     An order is in a queue after its center's move, or `entry`. One with no date gets `allowance`.
+    If suppliers are `late`, no one knows when an order that awaited material joined its queue.
     """
     stride = sum(len(record.rows) for record in records) // _CHOICES + 1
-    queues = [
-        queue
-        for record, move in zip(records, moves, strict=True)
-        if record.machines != "unlimited"
-        for queue in _queues(record, np.where(record.visits["first"], entry, move), allowance, stride)
-    ]
+    queues = []
+    for record, move in zip(records, moves, strict=True):
+        if record.machines != "unlimited":
+            delays = np.where(record.visits["first"], entry, move)
+            delays[record.orders["rush"] | (record.visits["awaits_material"] & late)] = np.inf
+            queues += _queues(record, delays, allowance, stride)
     if len(queues) < _FEW:
         dated = any((record.orders["due"] > -np.inf).any() for record in records)
         return Dispatch(rule="edd" if dated else "fcfs"), DispatchAgreement(len(queues), {}, 0.0)

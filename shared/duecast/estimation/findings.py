@@ -5,26 +5,31 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from duecast.errors import DuecastError
 from duecast.estimation.calendars import Calendars, find_calendars
 from duecast.estimation.centers import CenterHistory
 from duecast.estimation.country import CountryMatch
+from duecast.estimation.crews import CrewFindings, find_crews
 from duecast.estimation.delays import DelayDistribution, estimate_delay, joined
-from duecast.estimation.demand import allowance_range, arrival_rate, find_routings, rounded
+from duecast.estimation.demand import allowance_range, arrival_rate, find_routings, rounded, rush_share
 from duecast.estimation.dispatching import DispatchAgreement, find_dispatch
 from duecast.estimation.history import WEEK, History, gather, last_news, taken
 from duecast.estimation.long_run import with_long_run
-from duecast.estimation.release import find_release
+from duecast.estimation.recorded import recorded_changes
+from duecast.estimation.release import ReleaseFindings, find_release, kept_in_pool
 from duecast.estimation.rework import find_rework
+from duecast.estimation.suppliers import SupplierFindings, find_lateness
 from duecast.estimation.worktime import WorkClock
 from duecast.orders.events import Event
 from duecast.orders.order import Order, derive_orders
-from duecast.shop.calendar import timetable
+from duecast.shop.capacity import CapacityChange
 from duecast.shop.clock import to_moment
 from duecast.shop.demand import Demand
 from duecast.shop.policy import Forecasting
 from duecast.shop.shop import Shop, WorkCenter, time_zone
+from duecast.shop.snapshot import Floats
 
 _FEW_WAITS = 8
 _NO_COUNTRY = "The holidays to come are not known: name the `country`."
@@ -39,6 +44,7 @@ class CenterFindings(NamedTuple):
     stretch: float  # The part of `actual_ratio` that is lost time or shared time.
     queued: bool  # Its queue explains the waits before it.
     utilisation: float | None  # Since `Findings.since`.
+    operators: bool = False  # Its reports name people.
 
 
 class Findings(NamedTuple):
@@ -56,6 +62,9 @@ class Findings(NamedTuple):
     notes: list[str]
     country: CountryMatch | None = None
     demand: str = ""  # The evidence for the long-run rate.
+    crews: dict[str, CrewFindings] = {}  # noqa: RUF012
+    suppliers: SupplierFindings = SupplierFindings()
+    changes: tuple[CapacityChange, ...] = ()  # Those on record. Events keep them, so the shop does not.
 
 
 def calibrate(
@@ -67,41 +76,70 @@ def calibrate(
     derived = [item for item in given if isinstance(item, Order)]
     if len(events) + len(derived) < len(given):
         raise DuecastError("calibrate takes orders or events, such as `read_export(path).events`")
-    return examine(derived + derive_orders(events), timezone, until).shop
+    return examine(derived + derive_orders(events), timezone, until, recorded_changes(events, until)).shop
 
 
-def examine(orders: Sequence[Order], timezone: str, until: float | None = None) -> Findings:
-    """The shop that `calibrate` gives, with the evidence for it."""
+def examine(
+    orders: Sequence[Order],
+    timezone: str,
+    until: float | None = None,
+    changes: Sequence[CapacityChange] = (),
+    current: Shop | None = None,
+) -> Findings:
+    """The shop that `calibrate` gives, with the evidence for it.
+
+    `changes` are those that events have made. The `current` shop gives its own, and the names of its crews.
+    """
     timezone = time_zone(timezone).key
     now = last_news(orders) if until is None else until
     orders = taken(orders, now)
     history = gather(orders, now)
-    calendars = find_calendars(history, orders, time_zone(timezone))
-    since = float(history.orders["arrival"].min(initial=now))
-    clocks = {
-        name: WorkClock(timetable(calendars.named.get(name or ""), timezone), since, now)
-        for name in {*calendars.of_center, calendars.of_demand}
-    }
-    records = [
-        CenterHistory(history, i, clocks[name], calendars.dated[i])
-        for i, name in enumerate(calendars.of_center)
+    outline = Shop(format=1, timezone=timezone, work_centers=dict.fromkeys(history.centers, WorkCenter()))
+    changes = [
+        replace(
+            change.in_zone(outline.zone),
+            work_center=change.work_center and outline.spelling(change.work_center),
+        )
+        for change in changes
     ]
+    on_record = [*(current.changes if current else ()), *changes]
+    at_centers = _applying(on_record, outline)
+    calendars = find_calendars(history, orders, outline.zone, at_centers)
+    outline = replace(
+        outline,
+        work_centers={
+            name: WorkCenter(calendar=own)
+            for name, own in zip(history.centers, calendars.of_center, strict=True)
+        },
+        calendars=calendars.named,
+        changes=at_centers,
+    )
+    since = float(history.orders["arrival"].min(initial=now))
+    office = WorkClock(outline.timetable(calendars.of_demand), since, now)
+    records = _records(history, outline, calendars.dated, since)
+    crews = find_crews(outline, records, on_record, current)
     released = find_release(history, records)
     moves = _moves(records)
     overlap = _overlap(records)
     pooled = released.release.rule != "push"
     centers, evidence = _centers(history, records, calendars, moves, overlap)
+    for name, found in crews.items():
+        for center, share in found.attended.items():
+            centers[center] = replace(centers[center], crew=name, attended=share)
     routings = find_routings(history, [center.typical_hours for center in centers.values()])
     demand = Demand(
-        rate=arrival_rate(history, clocks[calendars.of_demand]) if routings else 0.0,
+        rate=arrival_rate(history, office) if routings else 0.0,
         calendar=calendars.of_demand,
         allowance=allowance_range(history),
         routings=routings,
+        rush_share=rush_share(history),
     )
     # With a pool, an order that has not started may be in no queue at all.
     entry = np.inf if pooled else released.delay.quantile(0.75)
+    suppliers = find_lateness(records, _excused(history, records, released, moves))
+    late = suppliers.material.late_chance > 0
     usual_moves = [move.quantile(0.75) for move, _ in moves]
-    dispatch, agreement = find_dispatch(records, usual_moves, entry, demand.median_allowance)
+    dispatch, agreement = find_dispatch(records, usual_moves, entry, demand.median_allowance, late)
     public = calendars.country.holidays if calendars.country else None
     shop = Shop(
         format=1,
@@ -113,13 +151,15 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         new_work_centers="add",
         work_centers=centers,
         calendars=calendars.named,
+        crews={name: found.crew for name, found in crews.items()},
+        material=suppliers.material,
         entry=released.delay.delay(overlap),
         release=released.release,
         dispatch=dispatch,
         forecasting=Forecasting(step_hours=_step_hours(history, pooled)),
         demand=demand,
     )
-    shop, demand_evidence, demand_notes = with_long_run(shop, history, clocks[calendars.of_demand])
+    shop, demand_evidence, demand_notes = with_long_run(shop, history, office)
     return Findings(
         shop=shop,
         since=history.lately,
@@ -133,6 +173,9 @@ def examine(orders: Sequence[Order], timezone: str, until: float | None = None) 
         notes=[*_notes(history, evidence, calendars), *demand_notes],
         country=calendars.country,
         demand=demand_evidence,
+        crews=crews,
+        suppliers=suppliers,
+        changes=_applying(changes, shop),
     )
 
 
@@ -140,6 +183,7 @@ def with_choices(findings: Findings, current: Shop) -> Findings:
     """The findings with what a user has chosen in the `current` shop, and this history does not show."""
     forecasting = {"forecasters": current.forecasting.forecasters, "futures": current.forecasting.futures}
     shop = findings.shop.changed(negotiation=current.negotiation, forecasting=forecasting)
+    shop = _with_capacity(shop, current, findings.centers)
     if not current.country or shop.country:
         return findings._replace(shop=shop)
     place = {"country": current.country, "region": current.region, "worked_holidays": current.worked_holidays}
@@ -147,12 +191,77 @@ def with_choices(findings: Findings, current: Shop) -> Findings:
     return findings._replace(shop=shop.changed(**place, holidays_until=None), notes=notes)
 
 
+def _with_capacity(shop: Shop, current: Shop, evidence: dict[str, CenterFindings]) -> Shop:
+    """The shop with the changes of the `current` one, and with its crews where no report names people."""
+    centers = dict(shop.work_centers)
+    changed = {change.work_center for change in current.changes}
+    for name, center in current.work_centers.items():
+        if name not in centers and name in changed:
+            centers[name] = center
+        elif name in centers and center.crew and not evidence[name].operators:
+            centers[name] = replace(centers[name], crew=center.crew, attended=center.attended)
+    crews = {user.crew for user in (*centers.values(), *current.changes)}
+    calendars = {center.calendar for center in centers.values()}
+    return replace(
+        shop,
+        work_centers=centers,
+        calendars={name: one for name, one in current.calendars.items() if name in calendars}
+        | shop.calendars,
+        crews={name: crew for name, crew in current.crews.items() if name in crews} | shop.crews,
+        changes=current.changes,
+    )
+
+
+def _applying(changes: Iterable[CapacityChange], shop: Shop) -> tuple[CapacityChange, ...]:
+    """Those of the changes that are about what the shop has."""
+    centers, crews = {None, *shop.work_centers}, {None, *shop.crews}
+    return tuple(change for change in changes if change.work_center in centers and change.crew in crews)
+
+
+def _records(history: History, outline: Shop, dated: Sequence[bool], since: float) -> list[CenterHistory]:
+    """Each center's history, in the working time that its calendar and the outline's changes give."""
+    changes = outline.changes
+
+    def record(i: int, shop: Shop) -> CenterHistory:
+        own = [change for change in changes if change.work_center == shop.names[i]]
+        return CenterHistory(history, i, WorkClock(shop.timetables[i], since, history.now), dated[i], own)
+
+    records = [record(i, outline) for i in range(len(dated))]
+    of_centers = tuple(change for change in changes if change.work_center)
+    if len(of_centers) == len(changes):
+        return records
+    outside = replace(outline, changes=of_centers)  # An outside process works through the shop's shutdowns.
+    others = [record(i, outside) for i in range(len(dated))]
+    return [
+        other if other.machines == "unlimited" else own for own, other in zip(records, others, strict=True)
+    ]
+
+
+def _excused(
+    history: History,
+    records: Sequence[CenterHistory],
+    released: ReleaseFindings,
+    moves: Sequence[tuple[DelayDistribution, bool]],
+) -> list[Floats]:
+    """For each center's visits, until when paperwork, a move or the pool may have held the order up."""
+    last_idle = np.full(len(history.orders), np.nan)
+    for record in records:
+        first = record.visits["first"]
+        last_idle[record.visits["order"][first]] = record.last_idle()[first]
+    pooled = kept_in_pool(history, records, released.release, last_idle - 1e-3)
+    entered = np.where(pooled, np.inf, history.orders["arrival"] + released.delay.quantile(0.95))
+    return [
+        np.where(r.visits["first"], entered[r.visits["order"]], r.visits["left"] + move.quantile(0.95))
+        for r, (move, _) in zip(records, moves, strict=True)
+    ]
+
+
 def _moves(records: Sequence[CenterHistory]) -> list[tuple[DelayDistribution, bool]]:
     """Each center's move delay, and whether its queue explains most of the waiting.
 
     A center that few orders have reached gets the shop's usual move.
     """
-    waits = [r.waits.where(~r.visits["first"] & ~np.isnan(r.visits["ready"])) for r in records]
+    waits = [r.waits.where(~r.visits["first"] & r.unhindered) for r in records]
     usual = estimate_delay(joined(waits))
     return [estimate_delay(own) if len(own.most) >= _FEW_WAITS else usual for own in waits]
 
@@ -204,6 +313,7 @@ def _centers(
             stretch=round(stretch, 3),
             queued=queued,
             utilisation=record.utilisation(history.lately),
+            operators=bool((record.bookings["operator"] >= 0).any()),
         )
     return centers, evidence
 

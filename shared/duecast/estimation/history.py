@@ -10,9 +10,11 @@ from math import inf, nan
 import numpy as np
 
 from duecast import limits
+from duecast.estimation.assemblies import by_line, components_complete, final_orders
 from duecast.orders.operations import Booking, Operation
 from duecast.orders.order import Order
 from duecast.orders.time_rule import News, doubted
+from duecast.shop.clock import to_hours
 from duecast.shop.snapshot import Floats, Ints
 
 WEEK = 168.0
@@ -25,16 +27,22 @@ _SUPPLIER = re.compile(
 )
 _ORDERS_AT_AN_END = 200  # More than enough to tell which of their times are believed.
 
-# An unknown time is NaN. `ready` is the latest end among the order's earlier operations, or its arrival.
+# An unknown time is NaN. `left` is the latest end among the order's earlier operations, or its arrival.
+# `ready` is that, or later if the visit awaits its components or the date of its `material`.
 _VISIT = [
     *[(name, "i8") for name in ("order", "center", "step", "steps_after")],
-    *[(name, "f8") for name in ("planned", "ready", "start", "end")],
-    *[(name, "?") for name in ("extra", "first")],
+    *[(name, "f8") for name in ("planned", "ready", "start", "end", "left", "material")],
+    *[(name, "?") for name in ("extra", "first", "awaits_material", "awaits_components")],
 ]
-_SPELL = [("visit", "i8"), ("machine", "i8"), ("start", "f8"), ("end", "f8")]
+_SPELL = [
+    *[(name, "i8") for name in ("number", "visit", "machine", "operator")],
+    ("start", "f8"),
+    ("end", "f8"),
+]
 _ORDER = [
     *[(name, "f8") for name in ("arrival", "due", "released", "completed")],
-    *[(name, "?") for name in ("hindsight", "whole")],
+    *[(name, "?") for name in ("hindsight", "whole", "rush")],
+    ("final", "i8"),  # The order that it is a component of, at any depth; or itself.
 ]
 
 
@@ -54,6 +62,15 @@ class History:
     def lately(self) -> float:
         """The start of the last 26 weeks, or of the history if that is shorter."""
         return max(self.since, self.now - 26 * WEEK)
+
+    @cached_property
+    def asked_for(self) -> np.ndarray:
+        """For each order, whether it came in its own right, and not as a component."""
+        return np.asarray(self.orders["final"] == np.arange(len(self.orders)))
+
+    def arrivals(self, since: float) -> Floats:
+        """When orders came, from then on. An order and its components are one arrival."""
+        return np.asarray(self.orders["arrival"][self.asked_for & (self.orders["arrival"] >= since)])
 
     @property
     def first_report(self) -> float:
@@ -113,9 +130,9 @@ def _first_arrival(orders: Sequence[Order]) -> float:
 
 
 def taken(orders: Sequence[Order], now: float) -> list[Order]:
-    """The orders that the shop had by then, oldest first."""
-    kept = (o for o in orders if o.arrival <= now and o.status not in ("offered", "declined", "lapsed"))
-    return sorted(kept, key=lambda order: order.arrival)
+    """The orders that the shop had by then, oldest first. Each line of an order counts as one."""
+    kept = [o for o in orders if o.arrival <= now and o.status not in ("offered", "declined", "lapsed")]
+    return sorted(by_line(kept), key=lambda order: order.arrival)
 
 
 def gather(orders: Sequence[Order], now: float) -> History:
@@ -126,6 +143,8 @@ def gather(orders: Sequence[Order], now: float) -> History:
     recent = [o for o in recent[-2 * _MOST_ORDERS :] if o.arrival >= since - _LONGEST]
     index = {name: i for i, name in enumerate(centers)}
     machines: dict[str | None, int] = {None: -1}
+    operators: dict[str | None, int] = {None: -1}
+    by_name, finals = {order.name: order for order in orders}, final_orders(recent)
     rows: list[tuple[object, ...]] = []
     visits: list[tuple[object, ...]] = []
     spells: list[tuple[object, ...]] = []
@@ -133,13 +152,15 @@ def gather(orders: Sequence[Order], now: float) -> History:
         completed, released = _by(order.completed, now), _by(order.released, now)
         whole = order.status != "cancelled" and (completed <= now or not order.hindsight)
         due = nan if order.due is None else order.due
-        rows.append((order.arrival, due, released, completed, order.hindsight, whole))
-        for operation, known, visit in _visits(order, now):
+        rows.append(
+            (order.arrival, due, released, completed, order.hindsight, whole, order.rush, finals[number])
+        )
+        for operation, known, visit in _visits(order, components_complete(order, by_name, now), now):
             if operation.work_center in index:
-                spells += [
-                    (len(visits), machines.setdefault(s.machine, len(machines)), *_ends(s, now))
-                    for s in known
-                ]
+                for spell in known:
+                    machine = machines.setdefault(spell.machine, len(machines))
+                    operator = operators.setdefault(spell.operator, len(operators))
+                    spells.append((len(spells), len(visits), machine, operator, *_ends(spell, now)))
                 visits.append((number, index[operation.work_center], *visit))
     tables = np.array(rows, _ORDER), np.array(visits, _VISIT), np.array(spells, _SPELL)
     return History(now, since, centers, [order.part for order in recent], *tables)
@@ -178,8 +199,13 @@ def _known(operation: Operation, now: float) -> list[Booking]:
     return [s for s in operation.spells if _by(s.end if s.start is None else s.start, now) <= now]
 
 
-def _visits(order: Order, now: float) -> Iterator[tuple[Operation, list[Booking], tuple[object, ...]]]:
-    """Each operation as known at `now`, with its bookings and its columns of `_VISIT` from `step` on."""
+def _visits(
+    order: Order, components: float, now: float
+) -> Iterator[tuple[Operation, list[Booking], tuple[object, ...]]]:
+    """Each operation as known at `now`, with its bookings and its columns of `_VISIT` from `step` on.
+
+    `components` is when the order's components were complete.
+    """
     operations = [(op, _known(op, now)) for op in order.operations]
     reported = [(op, known) for op, known in operations if known or not op.added]
     routed = any(not op.added for op in order.operations)
@@ -194,8 +220,15 @@ def _visits(order: Order, now: float) -> Iterator[tuple[Operation, list[Booking]
         end = _by(op.end, now) if op.done else nan
         planned = nan if op.planned is None else op.planned
         due_here = bool(known) or (i == last_begun + 1 and waits and not order.hindsight)
-        times = planned, ready if due_here and ready < inf else nan, start, end
-        yield op, known, (step, steps - 1 - step, *times, extra, i == 0)
+        material = to_hours(op.step.not_before) if op.step and op.step.not_before else -inf
+        parts = components if i == 0 else -inf
+        awaited = max(material, parts)
+        if known:  # Material may come early, and an assembly may begin without all of its components.
+            awaited = min(awaited, *(time for spell in known for time in _ends(spell, now) if time <= now))
+        free = max(ready, awaited)
+        times = planned, free if due_here and free <= now else nan, start, end, ready, material
+        awaits = material > max(ready, parts), parts > ready
+        yield op, known, (step, steps - 1 - step, *times, extra, i == 0, *awaits)
         if known:
             ready = max(ready, end) if end <= now else inf
 

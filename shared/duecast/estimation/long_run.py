@@ -43,7 +43,7 @@ def with_long_run(shop: Shop, history: History, clock: WorkClock) -> LongRun:
 
     # Of the orders from before its first report, an export holds only those that were still open.
     since = max(history.since, history.first_report)
-    arrivals = history.orders["arrival"][history.orders["arrival"] >= since]
+    arrivals = history.arrivals(since)
     weeks = int((history.now - since) // WEEK)
     open_hours = float(clock(history.now) - clock(since))
     if weeks >= _FEWEST_WEEKS and len(arrivals) and open_hours:

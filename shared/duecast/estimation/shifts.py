@@ -11,7 +11,8 @@ from math import log
 import numpy as np
 from numpy.typing import NDArray
 
-from duecast.shop.calendar import WEEKDAYS, Calendar
+from duecast.estimation.recorded import within
+from duecast.shop.calendar import WEEKDAYS, Calendar, Span
 from duecast.shop.snapshot import Floats
 
 Week = NDArray[np.bool_]  # Open or not, by quarter of an hour from Monday 00:00.
@@ -25,14 +26,21 @@ _DAILY_EDGE = 1.0
 
 
 class WeeklyStamps:
-    """How often each slot of the week had a stamp, and how often it came round."""
+    """How often each slot of the week had a stamp, and how often it came round.
 
-    def __init__(self, local_times: Floats, since: float, until: float) -> None:
+    It did not come round in the `unusual` spans of local time.
+    """
+
+    def __init__(self, local_times: Floats, since: float, until: float, unusual: Sequence[Span] = ()) -> None:
         slots = np.unique((local_times * 4 // 1).astype(np.int64))
         first = int(min([since * 4, *slots[:1]]))
         last = int(max([until * 4, *slots[-1:]]))
         self.seen = np.bincount(slots % SLOTS, minlength=SLOTS).astype(float)
         self.passed = ((last - np.arange(SLOTS)) // SLOTS - (first - 1 - np.arange(SLOTS)) // SLOTS) * 1.0
+        if unusual:
+            every = np.arange(first, last + 1)
+            missed = np.bincount(every[within(every / 4 + 0.125, unusual)] % SLOTS, minlength=SLOTS)
+            self.passed = np.maximum(self.passed - missed, np.minimum(self.passed, 1))
         self.count = len(slots)
 
     def fit(self, week: Week) -> float:

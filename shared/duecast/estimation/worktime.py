@@ -43,12 +43,16 @@ class WorkClock:
             starts, ends = np.array([since]), np.array([until + 1])
         self._starts = starts
         self._before = np.concatenate([[0.0], np.cumsum(ends - starts)])
-        self._edges = np.column_stack([starts, ends]).ravel()
+        self.edges = np.column_stack([starts, ends]).ravel()
         self._readings = np.repeat(self._before, 2)[1:-1]
 
     def __call__(self, times: Floats | float) -> Floats:
         """The clock's reading at each model time."""
-        return np.asarray(np.interp(times, self._edges, self._readings))
+        return np.asarray(np.interp(times, self.edges, self._readings))
+
+    def is_open(self, times: Floats) -> np.ndarray:
+        """Whether the clock runs at each model time."""
+        return np.searchsorted(self.edges, times + 1e-6) % 2 == 1
 
     def first(self, readings: Floats) -> Floats:
         """When the clock reached each reading: the end of a shift rather than the next one's start."""

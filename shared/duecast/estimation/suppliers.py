@@ -1,0 +1,78 @@
+"""How often material comes after its date, and by how much.
+
+No export says when it came. It was there when the step started, and not yet there while the step waited
+beside a free machine and a free person. Between those two instants, the order may have been in a queue.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, ndtr
+
+from duecast import limits
+from duecast.estimation.centers import CenterHistory
+from duecast.estimation.demand import rounded
+from duecast.shop.shop import Delay, Material
+from duecast.shop.snapshot import Floats
+
+_FEW_DATES, _FEW_LATE = 10, 3
+_IDLE = 0.5  # Working hours. A shorter gap between two operations is no sign that nothing could start.
+_GRACE = 2.0  # Working hours from its date, within which material counts as on time.
+_USUAL_SIGMA = 0.8  # Of the logarithm of lateness, where few deliveries were late.
+
+
+class SupplierFindings(NamedTuple):
+    """How well material dates hold, and the evidence for it."""
+
+    material: Material = Material()
+    dates: int = 0  # That have passed.
+    late: int = 0  # Of those, the ones that were surely missed.
+    waiting: int = 0  # Of those, the ones whose step has yet to start.
+
+
+def find_lateness(records: Sequence[CenterHistory], excused: Sequence[Floats]) -> SupplierFindings:
+    """The suppliers' lateness. Until `excused`, each center's visits had another reason to wait."""
+    bounds = [_bounds(record, until) for record, until in zip(records, excused, strict=True)]
+    least, most = np.concatenate([np.empty((2, 0)), *bounds], axis=1)
+    # An order that has waited far longer than any other ever did is forgotten, or was never closed.
+    kept = least <= 3 * most[np.isfinite(most)].max(initial=0.0)
+    least, most = least[kept], most[kept]
+    late = least > 0
+    found = SupplierFindings(Material(), len(least), int(late.sum()), int(np.isinf(most[late]).sum()))
+    if found.dates < _FEW_DATES or found.late < _FEW_LATE:
+        return found
+    return found._replace(material=_likeliest(least, most))
+
+
+def _bounds(record: CenterHistory, excused: Floats) -> Floats:
+    """The least and the most clock hours by which the material of each of a center's visits was late."""
+    visits, clock = record.visits, record.clock
+    date = visits["material"]
+    missing = record.last_idle(_IDLE)
+    grace = _GRACE if record.timed and not record.dated else 8.0
+    late = clock(missing) > clock(np.maximum(visits["ready"], excused)) + grace
+    # A start that is booked only by its day, or inferred from the end, may come out before `missing`.
+    there = np.maximum(np.fmin(record.started, np.nan_to_num(visits["start"], nan=np.inf)), missing)
+    bounds = np.array([np.where(late, missing - date, 0.0), np.maximum(there - date, 0.0)])
+    return bounds[:, visits["awaits_material"] & ~np.isnan(visits["ready"])]
+
+
+def _likeliest(least: Floats, most: Floats) -> Material:
+    """The chance of lateness and its lognormal that make these bounds most likely."""
+    late = least > 0
+    low, high = np.log(np.maximum(least * 0.98, 1e-9)), np.log(np.maximum(most * 1.02, 1e-9))
+
+    def misfit(guess: Floats) -> float:
+        chance, mu, sigma = expit(guess[0]), guess[1], np.exp(guess[2])
+        between = ndtr((high - mu) / sigma) - ndtr((low - mu) / sigma)
+        likelihood = chance * between + (1 - chance) * ~late
+        return float(2 * np.log(sigma / _USUAL_SIGMA) ** 2 - np.log(likelihood + 1e-9).sum())
+
+    first = [0.0, float(np.median(low[late])), np.log(_USUAL_SIGMA)]
+    bounds = [(-7.0, 7.0), (0.0, np.log(limits.STEP_HOURS)), (np.log(0.05), np.log(1.25))]
+    odds, mu, log_sigma = minimize(misfit, first, method="L-BFGS-B", bounds=bounds).x
+    variance = np.exp(2 * log_sigma)
+    delay = Delay(hours=rounded(np.exp(mu + variance / 2)), spread=round(float(np.expm1(variance)) ** 0.5, 2))
+    return Material(late_chance=rounded(round(float(expit(odds)), 3)), late=delay)
