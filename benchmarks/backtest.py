@@ -1,7 +1,8 @@
 """Back-tests on synthetic shops, scored on true completions: `python -m benchmarks.backtest [SHOP...]`.
 
-The model factory runs through the command, with an empty compile cache. The shops in `benchmarks/shops` are
-played in the twin for a year, with 8% more orders in the last quarter, and quoted over the last four months.
+The model factory and the model plant run through the command, the first with an empty compile cache.
+The shops in `benchmarks/shops` are played in the twin for a year, with 8% more orders in the last quarter,
+and quoted over the last four months.
 "True model" quotes the same orders from the shop's real definition, which shows what calibration costs.
 """
 
@@ -25,6 +26,7 @@ from duecast.simulation.runs import play_book
 from examples.make_machine_shop import export_rows, order_book, write_rows
 
 ROOT = Path(__file__).parent.parent
+MODELS = ("model_factory", "model_plant")
 SHOPS = {path.stem: path for path in sorted((ROOT / "benchmarks" / "shops").glob("*.toml"))}
 
 
@@ -38,14 +40,14 @@ def show(name, dates, completed):
     )
 
 
-def model_factory(folder):
+def model_shop(name, folder):
     def hours(text):
         return to_hours(datetime.fromisoformat(text).replace(tzinfo=UTC))
 
     data, out = ROOT / "tests" / "data", folder / "quotes.csv"
     command = [
         "backtest",
-        data / "model_factory.csv.gz",
+        data / f"{name}.csv.gz",
         "--from",
         "2025-01-01",
         "--out",
@@ -57,10 +59,10 @@ def model_factory(folder):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "numba")}
     subprocess.run([sys.executable, "-m", "duecast_services", *command], env=environment, check=True)
     seconds, cpu = time.perf_counter() - began, sum(os.times()[2:4]) - spent
-    with gzip.open(data / "model_factory_truth.csv.gz", "rt") as file:
+    with gzip.open(data / f"{name}_truth.csv.gz", "rt") as file:
         truth = {row["order"]: hours(row["completed"]) for row in csv.DictReader(file)}
     quotes = list(csv.DictReader(out.read_text().splitlines()))
-    print(f"model_factory: {len(quotes)} orders in {seconds:.0f} s ({cpu:.0f} CPU s); on true completions:")
+    print(f"{name}: {len(quotes)} orders in {seconds:.0f} s ({cpu:.0f} CPU s); on true completions:")
     completed = np.array([truth[quote["order"]] for quote in quotes])
     show("duecast", [(hours(quote["p50"]), hours(quote["p90"])) for quote in quotes], completed)
 
@@ -91,5 +93,5 @@ def played_shop(name, folder, seed=1):
 
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or ["model_factory", *SHOPS]:
-            model_factory(Path(scratch)) if name == "model_factory" else played_shop(name, Path(scratch))
+        for name in sys.argv[1:] or [*MODELS, *SHOPS]:
+            (model_shop if name in MODELS else played_shop)(name, Path(scratch))

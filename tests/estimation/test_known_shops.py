@@ -5,7 +5,7 @@ import pytest
 from duecast.errors import DuecastError
 from duecast.estimation import calibrate, examine
 from duecast.estimation.annotated_file import annotated
-from duecast.estimation.findings import with_choices
+from duecast.estimation.choices import with_choices
 from duecast.estimation.fit import check_fit
 from duecast.importing import read_export
 from duecast.orders.order import derive_orders

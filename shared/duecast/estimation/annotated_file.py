@@ -3,6 +3,7 @@
 import re
 from hashlib import blake2b
 
+from duecast.estimation.crews import CrewFindings
 from duecast.estimation.findings import CenterFindings, Findings
 from duecast.estimation.history import WEEK
 from duecast.shop.clock import to_moment
@@ -35,6 +36,48 @@ def dispatch_evidence(findings: Findings) -> str:
         return f"assumed, since only {choices} choices between waiting orders were seen"
     shares = ", ".join(f"{rule} {share:.0%}" for rule, share in rules.items())
     return f"of {choices:,} real choices, each rule would have made: {shares}; a blind pick {blind:.0%}"
+
+
+def crew_evidence(found: CrewFindings) -> str:
+    """Who is in a crew, and why it counts as one, as a clause."""
+    crew, centers = found.crew, found.attended
+    sizes = ", ".join(
+        [f"{crew.size} at a time", *(f"{size} in {when}" for when, size in crew.shifts.items())]
+    )
+    clauses = [
+        f"{found.people} {'person works' if found.people == 1 else 'people work'} at {', '.join(centers)}",
+        f"starts cease at {sizes}",
+        f"for {found.all_busy:.0%} of the working hours a machine was free and no one was",
+        *(
+            f"{name} needs a person for {share:.0%} of an operation"
+            for name, share in centers.items()
+            if share < 1
+        ),
+    ]
+    return "; ".join(clauses)
+
+
+def no_crew_evidence(findings: Findings) -> str:
+    """Why no crew was found, as a clause."""
+    if any(center.operators for center in findings.centers.values()):
+        return "none found, since the people in the reports are never too few for their machines"
+    return "none found, since no timed reports name their operators"
+
+
+def material_evidence(findings: Findings) -> str:
+    """How well material dates have held, as a clause."""
+    material, dates, late, waiting = findings.suppliers
+    if not dates:
+        return "no order has lately had to wait for a material date"
+    seen = f"after {late:,} of {dates:,} recent dates, the step waited beside a free machine"
+    if waiting:
+        seen += f" ({waiting:,} still waiting)"
+    if not material.late_chance:
+        return f"{seen}: too few to expect late deliveries"
+    return (
+        f"{seen}; with those hidden by queues, {material.late_chance:.0%} are late, by "
+        f"{material.late.hours / 24:.1f} calendar days on average"
+    )
 
 
 def holiday_evidence(findings: Findings) -> str:
@@ -89,8 +132,15 @@ def _comments(findings: Findings) -> dict[tuple[str, ...], str]:
         comments["holidays_until",] = 'The history shows no country. Name it, as in country = "DE".'
     if shop.calendars:
         comments["calendars",] = f"Shifts are in local time. Holidays: {holiday_evidence(findings)}."
-    for name, center in shop.work_centers.items():
-        comments["work_centers", name] = _center_evidence(center, findings.centers[name])
+    if findings.suppliers.dates:
+        comments["material",] = f"Material: {material_evidence(findings)}."
+        comments["material", "late_chance"] = ""
+    for name, crew in findings.crews.items():
+        comments["crews", name] = f"From operator ids: {crew_evidence(crew)}."
+    if any(routing.components for routing in shop.demand.routings):
+        comments["demand",] += " An order and its components count as one."
+    for name, found in findings.centers.items():
+        comments["work_centers", name] = _center_evidence(shop.work_centers[name], found)
         comments["work_centers", name, "machines"] = ""
     return comments
 

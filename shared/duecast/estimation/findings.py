@@ -17,8 +17,8 @@ from duecast.estimation.demand import allowance_range, arrival_rate, find_routin
 from duecast.estimation.dispatching import DispatchAgreement, find_dispatch
 from duecast.estimation.history import WEEK, History, gather, last_news, taken
 from duecast.estimation.long_run import with_long_run
-from duecast.estimation.recorded import recorded_changes
-from duecast.estimation.release import ReleaseFindings, find_release, kept_in_pool
+from duecast.estimation.recorded import applying, recorded_changes, respelled
+from duecast.estimation.release import find_release
 from duecast.estimation.rework import find_rework
 from duecast.estimation.suppliers import SupplierFindings, find_lateness
 from duecast.estimation.worktime import WorkClock
@@ -29,10 +29,9 @@ from duecast.shop.clock import to_moment
 from duecast.shop.demand import Demand
 from duecast.shop.policy import Forecasting
 from duecast.shop.shop import Shop, WorkCenter, time_zone
-from duecast.shop.snapshot import Floats
 
 _FEW_WAITS = 8
-_NO_COUNTRY = "The holidays to come are not known: name the `country`."
+NO_COUNTRY = "The holidays to come are not known: name the `country`."
 
 
 class CenterFindings(NamedTuple):
@@ -67,10 +66,11 @@ class Findings(NamedTuple):
     changes: tuple[CapacityChange, ...] = ()  # Those on record. Events keep them, so the shop does not.
 
 
-def calibrate(
-    orders: Iterable[Order] | Iterable[Event], timezone: str = "UTC", until: float | None = None
-) -> Shop:
-    """The shop that these orders, or their events, show, from what was known by the model time `until`."""
+def calibrate(orders: Iterable[Order | Event], timezone: str = "UTC", until: float | None = None) -> Shop:
+    """The shop that these orders, or their events, show, from what was known by the model time `until`.
+
+    Events that change capacity keep downtime and overtime from being taken for the usual hours.
+    """
     given = list(orders)
     events = [item for item in given if isinstance(item, Event)]
     derived = [item for item in given if isinstance(item, Order)]
@@ -95,15 +95,9 @@ def examine(
     orders = taken(orders, now)
     history = gather(orders, now)
     outline = Shop(format=1, timezone=timezone, work_centers=dict.fromkeys(history.centers, WorkCenter()))
-    changes = [
-        replace(
-            change.in_zone(outline.zone),
-            work_center=change.work_center and outline.spelling(change.work_center),
-        )
-        for change in changes
-    ]
+    changes = [change.in_zone(outline.zone) for change in respelled(changes, outline)]
     on_record = [*(current.changes if current else ()), *changes]
-    at_centers = _applying(on_record, outline)
+    at_centers = applying(on_record, outline)
     calendars = find_calendars(history, orders, outline.zone, at_centers)
     outline = replace(
         outline,
@@ -136,7 +130,7 @@ def examine(
     )
     # With a pool, an order that has not started may be in no queue at all.
     entry = np.inf if pooled else released.delay.quantile(0.75)
-    suppliers = find_lateness(records, _excused(history, records, released, moves))
+    suppliers = find_lateness(history, records, released, [move for move, _ in moves])
     late = suppliers.material.late_chance > 0
     usual_moves = [move.quantile(0.75) for move, _ in moves]
     dispatch, agreement = find_dispatch(records, usual_moves, entry, demand.median_allowance, late)
@@ -170,52 +164,13 @@ def examine(
         dispatch=agreement,
         holidays_seen=calendars.seen,
         holidays_expected=calendars.expected,
-        notes=[*_notes(history, evidence, calendars), *demand_notes],
+        notes=[*_notes(history, evidence, calendars, len(on_record)), *demand_notes],
         country=calendars.country,
         demand=demand_evidence,
         crews=crews,
         suppliers=suppliers,
-        changes=_applying(changes, shop),
+        changes=tuple(changes),
     )
-
-
-def with_choices(findings: Findings, current: Shop) -> Findings:
-    """The findings with what a user has chosen in the `current` shop, and this history does not show."""
-    forecasting = {"forecasters": current.forecasting.forecasters, "futures": current.forecasting.futures}
-    shop = findings.shop.changed(negotiation=current.negotiation, forecasting=forecasting)
-    shop = _with_capacity(shop, current, findings.centers)
-    if not current.country or shop.country:
-        return findings._replace(shop=shop)
-    place = {"country": current.country, "region": current.region, "worked_holidays": current.worked_holidays}
-    notes = [note for note in findings.notes if note != _NO_COUNTRY]
-    return findings._replace(shop=shop.changed(**place, holidays_until=None), notes=notes)
-
-
-def _with_capacity(shop: Shop, current: Shop, evidence: dict[str, CenterFindings]) -> Shop:
-    """The shop with the changes of the `current` one, and with its crews where no report names people."""
-    centers = dict(shop.work_centers)
-    changed = {change.work_center for change in current.changes}
-    for name, center in current.work_centers.items():
-        if name not in centers and name in changed:
-            centers[name] = center
-        elif name in centers and center.crew and not evidence[name].operators:
-            centers[name] = replace(centers[name], crew=center.crew, attended=center.attended)
-    crews = {user.crew for user in (*centers.values(), *current.changes)}
-    calendars = {center.calendar for center in centers.values()}
-    return replace(
-        shop,
-        work_centers=centers,
-        calendars={name: one for name, one in current.calendars.items() if name in calendars}
-        | shop.calendars,
-        crews={name: crew for name, crew in current.crews.items() if name in crews} | shop.crews,
-        changes=current.changes,
-    )
-
-
-def _applying(changes: Iterable[CapacityChange], shop: Shop) -> tuple[CapacityChange, ...]:
-    """Those of the changes that are about what the shop has."""
-    centers, crews = {None, *shop.work_centers}, {None, *shop.crews}
-    return tuple(change for change in changes if change.work_center in centers and change.crew in crews)
 
 
 def _records(history: History, outline: Shop, dated: Sequence[bool], since: float) -> list[CenterHistory]:
@@ -234,25 +189,6 @@ def _records(history: History, outline: Shop, dated: Sequence[bool], since: floa
     others = [record(i, outside) for i in range(len(dated))]
     return [
         other if other.machines == "unlimited" else own for own, other in zip(records, others, strict=True)
-    ]
-
-
-def _excused(
-    history: History,
-    records: Sequence[CenterHistory],
-    released: ReleaseFindings,
-    moves: Sequence[tuple[DelayDistribution, bool]],
-) -> list[Floats]:
-    """For each center's visits, until when paperwork, a move or the pool may have held the order up."""
-    last_idle = np.full(len(history.orders), np.nan)
-    for record in records:
-        first = record.visits["first"]
-        last_idle[record.visits["order"][first]] = record.last_idle()[first]
-    pooled = kept_in_pool(history, records, released.release, last_idle - 1e-3)
-    entered = np.where(pooled, np.inf, history.orders["arrival"] + released.delay.quantile(0.95))
-    return [
-        np.where(r.visits["first"], entered[r.visits["order"]], r.visits["left"] + move.quantile(0.95))
-        for r, (move, _) in zip(records, moves, strict=True)
     ]
 
 
@@ -327,7 +263,9 @@ def _step_hours(history: History, pooled: bool) -> float | None:
     return rounded(np.maximum(recent["end"] - begun, 0).sum() / steps) if steps else None
 
 
-def _notes(history: History, centers: dict[str, CenterFindings], calendars: Calendars) -> list[str]:
+def _notes(
+    history: History, centers: dict[str, CenterFindings], calendars: Calendars, changes: int
+) -> list[str]:
     """What the history could not show."""
     orders, weeks = history.orders, (history.now - history.since) / WEEK
     untimed = [name for name, center in centers.items() if center.visits and not center.timed]
@@ -341,11 +279,12 @@ def _notes(history: History, centers: dict[str, CenterFindings], calendars: Cale
         "The history is short: most of this shop is a guess.": len(orders) < 30 or weeks < 2,
         "Too few reports show the shifts: Monday to Friday, 08:00 to 16:00, is assumed, and widened to take "
         "them in.": reported and calendars.assumed,
-        _NO_COUNTRY: calendars.known_until and calendars.known_until <= to_moment(history.now + 24).date(),
+        NO_COUNTRY: calendars.known_until and calendars.known_until <= to_moment(history.now + 24).date(),
         f"The shutdown of {shutdowns} is not expected again. If it is yearly, list it.": shutdowns,
         "Orders have no plan: their routings are hindsight, and their planned hours the typical ones.": (
             2 * orders["hindsight"].sum() > len(orders)
         ),
+        f"Capacity changes on record: {changes:,}. Their hours are not taken for the usual ones.": changes,
         "Orders have no due dates.": np.isnan(orders["due"]).all(),
         f"Working hours are not reported at {_some(untimed)}: they are the plan's, or inferred.": untimed,
         f"Fewer than 20 operations were seen at {_some(rare)}.": reported and rare,

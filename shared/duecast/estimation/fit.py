@@ -8,9 +8,11 @@ from msgspec import Struct
 
 from duecast.estimation.findings import Findings
 from duecast.estimation.history import WEEK, taken
+from duecast.estimation.recorded import applying
 from duecast.estimation.survival import quantiles
+from duecast.orders.operations import Operation
 from duecast.orders.order import Order
-from duecast.shop.jobs import Job, steps_at
+from duecast.shop.jobs import Job, Step
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats
 from duecast.simulation.reference.engine import ReferenceEngine
@@ -43,11 +45,13 @@ def check_fit(
     findings: Findings, orders: Sequence[Order], progress: Callable[[float, float], object] | None = None
 ) -> Fit | None:
     """Play the real orders in the estimated shop, and compare the two. None if there are no orders."""
-    shop, since, now = findings.shop, findings.since, findings.as_of
+    changes = applying(findings.changes, findings.shop)
+    shop, since, now = findings.shop.with_changes(changes), findings.since, findings.as_of
     orders = [o for o in taken(orders, now) if o.arrival >= since - _LEAD_IN and o.status != "cancelled"]
+    played = {order.name for order in orders if any(op.work_center in shop.index for op in order.operations)}
     book, compared = [], []
     for order in orders:
-        job = _job(shop, order)
+        job = _job(shop, order, played)
         if job:
             book.append(job)
             if order.arrival >= since:
@@ -72,14 +76,14 @@ def check_fit(
         runs=runs,
         lead_time_days=leads,
         correlation=correlation,
-        utilisation=_utilisation(findings, busy),
+        utilisation=_utilisation(findings, shop, busy),
         verdict=_verdict(leads, finished=int((real <= now).sum())),
     )
 
 
-def _utilisation(findings: Findings, busy_hours: Floats) -> dict[str, RealAndTwin]:
+def _utilisation(findings: Findings, shop: Shop, busy_hours: Floats) -> dict[str, RealAndTwin]:
     """The utilisation of each center that has machines. `busy_hours` are the twin's."""
-    shop, found = findings.shop, {}
+    found = {}
     for i, (name, center) in enumerate(shop.work_centers.items()):
         real = findings.centers[name].utilisation
         if real is not None and center.machines != "unlimited":
@@ -89,15 +93,24 @@ def _utilisation(findings: Findings, busy_hours: Floats) -> dict[str, RealAndTwi
     return found
 
 
-def _job(shop: Shop, order: Order) -> Job | None:
-    """The order as the twin plays it, or None if the shop has none of its work centers."""
+def _job(shop: Shop, order: Order, played: set[str]) -> Job | None:
+    """The order as the twin plays it, or None if the shop has none of its work centers.
+
+    It waits for those of its components that are `played`.
+    """
     planned = [op for op in order.operations if not op.added] or order.operations
-    steps = [op for op in planned if op.work_center in shop.index]
-    hours = (
-        shop.work_centers[op.work_center].typical_hours if op.planned is None else op.planned for op in steps
-    )
-    centers = tuple(shop.index[op.work_center] for op in steps)
-    return Job(order.name, steps_at(shop, centers, hours), order.due, order.arrival) if steps else None
+    steps = tuple(_step(shop, op) for op in planned if op.work_center in shop.index)
+    needs = tuple(name for name in order.needs if name in played)
+    return Job(order.name, steps, order.due, order.arrival, rush=order.rush, needs=needs) if steps else None
+
+
+def _step(shop: Shop, operation: Operation) -> Step:
+    """The operation as it was planned. Where it had alternatives, the twin chooses among them again."""
+    step, center = operation.step, operation.work_center
+    if step and step.alternatives and all(name in shop.index for name in step.work_centers()):
+        return step
+    hours = shop.work_centers[center].typical_hours if operation.planned is None else operation.planned
+    return Step(center, hours, not_before=step.not_before if step else None)
 
 
 def _play(

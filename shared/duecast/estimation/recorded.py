@@ -4,11 +4,13 @@ from collections.abc import Iterable, Sequence
 from math import inf
 
 import numpy as np
+from msgspec.structs import replace
 
 from duecast.orders import events as ev
 from duecast.shop.calendar import Span
 from duecast.shop.capacity import CapacityChange, levels, spans_at
 from duecast.shop.clock import to_hours
+from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats
 
 
@@ -23,6 +25,17 @@ def recorded_changes(events: Iterable[ev.Event], until: float | None = None) -> 
     taken_back = {event.replaces for event in known}
     standing = {e.id: e for e in known if isinstance(e, ev.CapacityChanged) and e.id not in taken_back}
     return [event.change for event in sorted(standing.values(), key=lambda event: (event.time, event.id))]
+
+
+def respelled(changes: Iterable[CapacityChange], shop: Shop) -> list[CapacityChange]:
+    """The changes, with their work centers spelled as the shop spells them."""
+    return [replace(c, work_center=shop.spelling(c.work_center)) if c.work_center else c for c in changes]
+
+
+def applying(changes: Iterable[CapacityChange], shop: Shop) -> tuple[CapacityChange, ...]:
+    """Those of the changes that are about what the shop has."""
+    centers, crews = {None, *shop.work_centers}, {None, *shop.crews}
+    return tuple(change for change in changes if change.work_center in centers and change.crew in crews)
 
 
 def unusual_hours(changes: Sequence[CapacityChange], center: str) -> list[Span]:

@@ -13,13 +13,16 @@ from scipy.special import expit, ndtr
 
 from duecast import limits
 from duecast.estimation.centers import CenterHistory
+from duecast.estimation.delays import DelayDistribution
 from duecast.estimation.demand import rounded
+from duecast.estimation.history import History
+from duecast.estimation.release import ReleaseFindings, kept_in_pool
 from duecast.shop.shop import Delay, Material
 from duecast.shop.snapshot import Floats
 
 _FEW_DATES, _FEW_LATE = 10, 3
 _IDLE = 0.5  # Working hours. A shorter gap between two operations is no sign that nothing could start.
-_GRACE = 2.0  # Working hours from its date, within which material counts as on time.
+_GRACE = 1.0  # Working hours from its date, within which material counts as on time.
 _USUAL_SIGMA = 0.8  # Of the logarithm of lateness, where few deliveries were late.
 
 
@@ -32,8 +35,14 @@ class SupplierFindings(NamedTuple):
     waiting: int = 0  # Of those, the ones whose step has yet to start.
 
 
-def find_lateness(records: Sequence[CenterHistory], excused: Sequence[Floats]) -> SupplierFindings:
-    """The suppliers' lateness. Until `excused`, each center's visits had another reason to wait."""
+def find_lateness(
+    history: History,
+    records: Sequence[CenterHistory],
+    released: ReleaseFindings,
+    moves: Sequence[DelayDistribution],
+) -> SupplierFindings:
+    """The suppliers' lateness. `released` and `moves` are the other reasons to wait beside a free machine."""
+    excused = _excused(history, records, released, moves)
     bounds = [_bounds(record, until) for record, until in zip(records, excused, strict=True)]
     least, most = np.concatenate([np.empty((2, 0)), *bounds], axis=1)
     # An order that has waited far longer than any other ever did is forgotten, or was never closed.
@@ -44,6 +53,25 @@ def find_lateness(records: Sequence[CenterHistory], excused: Sequence[Floats]) -
     if found.dates < _FEW_DATES or found.late < _FEW_LATE:
         return found
     return found._replace(material=_likeliest(least, most))
+
+
+def _excused(
+    history: History,
+    records: Sequence[CenterHistory],
+    released: ReleaseFindings,
+    moves: Sequence[DelayDistribution],
+) -> list[Floats]:
+    """For each center's visits, until when paperwork, a move or the pool may have held the order up."""
+    last_idle = np.full(len(history.orders), np.nan)
+    for record in records:
+        first = record.visits["first"]
+        last_idle[record.visits["order"][first]] = record.last_idle()[first]
+    pooled = kept_in_pool(history, records, released.release, last_idle - 1e-3)
+    entered = np.where(pooled, np.inf, history.orders["arrival"] + released.delay.quantile(0.95))
+    return [
+        np.where(r.visits["first"], entered[r.visits["order"]], r.visits["left"] + move.quantile(0.95))
+        for r, move in zip(records, moves, strict=True)
+    ]
 
 
 def _bounds(record: CenterHistory, excused: Floats) -> Floats:

@@ -37,8 +37,9 @@ def calibrate(
     """Write a shop file from the history, and show how well the twin reproduces the shop."""
     from duecast.estimation import examine
     from duecast.estimation.annotated_file import annotated
-    from duecast.estimation.findings import with_choices
+    from duecast.estimation.choices import with_choices
     from duecast.estimation.fit import check_fit
+    from duecast.estimation.recorded import recorded_changes
     from duecast.importing import read_export
     from duecast.orders.order import derive_orders
     from duecast_services.runtime.logs import choose_shop, open_log
@@ -51,16 +52,18 @@ def calibrate(
         given = export.given_mapping(
             mapping, column, unit, dates=dates, decimal=decimal, sheet=sheet, encoding=encoding
         )
-        orders = derive_orders(read_export(files, timezone=timezone or "UTC", mapping=given).events)
+        events = read_export(files, timezone=timezone or "UTC", mapping=given).events
     else:
         with open_log(data) as log:
             shop = choose_shop(log, shop)
             configured = log.configured(shop)
             current = configured.definition if configured else None
-            orders = derive_orders(log.events(shop))
+            events = list(log.events(shop))
+    orders, changes = derive_orders(events), recorded_changes(events)
     if not orders:
         raise DuecastError("the history has no orders to calibrate from")
-    findings = examine(orders, timezone or (current.timezone if current else "UTC"))
+    zone = timezone or (current.timezone if current else "UTC")
+    findings = examine(orders, zone, changes=changes, current=current)
     if current:
         findings = with_choices(findings, current)
     with progress("Playing the orders in the twin") as advance:
@@ -96,6 +99,18 @@ def _summary(findings: "Findings", fit: "Fit | None", out: Path) -> dict[str, ob
             name: {"machines": center.machines, "calendar": center.calendar}
             for name, center in findings.shop.work_centers.items()
         },
+        "crews": {
+            name: {
+                "work_centers": list(found.attended),
+                "size": found.crew.size,
+                "shifts": found.crew.shifts,
+                "attended": found.attended,
+                "people": found.people,
+                "all_busy": round(found.all_busy, 3),
+            }
+            for name, found in findings.crews.items()
+        },
+        "suppliers": findings.suppliers._asdict(),
         "holidays": {
             "seen": findings.holidays_seen,
             "expected": findings.holidays_expected,
@@ -112,7 +127,13 @@ def _summary(findings: "Findings", fit: "Fit | None", out: Path) -> dict[str, ob
 
 
 def _show(findings: "Findings", fit: "Fit | None") -> None:
-    from duecast.estimation.annotated_file import dispatch_evidence, holiday_evidence
+    from duecast.estimation.annotated_file import (
+        crew_evidence,
+        dispatch_evidence,
+        holiday_evidence,
+        material_evidence,
+        no_crew_evidence,
+    )
     from duecast_services.cli.tables import print_table, printable
 
     shop = findings.shop
@@ -131,6 +152,12 @@ def _show(findings: "Findings", fit: "Fit | None") -> None:
         )
     print_table(["Work center", "Machines", "Calendar", "Actual/plan", "Move h", "Busy", "In twin"], rows)
     print(f"\nHolidays: {holiday_evidence(findings)}.")
+    for crew in findings.crews.values():
+        print(printable(f"Crew:     {crew_evidence(crew)}."))
+    if not findings.crews:
+        print(f"Crews:    {no_crew_evidence(findings)}.")
+    if findings.suppliers.dates:
+        print(f"Material: {material_evidence(findings)}.")
     print(f"Release:  {shop.release.rule}; {findings.release}.")
     print(f"Dispatch: {shop.dispatch.rule}; {dispatch_evidence(findings)}.\n")
     if fit:

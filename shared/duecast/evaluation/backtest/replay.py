@@ -1,7 +1,7 @@
 """Plays a history through the quoter that answers live. Nothing here reads an event before its time."""
 
 import csv
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, time, tzinfo
 from io import StringIO
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from duecast.errors import DuecastError
 from duecast.estimation import calibrate
 from duecast.estimation.history import WEEK, last_news
 from duecast.evaluation.backtest.baselines import SimpleRules
+from duecast.evaluation.backtest.hindsight import as_known
 from duecast.orders import events as ev
 from duecast.orders.order import Order, OrderHistory, derive_orders
 from duecast.quoting.event_quoter import EventQuoter
@@ -62,21 +63,23 @@ def replay(
     timezone: str,
     since: datetime,
     progress: Callable[[float, float], object] | None = None,
-    calibrator: Callable[[list[Order], str, float], Shop] = calibrate,
+    calibrator: Callable[[list[Order | ev.Event], str, float], Shop] = calibrate,
 ) -> Replay:
     """Quote each order that arrives from `since` on. `events` are in order of time, with their starts."""
-    arrivals = _arrivals(events)
+    known = as_known(events)
+    arrivals = _arrivals(known)
     earlier = sum(arrival.time < since for arrival in arrivals)
     if earlier == len(arrivals):
         last = arrivals[-1].time.astimezone(time_zone(timezone))
         raise DuecastError(f"no order arrived from {since:%Y-%m-%d} on: the last came on {last:%Y-%m-%d}")
     warm_up = min(earlier, WARM_UP)
     asked = {arrival.id for arrival in arrivals[earlier - warm_up :]}
-    known = list(_as_known(events))
+    changes = [event for event in known if not isinstance(event, ev.OrderEvent)]
     quoter, past, quotes = EventQuoter(), OrderHistory(), []
 
     def recalibrate(orders: list[Order], now: float, before: ev.Event) -> SimpleRules:
-        shop, name = calibrator(orders, timezone, now), f"calibrated-{now}-{before.id}"
+        on_record = [change for change in changes if to_hours(change.time) <= now]
+        shop, name = calibrator([*orders, *on_record], timezone, now), f"calibrated-{now}-{before.id}"
         quoter.handle(ev.ShopConfigured(v=1, id=name, shop=before.shop, time=before.time, definition=shop))
         return SimpleRules(orders, now)
 
@@ -102,20 +105,6 @@ def replay(
     orders = derive_orders(events)
     outcomes = {order.name: order for order in orders}
     return Replay(timezone, to_hours(since), last_news(orders), warm_up, quotes[warm_up:], outcomes)
-
-
-def _as_known(events: Sequence[ev.ShopEvent]) -> Iterator[ev.ShopEvent]:
-    """The order events, without what an export shows only by its later rows.
-
-    That is whether more of an operation will follow. A routing in hindsight is made of those same rows, so
-    its reports stay as they are.
-    """
-    planned = {arrival.order for arrival in _arrivals(events) if not arrival.hindsight}
-    for event in events:
-        if isinstance(event, ev.OperationFinished) and event.partial and event.order in planned:
-            yield replace(event, partial=False)
-        elif isinstance(event, ev.OrderEvent):
-            yield event
 
 
 def _next_calibration(now: float, began: float) -> float:
