@@ -27,7 +27,7 @@ def _with_capacity(shop: Shop, current: Shop, evidence: dict[str, CenterFindings
             centers[name] = center
         elif name in centers and center.crew and not evidence[name].operators:
             centers[name] = replace(centers[name], crew=center.crew, attended=center.attended)
-    crews = {user.crew for user in (*centers.values(), *current.changes)}
+    crews = {center.crew for center in centers.values()} | {change.crew for change in current.changes}
     calendars = {center.calendar for center in centers.values()}
     return replace(
         shop,

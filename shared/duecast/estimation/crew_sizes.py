@@ -18,6 +18,7 @@ _DAY = 48  # Slots of half an hour.
 _OVER = 0.002  # The chance of a start beyond the size: someone helped out, or a booking is wrong.
 _CHANGE = np.tile([8.0, 11.0], 24)  # The price of a change of size, in log-likelihood. Most are on the hour.
 _FEW_MISSED = 10
+_DAYS_WITH_HELP = 0.1
 _MOST_ANYWAY = 0.25  # Of the starts that would come if a number were no limit.
 
 
@@ -33,7 +34,7 @@ class Attendance(NamedTuple):
 
     def where(self, kept: np.ndarray) -> "Attendance":
         """The stretches that the mask `kept` selects."""
-        return Attendance(*(column[..., kept] for column in self))
+        return Attendance._make(column[..., kept] for column in self)
 
     @property
     def slots(self) -> Ints:
@@ -84,6 +85,11 @@ def _likely_sizes(attendance: Attendance) -> Ints:
     np.add.at(counts, places, attendance.starts.sum(0))
     up_to = counts.cumsum(1)
     costs = up_to * np.log(sizes) - (up_to[:, -1:] - up_to) * log(_OVER / len(sizes))
+    # After a shift leaves, nothing starts for a while: only the idle machines show that the size has fallen.
+    idle = np.zeros_like(counts)
+    below_top = attendance.where(attendance.at_work < len(sizes))
+    np.add.at(idle, (below_top.slots, below_top.at_work), below_top.hours * below_top.machine_free.any(0))
+    costs += 0.5 * counts.sum() / attendance.hours.sum() * idle.cumsum(1)
     total, earlier = np.zeros(len(sizes)), []
     for cost, price in zip(costs, _CHANGE, strict=True):
         changed = total.min() + price
@@ -98,7 +104,10 @@ def _likely_sizes(attendance: Attendance) -> Ints:
 def _is_limit(attendance: Attendance, size: int) -> bool:
     """Whether free machines, which take on work while fewer are busy, cease to with so many at work."""
     starts, free_hours = attendance.starts, attendance.machine_free * attendance.hours
-    at_work = attendance.at_work
+    at_work, days = attendance.at_work, attendance.local_times // 24
+    # Something else, such as a norm, holds work back if one more person is at hand on many days.
+    if len(np.unique(days[starts.any(0) & (at_work > size)])) > _DAYS_WITH_HELP * len(np.unique(days)):
+        return False
     rates = starts[:, at_work <= size].sum(1) / np.maximum(free_hours[:, at_work < size].sum(1), 1.0)
     expected = float(rates @ free_hours[:, at_work == size].sum(1))
     anyway = starts[:, at_work == size + 1].sum()

@@ -130,7 +130,7 @@ def examine(
     )
     # With a pool, an order that has not started may be in no queue at all.
     entry = np.inf if pooled else released.delay.quantile(0.75)
-    suppliers = find_lateness(history, records, released, [move for move, _ in moves])
+    suppliers = find_lateness(records, released, [move for move, _ in moves])
     late = suppliers.material.late_chance > 0
     usual_moves = [move.quantile(0.75) for move, _ in moves]
     dispatch, agreement = find_dispatch(records, usual_moves, entry, demand.median_allowance, late)

@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from duecast.estimation.demand import recent_rate, rounded
 from duecast.estimation.history import WEEK, History
 from duecast.estimation.worktime import WorkClock
+from duecast.shop.calendar import either
+from duecast.shop.capacity_steps import crew_steps
 from duecast.shop.clock import to_moment
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats
@@ -33,7 +36,7 @@ def with_long_run(shop: Shop, history: History, clock: WorkClock) -> LongRun:
     if not shop.demand.rate:
         return LongRun(shop, "Too few orders have come to show a rate, so none is expected.", [])
     rate, notes = shop.demand.rate, []
-    load_per_rate = max(utilisation(shop).values(), default=0.0) / rate
+    load_per_rate = _highest_load(shop, history.now) / rate
     most = _MOST_UTILISATION / load_per_rate if load_per_rate else np.inf
     # Such rules would leave a large order waiting for as long as an overload lasts.
     can_starve = shop.release.rule != "push" or shop.dispatch.rule in ("spt", "modd")
@@ -60,8 +63,8 @@ def with_long_run(shop: Shop, history: History, clock: WorkClock) -> LongRun:
     lasting = weeks >= _LASTING_WEEKS and load > 1 + 2 / np.sqrt(max(len(arrivals), 1))
     if lasting and not can_starve:
         notes.append(
-            f"For {weeks} weeks, orders have asked {load:.0%} of the busiest work center, and that is taken "
-            "to go on. Check its machines and shifts."
+            f"For {weeks} weeks, orders have asked {load:.0%} of the busiest work center or crew, and that "
+            "is taken to go on. Check its capacity and shifts."
         )
     elif level > most:
         level = most
@@ -71,6 +74,33 @@ def with_long_run(shop: Shop, history: History, clock: WorkClock) -> LongRun:
         today = to_moment(history.now, shop.zone).date()
         demand |= {"rate_date": today, "long_run_rate": rounded(level), "half_life": round(half_life) * WEEK}
     return LongRun(shop.changed(demand=demand), evidence, notes)
+
+
+def _highest_load(shop: Shop, now: float) -> float:
+    """The share of its hours that the busiest work center or crew must work, components included."""
+    demand = shop.demand
+    orders = tuple(
+        replace(part, share=routing.share, components=())
+        for routing in demand.routings
+        for part in (routing, *routing.components)
+    )
+    per_arrival = sum(part.share for part in orders) / sum(routing.share for routing in demand.routings)
+    loads = utilisation(
+        replace(shop, demand=replace(demand, routings=orders, rate=demand.rate * per_arrival))
+    )
+    return max([0.0, *loads.values(), *(_crew_load(shop, crew, loads, now) for crew in shop.crews)])
+
+
+def _crew_load(shop: Shop, crew: str, loads: dict[str, float], now: float) -> float:
+    """The share of its hours that a crew must work, given each center's, on last year's calendars."""
+    since, needed, timetables = now - 52 * WEEK, 0.0, set()
+    for (name, center), hours in zip(shop.work_centers.items(), shop.timetables, strict=True):
+        if center.crew == crew and center.machines != "unlimited":
+            needed += loads[name] * center.machines * center.attended * hours.worked(since, now)
+            timetables.add(hours)
+    times, sizes = np.array(crew_steps(shop, crew, since, now)).T
+    clock = WorkClock(either(frozenset(timetables)), since, now)
+    return needed / float(sizes @ np.diff(clock(np.clip(times, since, now)), append=clock(now)))
 
 
 def _half_life(arrivals: Floats, clock: WorkClock, now: float, weeks: int) -> float:

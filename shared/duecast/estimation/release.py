@@ -14,7 +14,6 @@ from duecast.shop.policy import Release
 from duecast.shop.snapshot import Floats
 
 _FEW = 20
-_NEAR = 0.85  # Of a norm. Some released load is hidden, so a load that seems this high may have reached it.
 
 
 class ReleaseFindings(NamedTuple):
@@ -57,15 +56,6 @@ def find_release(history: History, records: Sequence[CenterHistory]) -> ReleaseF
     )
 
 
-def kept_in_pool(
-    history: History, records: Sequence[CenterHistory], release: Release, moments: Floats
-) -> np.ndarray:
-    """For each order, whether the load at its moment may have kept it in the pool."""
-    if release.rule == "push":
-        return np.zeros(len(moments), bool)
-    return _peak_load(history, records, moments) > _NEAR * release.norm
-
-
 def _norm(at_hold: Floats, at_release: Floats) -> float | None:
     """The norm, if orders were held at higher loads than they were released at. `at_release` is sorted."""
     if len(at_release) < _FEW:
@@ -73,7 +63,7 @@ def _norm(at_hold: Floats, at_release: Floats) -> float | None:
     # Orders that are released but not yet started hide some load, and oversized ones overstate it.
     high, norm = np.quantile(at_release, [0.9, 0.97]).tolist()
     chance_of_higher = np.searchsorted(at_release, at_hold).mean() / len(at_release)
-    share_near_norm = np.mean(at_hold > _NEAR * high)
+    share_near_norm = np.mean(at_hold > 0.85 * high)
     if chance_of_higher < 0.75 or share_near_norm < 0.6:
         return None
     return norm

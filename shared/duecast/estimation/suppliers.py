@@ -15,8 +15,7 @@ from duecast import limits
 from duecast.estimation.centers import CenterHistory
 from duecast.estimation.delays import DelayDistribution
 from duecast.estimation.demand import rounded
-from duecast.estimation.history import History
-from duecast.estimation.release import ReleaseFindings, kept_in_pool
+from duecast.estimation.release import ReleaseFindings
 from duecast.shop.shop import Delay, Material
 from duecast.shop.snapshot import Floats
 
@@ -36,14 +35,15 @@ class SupplierFindings(NamedTuple):
 
 
 def find_lateness(
-    history: History,
-    records: Sequence[CenterHistory],
-    released: ReleaseFindings,
-    moves: Sequence[DelayDistribution],
+    records: Sequence[CenterHistory], released: ReleaseFindings, moves: Sequence[DelayDistribution]
 ) -> SupplierFindings:
     """The suppliers' lateness. `released` and `moves` are the other reasons to wait beside a free machine."""
-    excused = _excused(history, records, released, moves)
-    bounds = [_bounds(record, until) for record, until in zip(records, excused, strict=True)]
+    in_pool = _longest_in_pool(records) if released.release.rule != "push" else 0.0
+    bounds = []
+    for record, move in zip(records, moves, strict=True):
+        first = record.visits["first"]
+        delays = np.where(first, released.delay.quantile(0.95), move.quantile(0.95))
+        bounds.append(_bounds(record, delays, first * in_pool))
     least, most = np.concatenate([np.empty((2, 0)), *bounds], axis=1)
     # An order that has waited far longer than any other ever did is forgotten, or was never closed.
     kept = least <= 3 * most[np.isfinite(most)].max(initial=0.0)
@@ -55,35 +55,28 @@ def find_lateness(
     return found._replace(material=_likeliest(least, most))
 
 
-def _excused(
-    history: History,
-    records: Sequence[CenterHistory],
-    released: ReleaseFindings,
-    moves: Sequence[DelayDistribution],
-) -> list[Floats]:
-    """For each center's visits, until when paperwork, a move or the pool may have held the order up."""
-    last_idle = np.full(len(history.orders), np.nan)
-    for record in records:
-        first = record.visits["first"]
-        last_idle[record.visits["order"][first]] = record.last_idle()[first]
-    pooled = kept_in_pool(history, records, released.release, last_idle - 1e-3)
-    entered = np.where(pooled, np.inf, history.orders["arrival"] + released.delay.quantile(0.95))
-    return [
-        np.where(r.visits["first"], entered[r.visits["order"]], r.visits["left"] + move.quantile(0.95))
-        for r, move in zip(records, moves, strict=True)
+def _longest_in_pool(records: Sequence[CenterHistory]) -> float:
+    """The working hours beyond which hardly an order that had its material waited beside a free machine."""
+    waits = [
+        (r.clock(r.last_idle(_IDLE)) - r.clock(r.visits["ready"]))[r.visits["first"] & r.unhindered]
+        for r in records
     ]
+    return max(float(np.quantile(np.concatenate(waits), 0.99)), 0.0)
 
 
-def _bounds(record: CenterHistory, excused: Floats) -> Floats:
-    """The least and the most clock hours by which the material of each of a center's visits was late."""
+def _bounds(record: CenterHistory, delays: Floats, in_pool: Floats) -> Floats:
+    """The least and the most clock hours by which the material of each of a center's visits was late.
+
+    A visit may have been on its way for `delays` clock hours, and then `in_pool` for so many working hours.
+    """
     visits, clock = record.visits, record.clock
-    date = visits["material"]
-    missing = record.last_idle(_IDLE)
+    date, idle = visits["material"], record.last_idle(_IDLE)
+    missing = clock(idle) - in_pool
     grace = _GRACE if record.timed and not record.dated else 8.0
-    late = clock(missing) > clock(np.maximum(visits["ready"], excused)) + grace
-    # A start that is booked only by its day, or inferred from the end, may come out before `missing`.
-    there = np.maximum(np.fmin(record.started, np.nan_to_num(visits["start"], nan=np.inf)), missing)
-    bounds = np.array([np.where(late, missing - date, 0.0), np.maximum(there - date, 0.0)])
+    late = missing > clock(np.maximum(visits["ready"], visits["left"] + delays)) + grace
+    # A start that is booked only by its day, or inferred from the end, may come out before `idle`.
+    there = np.maximum(np.fmin(record.started, visits["start"]), idle)
+    bounds = np.array([np.where(late, clock.first(missing) - date, 0.0), np.maximum(there - date, 0.0)])
     return bounds[:, visits["awaits_material"] & ~np.isnan(visits["ready"])]
 
 
