@@ -47,9 +47,11 @@ def changes(reconciler: Reconciler, events: list[ev.ShopEvent], orders: Iterable
     arriving = (event.order for event in events if type(event) is ev.OrderArrived)
     return Changes(
         **asdict(_in_zone(reconciler.scope, reconciler.zone)),
-        new_orders=sum(name not in stored for name in arriving),
+        new_orders=sum(name not in stored or stored.order(name) is None for name in arriving),
         closed_orders=len(before.keys() - after.keys()),
-        reopened_orders=sum(name in stored for name in after.keys() - before.keys()),
+        reopened_orders=sum(
+            name in stored and bool(stored.order(name)) for name in after.keys() - before.keys()
+        ),
         redated_orders=sum(before[name].requested != after[name].requested for name in before.keys() & after),
         open_hours_before=_open_hours(before.values()),
         open_hours_after=_open_hours(after.values()),

@@ -123,7 +123,7 @@ def plan_hours(batch: Batch, stored: Stored, shop: Shop | None, report: QualityR
         for row in traveler.rows:
             if row.per_piece is not None:
                 pieces = _lot_size(row, traveler, stored, batch)
-                row.planned = None if pieces is None else round((row.setup or 0) + row.per_piece * pieces, 6)
+                row.planned = None if pieces is None else row.lot_hours(pieces)
             if row.outside:
                 outside.add(row.center)
                 row.planned = max(row.planned or 0, round(row.outside * _open_share(shop, row.center), 6))

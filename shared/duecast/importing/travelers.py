@@ -1,7 +1,7 @@
 """An order as an export shows it: its traveler, with a row for each report and each step still to come."""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -11,8 +11,13 @@ from duecast.orders import events as ev
 
 # A traveler's fields that an order's arrival carries under the same name. Merging, storing and reading back
 # go by this list.
-ORDER_DETAILS = ("part", "quantity")
-ORDER_FIELDS = ("ordered", "due", *ORDER_DETAILS)
+ORDER_DETAILS = ("part", "quantity", "customer", "rush")
+ORDER_FIELDS = ("ordered", "due", "not_before", "parents", "parents_place", *ORDER_DETAILS)
+
+# None always means that an export does not say. An empty cell says that there is no date, no parent or no
+# alternative, and takes a stored one back.
+NO_DATE = datetime.min.replace(tzinfo=UTC)
+Alternatives = tuple[tuple[str, float | None], ...]  # Work centers, with hours that differ from the step's.
 
 # "reports" has times of work, and may have the plan too. "routings" has each order's steps and no such times;
 # an order book is one. "part routings" has each part's steps. "headers" has a row for each order.
@@ -32,6 +37,9 @@ class Row(Struct, gc=False):
     state: State | None = None
     void: bool = False  # Reversed, or cancelled in an order that goes on.
     index: int = -1  # In its table.
+    operator: str | None = None
+    not_before: datetime | None = None
+    alternatives: Alternatives | None = None
     origin: ev.OperationFinished | None = None  # The stored report that this is, or corrects.
     imported: bool = True  # A stored report may have come by another way, which no export can take back.
     from_routing: bool = False  # Its table has no times of work, so it may have begun all the same.
@@ -76,6 +84,22 @@ class Row(Struct, gc=False):
         """Fill in what this row does not say of the plan from another row of its operation."""
         if self.planned is None:
             self.planned = step.planned
+        if self.per_piece is None and step.per_piece is not None and self.planned == step.planned:
+            self.setup, self.per_piece = step.setup, step.per_piece
+        if self.not_before is None:
+            self.not_before = step.not_before
+        if self.alternatives is None:
+            self.alternatives = step.alternatives
+
+    def take_hours(self, step: "Row") -> None:
+        """Take another row's planned hours, and what they are made of, in place of this one's."""
+        self.planned, self.per_piece = step.planned, step.per_piece
+        if step.per_piece is not None:
+            self.setup = step.setup
+
+    def lot_hours(self, pieces: float) -> float:
+        """The set-up, and the time for this many pieces."""
+        return round((self.setup or 0) + (self.per_piece or 0) * pieces, 6)
 
     def take_progress(self, step: "Row") -> None:
         """Take from a routing's row how far this report's operation has got."""
@@ -92,7 +116,7 @@ class Row(Struct, gc=False):
         self.take_plan(earlier)
         if self.remaining is None and self.made is None and self.end == earlier.end and self.state == "open":
             self.remaining = earlier.remaining
-        for field in ("number", "machine", "start", "rework"):
+        for field in ("number", "machine", "operator", "start", "rework"):
             if getattr(self, field) is None:
                 setattr(self, field, getattr(earlier, field))
         return self
@@ -113,11 +137,18 @@ class Traveler(Struct, gc=False):
     quantity: float | None = None
     state: State | None = None
     ordered_at: int = -1  # The index of the row that gave `ordered`.
+    customer: str | None = None
+    rush: bool | None = None
+    not_before: datetime | None = None  # For its first step.
+    parents: tuple[str, ...] | None = None  # The orders that need it.
+    parents_place: str | None = None  # Where the export names them.
+    needs: tuple[str, ...] | None = None  # Its components, where the import changes them.
 
     @property
     def details(self) -> dict[str, Any]:
-        """The values of `ORDER_DETAILS`."""
-        return {field: getattr(self, field) for field in ORDER_DETAILS}
+        """Those of `ORDER_DETAILS` that it gives, and its components."""
+        fields = (*ORDER_DETAILS, "needs")
+        return {field: value for field in fields if (value := getattr(self, field)) is not None}
 
     @property
     def reports(self) -> list[Row]:
@@ -151,6 +182,17 @@ class Traveler(Struct, gc=False):
             if value is not None and (over or getattr(self, field) is None):
                 setattr(self, field, value)
 
+    def rescale(self, quantity: float) -> None:
+        """Give the steps that are planned per piece their hours for another quantity."""
+        for row in self.rows:
+            if row.per_piece is not None and row.planned == row.lot_hours(self.quantity or 0):
+                row.planned = row.lot_hours(quantity)
+
+    def work_centers(self) -> set[str]:
+        """Where its steps are done, or may be."""
+        centers = {row.center for row in self.rows}
+        return centers.union(center for row in self.rows for center, _ in row.alternatives or ())
+
     def visits(self) -> list[list[Row]]:
         """The reports by operation, in the order of their beginning.
 
@@ -183,7 +225,10 @@ class Traveler(Struct, gc=False):
             unmatched = [other for other in unmatched if other is not step]
             for row in visit:
                 row.number = step.number if row.number is None else row.number
-                row.planned = row.planned if step.planned is None else step.planned
+                if step.planned is not None:
+                    row.take_hours(step)
+                row.not_before = step.not_before or row.not_before
+                row.alternatives = row.alternatives if step.alternatives is None else step.alternatives
             if step.from_routing:
                 visit[-1].take_progress(step)
             step.void = True
@@ -268,6 +313,7 @@ def pair_up(rows: list[Row], who: Callable[[Row], object] = lambda row: None) ->
             waiting = [other for other in waiting if other is not start]
             used.append(start)
             row.start, row.machine = start.start, row.machine or start.machine
+            row.operator = start.operator or row.operator
     gone = set(map(id, used))
     rows[:] = [row for row in rows if id(row) not in gone]
     return used

@@ -6,8 +6,8 @@ from duecast.importing.parsing.cells import Cells
 from duecast.importing.parsing.fields import TIMES
 from duecast.importing.travelers import ORDER_DETAILS
 
-_OF_TIME_LOG = (*TIMES, "duration", "setup", "done_quantity", "scrap")
-_OF_ORDER = ("order", "line", "order_date", "due", "order_status", *ORDER_DETAILS)
+_OF_TIME_LOG = (*TIMES, "duration", "setup", "done_quantity", "scrap", "worker")
+_OF_ORDER = ("order", "line", "order_date", "due", "order_status", "parent", *ORDER_DETAILS)
 
 
 def fill_down(cells: Cells) -> None:

@@ -14,12 +14,13 @@ from duecast.importing.parsing.fields import DURATIONS, QUANTITIES, letters, uni
 from duecast.importing.parsing.mapping import Mapping
 from duecast.importing.quality import QualityReport
 
-DATES = ("start", "end", "date", "order_date", "due")
+DATES = ("start", "end", "date", "order_date", "due", "material_date")
 _ODOO_MINUTES = ("expectedduration", "realduration", "durationexpected")
 _LIKE = {
     "setup": "duration",
     "planned_setup": "planned",
     "remaining": "planned",
+    "alternative_hours": "planned",
     "remaining_setup": "remaining",
 }
 

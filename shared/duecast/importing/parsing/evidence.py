@@ -12,6 +12,7 @@ from typing import Literal
 
 from duecast.importing.formats.table import Table
 from duecast.importing.parsing.amounts import HOURS, read_flag, read_hours, read_operation, read_state
+from duecast.importing.parsing.constraints import read_priority, read_rush
 from duecast.importing.parsing.dates import BLANKS, UnsettledZone, read_date
 from duecast.importing.parsing.fields import letters, unit_named
 from duecast.shop.names import name_key
@@ -71,6 +72,7 @@ def _amount(text: str) -> float:
 
 
 is_operation, is_flag, is_status = _reads(read_operation), _reads(read_flag), _reads(read_state)
+is_priority, is_rush = _reads(read_priority), _reads(read_rush)
 is_amount = _reads(lambda text: read_hours(text.strip("-−()"), None, "hours"))
 
 

@@ -29,6 +29,12 @@ FIELDS = {
     "unit": "The unit of the row's durations",
     "order_date": "When the order came in",
     "due": "The date that the customer asked for",
+    "material_date": "The date before which the step cannot start, or the order if all of its rows agree",
+    "parent": "The order that needs this one as a component",
+    "customer": "Whose order it is",
+    "rush": "Whether the order goes before all others: yes or no, or a priority in words",
+    "alternatives": "Other work centers that can do the step",
+    "alternative_hours": "Planned time for the whole lot at those",
     "part": "What is made",
     "quantity": "The order's quantity",
     "done_quantity": "The good pieces that the operation has made",
@@ -42,12 +48,12 @@ FIELDS = {
     "reversed": "Whether the row was taken back",
     "lifecycle": "Whether the row is a start or an end, in a log with one time a row",
     "activity": "The name of the work, to pair starts with ends",
-    "worker": "Who did it, to pair starts with ends",
+    "worker": "The operator who did it",
 }
 TIMES = ("start", "start_time", "end", "end_time", "date")
 DURATIONS = (
     "duration", "setup", "planned", "planned_setup", "per_piece", "outside_days", "remaining",
-    "remaining_setup",
+    "remaining_setup", "alternative_hours",
 )  # fmt: skip
 QUANTITIES = ("quantity", "done_quantity", "scrap", "remaining_quantity", "pieces_per_hour")
 
@@ -65,6 +71,24 @@ _WHEN = (
 )
 _DATE = f"(data|fecha|date|f|dt){_OF}"
 _ASKED = "(richiesta|prevista|confermata|solicitada|requerida|comprometida|demandee|souhaitee|prevue|client)?"
+_AN_ORDER = (
+    "((work|production|prod|manufacturing|mfg|shop)?order|job|wo|mo|(fertigungs)?auftrag|ordine|odp|commessa"
+    "|orden|ordre|of|ot|op)"
+)
+_MATERIAL = "((raw|roh)?materiale?s?|materiali|matl?|stock|matieres?(premieres?)?|materiaprima|materiel)"
+_AT_HAND = (
+    "(avail(able|ability)?|ready|due|eta|arrival|arrives|delivery|promised?|expected|receipt|verfugbar(keits?)?"
+    "|bereitstellungs?|eingangs?|liefer|termin|ab|from|disponibilita|disponibile|arrivo|consegna|llegada|entrega"
+    "|disponibilidad|disponible|recepcion|dispo(nibilite)?|arrivee|reception|livraison|previst[oa]|prevue)"
+)
+_OTHER = (
+    "(alt|alternat(e|ive?[rs]?|iv[oai]s?|ifs?)|altern[oa]s?|backup|substitute|ausweich|ersatz"
+    "|de(remplacement|substitution))"
+)
+_A_CENTER = (
+    "(work(center|centre|station)s?|wcs?|machines?|resources?|(center|centre)s?|arbeitsplatze?|maschinen?|cdl"
+    f"|(centr[oie]s?|puestos?|postes?)({_OF}(lavoro|trabajo|travail|charge))?|macchin[ae]|maquinas?)"
+)
 _PATTERNS = {
     "order": [
         f"(manufacturing|production|prod|mfg|shop)order{_ID}|fertigungsauftrags?{_ID}|mo{_ID}|aufnr|productionid"
@@ -110,7 +134,9 @@ _PATTERNS = {
         "|operacion|actividad|proceso|attivita|lavorazione|activite|tache"
     ],
     "worker": [
-        f"(worker|employee|emp|operator|user|mitarbeiter|personal){_NAME}|{_NO}(operario|operador|operatore|operateur)"
+        f"(worker|employee|emp|operator|user|mitarbeiter|personal){_NAME}|{_NO}(operario|operador|operatore|operateur)",
+        f"(machinist|technician|person|badge|werker|bediener|pers){_NAME}|pernr|(worked|done|performed)by"
+        f"|{_NO}(empleado|trabajador|dipendente|addetto|operaio|employe|salarie|ouvrier|compagnon)",
     ],
     "start": ["isdd|isdz", "начало|开始时间|開始日時"],
     "end": [
@@ -139,6 +165,32 @@ _PATTERNS = {
         "|lieferdatum|fallig(keit)?s?(datum|am)?|basicfin(ish)?(date)?|eckend(e|termin)"
         f"|({_DATE})?{_ASKED}{_OF}(scadenza|consegna|echeance|livraison|delai|entrega|vencimiento|compromiso|limite){_ASKED}",
         "(confirmed|committed)(delivery|ship)?date",
+    ],
+    "material_date": [
+        f"({_DATE})?({_AT_HAND}{_OF})*{_MATERIAL}({_AT_HAND}|{_WHEN})+|({_DATE}|{_AT_HAND}{_OF})+{_MATERIAL}",
+        f"(start)?(notbefore|noearlierthan|nichtvor|nonprima(di|del)?|noantes(del?)?|pasavant(le)?){_WHEN}*",
+    ],
+    "parent": [
+        f"(parent|ubergeordneter?|ober|eltern|kopf){_AN_ORDER}{_ID}|(componentof|nexthigher){_AN_ORDER}?|maufnr"
+        f"|{_NO}{_AN_ORDER}({_OF}(fabricacion|produccion|produzione|fabrication))?"
+        "(parente?|padre|madre|pere|superiore?|superieur)",
+        f"(parent|padre|pere){_ID}|(assembly|superior|toplevel|master|main|leit){_AN_ORDER}{_ID}",
+    ],
+    "customer": [
+        f"(customer|cust|client|kunden?|debitor|auftraggeber|soldto(party)?){_ID}|kunnr|{_NO}(cliente?|committente)",
+        f"(customer|cust|client|kunden)name|(nombre|nome|nom){_OF}cliente?",
+    ],
+    "rush": [
+        "(is)?(rush|urgente?|hot|expedited?|express)(order|job|flag)?|eil(auftrag|ig|t)|dringend|prioritaire"
+        "|(ordine|orden|pedido|commande|of)urgente?"
+    ],
+    "priority": [
+        f"(order|job|wo|auftrags)?(priority|prio|prioritat|urgency|dringlichkeit)(level|class|{_ID})"
+        "|priorita|prioridad|priorite|urgenza|urgencia|urgence"
+    ],
+    "alternatives": [f"{_OTHER}{_A_CENTER}{_ID}|{_NO}{_A_CENTER}{_OTHER}", "alternat(es|ives?|iven|iv[oa]s)"],
+    "alternative_hours": [
+        f"{_OTHER}{_A_CENTER}?(planned)?(hours|hrs|time|minutes|stunden|zeit)|(horas|tiempo|ore|tempo|heures|temps){_OTHER}"
     ],
     "part": [
         f"(part|item|product|material|article|artikel|sku|productionitem|itemtomanufacture|teil){_ID}"

@@ -25,7 +25,8 @@ def join_repeats(traveler: Traveler, cells: Cells) -> None:
     rows = traveler.rows
     order_cancelled = traveler.state == "cancelled" or all(row.state == "cancelled" for row in rows)
     kept: dict[object, Row] = {}
-    for row in sorted(rows, key=lambda row: (row.void, row.state == "cancelled", -(row.planned or 0))):
+    by_operator = sorted(rows, key=lambda row: (row.operator is None, row.operator or ""))
+    for row in sorted(by_operator, key=lambda row: (row.void, row.state == "cancelled", -(row.planned or 0))):
         row.void |= row.state == "cancelled" and not order_cancelled
         identifiable = row.began or row.number is not None
         key = (
@@ -53,6 +54,7 @@ def join_days(traveler: Traveler, by_day: set[int], cells: Cells) -> None:
         first = days.setdefault(day if row.index in by_day and row.began else row.index, row)
         if first is not row and not row.void:
             first.end = first.ended + (row.ended - row.began)
+            first.operator = min(filter(None, (first.operator, row.operator)), default=None)
             if row.made is not None:
                 first.made = (
                     max(first.made or 0, row.made) if row.made_so_far else (first.made or 0) + row.made

@@ -8,6 +8,7 @@ from functools import partial
 from duecast.errors import DuecastError
 from duecast.importing.formats.table import Table
 from duecast.importing.parsing.amounts import names_rework
+from duecast.importing.parsing.constraints import read_rush
 from duecast.importing.parsing.evidence import (
     MANY_CENTERS,
     Evidence,
@@ -15,6 +16,8 @@ from duecast.importing.parsing.evidence import (
     is_date,
     is_flag,
     is_operation,
+    is_priority,
+    is_rush,
     is_status,
     is_time,
 )
@@ -86,13 +89,14 @@ class _Matcher:
         self.take_durations()
         self.take_progress()
         self.take_lines()
+        self.take_constraints()
         for field in ("rework", "reversed", "activity"):
             self.take(field)
         self.take(
             "rework", "kind_of_work", lambda header: any(map(names_rework, set(self.table.columns[header])))
         )
         if not self.found.get("lifecycle"):
-            self.found |= {"activity": "", "worker": ""}
+            self.found |= {"activity": ""}
 
     def candidates(self, role: str) -> list[str]:
         """The free headers that may have this role, best first."""
@@ -264,6 +268,46 @@ class _Matcher:
         self.take("part")
         # Business Central's "Quantity" is time.
         self.take("quantity", fits=lambda _: "outputquantity" not in map(letters, self.table.headers))
+
+    def take_constraints(self) -> None:
+        """The customer, what the work waits for, and what lets it go sooner."""
+        values = self.values
+        self.take("customer")
+        self.take("material_date", fits=values.holds(is_date))
+        self.take("parent", fits=lambda header: not (values.filled(header) and self.is_yes_or_no(header)))
+        if self.has("work_center"):
+            self.take("alternatives", fits=lambda h: not values.filled(h) or self.names_centers(h))
+        if self.has("alternatives"):
+            self.take("alternative_hours", fits=values.holds(is_amount))
+        self.take("rush", fits=values.holds(is_rush))
+        if header := self.take("rush", "priority", self.tells_rush):
+            rushed = sorted(text for text in set(values.columns[header]) if is_rush(text) and read_rush(text))
+            if rushed:
+                self.report.warn(
+                    f"Orders with {' or '.join(map(repr, rushed[:5]))} under {header!r} were taken for rush"
+                    " orders, which go before all others. --column rush= changes that."
+                )
+        for header in filter(values.filled, self.candidates("priority")) if "rush" not in self.found else ():
+            self.report.note(
+                f"{header!r} does not say which orders are rushed, and was not read. Write those as 'rush'."
+            )
+
+    def is_yes_or_no(self, header: str) -> bool:
+        return self.values.share(header, lambda text: is_flag(text) and not text.isdigit()) == 1
+
+    def names_centers(self, header: str) -> bool:
+        """A plain "Alternative" may number the versions of a routing."""
+        numbered = self.values.share(header, lambda text: text.isdigit() or is_flag(text)) == 1
+        return not numbered or (roles(header)["alternatives"][0] == 0 and not self.is_yes_or_no(header))
+
+    def tells_rush(self, header: str) -> bool:
+        """Whether priorities are words, or a flag that few rows have. Numbers may rank either way."""
+        if self.values.share(header, is_priority) >= 0.5:
+            return True
+        counts = Counter(self.values.columns[header])
+        if not all(map(is_flag, counts)) or counts.keys() & {"10", "100"}:
+            return False
+        return sum(count for text, count in counts.items() if read_rush(text)) <= counts.total() / 2
 
     def dates_orders(self, header: str) -> bool:
         """A "Created" that differs within orders is the row's own date."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -11,7 +12,7 @@ from msgspec.structs import replace
 from duecast import limits
 from duecast.errors import DuecastError
 from duecast.importing.formats.table import Memo, Table
-from duecast.importing.parsing import amounts, conventions, joining
+from duecast.importing.parsing import amounts, constraints, conventions, joining
 from duecast.importing.parsing.cells import Cells
 from duecast.importing.parsing.continued_rows import fill_down
 from duecast.importing.parsing.dates import BLANKS
@@ -28,6 +29,8 @@ from duecast.importing.travelers import Batch, Layout, Row, Traveler
 from duecast.shop.names import name_key
 
 _ROWS_PER_ORDER = limits.EVENTS_PER_ORDER // 2 - 100  # Each may become a start and an end.
+
+_OF_ORDER = ("quantity", "parent", "material_date")  # They mean nothing in a part's routing.
 
 _Choice = Callable[[Any, Any], Any]
 
@@ -67,8 +70,11 @@ class TableReader:
         travelers = self._travelers(self._rows())
         for index, (reason, value) in sorted(self.cells.faults.items()):
             self.report.add("skipped", reason, self.cells.place(index, value))
+        if "material_date" in self.cells.columns and self.layout != "headers":
+            constraints.lift_material_dates(travelers.values())
         for traveler in travelers.values():
             if self.layout == "headers":
+                traveler.not_before = max(filter(None, (r.not_before for r in traveler.rows)), default=None)
                 traveler.state, traveler.rows = traveler.state or traveler.state_of_rows(), []
             else:
                 self._join_rows(traveler)
@@ -122,12 +128,42 @@ class TableReader:
         if field not in self.cells.columns:
             return names
         of_parts = field == "order" and self.layout == "part routings"
-        spelled = self.spellings["part" if of_parts else field].settle(names)
+        kind = "part" if of_parts else "order" if field == "parent" else field
+        spelled = self.spellings[kind].settle(names)
         respelt = sorted((str(old), new) for old, new in spelled.items() if old != new)
         if respelt:
             old, new = respelt[0]
             self.report.note(f"Names that differ only in case or spaces are one {field}: {old!r} is {new!r}.")
-        return [spelled[name] for name in names]
+        return [spelled[name] for name in names] if respelt else names
+
+    def _alternatives(self) -> list[Any]:
+        """Each row's other work centers."""
+        cells, mapping = self.cells, self.mapping
+        unit = mapping.units.get("planned", "hours")
+        read = partial(constraints.read_alternatives, decimal=mapping.decimal, unit=unit)
+        what = f"a list of up to {limits.ALTERNATIVES} work centers"
+        lists = cells.read("alternatives", read, what, strict=False)
+        if "alternatives" not in cells.columns:
+            return lists
+        spelled = self.spellings["work_center"].settle(name for own in set(lists) for name, _ in own or ())
+        return [
+            own and tuple((spelled[name], usual if hours is None else hours) for name, hours in own)
+            for own, usual in zip(lists, self.work.hours("alternative_hours", strict=False), strict=True)
+        ]
+
+    def _parents(self, orders: list[Any]) -> list[Any]:
+        """Each row's parent orders. A parent with several lines stands for each of them."""
+        parents = self._names("parent")
+        if "parent" not in self.cells.columns:
+            return parents
+        lines: dict[str, list[str]] = {}
+        for name in sorted(set(filter(None, orders))) if "line" in self.cells.columns else ():
+            lines.setdefault(name.rpartition("/")[0], []).append(name)
+        named = {name: tuple(lines.get(name, [name])) for name in set(parents) if name and name != "0"}
+        return [
+            () if order in named.get(parent, ()) and parent in lines else named.get(parent, ())
+            for order, parent in zip(orders, parents, strict=True)
+        ]
 
     def _rows(self) -> list[Row]:
         """A traveler's row for each row of the table, skipped ones included."""
@@ -158,6 +194,9 @@ class TableReader:
             states,
             map(bool, void),
             range(cells.count),
+            self._names("worker"),
+            self.timing.material_dates(),
+            self._alternatives(),
         )
         rows = list(map(Row, *columns))
         self.work.add_plan(rows)
@@ -197,22 +236,28 @@ class TableReader:
             seen.add(name)
         return [named.get(lot) for lot in zip(names, lines, strict=True)]
 
-    def _order_columns(self) -> dict[str, tuple[list[Any], _Choice]]:
+    def _order_columns(self, orders: list[Any]) -> dict[str, tuple[list[Any], _Choice]]:
         """For each field of a traveler: every row's value, and which holds where an order's rows differ."""
         cells = self.cells
-        return {
+        columns: dict[str, tuple[list[Any], _Choice]] = {
             "ordered": (self.timing.order_dates(), min),
             "due": (self.timing.due_dates(), max),
             "part": (self._names("part"), min),
             "quantity": (self.work.quantities("quantity"), max),
             "state": (cells.read("order_status", amounts.read_state, "a known status", strict=False), max),
         }
+        optional: dict[str, tuple[list[Any], _Choice]] = {
+            "customer": (self._names("customer"), min),
+            "rush": (cells.read("rush", constraints.read_rush, "yes, no or a priority", strict=False), max),
+            "parents": (self._parents(orders), lambda one, other: tuple(sorted({*one, *other}))),
+        }
+        return columns | {f: column for f, column in optional.items() if f.removesuffix("s") in cells.columns}
 
     def _travelers(self, rows: list[Row]) -> dict[str, Traveler]:
         """The usable rows, by order."""
         cells, travelers = self.cells, dict[str, Traveler]()
         names = self._order_names()
-        columns = self._order_columns()
+        columns = self._order_columns(names)
         crowded = {name for name, count in Counter(names).items() if count > _ROWS_PER_ORDER}
         by_row = zip(*(values for values, _ in columns.values()), strict=True)
         previous = None
@@ -234,6 +279,8 @@ class TableReader:
                         setattr(traveler, field, value if known is None else choose(value, known))
                 if values[0] and traveler.ordered_at < 0:
                     traveler.ordered_at = row.index
+                if traveler.parents and not traveler.parents_place:
+                    traveler.parents_place = cells.place(row.index)
             traveler.rows.append(row)
         return travelers
 
@@ -249,7 +296,7 @@ class TableReader:
 def _columns_to_read(columns: dict[str, str], layout: Layout) -> dict[str, str]:
     """A part's routing is read like an order's. The times on an order's header are no report."""
     if layout == "part routings":
-        return {field: header for field, header in columns.items() if field != "quantity"} | {
+        return {field: header for field, header in columns.items() if field not in _OF_ORDER} | {
             "order": columns["part"]
         }
     if layout == "headers":

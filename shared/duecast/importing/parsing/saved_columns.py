@@ -11,7 +11,8 @@ from duecast.importing.quality import QualityReport
 # Release 0.1.0 could not map these, so their absence from its mappings is no choice of the user's.
 _NEWER_FIELDS = (
     "line", "per_piece", "pieces_per_hour", "outside_days", "remaining", "remaining_setup", "done_quantity",
-    "scrap", "remaining_quantity", "percent_done", "complete",
+    "scrap", "remaining_quantity", "percent_done", "complete", "worker", "customer", "parent", "rush",
+    "material_date", "alternatives", "alternative_hours",
 )  # fmt: skip
 
 
@@ -43,7 +44,7 @@ def rechecked(table: Table, saved: Mapping, report: QualityReport) -> Mapping:
             field: header for field, header in added.items() if field not in ("per_piece", "pieces_per_hour")
         }
     changes = [f"{field} is no longer {columns[field]!r}" for field in wrong if field not in added]
-    changes += [f"{field} is now {header!r}" for field, header in added.items()]
+    changes += [f"{field} is now {added[field]!r}" for field in added if field not in ("worker", "customer")]
     if changes:
         report.warn(
             f"The mapping that an earlier release saved does not fit the values of {table.name}:"

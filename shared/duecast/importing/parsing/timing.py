@@ -12,6 +12,7 @@ from duecast import limits
 from duecast.importing.formats.table import Memo
 from duecast.importing.parsing.cells import Cells
 from duecast.importing.parsing.dates import DateOrder, counting_of, read_date, read_iso_column, read_time
+from duecast.importing.travelers import NO_DATE
 from duecast.shop.clock import end_of_day
 
 DAY_BEGINS, DAY_ENDS = timedelta(hours=8), timedelta(hours=16)  # For reports with no time of day.
@@ -174,6 +175,15 @@ class Timing:
             return moment and self.instant(moment)
 
         return self.cells.read("due", read, _A_DATE)
+
+    def material_dates(self) -> list[Any]:
+        """Each row's material date in UTC, or `NO_DATE`. A bare date means the beginning of that day."""
+
+        def read(text: str) -> datetime:
+            moment = self._read(text)
+            return self.instant(moment) if moment else NO_DATE
+
+        return self.cells.read("material_date", read, _A_DATE, strict=False)
 
 
 def _wall(moment: datetime) -> datetime:

@@ -43,6 +43,8 @@ class WorkColumns:
         if hours and field == "per_piece":
             base = re.search(r"(?i)(?:per|pro|/) ?(10+)\b", self.cells.columns[field])
             return hours / int(base[1]) if base else hours
+        if field == "planned_setup" and self.cells.columns.keys() & {"per_piece", "pieces_per_hour"}:
+            return hours  # It is stored as it is, so 20 minutes must not become 19.99998.
         return hours and round(hours, 6)
 
     def quantities(self, field: str) -> list[Any]:

@@ -24,6 +24,7 @@ from duecast.orders.time_rule import lies_ahead
 from duecast.shop.names import name_key
 
 _cached_name_key = lru_cache(maxsize=4096)(name_key)
+_ARRIVAL_ID_LENGTH = len(imported_id(None))  # Without what corrections add to it.
 _SILENCE = timedelta(days=14)  # After which a last operation that is short of its lot is over.
 
 
@@ -51,6 +52,7 @@ def start_of(report: ev.OperationFinished) -> ev.OperationStarted:
         work_center=report.work_center,
         operation=report.operation,
         machine=report.machine,
+        operator=report.operator,
         rework=report.rework,
     )
 
@@ -60,7 +62,8 @@ def _is_start_of(event: ev.OperationStarted, row: Row, number: int | None) -> bo
     if (event.time, event.work_center) != (row.start, row.center):
         return False
     exact = (event.operation, event.rework) == (number, bool(row.rework))
-    return not is_imported(event) or (exact and event.machine in (None, row.machine))
+    same_person = event.operator == row.operator or bool(row.end and event.operator is None)
+    return not is_imported(event) or (exact and event.machine in (None, row.machine) and same_person)
 
 
 class EventWriter:
@@ -238,6 +241,7 @@ class EventWriter:
         planned = row.planned if rework and partial else None  # No step holds the hours of rework.
         if old and (old.work_center, old.machine, old.time) == (row.center, row.machine, row.end):
             same = (old.start, old.operation, old.rework) == (row.start, number, rework)
+            same = same and old.operator == row.operator
             if same and old.partial == partial and left in (None, old.remaining):
                 return
             if not is_imported(old) and old.start in (None, row.start):
@@ -262,6 +266,7 @@ class EventWriter:
                 work_center=row.center,
                 operation=number,
                 machine=row.machine,
+                operator=row.operator,
                 rework=rework,
                 start=row.start,
                 partial=partial,
@@ -280,6 +285,7 @@ class EventWriter:
             if not row.end and not any(_is_start_of(event, row, number) for event in stored_starts):
                 id = start_id(self.traveler.name, row.center, number, row.machine, row.began)
                 where = {"work_center": row.center, "operation": number, "machine": row.machine}
+                where["operator"] = row.operator
                 planned = row.planned if row.rework else None
                 self._write(
                     ev.OperationStarted, id, row.began, rework=bool(row.rework), planned=planned, **where
@@ -345,6 +351,9 @@ class EventWriter:
         id = imported_id(traveler.ordered and time, _cached_name_key(traveler.name))
         content = traveler.details | {"hindsight": not traveler.has_hours}
         if entry is None:
+            for change in filter(is_imported, stored.changes):  # Its components came before it.
+                content.setdefault("needs", stored.detail("needs") or ())
+                self._retract(change)
             self._write(
                 ev.OrderArrived, id, time, quote=False, steps=planned, requested=traveler.due, **content
             )
@@ -356,16 +365,58 @@ class EventWriter:
         changes = self._believed_changes()
         lost = len(changes) < len(stored.changes)
         rerouted, redated = lost or steps != stored.steps, lost or traveler.due != stored.requested
+        details = self._changed_details(steps)
         if not stored.planned_elsewhere:
             wrong = rerouted and self._routing_was_wrong()
-            if wrong or replace(entry, time=time, **content) != entry:
-                kept = {"steps": planned if wrong else entry.steps, "requested": entry.requested}
-                self._write(ev.OrderArrived, id, time, entry, quote=False, **content, **kept)
+            content = {field: value for field, value in content.items() if not self._takes_a_change(field)}
+            corrected = replace(entry, time=time, steps=planned if wrong else entry.steps, **content)
+            if wrong or corrected != entry:
+                self._correct_arrival(corrected, id)
             rerouted = rerouted and not (wrong and steps == planned)
-        if rerouted or redated:
+        if rerouted or redated or details:
             after_changes = [change.time + timedelta(milliseconds=1) for change in changes]
             due = traveler.due if redated else None
-            self._write_change(steps if rerouted else None, due, max([time, *after_changes]))
+            self._write_change(steps if rerouted else None, due, max([time, *after_changes]), **details)
+
+    def write_needs(self) -> list[Any]:
+        """The events for the components of an order that the export names only as a parent."""
+        needs, entry = self.traveler.needs, self.stored.entry
+        if entry and not self._takes_a_change("needs"):
+            self._correct_arrival(replace(entry, needs=needs), entry.id[:_ARRIVAL_ID_LENGTH])
+            return self.events
+        after_changes = [change.time + timedelta(milliseconds=1) for change in self.stored.changes]
+        time = max([entry.time if entry else self.now, *after_changes])
+        id = imported_id(time, "needs", _cached_name_key(self.traveler.name), needs)
+        self._write(ev.OrderChanged, id, time, needs=needs)
+        return self.events
+
+    def _correct_arrival(self, corrected: Any, id: str) -> None:
+        """Write an arrival in place of the stored one, whose id it still bears."""
+        id = self._unused_id(id, corrected)
+        self.events.append(
+            replace(corrected, id=id, replaces=corrected.id, quote=False, futures=None, received=None)
+        )
+
+    def _takes_a_change(self, field: str) -> bool:
+        """Whether correcting the order's arrival cannot change this field."""
+        changed = any(getattr(change, field, None) is not None for change in self.stored.changes)
+        return changed or self.stored.planned_elsewhere
+
+    def _changed_details(self, steps: tuple[ev.Step, ...]) -> dict[str, Any]:
+        """What is new of the order's details, where that takes an `order.changed`."""
+        stored = self.stored
+        details = {
+            field: value
+            for field, value in self.traveler.details.items()
+            if field != "part" and self._takes_a_change(field)
+        }
+        if stored.planned_elsewhere and all(step.hours is not None for step in steps):
+            details.pop("quantity", None)  # It would change nothing.
+        return {
+            field: value
+            for field, value in details.items()
+            if value != stored.detail(field) and (field == "needs" or value != stored.imported_detail(field))
+        }
 
     def _believed_changes(self) -> list[ev.OrderChanged]:
         """The stored changes. Retracts those that an earlier import dated by a mistyped year."""
@@ -388,7 +439,7 @@ class EventWriter:
         return before is None or before.hindsight or not before.open
 
     def _write_change(
-        self, steps: tuple[ev.Step, ...] | None, due: datetime | None, earliest: datetime
+        self, steps: tuple[ev.Step, ...] | None, due: datetime | None, earliest: datetime, **details: Any
     ) -> None:
         """Write a change, dated when the export showed it, or sooner where new reports must see it."""
         reported = [e.time for e in self.events if isinstance(e, ev.OperationEvent) and not e.replaces]
@@ -407,7 +458,7 @@ class EventWriter:
             due,
             [(_cached_name_key(s.work_center), s.hours) for s in steps or ()],
         )
-        self._write(ev.OrderChanged, id, time, steps=steps, requested=due)
+        self._write(ev.OrderChanged, id, time, steps=steps, requested=due, **details)
 
     def _running(self) -> bool:
         return any(row.start and not row.end for row in self.traveler.rows)

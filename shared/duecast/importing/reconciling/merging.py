@@ -6,7 +6,7 @@ from datetime import datetime
 from msgspec import Struct
 
 from duecast.importing.quality import QualityReport
-from duecast.importing.travelers import ORDER_FIELDS, Batch, Row, Traveler
+from duecast.importing.travelers import NO_DATE, ORDER_DETAILS, ORDER_FIELDS, Batch, Row, Traveler
 
 # Whether the second row is a later version of the first.
 _Corrects = Callable[[Row, Row], object]
@@ -118,6 +118,8 @@ def merge(
     _take_back(known, new, compared)
     if compared.behind:
         _keep_corrections(known, new, compared, superseded)
+    if new.quantity is not None and new.quantity != known.quantity and not stale:
+        known.rescale(new.quantity)
     cancelled_rows = bool(new.rows) and all(row.state == "cancelled" for row in new.rows)
     still_cancelled = known.state == "cancelled" and cancelled_rows
     reports, added = _reports(known, new, compared, superseded, stale)
@@ -167,16 +169,25 @@ def _differs_in_plan(known: Traveler, new: Traveler) -> bool:
 def _keep_corrections(
     known: Traveler, new: Traveler, compared: BatchComparison, superseded: Collection[object]
 ) -> None:
-    """Clear from an export that is behind the due date and the hours that have been changed since."""
-    if new.due != known.due and ("due", new.due) in superseded:
-        new.due = None
-        compared.overruled.add(known.name)
-    hours = {row.key[:2]: row.planned for row in known.rows if row.number is not None}
-    for row in new.rows:
-        step = row.key[:2]
-        if hours.get(step, row.planned) != row.planned and (*step, row.planned) in superseded:
-            row.planned = hours[step]
+    """Clear from an export that is behind the dates, details and hours that have been changed since."""
+    first = min(known.rows, key=lambda row: row.number or 0, default=None)
+    present = {field: getattr(known, field) for field in ("due", "parents", *ORDER_DETAILS)}
+    present["not_before"] = (first and first.not_before) or NO_DATE
+    for field, value in present.items():
+        older = getattr(new, field)
+        if older not in (None, value) and (field, older) in superseded:
+            setattr(new, field, None)
             compared.overruled.add(known.name)
+    steps = {row.key[:2]: row for row in known.rows if row.number is not None}
+    for row in new.rows:
+        key = row.key[:2]
+        step = steps.get(key, row)
+        if step.planned != row.planned and (*key, row.planned) in superseded:
+            row.take_hours(step)
+            compared.overruled.add(known.name)
+        for field in ("not_before", "alternatives"):
+            if (*key, getattr(row, field)) in superseded and not (field == "not_before" and new.not_before):
+                setattr(row, field, getattr(step, field))
 
 
 def _reports(

@@ -11,6 +11,7 @@ from duecast.errors import DuecastError
 from duecast.importing.doubts import RecentNews
 from duecast.importing.parsing.names import Spellings
 from duecast.importing.quality import QualityReport
+from duecast.importing.reconciling.assemblies import Assemblies
 from duecast.importing.reconciling.event_writer import EventWriter
 from duecast.importing.reconciling.fresh_ids import with_fresh_ids
 from duecast.importing.reconciling.merging import compare, merge
@@ -31,6 +32,14 @@ from duecast.shop.names import name_key
 from duecast.shop.shop import Shop
 
 _NOTHING = StoredOrder("", ())
+# The fields that hold names, each with its name on events.
+_NAMES = {
+    "order": "order",
+    "machine": "machine",
+    "part": "part",
+    "customer": "customer",
+    "worker": "operator",
+}
 _NEVER = datetime.min.replace(tzinfo=UTC)
 
 
@@ -51,7 +60,8 @@ class Reconciler:
         self.judged_open: list[str] = []  # By the last call of `new_events`.
         self.scope = Scope()  # Of the last call of `new_events`.
         self.taken_back: set[str] = set()  # The ids of the events of imports that were undone.
-        self.spellings = {field: Spellings() for field in ("order", "work_center", "machine", "part")}
+        self.spellings = {field: Spellings() for field in ("work_center", *_NAMES)}
+        self._assemblies = Assemblies(self.stored)
         self._past = PastOperations(zone)
         self._unlearned: set[str] = set()  # Orders that `_past` lacks, or has an old version of.
         self._unfinished: set[str] = set()  # Includes every order that is held open by judgement.
@@ -79,8 +89,11 @@ class Reconciler:
                 if center not in self.centers:
                     self.centers.add(center)
                     self.spellings["work_center"].keep(center)
-            for field in ("order", "machine", "part"):
-                self.spellings[field].keep(getattr(event, field, None))
+            if needs := getattr(event, "needs", None):
+                self._assemblies.remember(event, needs)
+        for field, attribute in _NAMES.items():
+            for name in dict.fromkeys([getattr(event, attribute, None) for event in about_orders]):
+                self.spellings[field].keep(name)
         self.recent.extend(about_orders)
         self.latest = self.recent.latest()
 
@@ -127,7 +140,9 @@ class Reconciler:
         closed_at = self.scope.last_date or now
         events: list[Any] = [closing(self.shop, self.stored(name), closed_at) for name in to_close]
         self.judged_open = []
-        names = sorted(travelers, key=name_key)
+        needs = self._assemblies.changed_needs(travelers, report)
+        events += self._give_needs(needs, travelers, now, report)
+        names = self._assemblies.components_first(travelers, needs)
         for done, name in enumerate(names):
             events += self._order_events(travelers.pop(name), now, judging)
             if done % 5000 == 0:
@@ -136,9 +151,35 @@ class Reconciler:
         events = in_sequence(events, self.orders, self.latest, starts)
         return with_fresh_ids(events, self.taken_back, self.orders) if self.taken_back else events
 
+    def _give_needs(
+        self,
+        needs: dict[str, tuple[str, ...]],
+        travelers: dict[str, Traveler],
+        now: datetime,
+        report: QualityReport,
+    ) -> list[Any]:
+        """Give the parents' travelers their components. Returns the events for the parents that have none."""
+        events, unknown = [], []
+        for name, components in needs.items():
+            if name in travelers:
+                travelers[name].needs = components
+                continue
+            stored, parent = self.stored(name), Traveler(name, needs=components)
+            events += EventWriter(self.shop, parent, stored, now, self._past.typical_hours).write_needs()
+            if components and not stored.entry:
+                unknown.append(name)
+        if unknown:
+            report.note(
+                f"{len(unknown):,} parent orders are in no file so far, and will wait for their components"
+                f" once they are: {', '.join(sorted(unknown)[:10])}."
+            )
+        return events
+
     def _scope(self, travelers: dict[str, Traveler], dates: list[datetime], report: QualityReport) -> Scope:
         """What the travelers cover, with a warning if they look like another shop's."""
         centers = {row.center for traveler in travelers.values() for row in traveler.rows}
+        others = {row.alternatives for traveler in travelers.values() for row in traveler.rows}
+        centers.update(center for alternatives in others for center, _ in alternatives or ())
         self._check_center_count(centers)
         known = self.centers.union(self.definition.names if self.definition else ())
         signs = signs_of_another_shop(travelers, centers, known, self.orders)
@@ -215,7 +256,7 @@ class Reconciler:
             while batch.travelers:
                 name, new = batch.travelers.popitem()
                 if name in known:
-                    new = merge(known.pop(name), new, compared, self.stored(name).superseded())
+                    new = merge(known.pop(name), new, compared, self._superseded(new))
                 else:
                     new.state = new.state or new.state_of_rows()
                 new.drop_void_rows()
@@ -223,6 +264,13 @@ class Reconciler:
             compared.explain(report)
             latest = max(latest, batch.latest or _NEVER)
         return travelers
+
+    def _superseded(self, new: Traveler) -> set[tuple[object, ...]]:
+        """The keys of all that was once stored of this traveler's order."""
+        keys = self.stored(new.name).superseded()
+        if new.parents is not None and self._assemblies.were_parents(new.name, new.parents):
+            keys.add(("parents", new.parents))
+        return keys
 
     def _stored_traveler(self, name: str, batch: Batch) -> Traveler:
         """A stored order that a batch lists. If it was closed for being missing, it is so no longer."""
@@ -245,7 +293,7 @@ class Reconciler:
             return
         for traveler in list(batch.travelers.values()):
             try:
-                self.definition.check_centers(row.center for row in traveler.rows)
+                self.definition.check_centers(sorted(traveler.work_centers()))
             except DuecastError as error:
                 if not batch.live:
                     raise DuecastError(f"order {traveler.name}: {error}") from None

@@ -3,12 +3,13 @@
 from collections.abc import Collection
 from datetime import datetime
 from hashlib import blake2b
+from itertools import product
 from typing import Any
 
 from msgspec.json import encode
 
 from duecast.importing.parsing.amounts import State
-from duecast.importing.travelers import ORDER_DETAILS, Row, Traveler, pair_up
+from duecast.importing.travelers import NO_DATE, ORDER_DETAILS, Row, Traveler, pair_up
 from duecast.orders import events as ev
 from duecast.orders.facts import OrderFacts
 from duecast.shop.names import name_key
@@ -40,6 +41,20 @@ def is_progress(event: ev.Event) -> bool:
     return isinstance(event, ev.OperationStarted) and event.remaining is not None and is_imported(event)
 
 
+def _planned(row: Row, step: ev.Step, quantity: float | None) -> Row:
+    """The row, with a stored step's plan."""
+    row.planned, row.not_before = step.hours, step.not_before
+    if step.hours is None:
+        row.setup, row.per_piece = step.setup, (step.minutes_per_piece or 0) / 60
+        row.planned = row.lot_hours(quantity or 0)
+    if step.alternatives:
+        row.alternatives = tuple(
+            (other.work_center, None if other.hours == row.planned else other.hours)
+            for other in step.alternatives
+        )
+    return row
+
+
 class StoredOrder(OrderFacts):
     """A stored order's facts, with what an import needs to know of them."""
 
@@ -60,13 +75,26 @@ class StoredOrder(OrderFacts):
         reports = self.of(ev.OperationFinished)
         return any(r.partial and is_imported(r) for r in reports if r.time == reports[-1].time)
 
+    def imported_detail(self, name: str) -> Any:
+        """A field of the order as imports left it: a planner's change stands until an export's differs."""
+        for change in reversed(self.changes):
+            if is_imported(change) and (value := getattr(change, name, None)) is not None:
+                return value
+        return getattr(self.entry, name, None)
+
     def superseded(self) -> set[tuple[object, ...]]:
-        """The keys of the reports that were corrected or taken back, and every due date and step so far."""
+        """The keys of the reports that were corrected or taken back, and of all that was planned so far."""
         keys: set[tuple[object, ...]] = set()
+        quantities = {getattr(event, "quantity", None) for event in self.events}
         for event in self.events:
             if isinstance(event, ev.OrderArrived | ev.OrderChanged):
                 keys.add(("due", event.requested))
-                keys.update((step.work_center, step.operation, step.hours) for step in event.steps or ())
+                keys.update((field, getattr(event, field, None)) for field in ORDER_DETAILS)
+                keys.update(("not_before", step.not_before or NO_DATE) for step in (event.steps or ())[:1])
+                for step, quantity in product(event.steps or (), quantities):
+                    plan = _planned(Row(step.work_center), step, quantity)
+                    values = plan.planned, plan.not_before or NO_DATE, plan.alternatives or ()
+                    keys.update((step.work_center, step.operation, value) for value in values)
             elif isinstance(event, ev.OperationEvent) and event.id in self.replaced_ids:
                 keys.add(self._row(event).key)
         return keys
@@ -74,7 +102,7 @@ class StoredOrder(OrderFacts):
     def traveler(self, with_status: bool = False) -> Traveler:
         """The order as an export would show it. `with_status` is for an export with a status column."""
         entry = self.entry
-        details: dict[str, Any] = {field: getattr(entry, field, None) for field in ORDER_DETAILS}
+        details: dict[str, Any] = {field: self.imported_detail(field) for field in ORDER_DETAILS}
         state = next((state for state, kind in STATUS_EVENTS.items() if self.latest(kind)), None)
         traveler = Traveler(self.name, [], due=self.requested, state=state, **details)
         # An arrival whose export gave no order date has no time in its id.
@@ -103,7 +131,9 @@ class StoredOrder(OrderFacts):
                 rows[0].rework = (steps_back and not self.planned_elsewhere) or None
                 traveler.rows += rows
             for row in rows:
-                row.planned = step.hours if planned else None
+                _planned(row, step, traveler.quantity)
+                if not planned:
+                    row.planned = None
 
     def _add_reports(self, traveler: Traveler, with_status: bool) -> _RowsByOperation:
         """Add a row for each report. Returns them, rework aside, by the operation that their events name."""
@@ -134,6 +164,7 @@ class StoredOrder(OrderFacts):
         number = None if self._by_position and not report.rework else report.operation
         row = Row(report.work_center, number, report.machine, report.time, rework=report.rework)
         row.imported, row.planned, row.remaining = is_imported(report), report.planned, report.remaining
+        row.operator = report.operator
         if isinstance(report, ev.OperationFinished):
             row.start, row.end, row.origin = report.start, report.time, report
         return row
