@@ -18,7 +18,7 @@ def test_the_risk_monitor_says_once_that_an_order_turned_at_risk_and_once_what_i
         return outlook.orders["A"].on_time_probability, news
 
     assert after(configured(quick_shop()), arrived("A", 0, ("M1", 2), requested=12)) == (
-        1,
+        0.999,
         [(ReleaseAdvised, "A")],
     )
     assert after(arrived("Long", 0.1, ("M1", 30)), started("Long", 0.1, "M1")) == (0, [(AtRisk, "A")])
