@@ -9,6 +9,7 @@ from duecast.importing import read_export
 from duecast.orders import events as ev
 from duecast.orders.order import derive_orders
 from duecast.shop.capacity import Crew
+from duecast.shop.clock import to_hours, to_moment
 from duecast.shop.file import load_shop
 from tests.estimation.plants import machinists, plant, played, week
 from tests.support import ROOT
@@ -38,6 +39,17 @@ def rebooked(events, **fields):
         else e
         for e in events
     ]
+
+
+def test_the_model_plant_has_two_crews_and_suppliers_who_are_late():
+    shop = calibrate(read_export(DATA / "model_plant.csv.gz").events)
+    assert crews(shop) == {("Lathe", "Mill"): 5, ("Drill", "Grind"): 2}
+    assert not any(crew.shifts for crew in shop.crews.values())
+    machines = {name: center.machines for name, center in shop.work_centers.items() if center.crew}
+    assert machines == {"Lathe": 4, "Mill": 4, "Drill": 2, "Grind": 2}
+    assert {center.attended for center in shop.work_centers.values()} == {1}
+    assert shop.material.late_chance == pytest.approx(0.25, abs=0.06)
+    assert shop.material.late.hours == pytest.approx(3 * 168 / 5, rel=0.2)
 
 
 def test_the_model_factory_has_no_crew_and_no_late_supplier():
@@ -124,3 +136,19 @@ def test_demand_is_not_expected_to_stay_above_what_a_crew_can_work():
     hours = 4 * 3 / 2.5  # Of machining, in the mean arrival.
     assert shop.demand.rate * hours > 2.1
     assert shop.demand.long_run_rate * hours == pytest.approx(2 * 0.97, rel=0.1)
+
+
+def test_machine_time_that_is_booked_to_no_one_is_unattended():
+    true = plant(**machinists(2, attended=0.5))
+    events, starts = [], {}
+    for event in played(true):
+        if isinstance(event, ev.OperationStarted):
+            starts[event.order] = event.time
+        elif isinstance(event, ev.OperationFinished) and event.work_center in ("Lathe", "Mill"):
+            hours, start = true.timetable("days"), to_hours(starts[event.order])
+            half = to_moment(hours.finish(start, hours.worked(start, to_hours(event.time)) / 2))
+            events.append(replace(event, id=f"{event.id}-left", time=half, partial=True))
+            event = replace(event, start=half, operator=None)
+        events.append(event)
+    shop = calibrate(events)
+    assert (crews(shop), shop.work_centers["Mill"].attended) == ({("Lathe", "Mill"): 2}, 0.5)

@@ -6,9 +6,10 @@ from msgspec.structs import replace
 from duecast.estimation import calibrate, examine
 from duecast.estimation.fit import check_fit
 from duecast.orders import events as ev
+from duecast.orders.lines import Line
 from duecast.orders.order import derive_orders
-from duecast.shop.clock import to_hours
-from tests.estimation.plants import START, WEEK, machinists, plant, played
+from duecast.shop.clock import to_hours, to_moment
+from tests.estimation.plants import START, WEEK, event, machinists, plant, played
 
 LATE = {"late_chance": 0.4, "late": {"hours": 100, "spread": 0.7}}
 
@@ -64,15 +65,36 @@ def test_the_twin_of_a_plant_has_its_lead_times():
 
 def test_what_happened_later_does_not_change_an_estimate():
     until = START + 15 * WEEK
-    known = [event for event in late_suppliers() if to_hours(event.time) <= until]
+    known = [e for e in late_suppliers() if to_hours(e.time) <= until]
     assert calibrate(late_suppliers(), until=until) == calibrate(known, until=until)
 
 
 def test_orders_that_need_each_other_or_an_unknown_one_do_not_stop_estimation():
     events = played(plant(), weeks=3)
-    one, other = [event.order for event in events if isinstance(event, ev.OrderArrived)][:2]
+    one, other = [e.order for e in events if isinstance(e, ev.OrderArrived)][:2]
     needs = {one: (other, "unknown"), other: (one,)}
     events = [
         replace(e, needs=needs.get(e.order, e.needs)) if isinstance(e, ev.OrderArrived) else e for e in events
     ]
     assert calibrate(events).demand.rate > 0
+
+
+def test_the_lines_of_an_order_are_worked_side_by_side():
+    steps = {"shaft": ev.Step("Lathe", 2.0), "housing": ev.Step("Mill", 3.0), "unit": ev.Step("Bench", 1.0)}
+    needs = {"unit": ("shaft", "housing")}
+    lines = tuple(Line(name=name, steps=(step,), needs=needs.get(name, ())) for name, step in steps.items())
+    events = []
+    for day in range(10):
+        at, order = START + 24 * day + 8, f"order {day}"
+        expires = to_moment(at + 48)
+        events.append(event(ev.OfferRequested, order, at, order=order, lines=lines, expires=expires))
+        for number, (step, start) in enumerate(zip(steps.values(), (at, at, at + 3), strict=True), 1):
+            where = {"order": order, "work_center": step.work_center, "operation": number}
+            end, start = start + step.hours, to_moment(start)
+            events.append(event(ev.OperationFinished, f"{order}-{number}", end, start=start, **where))
+    (routing,) = calibrate(events).demand.routings
+    assert [part.work_centers for part in (routing, *routing.components)] == [
+        ("Bench",),
+        ("Lathe",),
+        ("Mill",),
+    ]

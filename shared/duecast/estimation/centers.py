@@ -57,6 +57,7 @@ class CenterHistory:
         # What the machines did before the span is not known, so a wait that began then tells nothing.
         visits["ready"][visits["ready"] < since] = np.nan
         first_report = float(np.nanmin(np.concatenate([visits["start"], visits["end"], [self.now]])))
+        self.known_since = max(since, history.first_report)  # All its work from then on is in `visits`.
         self.since = max(since, first_report)
         self.orders = history.orders[visits["order"]]
         self.done, self.finish = ~np.isnan(visits["end"]), clock(visits["end"])
@@ -97,7 +98,7 @@ class CenterHistory:
         spans = (spells["end"] - spells["start"])[spells["end"] > spells["start"]]
         if 2 * len(spans) <= self.done.sum():
             return False
-        whole_days = self.dated and np.ptp(np.quantile(spans.round(2) % 24, [0.1, 0.9])) == 0
+        whole_days = self.dated and np.ptp(np.quantile(spans.round(2) % 24, [0.1, 0.9])) < 1e-6
         # A plan says more than a count of days does.
         return not whole_days or bool(self.orders["hindsight"].all())
 

@@ -83,7 +83,7 @@ def _attendance(
     outline: Shop, records: Sequence[CenterHistory], work: Sequence[Attended]
 ) -> tuple[Floats, Attendance]:
     """The model times at which anything changes for a crew, and what holds from each on."""
-    since, now = max(record.since for record in records), records[0].now
+    since, now = max(record.known_since for record in records), records[0].now
     edges = [np.arange(since // 1, now, 0.5)]
     for record, one in zip(records, work, strict=True):
         edges += [record.clock.edges, record.clock.last(np.append(record.busy.times, one.people.times))]

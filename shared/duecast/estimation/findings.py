@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from duecast.errors import DuecastError
-from duecast.estimation.calendars import Calendars, find_calendars
+from duecast.estimation.calendars import Calendars
 from duecast.estimation.centers import CenterHistory
 from duecast.estimation.country import CountryMatch
 from duecast.estimation.crews import CrewFindings, find_crews
@@ -17,11 +17,11 @@ from duecast.estimation.demand import allowance_range, arrival_rate, find_routin
 from duecast.estimation.dispatching import DispatchAgreement, find_dispatch
 from duecast.estimation.history import WEEK, History, gather, last_news, taken
 from duecast.estimation.long_run import with_long_run
-from duecast.estimation.recorded import applying, recorded_changes, respelled
+from duecast.estimation.outline import find_outline
+from duecast.estimation.recorded import recorded_changes
 from duecast.estimation.release import find_release
 from duecast.estimation.rework import find_rework
 from duecast.estimation.suppliers import SupplierFindings, find_lateness
-from duecast.estimation.worktime import WorkClock
 from duecast.orders.events import Event
 from duecast.orders.order import Order, derive_orders
 from duecast.shop.capacity import CapacityChange
@@ -94,23 +94,8 @@ def examine(
     now = last_news(orders) if until is None else until
     orders = taken(orders, now)
     history = gather(orders, now)
-    outline = Shop(format=1, timezone=timezone, work_centers=dict.fromkeys(history.centers, WorkCenter()))
-    changes = [change.in_zone(outline.zone) for change in respelled(changes, outline)]
     on_record = [*(current.changes if current else ()), *changes]
-    at_centers = applying(on_record, outline)
-    calendars = find_calendars(history, orders, outline.zone, at_centers)
-    outline = replace(
-        outline,
-        work_centers={
-            name: WorkCenter(calendar=own)
-            for name, own in zip(history.centers, calendars.of_center, strict=True)
-        },
-        calendars=calendars.named,
-        changes=at_centers,
-    )
-    since = float(history.orders["arrival"].min(initial=now))
-    office = WorkClock(outline.timetable(calendars.of_demand), since, now)
-    records = _records(history, outline, calendars.dated, since)
+    outline, calendars, records, office = find_outline(history, orders, timezone, on_record)
     crews = find_crews(outline, records, on_record, current)
     released = find_release(history, records)
     moves = _moves(records)
@@ -171,25 +156,6 @@ def examine(
         suppliers=suppliers,
         changes=tuple(changes),
     )
-
-
-def _records(history: History, outline: Shop, dated: Sequence[bool], since: float) -> list[CenterHistory]:
-    """Each center's history, in the working time that its calendar and the outline's changes give."""
-    changes = outline.changes
-
-    def record(i: int, shop: Shop) -> CenterHistory:
-        own = [change for change in changes if change.work_center == shop.names[i]]
-        return CenterHistory(history, i, WorkClock(shop.timetables[i], since, history.now), dated[i], own)
-
-    records = [record(i, outline) for i in range(len(dated))]
-    of_centers = tuple(change for change in changes if change.work_center)
-    if len(of_centers) == len(changes):
-        return records
-    outside = replace(outline, changes=of_centers)  # An outside process works through the shop's shutdowns.
-    others = [record(i, outside) for i in range(len(dated))]
-    return [
-        other if other.machines == "unlimited" else own for own, other in zip(records, others, strict=True)
-    ]
 
 
 def _moves(records: Sequence[CenterHistory]) -> list[tuple[DelayDistribution, bool]]:

@@ -72,7 +72,7 @@ class History:
         """When orders came, from then on. An order and its components are one arrival."""
         return np.asarray(self.orders["arrival"][self.asked_for & (self.orders["arrival"] >= since)])
 
-    @property
+    @cached_property
     def first_report(self) -> float:
         """When work is first known to have been done; `now` if it never is."""
         return float(stamps(self.spells).min(initial=self.now))

@@ -3,17 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
 from duecast.estimation.demand import recent_rate, rounded
 from duecast.estimation.history import WEEK, History
 from duecast.estimation.worktime import WorkClock
-from duecast.shop.calendar import either
-from duecast.shop.capacity_steps import crew_steps
 from duecast.shop.clock import to_moment
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats
-from duecast.simulation.capacity import utilisation
+from duecast.simulation.capacity import crew_utilisation, utilisation
 
 _MOST_UTILISATION = 0.97
 _FEWEST_WEEKS = 8  # For a mean that is more than the recent rate over again.
@@ -36,7 +33,7 @@ def with_long_run(shop: Shop, history: History, clock: WorkClock) -> LongRun:
     if not shop.demand.rate:
         return LongRun(shop, "Too few orders have come to show a rate, so none is expected.", [])
     rate, notes = shop.demand.rate, []
-    load_per_rate = _highest_load(shop, history.now) / rate
+    load_per_rate = max([*utilisation(shop).values(), *crew_utilisation(shop).values()], default=0.0) / rate
     most = _MOST_UTILISATION / load_per_rate if load_per_rate else np.inf
     # Such rules would leave a large order waiting for as long as an overload lasts.
     can_starve = shop.release.rule != "push" or shop.dispatch.rule in ("spt", "modd")
@@ -74,33 +71,6 @@ def with_long_run(shop: Shop, history: History, clock: WorkClock) -> LongRun:
         today = to_moment(history.now, shop.zone).date()
         demand |= {"rate_date": today, "long_run_rate": rounded(level), "half_life": round(half_life) * WEEK}
     return LongRun(shop.changed(demand=demand), evidence, notes)
-
-
-def _highest_load(shop: Shop, now: float) -> float:
-    """The share of its hours that the busiest work center or crew must work, components included."""
-    demand = shop.demand
-    orders = tuple(
-        replace(part, share=routing.share, components=())
-        for routing in demand.routings
-        for part in (routing, *routing.components)
-    )
-    per_arrival = sum(part.share for part in orders) / sum(routing.share for routing in demand.routings)
-    loads = utilisation(
-        replace(shop, demand=replace(demand, routings=orders, rate=demand.rate * per_arrival))
-    )
-    return max([0.0, *loads.values(), *(_crew_load(shop, crew, loads, now) for crew in shop.crews)])
-
-
-def _crew_load(shop: Shop, crew: str, loads: dict[str, float], now: float) -> float:
-    """The share of its hours that a crew must work, given each center's, on last year's calendars."""
-    since, needed, timetables = now - 52 * WEEK, 0.0, set()
-    for (name, center), hours in zip(shop.work_centers.items(), shop.timetables, strict=True):
-        if center.crew == crew and center.machines != "unlimited":
-            needed += loads[name] * center.machines * center.attended * hours.worked(since, now)
-            timetables.add(hours)
-    times, sizes = np.array(crew_steps(shop, crew, since, now)).T
-    clock = WorkClock(either(frozenset(timetables)), since, now)
-    return needed / float(sizes @ np.diff(clock(np.clip(times, since, now)), append=clock(now)))
 
 
 def _half_life(arrivals: Floats, clock: WorkClock, now: float, weeks: int) -> float:

@@ -27,15 +27,11 @@ def recorded_changes(events: Iterable[ev.Event], until: float | None = None) -> 
     return [event.change for event in sorted(standing.values(), key=lambda event: (event.time, event.id))]
 
 
-def respelled(changes: Iterable[CapacityChange], shop: Shop) -> list[CapacityChange]:
-    """The changes, with their work centers spelled as the shop spells them."""
-    return [replace(c, work_center=shop.spelling(c.work_center)) if c.work_center else c for c in changes]
-
-
-def applying(changes: Iterable[CapacityChange], shop: Shop) -> tuple[CapacityChange, ...]:
-    """Those of the changes that are about what the shop has."""
+def applying(changes: Iterable[CapacityChange], shop: Shop) -> list[CapacityChange]:
+    """Those of the changes that are about what the shop has, with its spelling of work centers."""
     centers, crews = {None, *shop.work_centers}, {None, *shop.crews}
-    return tuple(change for change in changes if change.work_center in centers and change.crew in crews)
+    spelled = (replace(c, work_center=shop.spelling(c.work_center)) if c.work_center else c for c in changes)
+    return [change for change in spelled if change.work_center in centers and change.crew in crews]
 
 
 def unusual_hours(changes: Sequence[CapacityChange], center: str) -> list[Span]:
