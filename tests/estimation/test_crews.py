@@ -48,7 +48,8 @@ def test_the_model_plant_has_two_crews_and_suppliers_who_are_late():
     machines = {name: center.machines for name, center in shop.work_centers.items() if center.crew}
     assert machines == {"Lathe": 4, "Mill": 4, "Drill": 2, "Grind": 2}
     assert {center.attended for center in shop.work_centers.values()} == {1}
-    assert shop.material.late_chance == pytest.approx(0.25, abs=0.06)
+    # Three standard errors, for the 280 dates of half a year.
+    assert shop.material.late_chance == pytest.approx(0.25, abs=0.078)
     assert shop.material.late.hours == pytest.approx(3 * 168 / 5, rel=0.2)
 
 

@@ -42,12 +42,12 @@ def crew_evidence(found: CrewFindings) -> str:
     """Who is in a crew, and why it counts as one, as a clause."""
     crew, centers = found.crew, found.attended
     sizes = ", ".join(
-        [f"{crew.size} at a time", *(f"{size} in {when}" for when, size in crew.shifts.items())]
+        [f"{crew.size} are at work", *(f"or {size} in {when}" for when, size in crew.shifts.items())]
     )
     clauses = [
         f"{found.people} {'person works' if found.people == 1 else 'people work'} at {', '.join(centers)}",
-        f"starts cease at {sizes}",
-        f"for {found.all_busy:.0%} of the working hours a machine was free and no one was",
+        f"nothing more starts once {sizes}",
+        f"for {found.all_busy:.0%} of the working hours a machine stood free with no one to run it",
         *(
             f"{name} needs a person for {share:.0%} of an operation"
             for name, share in centers.items()
