@@ -1,4 +1,4 @@
-"""A hundred shops on Kafka: `python -m benchmarks.many_shops [--events N] [--data DIR]`.
+"""A hundred shops on Kafka: `python -m benchmarks.many_shops [--events N] [--data DIR] [--precomputed]`.
 
 It sends the shops' synthetic histories through the services, and then measures the first quote after a
 restart, a quote beside a neighbour's bulk import, and each service's peak memory. The shops are those of
@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from contextlib import ExitStack, suppress
-from itertools import count, islice
+from itertools import count, cycle, islice
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -23,8 +23,10 @@ from kafka import KafkaProducer
 from msgspec.structs import replace
 
 from benchmarks.pipeline import SERVICES, shop_events
+from benchmarks.precomputed import precompute
 from deploy.local import servers
 from duecast.orders import events as ev
+from duecast.storage.kafka_records import RECORD_BYTES
 from duecast.storage.kafka_settings import KafkaSettings
 from duecast.storage.kafka_topics import Topics, partition_of
 from duecast.storage.messages import encode
@@ -58,7 +60,11 @@ class Cluster(ExitStack):
         self.topics = Topics(KafkaSettings.from_environment(self.env))
         self.callback(self.topics.close)
         self.producer = KafkaProducer(
-            **self.topics.settings.client(), batch_size=2**17, linger_ms=20, metrics_enabled=False
+            **self.topics.settings.client(),
+            max_request_size=RECORD_BYTES,
+            batch_size=2**17,
+            linger_ms=20,
+            metrics_enabled=False,
         )
         self.callback(self.producer.close)
         self.http = self.enter_context(httpx.Client(timeout=90, trust_env=False))
@@ -129,20 +135,23 @@ class Cluster(ExitStack):
             time.sleep(0.25)
 
 
-def load(cluster, events):
+def load(cluster, events, precomputed):
     """Send the histories that Kafka lacks, and wait until the services have taken them all."""
     length, sent = events // len(SHOPS), cluster.folder / "shops-sent"
     began, done = time.monotonic(), int(sent.read_text()) if sent.exists() else 0
+    distinct = [history(seed, length, length // 20) for seed in range(HISTORIES)]
+    histories = dict(zip(SHOPS, cycle(distinct)))
+    for number in range(done, len(SHOPS)):
+        cluster.send(SHOPS[number], histories[SHOPS[number]])
+        sent.write_text(str(number + 1))
+    if precomputed:
+        precompute(cluster, histories)
     cluster.start(*SERVICES)
-    if done < len(SHOPS):
-        histories = [history(seed, length, length // 20) for seed in range(HISTORIES)]
-        for number in range(done, len(SHOPS)):
-            cluster.send(SHOPS[number], histories[number % HISTORIES])
-            sent.write_text(str(number + 1))
     while any((left := cluster.left()).values()):
         print(f"{time.monotonic() - began:5.0f} s, records left: {left}; {memory(cluster)}", flush=True)
         time.sleep(10)
-    for shop in SHOPS:
+    cluster.ready()
+    for shop in SHOPS[::10]:
         cluster.quote(shop)
     print(f"Loaded {sum(cluster.topics.ends('events').values()):,} events; {memory(cluster)}", flush=True)
 
@@ -203,10 +212,15 @@ def memory(cluster):
     return "peak MB: " + ", ".join(f"{name} {size:.0f}" for name, size in cluster.peaks.items())
 
 
-def main(events: int = 1_000_000, data: Path | None = None, twin_and_training: bool = True) -> None:
+def main(
+    events: int = 1_000_000,
+    data: Path | None = None,
+    twin_and_training: bool = True,
+    precomputed: bool = False,
+) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with TemporaryDirectory() as scratch, Cluster(data or Path(scratch)) as cluster:
-        load(cluster, events)
+        load(cluster, events, precomputed)
         first = restart(cluster, signal.SIGTERM, SHOPS[37])
         added = beside_bulk_import(cluster)
         restart(cluster, signal.SIGKILL, SHOPS[74])

@@ -38,7 +38,7 @@ logger = logging.getLogger(__name__)
 
 MIRRORED: tuple[Stream, ...] = ("events", "decisions", "dead_letters", "outlooks")  # Causes first.
 
-_OFFSETS = "kafka-offsets/1"
+OFFSETS_SLOT = "kafka-offsets/1"
 _BATCH = 500
 _CHECK_SECONDS = 2
 _HELD_UP_SECONDS = 0.25
@@ -230,7 +230,7 @@ class KafkaLog(SqliteLog):
         saved = None
         with suppress(StorageError, msgspec.MsgspecError):
             super().__init__(path)
-            stored = self.slot(_OFFSETS)
+            stored = self.slot(OFFSETS_SLOT)
             saved = msgspec.msgpack.decode(stored, type=dict[Place, int]) if stored else dict(begin)
         ends = {(stream, n): end for stream in self._streams for n, end in self._topics.ends(stream).items()}
         if saved is None or any(offset > ends.get(place, -1) for place, offset in saved.items()):
@@ -344,7 +344,7 @@ class KafkaLog(SqliteLog):
                 first: Any = known or event
                 events[event.shop, event.id] = first
                 messages.append(event if unstamped(event) == unstamped(first) else id_taken(event))
-        super().store(messages, {_OFFSETS: msgspec.msgpack.encode(offsets)})
+        super().store(messages, {OFFSETS_SLOT: msgspec.msgpack.encode(offsets)})
         with self._mirrored:
             self._offsets = offsets
             self._mirrored.notify_all()

@@ -25,6 +25,7 @@ logger = logging.getLogger(__name__)
 
 STREAMS: tuple[Stream, ...] = get_args(Stream)
 TIMEOUT_MS = 10_000
+_PAGE_BYTES = 400_000  # Small enough that a shop's queue takes a whole page of its records.
 
 keep_answers_before_a_close()
 
@@ -126,7 +127,7 @@ class Topics:
             self._admin = _connect_admin(settings)
             try:
                 self.layout = self._set_up()
-                self._reader = self.consumer(fetch_max_wait_ms=10)
+                self._reader = self.consumer(fetch_max_wait_ms=10, max_partition_fetch_bytes=_PAGE_BYTES)
             except BaseException:
                 self._admin.close()
                 raise
