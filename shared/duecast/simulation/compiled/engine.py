@@ -232,20 +232,16 @@ class CompiledEngine:
         columns = step_columns(self.shop, book)
         needs = needs_of(book, {}) if any(new.needs for new in book) else {}
         linking = Linking(self.shop, columns["center"], columns["planned"], alternatives_of(book), needs)
+        size = len(book), len(columns["center"])
         s = memory.allocate(
-            self._tables,
-            len(book),
-            len(columns["center"]),
-            now=now,
-            options=linking.options,
-            links=linking.links,
+            self._tables, *size, now=now, given=size, options=linking.options, links=linking.links
         )
         arrival = [max(on_tick(new.arrival), now) for new in book]
         requested = [nan if new.requested is None else new.requested for new in book]
         lengths = np.array([len(new.steps) for new in book], np.int64)
         stream = stream_seed(self.seed, "luck")
         memory.fill(
-            memory.cleared(s.orders),
+            s.orders,
             head_start=[RUSH * new.rush for new in book],
             arrival=arrival,
             requested=requested,
@@ -257,7 +253,7 @@ class CompiledEngine:
             first=lengths.cumsum() - lengths,
             end=lengths.cumsum(),
         )
-        memory.fill(memory.cleared(s.steps), **columns)
+        memory.fill(s.steps, **columns)
         linking.write(s.orders, s.steps)
         memory.fill(s.run, known=len(book), endless=False)
         return s

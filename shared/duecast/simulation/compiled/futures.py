@@ -109,7 +109,7 @@ def play_futures(
 
 def _within_effort(results: state.Results, effort: int, line_starts: Sequence[int]) -> Futures:
     """The futures up to the one that used up the effort. Other threads may have played later ones."""
-    spent = results.outcomes["effort"].cumsum()
+    spent = np.add.accumulate(results.outcomes["effort"])
     count = min(len(spent), int(spent.searchsorted(effort)) + 1)
     outcomes, step_times = results.outcomes[:count], results.step_times[:count]
     return Futures(
@@ -158,7 +158,7 @@ def _with_priority(snapshot: Snapshot, line: Job) -> Job:
 
 def _hours_left(snapshot: Snapshot) -> Floats:
     """Each step's planned hours, less what was done on one that has been begun and now waits."""
-    paused = np.flatnonzero((snapshot.worked > 0) & (snapshot.stage != RUNNING))
+    paused = ((snapshot.worked > 0) & (snapshot.stage != RUNNING)).nonzero()[0]
     if not len(paused):
         return snapshot.planned
     hours, steps = snapshot.planned.copy(), snapshot.first[paused] + snapshot.step[paused]
@@ -239,8 +239,10 @@ class _Forecast:
         given, steps = count + len(self.lines), used + self.results.step_times.shape[1]
         shop = memory.tables(snapshot.shop, now, now + self.horizon)
         linked = {"options": linking.options, "links": linking.links} if linking else {}
-        s = memory.allocate(shop, given + room, steps + room, now=now, results=self.results, **linked)
-        given_orders, given_steps = memory.cleared(s.orders[:given]), memory.cleared(s.steps[:steps])
+        s = memory.allocate(
+            shop, given + room, steps + room, now=now, given=(given, steps), results=self.results, **linked
+        )
+        given_orders, given_steps = s.orders[:given], s.steps[:steps]
         self._write_snapshot(given_orders[:count], given_steps[:used])
         self._write_lines(given_orders[count:], given_steps[used:])
         if linking:
@@ -273,7 +275,7 @@ class _Forecast:
         if snapshot.needs:
             orders["is_assembly"][list(snapshot.needs)] = True
         if snapshot.rush is not None:
-            orders["head_start"] = RUSH * snapshot.rush
+            orders["head_start"][snapshot.rush] = RUSH
         memory.fill(
             steps, center=snapshot.center, planned=self._planned, not_before=snapshot.dates_to_wait_for
         )

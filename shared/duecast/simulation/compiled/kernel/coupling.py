@@ -42,6 +42,8 @@ def put_most_urgent_last(state: State) -> None:
     If none has one in its queue, it is the center that can pull the most urgent order from the pool.
     """
     run, centers, last = state.run[0], state.centers, state.run[0].choosers - 1
+    if not centers[centers[last].chooser].coupled:  # It may choose at any turn.
+        return
     best, best_urgency, best_order = NONE, inf, 0
     puller, pulled_standing, pulled_order = last, inf, 0
     for i in range(run.choosers):

@@ -17,6 +17,7 @@ from duecast.simulation.compiled.kernel.shared_rules import on_tick
 from duecast.simulation.compiled.kernel.state import (
     AGENDA,
     ATTENDED,
+    CHANGE_DUE,
     NONE,
     PAUSED,
     QUEUE,
@@ -44,7 +45,8 @@ def change_capacity(state: State) -> None:
         else:
             center.last_call = run.now
         run.change += 1
-    run.change_at = state.changes[run.change].time
+    if run.change < len(state.changes) - 1:
+        push(state, AGENDA, state.changes[run.change].time, CHANGE_DUE)
 
 
 @compiled

@@ -22,9 +22,10 @@ from duecast.simulation.compiled.kernel import (
     state,
     supplies,
 )
+from duecast.simulation.compiled.kernel.crews import change_capacity
 from duecast.simulation.compiled.kernel.floor import advance
 from duecast.simulation.compiled.kernel.futures import play_futures
-from duecast.simulation.compiled.kernel.state import PLAY, State
+from duecast.simulation.compiled.kernel.state import FUTURES, State
 
 COMPILED_MODULES = (
     calendars,
@@ -60,7 +61,11 @@ def _build(digest: str) -> Callable[[State, int], int]:
     def execute(state: State, task: int) -> int:
         """Do the task, PLAY or FUTURES, and say why it stopped."""
         _ = digest  # What a function closes over is part of its key in the cache.
-        return advance(state) if task == PLAY else play_futures(state)
+        if task == FUTURES:
+            return play_futures(state)
+        if len(state.changes) and state.run[0].change == 0:
+            change_capacity(state)
+        return advance(state)
 
     try:
         return numba.njit(nogil=True, cache=True, **compiling.OPTIONS)(execute)

@@ -15,7 +15,7 @@ from duecast.simulation.compiled.kernel.crews import (
 )
 from duecast.simulation.compiled.kernel.demand import draw_order
 from duecast.simulation.compiled.kernel.draws import current_slot, lognormal, uniform
-from duecast.simulation.compiled.kernel.heaps import heap_of, least_key, pop, push, remove
+from duecast.simulation.compiled.kernel.heaps import heap_of, least_key, pop, push, remove, row
 from duecast.simulation.compiled.kernel.pool import join_pool, pull, remove_load, review, set_load_shares
 from duecast.simulation.compiled.kernel.queues import (
     ask_to_choose,
@@ -30,6 +30,7 @@ from duecast.simulation.compiled.kernel.state import (
     AGENDA,
     ARRIVAL,
     ATTENDED,
+    CHANGE_DUE,
     COMPLETE,
     CONTINUOUS,
     ENDED,
@@ -43,6 +44,7 @@ from duecast.simulation.compiled.kernel.state import (
     STARTERS,
     WORKING,
     Record,
+    Records,
     State,
 )
 from duecast.simulation.compiled.kernel.supplies import deliver_component, wait_for_material
@@ -56,46 +58,54 @@ def advance(state: State) -> int:
     """Play up to and including `run.until`, and say why it stopped. It can go on from any stop."""
     run = state.run[0]
     while True:
-        # One instant: changes of capacity, completions, arrivals, release, and then machines choose.
-        if run.change_at <= run.now:
-            change_capacity(state)
-        while least_key(state, AGENDA) <= run.now:
-            due = pop(state, AGENDA)
-            if due < 0:
-                _begin_shift(state, _shift_center(due))
-            elif state.orders[due].phase >= ATTENDED:
-                carry_on(state, due)
-            else:
-                _move_on(state, due)
-        if run.awaited == 0:
+        # One instant: completions, then arrivals, then release, then machines choose.
+        if least_key(state, AGENDA) <= run.now:
+            o = pop(state, AGENDA)
+            if o == CHANGE_DUE:
+                change_capacity(state)
+                continue
+            if o < 0:
+                _begin_shift(state, _shift_center(o))
+                continue
+            if row(state.orders, o).phase >= ATTENDED:
+                carry_on(state, o)
+                continue
+        elif run.awaited == 0:
             return ENDED
-        if run.endless and run.arrived == run.known and not draw_order(state):
+        elif run.endless and run.arrived == run.known and not draw_order(state):
             return FULL
-        arrival = state.orders[run.arrived].arrival if run.arrived < run.known else inf
-        if arrival <= run.now:
+        elif _next_arrival(run, state.orders) <= run.now:
             if run.pauses and run.decided == run.arrived:
                 return ARRIVAL
-            _arrive(state)
+            o = _arrive(state)
+        else:
+            if run.review_at <= run.now:
+                review(state)
+            if run.crews_called:
+                send_crews(state)
+            while run.choosers:
+                if run.coupled:
+                    put_most_urgent_last(state)
+                run.choosers -= 1
+                _choose(state, row(state.centers, run.choosers).chooser)
+            time = min(least_key(state, AGENDA), _next_arrival(run, state.orders), run.review_at)
+            if run.times_people:
+                time_waits_for_people(state, min(time, run.until))
+            if time > run.until or time == inf:
+                if run.until < inf:
+                    run.now = run.until
+                return REACHED
+            if effort_used(run) > run.most_effort:
+                return EXHAUSTED
+            run.now = time
             continue
-        if run.review_at <= run.now:
-            review(state)
-        if run.crews_called:
-            send_crews(state)
-        while run.choosers:
-            if state.centers[state.centers[run.choosers - 1].chooser].coupled:
-                put_most_urgent_last(state)
-            run.choosers -= 1
-            _choose(state, state.centers[run.choosers].chooser)
-        time = min(least_key(state, AGENDA), arrival, run.review_at, run.change_at)
-        if run.times_people:
-            time_waits_for_people(state, min(time, run.until))
-        if time > run.until or time == inf:
-            if run.until < inf:
-                run.now = run.until
-            return REACHED
-        if effort_used(run) > run.most_effort:
-            return EXHAUSTED
-        run.now = time
+        _move_on(state, o)
+
+
+@inlined
+def _next_arrival(run: Record, orders: Records) -> float:
+    """When the next known order arrives; infinite if there is none."""
+    return row(orders, run.arrived).arrival if run.arrived < run.known else inf
 
 
 @inlined
@@ -125,8 +135,8 @@ def _begin_shift(state: State, c: int) -> None:
 
 @inlined
 def _move_on(state: State, o: int) -> None:
-    """Send order `o`, whose operation or delay has ended, to where it waits next."""
-    order = state.orders[o]
+    """Send order `o`, which has arrived or ended an operation or a delay, to where it waits next."""
+    order = row(state.orders, o)
     if order.phase == WORKING:
         _finish(state, o)
     if order.phase == COMPLETE:
@@ -142,8 +152,8 @@ def _move_on(state: State, o: int) -> None:
 
 
 @inlined
-def _arrive(state: State) -> None:
-    """Take in the next known order, and send it on its way to the pool."""
+def _arrive(state: State) -> int:
+    """Take in the next known order, which is then on its way to the pool, and return its row."""
     run = state.run[0]
     o, order = run.arrived, state.orders[run.arrived]
     run.arrived += 1
@@ -154,14 +164,13 @@ def _arrive(state: State) -> None:
     set_load_shares(run, state.steps, order)
     for i in range(order.first, order.end):
         state.centers[state.steps[i].center].pool_load += state.steps[i].share
-    delay = lognormal(run.entry_hours, run.entry_sigma, order.draw_key, ENTRY)
-    order.until = on_tick(run.now + on_tick(delay))
+    order.until = run.now
+    if run.entry_hours:
+        delay = lognormal(run.entry_hours, run.entry_sigma, order.draw_key, ENTRY)
+        order.until = on_tick(run.now + on_tick(delay))
     if state.steps[order.at].not_before > -inf:
         wait_for_material(run, order, state.steps[order.at].not_before, 0.0, state.results.step_times)
-    if order.until > run.now or order.missing:
-        push(state, AGENDA, order.until, o)
-    else:
-        join_pool(state, o)
+    return o
 
 
 @inlined
@@ -177,9 +186,9 @@ def _record_loads(state: State, o: int) -> None:
 @inlined
 def _choose(state: State, c: int) -> None:
     """Start the most urgent work on the free machines of center `c`. If it is closed, wait for its shift."""
-    now, center, queue = state.run[0].now, state.centers[c], state.heaps[heap_of(QUEUE, c)]
+    now, center, queue = state.run[0].now, row(state.centers, c), row(state.heaps, heap_of(QUEUE, c))
     ranks_again = False
-    if queue.length or state.heaps[heap_of(STARTERS, c)].length:
+    if queue.length or row(state.heaps, heap_of(STARTERS, c)).length:
         opens = next_open(state.spells, center.first_spell, center.last_spell, now)
         if opens == now:
             while (
@@ -198,11 +207,11 @@ def _choose(state: State, c: int) -> None:
 @inlined
 def _start(state: State, o: int) -> None:
     """Put order `o` on a machine, and on the agenda the time when it ends or its person leaves."""
-    run, order = state.run[0], state.orders[o]
-    step = state.steps[current_step(order)]
+    run, order = state.run[0], row(state.orders, o)
+    step = row(state.steps, current_step(order))
     if step.end_option and not order.redo:
         take_first_option(state, o)
-    center = state.centers[step.center]
+    center = row(state.centers, step.center)
     mean = planned_hours(state.centers, state.steps, order) * center.actual_ratio
     hours = on_tick(lognormal(mean, center.actual_sigma, order.draw_key, current_slot(order) + ACTUAL))
     if not order.redo:
@@ -216,8 +225,8 @@ def _start(state: State, o: int) -> None:
     else:
         order.hours, order.attended = hours, on_tick(hours * center.attended)
         order.unattended = on_tick(hours - order.attended)
-        state.centers[center.crew].last_call = run.now
-        attend(state.spells, center, state.centers[center.crew], order, run.now)
+        row(state.centers, center.crew).last_call = run.now
+        attend(state.spells, center, row(state.centers, center.crew), order, run.now)
     center.free -= 1
     center.started_hours += hours
     run.effort += 1
@@ -227,9 +236,9 @@ def _start(state: State, o: int) -> None:
 @inlined
 def _finish(state: State, o: int) -> None:
     """End the operation of order `o`: free its machine, and start its move or complete it."""
-    run, order = state.run[0], state.orders[o]
-    step = state.steps[current_step(order)]
-    center = state.centers[step.center]
+    run, order = state.run[0], row(state.orders, o)
+    step = row(state.steps, current_step(order))
+    center = row(state.centers, step.center)
     center.free += 1
     ask_to_choose(state, step.center)
     if run.release == CONTINUOUS and run.pooled:
@@ -253,8 +262,8 @@ def _finish(state: State, o: int) -> None:
 @inlined
 def _start_move(state: State, order: Record) -> None:
     """Send the order on its way to the center of its current step."""
-    run, step = state.run[0], state.steps[current_step(order)]
-    center = state.centers[step.center]
+    run, step = state.run[0], row(state.steps, current_step(order))
+    center = row(state.centers, step.center)
     order.phase, order.since = MOVING, run.now
     if center.move_hours:
         delay = lognormal(center.move_hours, center.move_sigma, order.draw_key, current_slot(order) + MOVE)

@@ -15,7 +15,7 @@ FIRST_ROOM = 8
 
 @inlined
 def row(records: Records, i: int) -> Record:
-    """`records[i]` for the innermost loops, without the test for a negative index."""
+    """`records[i]` for the hot path, without the test for a negative index."""
     return records[np.uint64(i)]
 
 
@@ -34,20 +34,20 @@ def precedes(key: float, order: int, other_key: float, other: int) -> bool:
 @inlined
 def least_key(state: State, h: int) -> float:
     """The first key of heap `h`; infinite if it is empty."""
-    heap = state.heaps[h]
-    return state.entries[heap.start].key if heap.length else inf
+    heap = row(state.heaps, h)
+    return row(state.entries, heap.start).key if heap.length else inf
 
 
 @inlined
 def push(state: State, h: int, key: float, order: int) -> None:
     """Add an order to heap `h`."""
-    _insert(state.run[0], state.heaps[h], state.entries, key, order)
+    _insert(state.run[0], row(state.heaps, h), state.entries, key, order)
 
 
 @inlined
 def pop(state: State, h: int) -> int:
     """Take the first order out of heap `h`, which must have one."""
-    return remove(state.heaps[h], state.entries, 0)
+    return remove(row(state.heaps, h), state.entries, 0)
 
 
 @compiled
@@ -71,7 +71,7 @@ def remove(heap: Record, entries: Records, place: int) -> int:
     """
     start, length = heap.start, heap.length - 1
     heap.length = length
-    order, last = entries[start + place].order, entries[start + length]
+    order, last = row(entries, start + place).order, row(entries, start + length)
     while 2 * place + 2 < length:
         child = 2 * place + 1
         left, right = row(entries, start + child), row(entries, start + child + 1)

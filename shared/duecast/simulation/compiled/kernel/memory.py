@@ -58,11 +58,11 @@ def _tables(key: ShopKey, first_year: int, last_year: int) -> Tables:
         record["first_spell"], record["last_spell"] = spans[timetable]
     changes = _changes(shop, first_year * YEAR, last_year * YEAR)
     if len(changes):
-        run["change_at"] = -inf
         changed = changes["center"][:-1]
         centers["coupled"][changed] |= centers["outside"][
             changed
         ]  # With few machines it must rank its queue.
+    run["coupled"] = centers["coupled"].any()
     return Tables(run, centers, changes, np.concatenate(spells, dtype=state.SPELL), *_routings(shop))
 
 
@@ -137,7 +137,6 @@ def _run(shop: Shop) -> Records:
         late_chance=shop.material.late_chance,
         late_hours=shop.material.late.hours,
         late_sigma=sigma_of(shop.material.late.spread),
-        change_at=inf,
         review_at=inf,
         awaited=-1,
         most_effort=UNBOUNDED,
@@ -217,10 +216,16 @@ def copy_into(target: Records, source: Records) -> Records:
     return target
 
 
-def cleared(records: Records) -> Records:
-    """The records, with every field set to 0."""
-    records.view(np.uint8).fill(0)
-    return records
+def _copy(records: Records) -> Records:
+    """A copy, made as bytes."""
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
+
+
+def _room_for(count: int, record: np.dtype, cleared: int = 0) -> Records:
+    """So many records, of which the first `cleared` are all zeros. Bytes are quicker to make and to clear."""
+    raw = np.empty(count * record.itemsize, np.uint8)
+    raw[: cleared * record.itemsize] = 0
+    return np.frombuffer(raw, record)
 
 
 def allocate_results(futures: int, steps: int, gates: int, others: int) -> Results:
@@ -242,22 +247,22 @@ def allocate(
     steps: int,
     *,
     now: float = -inf,
+    given: tuple[int, int] = (0, 0),
     options: Records = _NO_OPTIONS,
     links: Records = _NO_LINKS,
     results: Results = _NO_RESULTS,
 ) -> State:
     """An empty shop at `now`, with room for this many orders and steps, which have these options and links.
 
-    Memory that is never touched costs nothing.
+    So many `given` orders and steps are cleared for the caller. Memory that is never touched costs nothing.
     """
     heaps = state.SHOP_HEAPS + state.HEAPS_PER_CENTER * len(shop.centers)
     # Queues, crews and gates hold each step or option at most once. The other heaps hold each order five
     # times in all. A heap doubles its room as it grows, so all its rows are under four times its peak.
     entries = 4 * (3 * steps + len(options) + 5 * orders + len(shop.centers)) + FIRST_ROOM * heaps
-    run = copy_into(np.empty(1, state.RUN), shop.run)
-    centers = copy_into(np.empty(len(shop.centers), state.CENTER), shop.centers)
+    run, centers = _copy(shop.run), _copy(shop.centers)
     if len(options):
-        centers["coupled"][options["center"]] = True
+        run["coupled"] = centers["coupled"][options["center"]] = True
     if len(links):
         run["given_links"] = len(links)
     if len(shop.routings):  # Any order that is drawn may be a component.
@@ -268,13 +273,13 @@ def allocate(
     return State(
         run=run,
         centers=centers,
-        orders=np.empty(orders, state.ORDER),
-        steps=np.empty(steps, state.STEP),
+        orders=_room_for(orders, state.ORDER, given[0]),
+        steps=_room_for(steps, state.STEP, given[1]),
         options=options,
         links=links,
         changes=changes,
-        heaps=np.zeros(heaps, state.HEAP),
-        entries=np.empty(entries, state.ENTRY),
+        heaps=_room_for(heaps, state.HEAP, heaps),
+        entries=_room_for(entries, state.ENTRY),
         spells=shop.spells,
         routings=shop.routings,
         routing_steps=shop.routing_steps,

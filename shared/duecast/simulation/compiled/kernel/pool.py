@@ -43,24 +43,24 @@ _SEARCHED_PER_TEST = 64  # Searching this many blocked orders is as much effort 
 def set_load_shares(run: Record, steps: Records, order: Record) -> None:
     """Note the load that each of the order's steps counts for."""
     for i in range(order.first, order.end):
-        steps[i].share = load_share(steps[i].planned, i - order.first, run.corrected)
+        row(steps, i).share = load_share(row(steps, i).planned, i - order.first, run.corrected)
 
 
 @inlined
 def book_load(centers: Records, steps: Records, order: Record) -> None:
     """Move the load of the order's unfinished steps from the pool to the shop floor."""
     for i in range(order.at, order.end):
-        center, share = centers[steps[i].center], steps[i].share
+        center, share = row(centers, row(steps, i).center), row(steps, i).share
         center.pool_load -= share
         center.shop_load += share
-        centers[center.gate].booked += share
+        row(centers, center.gate).booked += share
 
 
 @inlined
 def remove_load(state: State, step: Record) -> None:
     """Remove a finished step's load, and reconsider the orders that now fit at its gate."""
-    center = state.centers[step.center]
-    gate = state.centers[center.gate]
+    center = row(state.centers, step.center)
+    gate = row(state.centers, center.gate)
     center.shop_load -= step.share
     left = gate.booked - step.share
     gate.booked = left if left > ROUNDING else 0.0
@@ -99,18 +99,18 @@ def _wait_in_pool(state: State, o: int) -> None:
 @inlined
 def _gate_of(centers: Records, step: Record) -> Record:
     """The gate at which this step's load counts."""
-    return centers[centers[step.center].gate]
+    return row(centers, row(centers, step.center).gate)
 
 
 @inlined
 def _set_needs(centers: Records, steps: Records, order: Record) -> None:
     """Note on each unfinished step the load that the whole order needs at that step's gate."""
     for i in range(order.at, order.end):
-        _gate_of(centers, steps[i]).need = 0.0
+        _gate_of(centers, row(steps, i)).need = 0.0
     for i in range(order.at, order.end):
-        _gate_of(centers, steps[i]).need += steps[i].share
+        _gate_of(centers, row(steps, i)).need += row(steps, i).share
     for i in range(order.at, order.end):
-        steps[i].need = _gate_of(centers, steps[i]).need
+        row(steps, i).need = _gate_of(centers, row(steps, i)).need
 
 
 @inlined
@@ -145,11 +145,11 @@ def _room(gate: Record) -> float:
 @inlined
 def _put_forward(state: State, gate: int) -> None:
     """Make a candidate of the most urgent order that this gate blocked and now has room for."""
-    blocked, room = state.heaps[heap_of(BLOCKED, gate)], _room(state.centers[gate])
-    if blocked.length and state.entries[blocked.start].key <= room:
+    blocked, room = row(state.heaps, heap_of(BLOCKED, gate)), _room(row(state.centers, gate))
+    if blocked.length and row(state.entries, blocked.start).key <= room:
         o = remove(blocked, state.entries, _most_urgent_fit(blocked, state.entries, state.orders, room))
         state.run[0].tests += blocked.length // _SEARCHED_PER_TEST
-        push(state, CANDIDATES, state.orders[o].standing, o)
+        push(state, CANDIDATES, row(state.orders, o).standing, o)
 
 
 @compiled
@@ -197,12 +197,12 @@ def review(state: State) -> None:
 @inlined
 def _release_or_block(state: State, o: int) -> None:
     """Release order `o`, or have it wait at the gate that it exceeds most."""
-    run, order = state.run[0], state.orders[o]
+    run, order = state.run[0], row(state.orders, o)
     blocker, need, worst = NONE, 0.0, 0.0
     for i in range(order.at, order.end):
-        step = state.steps[i]
-        gate = state.centers[step.center].gate
-        excess = step.need - _room(state.centers[gate])
+        step = row(state.steps, i)
+        gate = row(state.centers, step.center).gate
+        excess = step.need - _room(row(state.centers, gate))
         if excess > worst:
             blocker, need, worst = gate, step.need, excess
     if blocker == NONE or run.now >= order.rescue:

@@ -3,7 +3,7 @@
 from math import inf
 
 from duecast.simulation.compiled.kernel.compiling import compiled, inlined
-from duecast.simulation.compiled.kernel.heaps import heap_of, precedes, push
+from duecast.simulation.compiled.kernel.heaps import heap_of, precedes, push, row
 from duecast.simulation.compiled.kernel.shared_rules import on_tick
 from duecast.simulation.compiled.kernel.state import (
     EDD,
@@ -86,18 +86,18 @@ def has_room(centers: Records, center: Record) -> bool:
 @inlined
 def ask_to_choose(state: State, c: int) -> None:
     """Have center `c` choose work at the end of this instant, if it has a free machine."""
-    run, center = state.run[0], state.centers[c]
+    run, center = state.run[0], row(state.centers, c)
     if center.free > 0 and not center.must_choose:
         center.must_choose = True
-        state.centers[run.choosers].chooser = c
+        row(state.centers, run.choosers).chooser = c
         run.choosers += 1
 
 
 @inlined
 def join_queue(state: State, o: int) -> None:
     """Put order `o` in the queue for its current step, and in those of that step's alternatives."""
-    run, order = state.run[0], state.orders[o]
-    step = state.steps[current_step(order)]
+    run, order = state.run[0], row(state.orders, o)
+    step = row(state.steps, current_step(order))
     order.phase = QUEUED
     key = standing(run, state.steps, order, planned_hours(state.centers, state.steps, order), order.until)
     if not moves_with_time(run):  # Else `urgency` takes it off.

@@ -15,6 +15,7 @@ FLOAT, INT, FLAG = np.float64, np.int64, np.bool_
 SHORT = np.int32  # For rows that few records use, so that the common ones stay small.
 KEY = np.uint64  # The address of random draws: see `simulation.draws`.
 NONE = -1  # In place of a row.
+CHANGE_DUE = -(2**62)  # On the agenda: a change of capacity, which comes first in its instant.
 
 RELEASE_RULES = ("push", "periodic", "continuous", "lums_cor")
 PUSH, PERIODIC, CONTINUOUS, LUMS_COR = range(len(RELEASE_RULES))
@@ -76,6 +77,7 @@ RUN = _record(
     late_chance=FLOAT,  # That material misses its date,
     late_hours=FLOAT,  # by this much on average,
     late_sigma=FLOAT,  # with this sigma.
+    coupled=FLAG,  # Whether any center is.
     # The demand.
     endless=FLAG,  # Whether new orders are drawn.
     rate=FLOAT,  # Orders per working hour,
@@ -103,8 +105,7 @@ RUN = _record(
     # Where the run stands.
     now=FLOAT,  # The clock.
     review_at=FLOAT,  # The next review of the pool; infinite if none is due.
-    change_at=FLOAT,  # The next change of capacity; infinite if none is left,
-    change=INT,  # and its row in `changes`.
+    change=INT,  # The first row of `changes` that is not yet in force.
     crews_called=FLAG,  # Whether a crew must look for work at the end of this instant.
     last_arrival=FLOAT,  # Of the newest known order.
     known=INT,  # Rows of `orders` in use.
