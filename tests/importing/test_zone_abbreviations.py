@@ -31,3 +31,8 @@ def test_an_abbreviation_means_what_it_does_in_the_shops_zone(text, zone, meant)
 def test_an_abbreviation_with_several_meanings_is_refused_in_another_zone():
     with pytest.raises(DuecastError, match="Europe/Rome, does not say what CST means"):
         read_date("2025-03-03 08:00 CST", None, ZoneInfo("Europe/Rome"))
+
+
+def test_an_import_says_why_it_cannot_read_an_abbreviation(exports):
+    with pytest.raises(DuecastError, match=r"line 2, column 'End'.*does not say what CST means"):
+        exports.read("Order,Work center,End\nA,Saw,2025-03-03 08:00 CST", timezone="Europe/Rome")

@@ -9,20 +9,19 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from duecast.errors import DuecastError
-from duecast.importing import Mapping, QualityReport
+from duecast.importing import Export, Mapping, QualityReport
 from duecast.importing.changes import Changes, changes
 from duecast.importing.export import without_garbage_collection
 from duecast.orders.events import check_shop_name
 from duecast.orders.links import SuggestedLink
+from duecast.orders.order import Order
 from duecast.storage.messages import Message
 from duecast_services.feeds.shop_log import ShopLog
 from duecast_services.runtime import logs
 from duecast_services.runtime.embedded.folder import LOG_FILE
 
-_NO_SHIFTS = (
-    "The history shows no shifts, so quotes take the shop to work day and night."
-    " If it does not, correct the shop file that `duecast calibrate` writes."
-)
+_CORRECT_IT = "If that is wrong, correct the shop file that `duecast calibrate` writes."
+_NO_SHIFTS = f"The history shows no shifts, so quotes take the shop to work day and night. {_CORRECT_IT}"
 
 
 class ImportRequest(Struct, frozen=True, kw_only=True):
@@ -98,10 +97,7 @@ def import_files(
         definitions: list[Message] = []
         outdated = bool(export.events) or target.configured is None
         if outdated and target.derivable and not request.dry_run:
-            derived = target.derive_shop(orders)
-            definitions.append(derived)
-            if not derived.definition.calendars:
-                export.report.note(_NO_SHIFTS)
+            definitions.append(_derive_shop(target, orders, export))
         del orders  # Storing needs the memory.
         tick(0.8)
         saved_at = None
@@ -123,6 +119,17 @@ def import_files(
             changes=effect,
             suggested_links=links,
         )
+
+
+def _derive_shop(target: ShopLog, orders: list[Order], export: Export) -> Message:
+    """The shop's new definition. The report says where its shifts are only assumed."""
+    findings = target.examine(orders, export.events)
+    if not findings.shop.calendars:
+        export.report.note(_NO_SHIFTS)
+    for note in findings.notes:
+        if "shifts" in note and "assumed" in note:
+            export.report.note(f"{note} {_CORRECT_IT}")
+    return target.defining(findings.shop)
 
 
 def _shown(mappings: dict[str, Mapping], saved_at: Callable[[Mapping], Path] | None) -> list[dict[str, Any]]:

@@ -1,8 +1,10 @@
 """A shop's part of the log, as imports and feeds see it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from duecast import limits
 from duecast.importing import Export, Mapping
@@ -12,11 +14,14 @@ from duecast.orders import events as ev
 from duecast.orders.links import SuggestedLink, suggest_links, waiting_offers
 from duecast.orders.order import Order
 from duecast.orders.totals import Totals, survey
-from duecast.shop.shop import time_zone
+from duecast.shop.shop import Shop, time_zone
 from duecast.storage.imports import finish_undo
 from duecast.storage.messages import Message
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.feeds.saved_mappings import SavedMappings
+
+if TYPE_CHECKING:
+    from duecast.estimation.findings import Findings
 
 _CALIBRATED_ORDERS = 40_000  # Calibration looks no further back.
 _NAMED_FILES = 100
@@ -56,7 +61,16 @@ class ShopLog:
     def importer(self, given: Mapping, tick: Callable[[float], None] = lambda share: None) -> Importer:
         """Begin an import against all that is stored by now."""
         self.catch_up()
-        return Importer(self.reconciler, given, self.saved_mappings(), tick)
+        importer = Importer(self.reconciler, given, self.saved_mappings(), tick)
+        importer.shop_with = self._shop_with
+        return importer
+
+    def _shop_with(self, events: list[ev.ShopEvent]) -> Shop | None:
+        """The shop as it will be defined once these events are stored."""
+        if not (events and self.derivable):
+            return self.reconciler.definition
+        _, orders = survey(self.reconciler.orders.with_events(events), _CALIBRATED_ORDERS)
+        return self.examine(orders).shop
 
     def survey(self, export: Export) -> tuple[Totals, list[Order]]:
         """As they will be once the export is stored: the totals, and the orders that calibration looks at."""
@@ -76,14 +90,23 @@ class ShopLog:
         """Whether an import may define the shop. What a user or the twin has defined is left as it is."""
         return self.configured is None or self.configured.source == "derived"
 
+    def examine(self, orders: list[Order], new: Iterable[ev.ShopEvent] = ()) -> "Findings":
+        """What these orders show of the shop, given the capacity changes that are stored or `new`."""
+        from duecast.estimation.findings import examine
+        from duecast.estimation.recorded import recorded_changes
+
+        changes = recorded_changes(chain(self.reconciler.capacity.events.values(), new))
+        return examine(orders, self.timezone, changes=changes, current=self.reconciler.definition)
+
     def derive_shop(self, orders: list[Order]) -> ev.ShopConfigured:
         """The event that defines the shop as these orders show it."""
-        from duecast.estimation import calibrate
+        return self.defining(self.examine(orders).shop)
 
+    def defining(self, shop: Shop) -> ev.ShopConfigured:
+        """The event that puts a derived definition into force."""
         time = datetime.now(UTC)
         if self.configured:  # The latest definition holds, even if another machine's clock stamped the last.
             time = max(time, self.configured.time + timedelta(milliseconds=1))
-        shop = calibrate(orders, self.timezone)
         id = ev.content_id("derived", self.shop, time)
         return ev.ShopConfigured(v=1, id=id, shop=self.shop, time=time, definition=shop, source="derived")
 

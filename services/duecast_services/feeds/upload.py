@@ -1,5 +1,6 @@
 """Runs an upload or an undo in a child process, so that quotes go on and its memory is given back."""
 
+import os
 import pickle
 import threading
 from contextlib import suppress
@@ -74,8 +75,10 @@ def _ask_child(request: UploadRequest | UndoRequest, too_slow: str, failed: str)
         with child("duecast_services.feeds.upload_process", stop=timed_out) as process:
             assert process.stdin and process.stdout
             with suppress(BrokenPipeError):  # A child that has died is reported below.
-                process.stdin.write(pickle.dumps(request))
-                process.stdin.flush()
+                # Unbuffered: bytes left in a buffer would break the pipe again when it is closed.
+                unsent = pickle.dumps(request)
+                while unsent:
+                    unsent = unsent[os.write(process.stdin.fileno(), unsent) :]
             sent, status = process.stdout.read(), process.wait()
     finally:
         timer.cancel()

@@ -20,6 +20,7 @@ class Changes(Scope, kw_only=True):
     redated_orders: int
     open_hours_before: float
     open_hours_after: float
+    capacity_changes: int = 0  # New, corrected or taken back.
 
     def lines(self) -> list[str]:
         """The changes as text."""
@@ -29,6 +30,8 @@ class Changes(Scope, kw_only=True):
             f" {self.redated_orders:,} re-dated{reopened}.",
             f"Open work: {self.open_hours_before:,.1f} hours before, {self.open_hours_after:,.1f} after.",
         ]
+        if self.capacity_changes:
+            lines.append(f"Capacity changes: {self.capacity_changes:,} new, corrected or taken back.")
         if self.first_date and self.last_date:
             lines.append(f"Dates covered: {self.first_date.date()} to {self.last_date.date()}.")
         if self.new_work_centers:
@@ -55,6 +58,7 @@ def changes(reconciler: Reconciler, events: list[ev.ShopEvent], orders: Iterable
         redated_orders=sum(before[name].requested != after[name].requested for name in before.keys() & after),
         open_hours_before=_open_hours(before.values()),
         open_hours_after=_open_hours(after.values()),
+        capacity_changes=sum(not isinstance(event, ev.OrderEvent) for event in events),
     )
 
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from duecast.errors import DuecastError
+from duecast.importing.capacity.rows import SheetRow
+from duecast.importing.capacity.sheets import read_sheet, sheet_mapping, with_changes
 from duecast.importing.combining import combined, plan_hours
 from duecast.importing.doubts import remove_doubted
 from duecast.importing.formats.delimited import read_delimited
@@ -25,9 +27,10 @@ from duecast.importing.parsing.reading import TableReader
 from duecast.importing.parsing.saved_columns import rechecked
 from duecast.importing.quality import QualityReport
 from duecast.importing.reconciling.reconciler import Reconciler
+from duecast.importing.reconciling.scope import Scope
 from duecast.importing.travelers import Batch, Traveler
 from duecast.orders import events as ev
-from duecast.shop.shop import time_zone
+from duecast.shop.shop import Shop, time_zone
 
 _PARTS_OF_HOURS = {"per_piece", "pieces_per_hour", "outside_days", "remaining"}
 
@@ -95,6 +98,9 @@ class Importer:
         self.mappings: dict[str, Mapping] = {}  # After a refusal, as far as they were found.
         self.named = {letters(header) for m in (given, *saved) for header in m.columns.values()}
         self._batches: list[Batch] = []
+        self._sheets: list[Table] = []  # Of capacity changes.
+        # The shop as it will be defined once these events about orders are stored.
+        self.shop_with: Callable[[list[ev.ShopEvent]], Shop | None] = lambda events: reconciler.definition
         self._several = False  # The import has more than one table.
         self._by_parts = False  # Some hours are given per piece, as days outside, or as what remains.
 
@@ -129,6 +135,10 @@ class Importer:
         """Read one table. A `live` one holds whole orders as they are now."""
         while table.name in self.mappings:
             table.name += "'"
+        if not live and (of_sheet := sheet_mapping(table, self.given, self.saved)):
+            self.mappings[table.name] = of_sheet
+            self._sheets.append(table)
+            return
         mapping, confirmed = self._mapping(table)
         zone, spellings = self.reconciler.zone, self.reconciler.spellings
         layout = layout_of(table, mapping.columns)
@@ -140,7 +150,7 @@ class Importer:
 
     def check_not_empty(self) -> None:
         """Refuse an import in which no row could be used."""
-        if not any(batch.travelers for batch in self._batches):
+        if not any(batch.travelers for batch in self._batches) and not any(s.lines for s in self._sheets):
             why = f" {self.report.findings[0].reason}." if self.report.skipped else ""
             raise DuecastError(f"{', '.join(self.mappings) or 'the export'} has no rows of operations.{why}")
 
@@ -153,6 +163,22 @@ class Importer:
 
     def finish(self, starts: bool = False, newest: bool = False) -> Export:
         """Set all that was read against what is stored. `starts` and `newest` are as for `read_export`."""
+        rows = [row for table in self._sheets for row in self._sheet_rows(table)]
+        if self._sheets and not any(batch.travelers for batch in self._batches):
+            events, self.reconciler.scope, self.reconciler.judged_open = [], Scope(), []
+        else:
+            events = self._order_events(starts, newest)
+        if rows:
+            events = with_changes(events, rows, self.shop_with(events), self.reconciler, self.report)
+        return Export(events, self.mappings, self.report, self.reconciler.judged_open)
+
+    def _sheet_rows(self, table: Table) -> list[SheetRow]:
+        self.mappings[table.name], rows = read_sheet(
+            table, self.mappings[table.name], self.given.dates, self.saved, self.reconciler, self.report
+        )
+        return rows
+
+    def _order_events(self, starts: bool, newest: bool) -> list[ev.ShopEvent]:
         remove_doubted(self._batches, self.reconciler.recent, self.report)
         headers = {name: list(mapping.headers) for name, mapping in self.mappings.items()}
         self._batches = combined(self._batches, self._stored, headers, self.report)
@@ -161,10 +187,9 @@ class Importer:
         for batch in self._batches:
             batch.newest = newest
         self._say_what_quotes_rest_on()
-        events = self.reconciler.new_events(
+        return self.reconciler.new_events(
             self._batches, self.report, starts, lambda share: self.tick(0.5 + share / 2)
         )
-        return Export(events, self.mappings, self.report, self.reconciler.judged_open)
 
     def _stored(self, name: str) -> Traveler | None:
         return self.reconciler.stored(name).traveler() if name in self.reconciler.orders else None

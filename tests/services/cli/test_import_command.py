@@ -56,7 +56,9 @@ def test_the_command_gives_totals_mapping_and_report(data):
 
 
 def test_a_history_too_short_to_show_shifts_says_what_is_assumed(run):
-    assert any("day and night" in note for note in run(planned_rows(2))["report"].notes)
+    notes = " ".join(run(planned_rows(2))["report"].notes)
+    assert "Monday to Friday, 08:00 to 16:00, is assumed" in notes
+    assert "day and night" not in notes
 
 
 @pytest.mark.parametrize(

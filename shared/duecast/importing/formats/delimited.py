@@ -13,6 +13,7 @@ from duecast.errors import DuecastError
 from duecast.importing.formats.packing import Source
 from duecast.importing.formats.table import TITLE_ROWS, Line, Table, build_table, find_header
 from duecast.importing.quality import QualityReport
+from duecast.shop.code_pages import likely_code_page
 
 _LINE_LENGTH = 100_000
 _HEADER_LINES = 40  # Over which a header may run, where its cells have line breaks.
@@ -22,18 +23,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [
-    "cp1251",
-    "cp1250",
-    "cp1253",
-    "cp1254",
-    "cp1255",
-    "cp1256",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "cp950",
-]
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
@@ -90,7 +79,9 @@ def find_encoding(source: Source, code_page: str | None, report: QualityReport) 
         return "utf-8-sig"
     if code_page:
         return code_page
-    encoding = "utf-8-sig" if good >= 2 * stray or head.startswith(codecs.BOM_UTF8) else _code_page(sample)
+    encoding = (
+        "utf-8-sig" if good >= 2 * stray or head.startswith(codecs.BOM_UTF8) else likely_code_page(sample)
+    )
     word = re.search(r"\w*[^\x00-\x7f]\w*", sample.decode(encoding, "duecast-western"))
     read_as = "UTF-8 with stray cp1252 letters" if encoding == "utf-8-sig" else encoding
     report.note(
@@ -113,19 +104,6 @@ def _try_utf8(source: Source) -> tuple[int, int, bytes]:
         if bad and len(cells) < 200:
             cells |= dict.fromkeys(c[:200] for c in re.split(rb'[,;\t\r\n"]', chunk) if not c.isascii())
     return good, stray, b"\n".join(islice(cells, 200))
-
-
-def _code_page(sample: bytes) -> str:
-    """The likely code page of these bytes. Western accents stand alone; other scripts come in runs."""
-    runs = re.findall(rb"[\x80-\xff]+", sample)
-    if sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)) / 3:
-        return (
-            "cp1250" if re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\xbf][a-z]", sample) else "cp1252"
-        )
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "latin-1"
 
 
 def _bounded(source: Source, lines: Iterable[str], tick: Callable[[float], None]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from itertools import chain, islice
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from duecast.errors import DuecastError
+from duecast.importing.capacity.columns import change_columns
 from duecast.importing.formats.packing import Source, members
 from duecast.importing.formats.table import TITLE_ROWS, Line, Table, as_text, build_table, find_header
 from duecast.importing.parsing.fields import letters, roles
@@ -75,14 +76,32 @@ def _rows(book: CalamineWorkbook, name: str) -> Iterator[Line]:
 
 
 def _choose(source: Source, book: CalamineWorkbook, names: list[str], named: Collection[str]) -> list[str]:
+    """The sheets that hold operations, and those that list capacity changes."""
+    changes = [name for name in names if len(names) > 1 and _lists_changes(book, name, named)]
+    return _of_operations(source, book, [name for name in names if name not in changes], named) + changes
+
+
+def _lists_changes(book: CalamineWorkbook, name: str, named: Collection[str]) -> bool:
+    top = list(islice(_rows(book, name), TITLE_ROWS))
+    if not any("".join(cells).strip() for _, cells in top):
+        return False
+    table = build_table(name, top[find_header(top, named)[0] :], named, QualityReport())
+    return change_columns(table.columns, {}) is not None
+
+
+def _of_operations(
+    source: Source, book: CalamineWorkbook, names: list[str], named: Collection[str]
+) -> list[str]:
     """The sheets that hold operations. They have the same headers, or complete each other."""
-    if len(names) == 1:
+    if len(names) <= 1:
         return names
     found = {}
     for name in names:
         top = list(islice(_rows(book, name), TITLE_ROWS))
         at, score = find_header(top, named)
         found[name] = score, frozenset(map(letters, top[at][1] if top else ())) - {""}
+    if not any(headers for _, headers in found.values()):
+        return []
     if parts := _parts_of_one_export({name: headers for name, (_, headers) in found.items()}):
         return parts
     best = max(score for score, _ in found.values())

@@ -5,6 +5,7 @@ from typing import Any
 
 from duecast.errors import DuecastError
 from duecast.importing.formats.table import Memo, Table
+from duecast.importing.parsing.dates import UnsettledZone
 from duecast.importing.quality import QualityReport
 
 _TOLERATED = 0.05
@@ -35,13 +36,13 @@ class Cells:
         if field not in self.columns:
             return self._blank
 
-        unreadable = set()
+        unreadable: dict[str, str] = {}  # Each with what more there is to say.
 
         def attempt(text: str) -> Any:
             try:
                 return parse(text)
-            except ValueError:
-                unreadable.add(text)
+            except ValueError as error:
+                unreadable[text] = f" ({error})" if isinstance(error, UnsettledZone) else ""
                 return None
 
         texts = self.text(field)
@@ -53,14 +54,16 @@ class Cells:
         if strict and not self.lenient and len(bad) > _TOLERATED * sum(map(bool, texts)):
             more = f", nor are {len(bad) - 1:,} more of its cells" if len(bad) > 1 else ""
             raise DuecastError(
-                f"{self.table.place(bad[0])}, column {header!r}: {texts[bad[0]][:60]!r} is not {what}{more}."
+                f"{self.table.place(bad[0])}, column {header!r}: {texts[bad[0]][:60]!r} is not {what}"
+                f"{unreadable[texts[bad[0]]]}{more}."
                 f" Correct the file, or choose another column with --column {field}=HEADER"
             )
         for row in bad:
+            fault = f"{header!r} is not {what}{unreadable[texts[row]]}"
             if vital:
-                self.skip(row, f"{header!r} is not {what}", texts[row])
+                self.skip(row, fault, texts[row])
             else:
-                self.note(row, f"{header!r} is not {what}, and was taken as empty", texts[row])
+                self.note(row, f"{fault}, and was taken as empty", texts[row])
         return values
 
     def skip(self, row: int, reason: str, value: str = "") -> None:

@@ -49,6 +49,13 @@ FIELDS = {
     "lifecycle": "Whether the row is a start or an end, in a log with one time a row",
     "activity": "The name of the work, to pair starts with ends",
     "worker": "The operator who did it",
+    "crew": "In a sheet of capacity changes: the crew",
+    "kind": "Downtime, overtime, shutdown or absence",
+    "reason": "Why, in any words",
+    "machines": "How many machines work meanwhile",
+    "people": "How many people are in meanwhile",
+    "fewer": "How many machines or people are missing",
+    "number": "Those that are missing in a downtime or an absence, and else those that there are",
 }
 TIMES = ("start", "start_time", "end", "end_time", "date")
 DURATIONS = (
@@ -89,6 +96,14 @@ _A_CENTER = (
     "(work(center|centre|station)s?|wcs?|machines?|resources?|(center|centre)s?|arbeitsplatze?|maschinen?|cdl"
     f"|(centr[oie]s?|puestos?|postes?)({_OF}(lavoro|trabajo|travail|charge))?|macchin[ae]|maquinas?)"
 )
+_HOW_MANY = "(numberof|noof|anzahl|numero(di|de)?|n(om)?b(re)?de)?"
+_MACHINES = "(machines|maschinen|macchine|maquinas)"
+_PEOPLE = "(people|persons|staff|operators|workers|person(en?|as|nes)|operatori|operarios|operateurs)"
+_THERE = "(available|left|running|working|up|in|verfugbare?|anwesend|disponib(ili|les)|present(e?s|i)?)?"
+_MISSING = (
+    "(down|out|away|absente?s?|missing|off|fewer|ausgefallene?|abwesende?|assenti|ferme|ausentes|paradas"
+    "|enpanne)"
+)
 _PATTERNS = {
     "order": [
         f"(manufacturing|production|prod|mfg|shop)order{_ID}|fertigungsauftrags?{_ID}|mo{_ID}|aufnr|productionid"
@@ -113,7 +128,7 @@ _PATTERNS = {
         "|stanowisko|рабочиицентр|工作中心|作業区",
         "(work(center|centre|station)|wc)(name|desc|description)",
         f"((resource|machine)(group|grp)|(work)?(station|cell)|center|centre|maschinengruppe){_NAME}"
-        f"|{_NO}(poste|centro|puesto|postazione|estacion)|wcvendor",
+        f"|{_NO}(poste|centro|puesto|postazione|estacion)|wcvendor|(work(center|centre)|machine)(or)?crew|crew(or)?work(center|centre)",
     ],
     "resource": [f"(org)?res?source{_NAME}|{_NO}(risorsa|recurso)"],
     "machine": [
@@ -219,6 +234,18 @@ _PATTERNS = {
     "kind_of_work": [
         f"(operation|op|job|work|labou?r)?type|tipo({_OF}(operacion|operazione|fase))?|vorgangsart"
     ],
+    "crew": [f"(crew|team|mannschaft|kolonne|squadra|cuadrilla|equipo|equipe){_NAME}"],
+    "kind": [
+        "(change|event|downtime|absence)?(kind|category|art|typ|kategorie|categori[ae]|nature)|change|what"
+        "|(change|downtime|absence)type|(kind|type)ofchange|anderung|ereignis|evento|evenement"
+    ],
+    "reason": [
+        "(downtime)?(reason|cause)|why|notes?|comments?|remarks?|description|grund|bemerkung|motivo|causale?|motif|raison"
+    ],
+    "machines": [f"{_HOW_MANY}{_THERE}{_MACHINES}{_THERE}|capacity|kapazitat|capacita|capacidad|capacite"],
+    "people": [f"{_HOW_MANY}{_THERE}{_PEOPLE}{_THERE}|(crew|team)?size|headcount|effectif"],
+    "fewer": [f"{_HOW_MANY}({_MACHINES}|{_PEOPLE})?{_MISSING}|{_MISSING}({_MACHINES}|{_PEOPLE})"],
+    "number": ["number|count|howmany|anzahl|numero|nombre"],
     "reversed": ["(is)?(reversed|voided|void|deleted)|storniert|storno|stornato|anulado|annule"],
     "lifecycle": ["lifecycle(transition)?|transition|event(type)?"],
 }  # fmt: skip

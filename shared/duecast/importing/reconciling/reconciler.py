@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from duecast import limits
 from duecast.errors import DuecastError
+from duecast.importing.capacity.stored_changes import CapacityEvent, StoredChanges
 from duecast.importing.doubts import RecentNews
 from duecast.importing.parsing.names import Spellings
 from duecast.importing.quality import QualityReport
@@ -54,6 +55,7 @@ class Reconciler:
         self.shop, self.zone, self.all_open = shop, zone, all_open
         self.definition: Shop | None = None
         self.orders = OrderHistory()
+        self.capacity = StoredChanges(shop)
         self.centers: set[str] = set()
         self.recent = RecentNews()
         self.latest: datetime | None = None  # Of the stored reports and arrivals that are believed.
@@ -76,7 +78,12 @@ class Reconciler:
 
     def remember(self, events: Iterable[ev.Event]) -> None:
         """Take note of events that are stored."""
-        about_orders = [event for event in events if isinstance(event, ev.OrderEvent)]
+        about_orders = []
+        for event in events:
+            if isinstance(event, ev.OrderEvent):
+                about_orders.append(event)
+            elif isinstance(event, CapacityEvent):
+                self.capacity.events[event.id] = event
         self.orders.extend(about_orders)
         self._maybe_open.update(event.order for event in about_orders)
         for event in about_orders:
