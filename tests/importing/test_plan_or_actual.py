@@ -1,6 +1,7 @@
 """A column is what its values show it to be, and no remaining work is lost. The exports are synthetic."""
 
-from datetime import date, timedelta
+import re
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
@@ -208,6 +209,24 @@ def test_ends_in_the_future_are_asked_about(exports):
         exports.add(text)
     exports.add(text, columns={"start": "", "end": ""})
     assert open_work(exports.events) == {"A": [("Saw", 2)], "B": [("Saw", 2)]}
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "hours", "orders"),
+    [
+        ("Start,End", "{0:%F %R},{0:%F %R}", 24, "AB"),
+        ("Start,End", "{0:%F %R},{0:%F %R}", 200, "A"),
+        ("Date", "{0:%F}", 200, "AB"),
+        ("Date,Start time,End time", "{0:%F},08:00,10:00", 200, "AB"),
+    ],
+)
+def test_no_schedule_in_the_future_reads_as_history(exports, headers, cells, hours, orders):
+    times = cells.format(datetime.now(UTC) + timedelta(hours=hours))
+    text = f"Order,Work center,Planned hours,{headers}" + "".join(f"\n{o},Saw,2,{times}" for o in orders)
+    with pytest.raises(DuecastError, match="may be a schedule") as refusal:
+        exports.add(text)
+    exports.add(text, columns=dict.fromkeys(re.findall(r"--column (\w+)= ", str(refusal.value)), ""))
+    assert open_work(exports.events) == {order: [("Saw", 2)] for order in orders}
 
 
 def test_a_time_per_piece_needs_a_quantity_and_a_unit(exports):

@@ -161,7 +161,10 @@ class Traveler(Struct, gc=False):
 
     @property
     def has_hours(self) -> bool:
-        return any(row.planned is not None for row in self.rows)
+        for row in self.rows:  # noqa: SIM110  (`any` takes several times as long)
+            if row.planned is not None:
+                return True
+        return False
 
     @property
     def last(self) -> datetime | None:
@@ -198,6 +201,8 @@ class Traveler(Struct, gc=False):
 
         Without numbers, an operation is a run of reports from one work center.
         """
+        if self._has_one_report_a_step():
+            return [[row] for row in self.rows]
         visits: list[list[Row]] = []
         numbered: dict[tuple[object, ...], list[Row]] = {}
         for row in sorted(self.reports, key=Row.sequence):
@@ -210,6 +215,15 @@ class Traveler(Struct, gc=False):
                 visits.append(visit)
             visit.append(row)
         return visits
+
+    def _has_one_report_a_step(self) -> bool:
+        """Whether each row is a report, with a later start and a higher number than the one before it."""
+        start, number = NO_DATE, -1
+        for row in self.rows:
+            if row.start is None or row.number is None or row.start <= start or row.number <= number:
+                return False
+            start, number = row.start, row.number
+        return True
 
     def drop_void_rows(self) -> None:
         """Drop what is void. A plan's row for an operation that has begun gives it its hours, and goes."""
@@ -289,7 +303,7 @@ class Batch(Struct):
         """The batch, with what can be told from its travelers as they are now."""
         every = self.travelers.values()
         self.latest = max(filter(None, (traveler.last for traveler in every)), default=None)
-        self.shows_plan = any(not row.void for traveler in every for row in traveler.ahead)
+        self.shows_plan = any(not (row.start or row.end or row.void) for t in every for row in t.rows)
         self.has_status = any(t.state or (t.rows and t.rows[0].state) for t in every)
         self.row_per_operation = all(len({row.number for row in t.rows}) == len(t.rows) for t in every)
         return self

@@ -17,7 +17,10 @@ def join_starts_to_ends(traveler: Traveler, transitions: list[str | None], cells
 
 def may_have_repeats(traveler: Traveler) -> bool:
     """A quick check, which spares most orders `join_repeats`."""
-    return len({(row.number, row.start, row.end) for row in traveler.rows}) < len(traveler.rows)
+    rows = traveler.rows
+    if len({row.number for row in rows}) == len(rows):  # Hashing a time with a zone is slow.
+        return False
+    return len({(row.number, row.start, row.end) for row in rows}) < len(rows)
 
 
 def join_repeats(traveler: Traveler, cells: Cells) -> None:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import compress
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -112,7 +113,8 @@ class TableReader:
         orders, centers = cells.text("order"), cells.text("work_center")
         centers = centers or orders  # The layout has none.
         markers = {name for name in set(cells.text("work_center")) if MARKER_NAME.fullmatch(letters(name))}
-        for index, (order, center) in enumerate(zip(orders, centers, strict=True)):
+        lacking = markers or not (all(orders) and all(centers))
+        for index, (order, center) in enumerate(zip(orders, centers, strict=True) if lacking else ()):
             if not order or not center:
                 cells.skip(index, "no work center" if order else "no order")
             elif center in markers:
@@ -169,7 +171,7 @@ class TableReader:
         """A traveler's row for each row of the table, skipped ones included."""
         cells = self.cells
         void = cells.read("reversed", amounts.read_flag, "yes or no")
-        for index in (index for index, taken_back in enumerate(void) if taken_back):
+        for index in compress(range(cells.count), void):
             for column in filter(None, (cells.text("duration"), cells.text("setup"))):
                 column[index] = column[index].strip("-−()")
         states = self._states()

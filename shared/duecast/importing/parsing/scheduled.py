@@ -1,16 +1,18 @@
 """Tells scheduled dates from reports, row by row. Many systems hold both in one pair of columns."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from duecast.errors import DuecastError
 from duecast.importing.formats.table import Memo
 from duecast.importing.parsing.amounts import says_begun
 from duecast.importing.parsing.cells import Cells
-from duecast.importing.parsing.fields import letters, says_actual
+from duecast.importing.parsing.fields import TIMES, letters, says_actual
 from duecast.importing.travelers import Row
 from duecast.orders.time_rule import lies_ahead
+
+_WRONG_ZONE = timedelta(hours=15)  # More than any local time is ahead of UTC.
 
 
 def clear_scheduled(rows: list[Row], cells: Cells, worked: Sequence[Any], confirmed: bool) -> None:
@@ -20,6 +22,8 @@ def clear_scheduled(rows: list[Row], cells: Cells, worked: Sequence[Any], confir
     """
     headers = [cells.columns[field] for field in ("start", "end") if field in cells.columns]
     if not headers:
+        if "date" in cells.columns:
+            _clear_future_days(rows, cells, confirmed)
         return
     named = " and ".join(map(repr, headers))
     running = Memo(says_begun).over(cells.text("status")) or [False] * cells.count
@@ -34,14 +38,9 @@ def clear_scheduled(rows: list[Row], cells: Cells, worked: Sequence[Any], confir
             if row.state == "waiting":
                 cells.note(row.index, "has an actual time, though its status says that it has not begun")
         return
-    future = _in_future(rows)
-    if len(future) > max(1, len(rows) / 10) and not (unbegun or confirmed or any(row.state for row in rows)):
-        field = "end" if "end" in cells.columns else "start"
-        raise DuecastError(
-            f"{cells.place(future[0].index)}: {len(future):,} of {len(rows):,} rows end in the future, so"
-            f" {named} may be a schedule. If so, give --column start= --column end= to read every step as"
-            f' still to come. If the past dates are what happened, give --column "{field}={headers[-1]}"'
-        )
+    future = _in_future(rows, cells)
+    if not (unbegun or confirmed):
+        _ask_if_schedule(rows, future, cells)
     future = [row for row in future if len(future) > 1 or (row.state or "done") != "done"]
     is_odoo = _is_odoo_work_order(cells)
     if is_odoo and not any(row.state for row in rows):
@@ -52,6 +51,37 @@ def clear_scheduled(rows: list[Row], cells: Cells, worked: Sequence[Any], confir
         return
     scheduled_ends = "end" in cells.columns and not says_actual(headers[-1])
     unfinished = [row for row in rows if row.end and scheduled_ends and _is_unfinished(row, running, is_odoo)]
+    _clear(unbegun, unfinished, future, cells, named)
+
+
+def _clear_future_days(rows: list[Row], cells: Cells, confirmed: bool) -> None:
+    """The same for a table whose only date is each row's day."""
+    header = cells.columns["date"]
+    future = [] if says_actual(header) else _in_future(rows, cells)
+    if not confirmed:
+        _ask_if_schedule(rows, future, cells)
+    if len(future) > 1:
+        _clear([], [], future, cells, repr(header))
+
+
+def _ask_if_schedule(rows: list[Row], future: list[Row], cells: Cells) -> None:
+    """Refuse a table with no status, of which so much lies in the future that all may be a plan."""
+    many = len(future) > max(1, len(rows) / 10) or len(future) == len(rows) > 0
+    if not many or any(row.state for row in rows):
+        return
+    fields = [field for field in TIMES if field in cells.columns]
+    dated = [field for field in fields if not field.endswith("_time")]
+    named = " and ".join(repr(cells.columns[field]) for field in dated)
+    raise DuecastError(
+        f"{cells.place(future[0].index)}: {len(future):,} of {len(rows):,} rows end in the future, so"
+        f" {named} may be a schedule. If so, give {' '.join(f'--column {field}=' for field in fields)} to"
+        " read every step as still to come. If the past dates are what happened, give"
+        f' --column "{dated[-1]}={cells.columns[dated[-1]]}"'
+    )
+
+
+def _clear(unbegun: list[Row], unfinished: list[Row], future: list[Row], cells: Cells, named: str) -> None:
+    """Clear what is only scheduled of these rows, and say so. `named` are the headers of the dates."""
     for row in unbegun:
         row.start = row.end = None
     now = datetime.now(UTC)
@@ -123,9 +153,13 @@ def _is_unfinished(row: Row, running: Sequence[bool], is_odoo: bool) -> bool:
     return bool(row.remaining) or running[row.index] or (is_odoo and row.state in ("open", "held"))
 
 
-def _in_future(rows: list[Row]) -> list[Row]:
+def _in_future(rows: list[Row], cells: Cells) -> list[Row]:
+    """The rows that end in the future. A few hours of it count only beside several that no zone explains."""
     now = datetime.now(UTC)
-    return [row for row in rows if (row.end or row.start or now) > now and lies_ahead(row.ended, now)]
+    ahead = [row for row in rows if (row.end or row.start or now) > now]
+    if not cells.lenient and sum(row.ended > now + _WRONG_ZONE for row in ahead) > 1:
+        return ahead
+    return [row for row in ahead if lies_ahead(row.ended, now)]
 
 
 def _is_odoo_work_order(cells: Cells) -> bool:

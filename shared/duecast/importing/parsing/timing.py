@@ -74,6 +74,8 @@ class Timing:
     def spans(self, durations: list[float | None]) -> tuple[list[Any], list[Any]]:
         """Starts and ends in UTC. Either may be None."""
         starts, ends = [], []
+        if plain := self._plain_spans(durations):
+            return plain
         has_end_column = "end" in self.cells.columns
         local = map(self._local, range(self.cells.count), *self._columns, durations)
         for row, ((first, last), hours) in enumerate(zip(local, durations, strict=True)):
@@ -91,6 +93,31 @@ class Timing:
             ends.append(end)
         self._columns.clear()
         return starts, ends
+
+    def _plain_spans(self, durations: list[float | None]) -> tuple[list[Any], list[Any]] | None:
+        """`spans` a column at a time, for the usual table: whole starts and ends, and no other times."""
+        if not self.times_of_day or self.cells.columns.keys() & {"start_time", "end_time", "date"}:
+            return None
+        if not self.cells.columns.keys() >= {"start", "end"} or durations.count(None) < len(durations):
+            return None
+        firsts, lasts = self._columns[0], self._columns[2]
+        starts, ends = self._instants(firsts), self._instants(lasts)
+        for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
+            if start and end and end < start:
+                starts[row], ends[row] = self._across_clock_change(row, firsts[row], lasts[row])
+        self._columns.clear()
+        return starts, ends
+
+    def _instants(self, moments: list[Any]) -> list[Any]:
+        """`instant` for each row of a column."""
+        midnights = self._midnights
+        instants = []
+        for row, moment in enumerate(moments):
+            midnight = moment and not moment.tzinfo and midnights[moment.toordinal()]
+            instants.append(
+                midnight[1] + (moment - midnight[0]) if midnight else moment and self.instant(moment, row)
+            )
+        return instants
 
     def _local(
         self, row: int, start: Any, clock_in: Any, end: Any, clock_out: Any, day: Any, hours: Any

@@ -89,6 +89,7 @@ class EventWriter:
             typical_hours,
         )
         self.events: list[Any] = []
+        self._key = _cached_name_key(traveler.name)
         self._visits, self._ahead = traveler.visits(), traveler.ahead
         self._done_untimed: list[Row] = []  # Steps that are done, though no report says when.
         if self._ahead:
@@ -172,7 +173,8 @@ class EventWriter:
                         [*(row for row in visit if row is not final), final], self.traveler.quantity
                     )
             for row in visit:
-                starts.append((row, number))
+                if self.stored.events or not row.end:
+                    starts.append((row, number))
                 if row.end:
                     self._write_report(
                         row, number, partial or row is not final, left if row is final else row.remaining
@@ -181,7 +183,8 @@ class EventWriter:
                 progress.append((final, number, left))
         if self.stored.events:
             self._retract_missing(rows)
-        self._write_starts(starts)
+        if starts or self.stored.events:
+            self._write_starts(starts)
         if progress or self.stored.events:
             self._write_progress(progress)
 
@@ -206,7 +209,7 @@ class EventWriter:
                 del stored[row.center, number, bool(row.rework), left]
                 continue
             time = max(self.now, row.began)
-            id = imported_id(time, "progress", _cached_name_key(self.traveler.name), number, left)
+            id = imported_id(time, "progress", self._key, number, left)
             where = {"work_center": row.center, "operation": number, "rework": bool(row.rework)}
             self._write(ev.OperationStarted, id, time, remaining=min(left, limits.STEP_HOURS), **where)
         for event in stored.values():
@@ -217,9 +220,7 @@ class EventWriter:
         begun = self._done_untimed or any(row.made or row.worked for row in self._ahead)
         if begun and not self._visits and not self.stored.latest(ev.OrderReleased):
             time = self._arrival()
-            self._write(
-                ev.OrderReleased, imported_id(time, "released", _cached_name_key(self.traveler.name)), time
-            )
+            self._write(ev.OrderReleased, imported_id(time, "released", self._key), time)
 
     def _unfinished_states(self) -> tuple[str, ...]:
         """The statuses that keep an operation open. One that all operations share is the order's."""
@@ -247,12 +248,8 @@ class EventWriter:
             if not is_imported(old) and old.start in (None, row.start):
                 return  # It came by another way, and the export agrees with it.
         machine = row.machine and _cached_name_key(row.machine)
-        id = self._unused_id(
-            imported_id(
-                row.end, _cached_name_key(order), _cached_name_key(row.center), row.number, machine, row.start
-            ),
-            old,
-        )
+        id = imported_id(row.end, self._key, _cached_name_key(row.center), row.number, machine, row.start)
+        id = self._unused_id(id, old)
         if same:
             self._only_partial.add(id)
         self.events.append(
@@ -314,7 +311,7 @@ class EventWriter:
                 if status != state or event.time != time:
                     self._retract(event)
             if status == state and not any(event.time == time or not is_imported(event) for event in stored):
-                self._write(kind, imported_id(time, status, _cached_name_key(self.traveler.name)), time)
+                self._write(kind, imported_id(time, status, self._key), time)
 
     def _rerouted_at(self) -> datetime | None:
         """When the stored routing last changed, unless that time is mistyped."""
@@ -348,7 +345,7 @@ class EventWriter:
             planned = planned or steps
         if not steps:
             return
-        id = imported_id(traveler.ordered and time, _cached_name_key(traveler.name))
+        id = imported_id(traveler.ordered and time, self._key)
         content = traveler.details | {"hindsight": not traveler.has_hours}
         if entry is None:
             for change in filter(is_imported, stored.changes):  # Its components came before it.
@@ -386,7 +383,7 @@ class EventWriter:
             return self.events
         after_changes = [change.time + timedelta(milliseconds=1) for change in self.stored.changes]
         time = max([entry.time if entry else self.now, *after_changes])
-        id = imported_id(time, "needs", _cached_name_key(self.traveler.name), needs)
+        id = imported_id(time, "needs", self._key, needs)
         self._write(ev.OrderChanged, id, time, needs=needs)
         return self.events
 
@@ -454,7 +451,7 @@ class EventWriter:
         id = imported_id(
             time,
             "changed",
-            _cached_name_key(self.traveler.name),
+            self._key,
             due,
             [(_cached_name_key(s.work_center), s.hours) for s in steps or ()],
         )

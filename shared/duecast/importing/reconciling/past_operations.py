@@ -5,22 +5,26 @@ from collections import Counter, defaultdict
 from datetime import datetime, timedelta
 from itertools import accumulate, groupby
 from math import inf
+from operator import attrgetter, eq
 from statistics import median
-from typing import NamedTuple
+from typing import Any
 from zoneinfo import ZoneInfo
+
+from msgspec import Struct
 
 from duecast import limits
 from duecast.importing.travelers import Row, Traveler
 
 FIRST_GUESS = 1.0  # Hours, for a work center that has finished nothing yet.
 _RECENT = 200
+_end = attrgetter("end")
 _MONDAY, _HOUR = datetime(2024, 1, 1), timedelta(hours=1)
 _LONGEST_SILENCE = timedelta(days=90)
 _RARE = 0.15  # An hour or a weekday with less than this share of the average reports is not working time.
 
 
-class _PastReport(NamedTuple):
-    """A row that has ended, with its place among its order's reports. It sorts by its end."""
+class _PastReport(Struct, gc=False):
+    """A row that has ended, with its place among its order's reports."""
 
     end: datetime
     order: str
@@ -49,7 +53,7 @@ class PastOperations:
         again = {traveler.name for traveler in travelers if traveler.name in self._orders}
         earliest = min((self._orders[name][0].end for name in again if self._orders[name]), default=None)
         for reports in self._reports.values() if earliest else ():
-            first = bisect_left(reports, (earliest,))
+            first = bisect_left(reports, earliest, key=_end)
             reports[first:] = [report for report in reports[first:] if report.order not in again]
         for traveler in travelers:
             self._orders[traveler.name] = own = _in_sequence(traveler)
@@ -58,13 +62,13 @@ class PastOperations:
                 if report.after and report.after - report.end > self._longest_wait:
                     self._longest_wait = report.after - report.end
         for reports in self._reports.values():
-            reports.sort()
+            reports.sort(key=attrgetter("end", "order", "position"))
         self._typical.clear()
 
     def typical_hours(self, center: str, moment: datetime) -> float:
         """The median working hours of the operations that had been reported there."""
         reports = self._reports[center]
-        count = bisect_left(reports, (moment,))
+        count = bisect_left(reports, moment, key=_end)
         count -= count % _refresh_interval(count)
         if (center, count) not in self._typical:
             hours = _working_hours(reports[max(count - _RECENT, 0) : count], self._zone)
@@ -85,7 +89,7 @@ class PastOperations:
         if silence >= min(self._longest_wait, _LONGEST_SILENCE):
             return False
         reports = self._reports[own[-1].row.center]
-        count = bisect_left(reports, (own[-1].end,))
+        count = bisect_left(reports, own[-1].end, key=_end)
         earlier = reports[max(count - 2 * _RECENT, 0) : count]
         went_on = sum(report.after is not None and report.after - report.end > silence for report in earlier)
         return went_on >= 3 and went_on > odds * sum(report.after is None for report in earlier)
@@ -101,13 +105,15 @@ def _refresh_interval(count: int) -> int:
 
 def _in_sequence(traveler: Traveler) -> list[_PastReport]:
     """An order's reports by their ends, so that no later one changes the operation of an earlier one."""
-    rows = sorted((row for row in traveler.rows if row.end), key=lambda row: (row.end, row.began, row.center))
-    ends = [None, *(row.end for row in rows), None]
+    rows = sorted([row for row in traveler.rows if row.end], key=_end)
+    ends: list[Any] = [None, *map(_end, rows), None]
+    if any(map(eq, ends[1:-2], ends[2:-1])):
+        rows.sort(key=lambda row: (row.end, row.began, row.center))
     reports, visit = [], 0
     for i, row in enumerate(rows):
-        if (row.center, row.number) != (rows[visit].center, rows[visit].number):
+        if row.center != rows[visit].center or row.number != rows[visit].number:
             visit = i
-        reports.append(_PastReport(row.ended, traveler.name, i, row, visit, ends[i], ends[i + 2]))
+        reports.append(_PastReport(ends[i + 1], traveler.name, i, row, visit, ends[i], ends[i + 2]))
     return reports
 
 

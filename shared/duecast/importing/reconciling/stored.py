@@ -1,7 +1,7 @@
 """What the log holds about an order, read back as a traveler so that an export can be set against it."""
 
 from collections.abc import Collection
-from datetime import datetime
+from datetime import UTC, datetime
 from hashlib import blake2b
 from itertools import product
 from typing import Any
@@ -20,6 +20,8 @@ STATUS_EVENTS: dict[State, Any] = {
     "held": ev.OrderHeld,
 }
 
+_EPOCH, _EMPTY_DIGEST = datetime.fromtimestamp(0, UTC), blake2b(digest_size=8)
+
 _RowsByOperation = dict[tuple[int | None, str], list[Row]]  # By number and work center.
 
 
@@ -28,8 +30,10 @@ def imported_id(moment: datetime | None, *content: object) -> str:
 
     It begins with the time, so that a long history fills an index in order.
     """
-    seconds = max(int(moment.timestamp()), 0) if moment else 0
-    return f"{ev.IMPORTED_ID}{seconds:09x}{blake2b(encode(content), digest_size=8).hexdigest()}"
+    seconds = int(moment.timestamp()) if moment and moment > _EPOCH else 0
+    digest = _EMPTY_DIGEST.copy()  # Quicker than making one of this size.
+    digest.update(encode(content))
+    return f"{ev.IMPORTED_ID}{seconds:09x}{digest.hexdigest()}"
 
 
 def is_imported(event: ev.Event) -> bool:
