@@ -1,5 +1,6 @@
 """Customers, operators, material, components, times per piece, rush and alternatives reach the orders."""
 
+import re
 from datetime import UTC, datetime
 
 import pytest
@@ -113,8 +114,8 @@ def test_a_cycle_is_reported_with_its_lines_and_the_orders_stay(exports):
 
 @pytest.mark.parametrize(("parent", "component"), ["AB", "BA"])
 def test_a_parent_and_its_component_can_change_places(exports, parent, component):
-    exports.add(book((parent, ""), (component, parent)))
-    exports.add(book((parent, component), (component, "")))
+    for links in ([(parent, ""), (component, parent)], [(parent, component), (component, "")]):
+        exports.add(re.sub(r"(?m)^(B.*)03$", r"\g<1>04", book(*links)))
     assert (exports.order(parent).needs, exports.order(component).needs) == ((), (parent,))
 
 

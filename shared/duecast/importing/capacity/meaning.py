@@ -51,44 +51,43 @@ class ShopNames:
 
     def _of_row(self, row: SheetRow, report: QualityReport) -> list[ListedChange]:
         center, crew, one_machine = self._target(row)
-        left, fewer = row.left, row.fewer
-
-        def listed(fewer: int | None = None, **effect: Any) -> ListedChange:
-            change = CapacityChange(start=row.start, end=row.end, reason=row.reason, **effect)
-            return ListedChange(change, fewer, row.cancelled)
-
         if row.kind == "overtime":
-            machines = None if row.of_people else left or None
-            opened = [center] if center else self._centers_of(crew)
-            found = [listed(work_center=name, open=True, machines=machines) for name in opened]
-            return found + ([listed(crew=crew, size=left)] if crew and left and row.of_people else [])
-        if not center and not crew:
-            if left or fewer:
-                raise DuecastError("it names no work center and no crew")
-            if row.kind != "shutdown" and not row.work_center and "holiday" not in letters(row.reason or ""):
-                raise DuecastError("it names no work center and no crew. To close the shop, write shutdown")
-            return [listed(open=False)]
-        if row.kind in ("downtime", "absence") and left:
+            return self._overtime(row, center, crew)
+        if row.kind in ("downtime", "absence") and row.left:
             report.warn(
-                f"Beside {row.kind}, a number was taken for those that still work. For those"
-                " that do not, head the column 'Machines down' or 'People away'."
+                f"Beside {row.kind}, a number was taken for those that still work. For those that do not,"
+                " head the column 'Machines down' or 'People away'."
             )
         if crew and (row.kind == "absence" or row.of_people or not center):
-            if left is None and fewer is None:
-                left, fewer = (None, 1) if row.kind == "absence" else (0, None)
-                if fewer:
-                    report.warn("An absence with no number was taken for one person.")
-            size = self._size(crew, report) if left is None else left
-            return [listed(fewer, crew=crew, size=size)]
+            return [self._of_crew(row, crew, report)]
+        return [self._of_center(row, center, one_machine) if center else _of_whole_shop(row)]
+
+    def _overtime(self, row: SheetRow, center: str | None, crew: str | None) -> list[ListedChange]:
+        machines = None if row.of_people else row.left or None
+        opened = [center] if center else self._centers_of(crew)
+        found = [_change(row, work_center=name, open=True, machines=machines) for name in opened]
+        if crew and row.left and row.of_people:
+            found.append(_change(row, crew=crew, size=row.left))
+        return found
+
+    def _of_crew(self, row: SheetRow, crew: str, report: QualityReport) -> ListedChange:
+        fewer = row.fewer
+        if row.kind == "absence" and row.left is None and fewer is None:
+            report.warn("An absence with no number was taken for one person.")
+            fewer = 1
+        if fewer is None:
+            return _change(row, crew=crew, size=row.left or 0)
+        return _change(row, fewer, crew=crew, size=self._size(crew, report))
+
+    def _of_center(self, row: SheetRow, center: str, one_machine: bool) -> ListedChange:
         if row.kind == "absence" or row.of_people:
             raise DuecastError(f"{center} has no crew: give it one in the shop file, or list it as downtime")
-        if left is None and fewer is None and one_machine:
-            fewer = 1
+        fewer = 1 if one_machine and row.left is None and row.fewer is None else row.fewer
         if fewer is not None:
-            return [listed(fewer, work_center=center, machines=self._machine_count(str(center)))]
-        if row.kind == "shutdown" and not left:
-            return [listed(work_center=center, open=False)]
-        return [listed(work_center=center, machines=left or 0)]
+            return _change(row, fewer, work_center=center, machines=self._machine_count(center))
+        if row.kind == "shutdown" and not row.left:
+            return _change(row, work_center=center, open=False)
+        return _change(row, work_center=center, machines=row.left or 0)
 
     def _target(self, row: SheetRow) -> tuple[str | None, str | None, bool]:
         """A row's work center, its crew or else that center's, and whether it is about a single machine."""
@@ -138,6 +137,18 @@ class ShopNames:
         if known and known.machines == "unlimited":
             raise DuecastError(f"{center} has unlimited machines: give the number that still work")
         return int(known.machines) if known else 1
+
+
+def _change(row: SheetRow, fewer: int | None = None, **effect: Any) -> ListedChange:
+    change = CapacityChange(start=row.start, end=row.end, reason=row.reason, **effect)
+    return ListedChange(change, fewer, row.cancelled)
+
+
+def _of_whole_shop(row: SheetRow) -> ListedChange:
+    closes = row.kind == "shutdown" or row.work_center or "holiday" in letters(row.reason or "")
+    if row.left or row.fewer or not closes:
+        raise DuecastError("it names no work center and no crew. To close the shop, write shutdown")
+    return _change(row, open=False)
 
 
 def _added_up(missing: list[ListedChange]) -> Iterator[ListedChange]:

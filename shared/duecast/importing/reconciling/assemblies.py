@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from duecast import limits
 from duecast.importing.quality import QualityReport
@@ -66,16 +67,35 @@ class Assemblies:
 
     def components_first(self, names: Iterable[str], changed: dict[str, Needs]) -> list[str]:
         """These orders by name, but each parent after its components."""
+        by_name = sorted(names, key=name_key)
+        return sorted(by_name, key=self._levels(changed)) if changed else by_name
+
+    def relink_components_first(self, events: list[Any], changed: dict[str, Needs]) -> None:
+        """Reorder the new plans of stored parents among themselves, so that no cycle arises on the way."""
+        stored = {name for name in changed if self.stored(name).entry}
+        plans = (ev.OrderArrived, ev.OrderChanged)
+        places = [
+            i for i, e in enumerate(events if stored else ()) if e.order in stored and isinstance(e, plans)
+        ]
+        level = self._levels(changed)
+        for place, event in zip(
+            places, sorted((events[i] for i in places), key=lambda e: level(e.order)), strict=True
+        ):
+            events[place] = event
+
+    def _levels(self, changed: dict[str, Needs]) -> Callable[[str], int]:
+        """For an order, how many generations of components it will have."""
         levels: dict[str, int] = {}
+        parents = set().union(*self._needed_by.values())
 
         def level(name: str) -> int:
             if name not in levels:
                 levels[name] = 0
-                levels[name] = 1 + max(map(level, changed.get(name, ())), default=-1)
+                needs = changed.get(name, self.needs(name) if name in parents else ())
+                levels[name] = 1 + max(map(level, needs), default=-1)
             return levels[name]
 
-        by_name = sorted(names, key=name_key)
-        return sorted(by_name, key=level) if changed else by_name
+        return level
 
 
 class _Links:

@@ -52,9 +52,10 @@ class PastOperations:
         """Take in these orders' reports, in place of what was known of them."""
         again = {traveler.name for traveler in travelers if traveler.name in self._orders}
         earliest = min((self._orders[name][0].end for name in again if self._orders[name]), default=None)
-        for reports in self._reports.values() if earliest else ():
-            first = bisect_left(reports, earliest, key=_end)
-            reports[first:] = [report for report in reports[first:] if report.order not in again]
+        if earliest:
+            for reports in self._reports.values():
+                first = bisect_left(reports, earliest, key=_end)
+                reports[first:] = [report for report in reports[first:] if report.order not in again]
         for traveler in travelers:
             self._orders[traveler.name] = own = _in_sequence(traveler)
             for report in own:

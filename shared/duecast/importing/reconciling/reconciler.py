@@ -156,6 +156,8 @@ class Reconciler:
                 tick(done / len(names))
         _explain(report, hindsight, lacking_hours - hindsight, len(self.judged_open))
         events = in_sequence(events, self.orders, self.latest, starts)
+        if needs:
+            self._assemblies.relink_components_first(events, needs)
         return with_fresh_ids(events, self.taken_back, self.orders) if self.taken_back else events
 
     def _give_needs(
