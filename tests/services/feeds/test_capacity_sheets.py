@@ -108,6 +108,15 @@ def test_each_bad_row_is_named_and_nothing_is_stored(shop):
     assert shop.changes() == []
 
 
+def test_an_unreadable_number_is_not_taken_for_none(shop):
+    with pytest.raises(DuecastError, match="line 2: 'about 2' under 'People away' is not a whole number"):
+        shop.load("Crew,From,To,Kind,People away\nMachinists,2025-03-17,2025-03-18,Sick,about 2")
+
+
+def test_a_row_of_totals_is_skipped(shop):
+    assert shop.load(DOWN + "Total,,,,").report.skipped == 1
+
+
 def test_a_later_sheet_corrects_a_change_or_cancels_it(shop):
     shop.load(DOWN)
     shop.load(DOWN.replace("18 12:00", "19 12:00"))

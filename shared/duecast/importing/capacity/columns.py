@@ -40,7 +40,6 @@ _ROLES = {
     "fewer": ("fewer",),
     "number": ("number", "quantity"),
 }
-_NUMBERS = ("machines", "people", "fewer", "number")
 _OF_ORDERS = {"order", "sales_order", "order_or_operation", "part", "operation"}
 
 
@@ -59,7 +58,7 @@ def change_columns(cells: dict[str, list[str]], given: dict[str, str]) -> dict[s
         return None
     for field, wanted in _ROLES.items():
         free = [h for role in wanted for h in cells if role in roles(h) and h not in found.values()]
-        if field in (*_NUMBERS, "duration"):
+        if field in ("number", "duration"):
             free = [header for header in free if _mostly(cells[header], is_amount)]
         if field in ("start", "end") and field not in found:
             clocks = [header for header in free if not _mostly(cells[header], is_date)]
@@ -74,9 +73,16 @@ def change_columns(cells: dict[str, list[str]], given: dict[str, str]) -> dict[s
         found.pop("start_time", None)
     if found.get("end") == found.get("end_time"):
         found.pop("end_time", None)
-    texts = (text for field in ("kind", "reason", "status") for text in cells.get(found.get(field, ""), ()))
-    says_what = found.keys() & {"machines", "people", "fewer"} or any(map(kind_named, texts))
-    return found if says_what and found.keys() & {"start", "date"} else None
+    return found if found.keys() & {"start", "date"} and _says_what_changes(cells, found) else None
+
+
+def _says_what_changes(cells: dict[str, list[str]], found: dict[str, str]) -> bool:
+    """Whether a third of the first rows name a kind, or a number of machines or people."""
+    tests: dict[str, Callable[[str], object]] = dict.fromkeys(("kind", "reason", "status"), kind_named)
+    tests |= dict.fromkeys(("machines", "people", "fewer"), is_amount)
+    telling = [list(map(test, cells[found[field]][:200])) for field, test in tests.items() if field in found]
+    rows = [any(row) for row in zip(*telling, strict=True)]
+    return any(rows) and sum(rows) >= len(rows) / 3
 
 
 def _mostly(column: list[str], test: Callable[[str], bool]) -> bool:

@@ -14,9 +14,10 @@ from duecast.importing.formats.table import Table
 from duecast.importing.parsing.amounts import read_hours, read_number, read_state
 from duecast.importing.parsing.dates import BLANKS, UnsettledZone, counting_of, read_date, read_time
 from duecast.importing.parsing.evidence import is_status
-from duecast.importing.parsing.fields import unit_named
+from duecast.importing.parsing.fields import says, unit_named
 from duecast.importing.parsing.mapping import Mapping
 from duecast.importing.parsing.names import read_name
+from duecast.importing.quality import QualityReport
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -63,8 +64,18 @@ class SheetReader:
     def __init__(self, table: Table, mapping: Mapping, zone: ZoneInfo) -> None:
         self.table, self.mapping, self.zone = table, mapping, zone
 
-    def rows(self) -> list[SheetRow]:
-        return each_or_refuse(range(len(self.table.lines)), self._row, self.table.place)
+    def rows(self, report: QualityReport) -> list[SheetRow]:
+        """The changes. A row of totals is skipped."""
+        rows = []
+        for row in range(len(self.table.lines)):
+            if not (self._text("start", row) or self._text("date", row)) and self._is_total(row):
+                report.add("skipped", "a row of totals", self.table.place(row))
+            else:
+                rows.append(row)
+        return each_or_refuse(rows, self._row, self.table.place)
+
+    def _is_total(self, row: int) -> bool:
+        return any(says(column[row], "total") for column in self.table.columns.values())
 
     def _text(self, field: str, row: int) -> str:
         header = self.mapping.columns.get(field)
@@ -115,7 +126,7 @@ class SheetReader:
             left=left,
             fewer=fewer if left is None else None,
             of_people=people is not None and machines is None,
-            reason=(said[1] or said[0])[: limits.NAME_LENGTH] or None,
+            reason=": ".join(filter(None, said[:2]))[: limits.NAME_LENGTH] or None,
             cancelled=cancelled,
             **names,
         )

@@ -41,7 +41,7 @@ def read_sheet(
     usual = next((one.dates for one in (mapping, *others) if one.dates), None)
     dates = given or conventions.date_order(table, mapping.columns, usual, report)
     mapping = replace(mapping, dates=dates)
-    return mapping, SheetReader(table, mapping, reconciler.zone).rows()
+    return mapping, SheetReader(table, mapping, reconciler.zone).rows(report)
 
 
 def with_changes(
