@@ -179,6 +179,12 @@ def test_old_data_is_played_forward_and_says_its_age():
     assert office.ask([("A", 1)], 500, at=96).p50 == to_moment(102)
 
 
+def test_an_export_from_years_ago_still_gives_a_date():
+    office = Office(configured(shop_of("A")), order("O", [("A", 10)], 120, id="mes-1"))
+    quote = office.ask([("A", 1)], at=2_000 * DAY)
+    assert quote.p50 == to_moment(2_000 * DAY + 1) and "2000 days old" in quote.basis.note
+
+
 def test_a_short_silence_is_taken_at_its_word():
     office = Office(configured(shop_of("A")), order("O", [("A", 10)], 120))
     assert office.ask([("A", 1)], 500, at=3).p50 == to_moment(14)

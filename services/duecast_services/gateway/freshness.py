@@ -20,10 +20,9 @@ def age_seconds(view: ShopView) -> float | None:
     state, received = view.state, view.tally.received
     if state.source == "twin":
         return None if received is None else time() - received
-    known = state.floor_known_until
-    if known is None:
+    if state.clock is None:
         return None
-    return max(0.0, (to_hours(datetime.now(UTC)) - known) * 3600)
+    return max(0.0, (to_hours(datetime.now(UTC)) - state.clock) * 3600)
 
 
 def silent_working_hours(view: ShopView) -> float:

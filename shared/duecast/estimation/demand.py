@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import asdict
 
 from duecast import limits
 from duecast.estimation.history import WEEK, History
 from duecast.estimation.worktime import WorkClock
-from duecast.shop.demand import Demand, Routing
+from duecast.shop.demand import Component, Demand, Routing
 from duecast.shop.snapshot import Floats
 
 _ORDERS = 1_000  # The latest, for the mix.
@@ -116,9 +116,8 @@ def find_routings(history: History, typical: Sequence[float]) -> tuple[Routing, 
         for route in {route for kind in shares for route in kind}
     }
     return tuple(
-        replace(
-            routings[kind[0]],
-            share=rounded(share / kinds.total(), 1e-4),
+        Routing(
+            **asdict(routings[kind[0]]) | {"share": rounded(share / kinds.total(), 1e-4)},
             components=tuple(routings[route] for route in kind[1:]),
         )
         for kind, share in shares.items()
@@ -159,7 +158,7 @@ def _shares(kinds: Counter[_Kind]) -> dict[_Kind, float]:
     return shares
 
 
-def _routing(history: History, route: _Route, orders: list[int], plans: Floats, leads: Floats) -> Routing:
+def _routing(history: History, route: _Route, orders: list[int], plans: Floats, leads: Floats) -> Component:
     """The routing of these orders. `leads` are the hours from every order's arrival to its material date."""
     size, step = _spreads(plans)
     part, count = Counter(history.parts[order] for order in orders).most_common(1)[0]
@@ -170,7 +169,7 @@ def _routing(history: History, route: _Route, orders: list[int], plans: Floats, 
         allowance = _own_allowance(allowances[orders], allowances[history.asked_for][-_ORDERS:])
     awaited = leads[orders][leads[orders] > 0]
     lead = _uniform(awaited if len(awaited) >= _FEW else leads[leads > 0]) if len(awaited) else None
-    return Routing(
+    return Component(
         name=part if 2 * count > len(orders) else None,
         work_centers=tuple(history.centers[center] for center in route.centers),
         hours=tuple(rounded(hours) for hours in plans.mean(0).tolist()),

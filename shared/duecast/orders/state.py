@@ -33,6 +33,7 @@ _OTHER_EVENTS = 2_000
 
 STALE_WORKING_HOURS = 4.0  # Of silence, after which a shop's data counts as old.
 
+_LONGEST_GAP = 60 * 24.0  # That is played. By then the old orders are gone, and the shop is as it usually is.
 _NO_SHOP = Shop(format=1, work_centers={}, new_work_centers="add")
 
 
@@ -218,7 +219,7 @@ class ShopState:
         known = self.floor_known_until
         if known is None or self.source == "twin" or self.working_hours(known, now) <= STALE_WORKING_HOURS:
             return self.snapshot(now, without)
-        return self.snapshot(known, without, arrivals_until=now)
+        return self.snapshot(max(known, now - _LONGEST_GAP), without, arrivals_until=now)
 
     def working_hours(self, since: float, until: float) -> float:
         """The most hours that any of the shop's own work centers is open between two instants."""

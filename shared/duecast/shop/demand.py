@@ -28,8 +28,8 @@ def rate_after(hours: float, rate: float, long_run_rate: float, half_life: float
     return long_run_rate + (rate - long_run_rate) * exp(-log(2.0) * abs(hours) / half_life)
 
 
-class Routing(Settings, frozen=True, kw_only=True):
-    """One kind of order. Each step's planned hours are its mean, times the order's size, times noise."""
+class Component(Settings, frozen=True, kw_only=True):
+    """A kind of order. Each step's planned hours are its mean, times the order's size, times noise."""
 
     name: Name | None = None
     share: Positive = 1.0  # Relative to the other routings.
@@ -40,15 +40,18 @@ class Routing(Settings, frozen=True, kw_only=True):
     allowance: tuple[_Allowance, _Allowance] | None = None  # In place of the demand's own.
     material_share: Chance = 0.0  # Of its orders, whose first step waits for material,
     material_lead: tuple[_Allowance, _Allowance] = (0.0, 0.0)  # promised for so many clock hours on; uniform.
-    components: Annotated[tuple["Routing", ...], Meta(max_length=limits.LINES)] = ()  # They arrive with it.
 
     def __post_init__(self) -> None:
         if len(self.hours) != len(self.work_centers):
             raise DuecastError("a routing needs as many `hours` as `work_centers`")
-        if any(component.components for component in self.components):
-            raise DuecastError("a routing's components cannot have components of their own")
         _check_range("material_lead", self.material_lead)
         _check_range("allowance", self.allowance)
+
+
+class Routing(Component, frozen=True, kw_only=True):
+    """One kind of order, with the components that arrive with it."""
+
+    components: Annotated[tuple[Component, ...], Meta(max_length=limits.LINES)] = ()
 
 
 class RandomRoutings(Settings, frozen=True, kw_only=True):

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from duecast import limits
 from duecast.shop.clock import to_moment
-from duecast.shop.demand import Demand, RandomRoutings, Routing, rate_after
+from duecast.shop.demand import Component, Demand, RandomRoutings, Routing, rate_after
 from duecast.shop.jobs import Job, Step, steps_at
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
@@ -34,7 +34,7 @@ def routing_bounds(demand: Demand) -> list[float]:
     return [total / totals[-1] for total in totals]
 
 
-def allowance_of(demand: Demand, routing: Routing, whole: Routing) -> tuple[float, float]:
+def allowance_of(demand: Demand, routing: Component, whole: Routing) -> tuple[float, float]:
     """The least and most allowance on a routing, which is `whole` or one of its components."""
     return routing.allowance or whole.allowance or demand.allowance
 
@@ -93,7 +93,7 @@ def _draws(stream: int, skip: int, slots: int) -> Iterator[tuple[int, int, list[
         yield from zip(count(first), keys.tolist(), uniforms(keys, slots), strict=False)
 
 
-def _listed_steps(routing: Routing, key: int, arrival: float) -> tuple[Step, ...]:
+def _listed_steps(routing: Component, key: int, arrival: float) -> tuple[Step, ...]:
     """The steps of an order on this routing."""
     size = lognormal(1.0, routing.size_spread, key, SIZE)
     steps = []

@@ -6,7 +6,7 @@ from duecast.errors import DuecastError
 from duecast.shop.calendar import Timetable, either
 from duecast.shop.capacity import Levels
 from duecast.shop.capacity_steps import crew_steps
-from duecast.shop.demand import Demand, RandomRoutings, Routing
+from duecast.shop.demand import Component, Demand, RandomRoutings
 from duecast.shop.shop import Shop
 
 _YEAR = 52 * 7 * 24.0
@@ -24,7 +24,7 @@ def mean_steps(demand: Demand) -> float:
     return sum(share * len(routing.hours) / shares for share, routing in _with_components(demand))
 
 
-def _with_components(demand: Demand) -> list[tuple[float, Routing]]:
+def _with_components(demand: Demand) -> list[tuple[float, Component]]:
     """Every routing, those of components too, with the `share` of the orders that bring it."""
     return [(whole.share, routing) for whole in demand.routings for routing in (whole, *whole.components)]
 
