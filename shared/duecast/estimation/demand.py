@@ -117,7 +117,7 @@ def find_routings(history: History, typical: Sequence[float]) -> tuple[Routing, 
     }
     return tuple(
         Routing(
-            **asdict(routings[kind[0]]) | {"share": rounded(share / kinds.total(), 1e-4)},
+            **asdict(replace(routings[kind[0]], share=rounded(share / kinds.total(), 1e-4))),
             components=tuple(routings[route] for route in kind[1:]),
         )
         for kind, share in shares.items()
