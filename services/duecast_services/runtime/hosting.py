@@ -106,6 +106,7 @@ class Host:
 
         simulated = SimulatedShop(self.log, shop, load_shop(shop_file) if shop_file else paper_shop(), seed)
         self.add(f"simulated-shop-{shop}", lambda stop: simulated.play(stop, speed=speed))
+        self.checks.append(lambda: None if simulated.ended else simulated.trouble)
 
     def add_training(self, every_minutes: float) -> None:
         """Add the refitting of each shop's models on a schedule."""

@@ -22,7 +22,7 @@ Send = Callable[[Sequence[Message]], object]
 logger = logging.getLogger(__name__)
 
 # Raise it when a service's checkpoint changes shape: older ones are then rebuilt from the log.
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 _FAR_BEHIND = 5_000
 _PAGE = 2_000
 _ENTRY_BYTES = 500  # Typical, so that a shop's queue holds about a page.
