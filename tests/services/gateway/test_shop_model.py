@@ -90,6 +90,18 @@ def test_the_reason_tells_what_the_order_waits_for(plant, enquiry, cause, bottle
     assert any(step["causes"].get(cause) for step in reason["steps"])
 
 
+def test_a_past_parts_routing_can_be_asked_for_as_it_is_given(plant):
+    step = {
+        "work_center": "Inspection",
+        "setup": 1,
+        "minutes_per_piece": 6,
+        "not_before": "2024-02-01T00:00:00Z",
+    }
+    plant.tell("order.arrived", order="WO-2", part="Flange", quantity=10, steps=[step], quote=False)
+    (past,) = plant.get("routings?search=Flange")["routings"]
+    assert plant.quote(steps=past["steps"])["p50"] == "2024-01-08T10:00:00Z"
+
+
 def test_a_change_counts_until_it_is_taken_back(plant):
     span = {"start": MONDAY, "end": "2024-01-10T08:00:00Z"}
     plant.tell("capacity.changed", id="down", work_center="Inspection", machines=0, **span).raise_for_status()

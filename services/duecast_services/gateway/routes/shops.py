@@ -180,8 +180,17 @@ def routings(
     """The latest routing of past parts, newest first."""
     wanted = search.strip().casefold()
     with gateway.view(shop) as view:
-        found = (PastRouting(name, last.steps) for name, last in view.routings() if wanted in name.casefold())
+        found = (
+            PastRouting(name, tuple(map(_as_asked, last.steps)))
+            for name, last in view.routings()
+            if wanted in name.casefold()
+        )
         return reply(Routings(list(islice(found, limit))))
+
+
+def _as_asked(step: Step) -> Step:
+    """A past step as an enquiry takes it: with its hours alone, and without that order's material date."""
+    return Step(step.work_center, step.hours, step.operation, alternatives=step.alternatives)
 
 
 def _ticket(snapshot: Snapshot, i: int) -> Ticket:

@@ -137,7 +137,8 @@ export function quoteView(shop) {
     }
     if (offer !== state.offer) return;
     const asked = offer.detail.history.find((event) => event.type === "offer.requested");
-    if (filled !== offer && asked) asking.fill(asked);
+    const steps = offer.detail.operations.map((one) => ({ ...one, hours: one.planned_hours }));
+    if (filled !== offer && asked) asking.fill({ ...asked, steps });
     filled = offer;
     draw();
   }
