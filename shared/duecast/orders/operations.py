@@ -50,9 +50,10 @@ class Operation(Struct, kw_only=True):
             hours = self.remaining
         if self.step is None:
             return Step(self.work_center, hours)
+        step = replace(self.step, work_center=self.work_center, hours=hours)
         if self.last is not None:  # It has begun, so it waits for nothing, and stays where it is.
-            return Step(self.work_center, hours, self.step.operation)
-        return replace(self.step, work_center=self.work_center, hours=hours)
+            return replace(step, not_before=None, alternatives=())
+        return step
 
     def can_run_at(self, center: str) -> bool:
         """Whether this is its work center, or one of its alternatives."""

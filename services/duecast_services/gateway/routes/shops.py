@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from msgspec import Struct
+from msgspec.structs import replace
 
 from duecast.orders.events import Step
 from duecast.quoting.quote import CenterLoad, center_loads
@@ -190,7 +191,7 @@ def routings(
 
 def _as_asked(step: Step) -> Step:
     """A past step as an enquiry takes it: with its hours alone, and without that order's material date."""
-    return Step(step.work_center, step.hours, step.operation, alternatives=step.alternatives)
+    return replace(step, setup=None, minutes_per_piece=None, not_before=None)
 
 
 def _ticket(snapshot: Snapshot, i: int) -> Ticket:
