@@ -18,8 +18,8 @@ _BLIND_TO_DATES = {"fcfs": "orders as they come", "spt": "the shortest first"}
 def caveats(state: ShopState, forecast: Forecast, played_from: float) -> list[str]:
     """Clauses for the quote's note. `played_from` is the instant of the snapshot that it was made from."""
     zone, found = state.shop.zone, []
-    if played_from < forecast.as_of:
-        days = (forecast.as_of - (state.floor_known_until or played_from)) / 24
+    if played_from < forecast.as_of and state.floor_known_until is not None:
+        days = (forecast.as_of - state.floor_known_until) / 24
         age = f"{days:.0f} days" if days >= 2 else f"{24 * days:.0f} hours"
         found.append(f"the data is {age} old, so the shop's work since then is simulated")
     doubts = {doubt.order: doubt for doubt in state.doubts}
