@@ -44,7 +44,7 @@ def prospects(record: TrackRecord, now: float) -> dict[str, Prospect]:
         quantiles = adjusted(twin, promise.adjustment if promise and promise.adjustment else usual)
         least = min(log1p(clock.lead(min(soonest[i], own_dates[P50]))), twin[P50])
         quantiles[P50:] = np.maximum(quantiles[P50:], least)
-        chance = None if isnan(due) else clock.chance(quantiles, due)
+        chance = None if isnan(due) else round(clock.chance(quantiles, due), 4)
         prospect = Prospect(clock.date(expm1(quantiles[P50])), clock.date(expm1(quantiles[P90])), chance)
         found[name] = _together(found[name], prospect) if name in found else prospect
     if (quote := record.standing_quote(now)) and quote.order in found and quote.chances and not quote.lines:
@@ -70,5 +70,5 @@ def _as_quoted(quote: Quote, due: float | None) -> Prospect:
     p50, p90 = to_hours(quote.p50), to_hours(quote.p90)
     if quote.work_to is not None:
         p50, p90 = (float(dates[min(chances.searchsorted(level), len(dates) - 1)]) for level in (0.5, 0.9))
-    chance = None if due is None else float(np.interp(due + SAME_INSTANT, dates, chances, left=0.0))
+    chance = None if due is None else round(float(np.interp(due + SAME_INSTANT, dates, chances, left=0.0)), 4)
     return Prospect(p50, p90, chance)
