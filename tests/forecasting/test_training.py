@@ -10,9 +10,11 @@ from duecast.forecasting.logged import log_examples
 from duecast.forecasting.models import Model, load_model
 from duecast.forecasting.regressions import coefficients, fit_regression
 from duecast.forecasting.training import retrain
+from duecast.orders import events as ev
+from duecast.shop.clock import to_moment
 from duecast_services.runtime.embedded.folder import open_folder
 from tests.forecasting.orders import linear, paper, small_shop
-from tests.stories import arrived, configured, finished
+from tests.stories import arrived, configured, event, finished
 from tests.support import duecast, duecast_json
 
 needs_tensorflow = pytest.mark.skipif(not find_spec("tensorflow"), reason="the mlp extra is not installed")
@@ -66,6 +68,11 @@ def test_an_example_holds_the_loads_that_the_order_met():
     examples = log_examples(small_shop(), [*events, *events, arrived("stray", 99, ("Laser", 1.0))])
     assert examples.loads[:, 0].tolist() == [0, 1, 2, 2, 2]
     assert examples.waiting == pytest.approx(25)
+
+
+def test_an_example_leaves_out_a_shutdown_that_was_on_record():
+    closed = event(ev.CapacityChanged, 0, work_center="Saw", machines=0, start=5, end=to_moment(25))
+    assert log_examples(small_shop(), [closed, *history([25.0])]).waiting == pytest.approx([5])
 
 
 def test_a_log_that_begins_mid_history_gives_no_examples_with_loads_missing():

@@ -86,9 +86,6 @@ class ShopView(Service):
         return []
 
     def _apply(self, event: ev.ShopEvent) -> None:
-        promises = self.track_record.by_order
-        if isinstance(event, ev.OfferLinked) and event.order in promises:
-            promises[event.to] = replace(promises[event.order], order=event.to)
         change = self.track_record.apply(event)
         if change is None:
             return

@@ -47,7 +47,7 @@ class RiskMonitor(Service):
             self._changed |= message.quote.order is not None
         elif isinstance(message, AtRisk):  # Said before a restart, and after the last checkpoint.
             self._at_risk.add(message.order)
-        elif isinstance(message, ev.OrderEvent | ev.ShopConfigured | ev.ImportUndone | ev.HistoryRestated):
+        elif isinstance(message, ev.ShopEvent):
             try:
                 self._apply(message)
             except DuecastError:  # Workload meets the same fault, and writes the dead letter.
@@ -57,7 +57,7 @@ class RiskMonitor(Service):
     def _apply(self, event: ev.ShopEvent) -> None:
         if self._track_record.apply(event) is None:
             return
-        self._changed = True
+        self._changed |= not isinstance(event, ev.EnquiryMade)
         if restatement := self._restatements.take(event):
             self._track_record = restated_record(self._track_record, restatement)
 

@@ -38,9 +38,12 @@ def log_examples(shop: Shop, events: Sequence[ev.ShopEvent]) -> Examples | None:
     state.apply(ev.ShopConfigured(v=1, id="training", shop=first.shop, time=first.time, definition=fixed))
     arrivals: dict[str, _Arrival] = {}
     fates: dict[str, Order | None] = {}
-    for event in reports:
+    for event in events:
         with suppress(DuecastError):  # The services have put such an event among the dead letters.
-            _fold(state, event, arrivals, fates)
+            if isinstance(event, ev.OrderEvent):
+                _fold(state, event, arrivals, fates)
+            elif isinstance(event, ev.CapacityChanged | ev.CapacityRetracted):
+                state.apply(event)
     now, rows = state.clock or 0.0, []
     for name, arrival in arrivals.items():
         if (order := fates.get(name)) and order.status in ("in_pool", "released", "completed"):

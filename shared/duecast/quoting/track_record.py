@@ -5,6 +5,7 @@ from statistics import median
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from duecast.orders import events as ev
 from duecast.orders.order import Order
@@ -42,11 +43,15 @@ class TrackRecord:
         self._standing: Quote | None = None  # and its answer.
 
     def apply(self, event: ev.ShopEvent) -> Change | None:
-        """Fold an event in, and note what became of its order."""
+        """Fold any event in, and note what became of its order. A linked offer hands its quote on."""
         change = self.state.apply(event)
-        if change and not isinstance(event, ev.EnquiryMade):
+        if change is None:
+            return None
+        if not isinstance(event, ev.EnquiryMade):
             self._note_news(event)
-        if change and isinstance(event, ev.OrderEvent):
+        if isinstance(event, ev.OfferLinked) and event.order in self.by_order:
+            self.by_order[event.to] = replace(self.by_order[event.order], order=event.to)
+        if isinstance(event, ev.OrderEvent):
             self._update(event.order, change.after)
         return change
 
