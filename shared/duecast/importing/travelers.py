@@ -1,18 +1,22 @@
 """An order as an export shows it: its traveler, with a row for each report and each step still to come."""
 
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
 
 from msgspec import Struct
 
 from duecast.importing.parsing.amounts import State
 from duecast.orders import events as ev
+from duecast.orders.operations import SAME_VISIT_HOURS
 
 # A traveler's fields that an order's arrival carries under the same name. Merging, storing and reading back
 # go by this list.
 ORDER_DETAILS = ("part", "quantity", "customer", "rush")
 ORDER_FIELDS = ("ordered", "due", "not_before", "parents", "parents_place", *ORDER_DETAILS)
+
+SAME_VISIT = timedelta(hours=SAME_VISIT_HOURS)
+_MOST = 0.75  # Of an operation's planned hours.
 
 # None always means that an export does not say. An empty cell says that there is no date, no parent or no
 # alternative, and takes a stored one back.
@@ -196,24 +200,29 @@ class Traveler(Struct, gc=False):
         centers = {row.center for row in self.rows}
         return centers.union(center for row in self.rows for center, _ in row.alternatives or ())
 
-    def visits(self) -> list[list[Row]]:
+    def visits(self, *, with_returns: bool = False) -> list[list[Row]]:
         """The reports by operation, in the order of their beginning.
 
-        Without numbers, an operation is a run of reports from one work center.
+        Without numbers, an operation is a run of reports from one work center. `with_returns`, it goes on
+        when work soon comes back there. That is for orders with no list of steps to say otherwise.
         """
         if self._has_one_report_a_step():
             return [[row] for row in self.rows]
         visits: list[list[Row]] = []
         numbered: dict[tuple[object, ...], list[Row]] = {}
+        latest: list[Row] | None = None
         for row in sorted(self.reports, key=Row.sequence):
             key = row.number, row.center, bool(row.rework)
             visit = numbered.get(key)
-            if row.number is None and visit and (visit is not visits[-1] or _planned_apart(visit[-1], row)):
-                visit = None
+            if row.number is None and visit:
+                goes_on = visit is latest or (with_returns and _comes_back(visit, row))
+                if not goes_on or _planned_apart(visit[-1], row):
+                    visit = None
             if visit is None:
                 visit = numbered[key] = []
                 visits.append(visit)
             visit.append(row)
+            latest = visit
         return visits
 
     def _has_one_report_a_step(self) -> bool:
@@ -267,6 +276,20 @@ def _step_of(report: Row, steps: list[Row]) -> Row | None:
         if step.same_operation(report) and (may_lack_number or step.key[:2] == report.key[:2]):
             return step
     return None
+
+
+def _comes_back(visit: list[Row], row: Row) -> bool:
+    """Whether a report continues an earlier visit to its center, after work elsewhere.
+
+    A plan may well have a step twice, so a visit that has had most of its planned hours is over.
+    """
+    if row.began - max(earlier.ended for earlier in visit) > SAME_VISIT:
+        return False
+    planned = visit[-1].planned
+    if planned is None:
+        return True
+    booked = sum((earlier.ended - earlier.began for earlier in visit), timedelta())
+    return timedelta() < booked < timedelta(hours=_MOST * planned)
 
 
 def _planned_apart(one: Row, other: Row) -> bool:

@@ -9,6 +9,9 @@ from duecast.orders.events import OperationEvent, OperationFinished
 from duecast.shop.clock import to_hours
 from duecast.shop.jobs import Step
 
+# Where nothing else tells operations apart, work that comes back to a center this soon is the same visit.
+SAME_VISIT_HOURS = 24.0
+
 
 class Booking(Struct, gc=False):
     """One stretch of reported work. Either end may be unknown."""
@@ -177,10 +180,11 @@ class _OperationFinder:
             visit.partial or visit is self.latest or isinstance(report, OperationFinished)
         ):
             return visit
-        if visit is not self.latest:
-            return planned
-        # More work where the order just was is the same operation, unless the next step is there too.
         begin = to_hours(getattr(report, "start", None) or report.time)
+        if visit is not self.latest:  # Reports interleave when part of a lot moves on early.
+            soon = visit.last is not None and begin - visit.last <= SAME_VISIT_HOURS
+            return visit if planned is None and soon else planned
+        # More work where the order just was is the same operation, unless the next step is there too.
         again = planned is not None and self._place(planned) == self._place(visit) + 1
         known = any(
             begin == (booking.end if booking.start is None else booking.start) for booking in visit.spells

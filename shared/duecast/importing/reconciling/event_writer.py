@@ -90,7 +90,8 @@ class EventWriter:
         )
         self.events: list[Any] = []
         self._key = _cached_name_key(traveler.name)
-        self._visits, self._ahead = traveler.visits(), traveler.ahead
+        self._visits = traveler.visits(with_returns=not stored.planned_elsewhere)
+        self._ahead = traveler.ahead
         self._done_untimed: list[Row] = []  # Steps that are done, though no report says when.
         if self._ahead:
             self._set_aside_done_steps()

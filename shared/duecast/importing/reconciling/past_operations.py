@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct
 
 from duecast import limits
-from duecast.importing.travelers import Row, Traveler
+from duecast.importing.travelers import SAME_VISIT, Row, Traveler
 
 FIRST_GUESS = 1.0  # Hours, for a work center that has finished nothing yet.
 _RECENT = 200
@@ -110,11 +110,14 @@ def _in_sequence(traveler: Traveler) -> list[_PastReport]:
     ends: list[Any] = [None, *map(_end, rows), None]
     if any(map(eq, ends[1:-2], ends[2:-1])):
         rows.sort(key=lambda row: (row.end, row.began, row.center))
-    reports, visit = [], 0
+    reports = []
+    latest: dict[tuple[str, int | None], _PastReport] = {}
     for i, row in enumerate(rows):
-        if row.center != rows[visit].center or row.number != rows[visit].number:
-            visit = i
+        visit, earlier = i, latest.get((row.center, row.number))
+        if earlier and (earlier.position == i - 1 or row.began - earlier.end <= SAME_VISIT):
+            visit = earlier.visit
         reports.append(_PastReport(ends[i + 1], traveler.name, i, row, visit, ends[i], ends[i + 2]))
+        latest[row.center, row.number] = reports[-1]
     return reports
 
 
