@@ -5,7 +5,7 @@ INSTALLED := .venv/installed
 BIOME := node_modules/.bin/biome
 BENCH ?= engine serving importing page backtest forecasts preset pipeline
 
-.PHONY: run install engine test test-integration test-compose test-erp soak lint cluster bench lock
+.PHONY: run install engine kafka test test-integration test-compose test-erp soak lint cluster bench lock
 
 run: install ## The demo: every service, on a simulated shop
 	$(BIN)/duecast demo --open $(ARGS)
@@ -19,8 +19,9 @@ $(INSTALLED): pyproject.toml requirements.lock
 		|| $(BIN)/python -m pip install --quiet -r requirements.lock -e .
 	touch $@
 
+# A worker more than CI has cores, since many tests wait for servers.
 test: engine ## Every test; it says which it skipped for want of Java, Maven, Chromium or the like
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 test-integration: engine ## Only the tests on real Kafka and Redis
 	$(BIN)/pytest -m integration $(ARGS)
@@ -38,6 +39,9 @@ soak: engine ## A hundred seeded faults on three brokers, against an undisturbed
 
 cluster: install ## Kafka, Redis and one process per service, without Docker
 	$(BIN)/python -m deploy.local.cluster $(ARGS)
+
+kafka: install # Fetched once; `cluster` and the tests do it too when they need it
+	$(BIN)/python -c "from deploy.local.servers import kafka_jars; kafka_jars()"
 
 engine: install # Compiled once, not by each process that a test starts
 	$(BIN)/python -c "from duecast.simulation.compiled.futures import warm_up; warm_up()"

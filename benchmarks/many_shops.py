@@ -47,7 +47,7 @@ def history(seed, length, quoted):
 
 
 class Cluster(ExitStack):
-    """One broker, Valkey, and the services, with the peak memory of each."""
+    """One broker, Redis, and the services, with the peak memory of each."""
 
     def __init__(self, folder):
         super().__init__()
@@ -55,8 +55,8 @@ class Cluster(ExitStack):
 
     def __enter__(self):
         broker = self.enter_context(servers.kafka(self.folder, *servers.free_ports(1))).listening()
-        self.valkey = self.enter_context(servers.valkey(self.folder, *servers.free_ports(1))).listening()
-        self.env = servers.inherited() | servers.environment(broker, self.valkey, self.folder)
+        self.redis_server = self.enter_context(servers.redis(self.folder, *servers.free_ports(1))).listening()
+        self.env = servers.inherited() | servers.environment(broker, self.redis_server, self.folder)
         self.topics = Topics(KafkaSettings.from_environment(self.env))
         self.callback(self.topics.close)
         self.producer = KafkaProducer(
@@ -159,8 +159,8 @@ def load(cluster, events, precomputed):
 def restart(cluster, how, shop):
     """The seconds from starting every service, with Redis empty, to the first quote."""
     cluster.stop(how)
-    cluster.valkey.kill()
-    cluster.valkey.start().listening()
+    cluster.redis_server.kill()
+    cluster.redis_server.start().listening()
     began = time.monotonic()
     cluster.start(*SERVICES)
     first = cluster.quote(shop)

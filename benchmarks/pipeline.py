@@ -169,8 +169,8 @@ def main(events=500_000, paced_seconds=PACED_SECONDS):
     with TemporaryDirectory() as scratch, ExitStack() as running:
         folder, ports = Path(scratch), iter(servers.free_ports(2 + len(SERVICES)))
         broker = running.enter_context(servers.kafka(folder, next(ports))).listening()
-        valkey = running.enter_context(servers.valkey(folder, next(ports))).listening()
-        env = servers.inherited() | servers.environment(broker, valkey, folder)
+        redis = running.enter_context(servers.redis(folder, next(ports))).listening()
+        env = servers.inherited() | servers.environment(broker, redis, folder)
         started = {n: running.enter_context(servers.service(n, next(ports), folder, env)) for n in SERVICES}
         for service in started.values():
             service.ready()
@@ -178,7 +178,7 @@ def main(events=500_000, paced_seconds=PACED_SECONDS):
         running.callback(topics.close)
         mes = Mes(topics)
         running.callback(mes.close)
-        everything = started | {"kafka": broker, "valkey": valkey}
+        everything = started | {"kafka": broker, "redis": redis}
         processes = {name: psutil.Process(process.child.pid) for name, process in everything.items()}
         processes["sender"] = psutil.Process()
         with cpu_per_event(processes, events):

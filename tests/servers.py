@@ -3,6 +3,7 @@
 import subprocess
 import threading
 from contextlib import contextmanager
+from functools import partial
 
 import httpx
 
@@ -10,6 +11,7 @@ from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.gateway.access import Access
 from duecast_services.runtime.embedded.pipeline import pipeline
 from duecast_services.runtime.hosting import Host
+from tests.forking import Forked
 from tests.stories import configured, quick_shop
 from tests.support import DUECAST, eventually, free_port
 
@@ -43,12 +45,13 @@ class Gateway:
 
 
 @contextmanager
-def running(*args, port=None, command=DUECAST, **options):
+def running(*args, port=None, command=DUECAST, forked=False, **options):
     """`duecast serve` or `duecast demo`, killed at the end. Yields the process and a client."""
     port = port or free_port()
     command = [*command, *map(str, args), "--port", str(port)]
+    start = Forked if forked else partial(subprocess.Popen, stdout=subprocess.DEVNULL)
     with (
-        subprocess.Popen(command, **{"stdout": subprocess.DEVNULL} | options) as process,
+        start(command, **options) as process,
         httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False) as http,
     ):
 

@@ -30,15 +30,15 @@ def cluster(
     speed: Annotated[float, typer.Option(help="Their shop hours per second.")] = 1.0,
     train_every: Annotated[float, typer.Option(help="Minutes; 0 turns training off.")] = 15,
 ) -> None:
-    """Run Kafka, Valkey, the six services, and Prometheus if it is installed, until Ctrl-C."""
+    """Run Kafka, Redis, the six services, and Prometheus if it is installed, until Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     data = data.resolve()
     data.mkdir(parents=True, exist_ok=True)
     if servers.is_listening(port):
         raise DuecastError(f'port {port} is in use: choose another, as in make cluster ARGS="--port 8080"')
     with FileLock(data / "lock", timeout=0), suppress(KeyboardInterrupt), ExitStack() as running:
-        print("Starting Kafka and Valkey", flush=True)
-        stores = servers.kafka(data, _usual(9092)), servers.valkey(data, _usual(6379))
+        print("Starting Kafka and Redis", flush=True)
+        stores = servers.kafka(data, _usual(9092)), servers.redis(data, _usual(6379))
         for store in stores:
             running.enter_context(store).listening()
         settings = servers.environment(*stores, data)

@@ -1,4 +1,4 @@
-"""One real Kafka broker for the session. Each test has its own topic prefix and its own Valkey server."""
+"""One real Kafka broker for the session. Each test has its own topic prefix and its own Redis server."""
 
 from pathlib import Path
 
@@ -15,7 +15,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if Path(__file__).parent in item.path.parents:
             item.add_marker(pytest.mark.integration)
-            item.add_marker(pytest.mark.xdist_group("kafka"))
+            if not item.get_closest_marker("xdist_group"):  # One worker runs these, so one broker serves.
+                item.add_marker(pytest.mark.xdist_group("kafka"))
 
 
 @pytest.fixture(scope="session")

@@ -20,6 +20,7 @@ from duecast.storage.messages import Decided, decode, encode
 from duecast.storage.sqlite_log import StorageError
 from duecast_services.workload.service import WorkloadService
 from tests import support
+from tests.forking import ForkedService
 from tests.stories import play, quick_shop, said
 
 WORKERS = ("workload", "forecasting", "negotiation")
@@ -52,15 +53,17 @@ def folded(events):
 
 
 class Plant(ExitStack):
-    """A test's own topics and Valkey server on the shared broker, and the services that it starts."""
+    """A test's own topics and Redis server on the shared broker, and the services that it starts."""
 
     def __init__(self, broker, folder, **env):
         super().__init__()
         self.broker, self.folder, self.prefix = broker, folder, f"t{uuid.uuid4().hex[:8]}"
-        self.valkey = self.enter_context(servers.valkey(folder, *servers.free_ports(1))).listening()
-        self.redis = self.enter_context(redis.Redis("127.0.0.1", self.valkey.port, decode_responses=True))
+        self.redis_server = self.enter_context(servers.redis(folder, *servers.free_ports(1))).listening()
+        self.redis = self.enter_context(
+            redis.Redis("127.0.0.1", self.redis_server.port, decode_responses=True)
+        )
         self.http = self.enter_context(httpx.Client(timeout=60, trust_env=False))
-        self.env = servers.inherited() | servers.environment(broker, self.valkey, folder)
+        self.env = servers.inherited() | servers.environment(broker, self.redis_server, folder)
         self.env |= {"DUECAST_PREFIX": self.prefix, "DUECAST_KAFKA_PARTITIONS": "2"} | env
         self.settings = KafkaSettings.from_environment(self.env)
         self.services = []
@@ -100,7 +103,8 @@ class Plant(ExitStack):
         return KafkaLog(self.settings, self.folder / "mirror", name)
 
     def start(self, name, *options, **env):
-        return self.add(servers.service(name, *servers.free_ports(1), self.folder, self.env | env, *options))
+        service = servers.service(name, *servers.free_ports(1), self.folder, self.env | env, *options)
+        return self.add(ForkedService.like(service))
 
     def add(self, process):
         self.services.append(process)

@@ -119,11 +119,11 @@ class Soak:
         self._take_down(self._healthy(self.workers), servers.Process.stop)
 
     def empty_redis(self):
-        self._healthy([self.plant.valkey])
+        self._healthy([self.plant.redis_server])
         self.plant.redis.flushall()
 
     def kill_redis(self):
-        self._take_down(self._healthy([self.plant.valkey]), servers.Process.kill)
+        self._take_down(self._healthy([self.plant.redis_server]), servers.Process.kill)
 
     def send_duplicates(self):
         start = int(self.rng.random() * len(self.acknowledged))

@@ -93,7 +93,7 @@ def _local(name, text, plant):
     text = re.sub(r"\$\{(\w+):?-(.*?)\}", lambda found: SHELL.get(found[1], found[2]), text)
     listener = re.search(r"SERVICES://([^,]+)", COMPOSE["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"])
     text = text.replace(listener[1], f"127.0.0.1:{plant.broker.port}").replace("0.0.0.0", "127.0.0.1")
-    text = text.replace("//redis:6379", f"//127.0.0.1:{plant.valkey.port}")
+    text = text.replace("//redis:6379", f"//127.0.0.1:{plant.redis_server.port}")
     assert not re.search(r"\b(kafka|redis):\d", text), f"{name} names an address that the stack lacks"
     if not text.startswith("/"):
         return text

@@ -10,6 +10,8 @@ from duecast.storage.sqlite_log import StorageError
 from tests.integration.soak import Soak, plant_on, three_brokers
 from tests.support import eventually
 
+pytestmark = pytest.mark.xdist_group("three-brokers")
+
 
 @pytest.fixture(scope="module")
 def brokers(tmp_path_factory, secure):

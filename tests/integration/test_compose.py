@@ -14,7 +14,7 @@ from tests.support import eventually
 
 DOCKER = os.environ.get("DUECAST_TEST_STACK") == "docker"
 
-pytestmark = pytest.mark.timeout(3600 if DOCKER else 600)
+pytestmark = [pytest.mark.timeout(3600 if DOCKER else 600), pytest.mark.xdist_group("compose")]
 
 
 @pytest.fixture(scope="module")

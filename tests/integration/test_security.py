@@ -20,7 +20,7 @@ def test_an_order_is_decided_over_tls_and_sasl_and_with_a_password_for_redis(pla
     scram = UserScramCredentialUpsertion("mes", "SCRAM-SHA-512", secure.password)
     plant.admin.alter_user_scram_credentials([scram])
     plant.redis.config_set("requirepass", secure.password)
-    plant.env["DUECAST_REDIS"] = f"redis://:{secure.password}@127.0.0.1:{plant.valkey.port}"
+    plant.env["DUECAST_REDIS"] = f"redis://:{secure.password}@127.0.0.1:{plant.redis_server.port}"
     certificate = {
         "DUECAST_KAFKA": f"127.0.0.1:{secure.tls}",
         "DUECAST_KAFKA_CA_FILE": str(secure.folder / "authority.pem"),

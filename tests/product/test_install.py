@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 
 import duecast
+from duecast.simulation.compiled.futures import warm_up
+from duecast.simulation.compiled.kernel import entry
 from tests.servers import running
 from tests.support import ROOT, eventually, missing
 
@@ -23,6 +25,15 @@ def run(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def lend_compiled_kernel(packages):
+    """Spare an installed copy a minute's compiling. It takes the kernel only if its source is the same."""
+    warm_up()
+    cache = packages / "duecast" / "simulation" / "compiled" / "kernel" / "__pycache__"
+    cache.mkdir(exist_ok=True)
+    for file in Path(entry.execute.stats.cache_path).glob("*.nb[ci]"):
+        shutil.copy(file, cache)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -50,6 +61,7 @@ def test_an_installed_copy_imports_quotes_and_serves_its_page(source, tmp_path):
     run(UV, "pip", "install", "--python", venv / "bin" / "python", "--no-deps", target)
     next(venv.glob("lib/*/site-packages")).joinpath("dependencies.pth").write_text(site.getsitepackages()[0])
     shutil.rmtree(clone)
+    lend_compiled_kernel(next(venv.glob("lib/*/site-packages")))
 
     command = [venv / "bin" / "duecast"]
     options = {

@@ -35,7 +35,7 @@ def test_each_outage_is_one_warning_though_its_reason_keeps_changing(tmp_path, c
 
 
 @pytest.mark.integration
-@pytest.mark.xdist_group("kafka")
+@pytest.mark.long
 def test_a_feed_on_kafka_logs_a_brokers_outage_in_a_few_lines_and_catches_up(tmp_path):
     if why := servers.lacking():
         missing(why)

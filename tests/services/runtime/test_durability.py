@@ -55,7 +55,7 @@ def test_an_acknowledged_event_survives_25_kills_at_random_moments(folder, seed)
     rng, numbers, acknowledged = random.Random(seed), itertools.count(), set()
     for _ in range(25):
         with (
-            running("serve", "--data", folder, "--train-every", 0) as (process, http),
+            running("serve", "--data", folder, "--train-every", 0, forked=True) as (process, http),
             suppress(httpx.TransportError),
         ):
             for sent, number in enumerate(numbers):
@@ -87,7 +87,7 @@ def test_the_demo_goes_on_after_a_kill_as_if_nothing_had_happened(tmp_path):
         0,
     ]
     for wanted in (500, 3_000, 6_000):
-        with running(*demo) as (_, http):
+        with running(*demo, forked=True) as (_, http):
             eventually(lambda: http.get("/v1/shops/demo").json()["events"] > wanted)  # noqa: B023
     with SqliteLog(tmp_path / "killed" / "log.sqlite") as log:
         killed = said(log, "events")

@@ -51,6 +51,7 @@ def test_models_are_taken_up_and_rolled_back_with_no_restart_and_a_damaged_one_c
         assert "no model before" in duecast("model", "rollback", "--data", tmp_path).stderr
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not find_spec("tensorflow"), reason="the mlp extra is not installed")
 def test_the_demo_quotes_at_once_and_comes_to_score_with_an_mlp_trained_in_another_process(tmp_path):
     (tmp_path / "shop.toml").write_text(shop_text(quick_shop("land", "linear", "mlp", "twin")))

@@ -41,6 +41,7 @@ def python(*arguments, **variables):
     return subprocess.run(command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True)
 
 
+@pytest.mark.long
 def test_with_bounds_checks_the_engines_agree_and_a_wrong_index_is_caught(tmp_path):
     """Without private features too, so that one compilation also tries what a newer Numba would get."""
     checked = {"NUMBA_BOUNDSCHECK": "1", "DUECAST_PUBLIC_NUMBA": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
