@@ -56,11 +56,10 @@ x-duecast: &duecast
 services:
   secrets:
     build: *image
-    command: [python, -m, deploy.compose.first_start, /secrets, /redis-secrets, "redis://redis:6379"]
+    command: [python, -m, duecast_services.runtime.kafka.first_start, /secrets, /redis-secrets, "redis://redis:6379"]
     restart: "no"
     network_mode: none
     volumes:
-      - ./deploy/compose:/home/duecast/deploy/compose:ro
       - secrets:/secrets
       - redis-secrets:/redis-secrets
 

@@ -230,6 +230,26 @@ class SqliteLog:
         found = self._rows("SELECT body FROM slots WHERE name = ?", (name,))
         return found[0][0] if found else None
 
+    def delete_shop(self, shop: str) -> None:
+        """Delete a shop's entries, and each slot that may hold something of them. Then give the space back.
+
+        No reader may be at work on the log meanwhile.
+        """
+        others = set(self.shops()) - {shop}
+        with self._writing, self._connection() as db:
+            db.execute("BEGIN IMMEDIATE")
+            (head,) = db.execute("SELECT max(seq) FROM log").fetchone()
+            db.execute("DELETE FROM log WHERE shop = ?", (shop,))
+            # An entry of no stream keeps the last number in use, so that a client's cursor skips nothing new.
+            db.execute("INSERT OR IGNORE INTO log VALUES (?, ?, '', '', '', NULL, '')", (head, shop))
+            for (name,) in db.execute("SELECT name FROM slots").fetchall():
+                owners = set(name.split("/")[1:])  # A shop's own slots are named like "outlook/SHOP".
+                if shop in owners or not owners & others:
+                    db.execute("DELETE FROM slots WHERE name = ?", (name,))
+            db.execute("COMMIT")
+            db.execute("VACUUM")
+            db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
     def backup(self, target: Path) -> None:
         """Write a consistent copy, also while others write."""
         with self._connection() as db, closing(sqlite3.connect(target)) as copy:

@@ -4,16 +4,13 @@ import logging
 import select
 import signal
 import socket
-import sqlite3
 import threading
 from collections.abc import Callable
-from contextlib import closing
 from pathlib import Path
 
 from duecast.errors import DuecastError
 from duecast.shop.file import load_shop
 from duecast.shop.paper import paper_shop
-from duecast.storage.sqlite_log import SqliteLog, StorageError
 from duecast_services.runtime.embedded.folder import deciding, open_folder
 from duecast_services.runtime.hosting import Host
 from duecast_services.twin.simulated_shop import SimulatedShop
@@ -65,26 +62,5 @@ def remove_demo(data: Path) -> bool:
             return False
         if configured is None or configured.source != "twin":
             raise DuecastError(f"the shop {DEMO!r} in {data} is a real one, so it stays")
-        try:
-            _delete_shop(log, DEMO)
-        except sqlite3.DatabaseError as error:
-            raise StorageError(f"{log.path}: {error}") from None
+        log.delete_shop(DEMO)
     return True
-
-
-def _delete_shop(log: SqliteLog, shop: str) -> None:
-    """Delete a shop's entries, and each slot that may hold something of them. Then give the space back."""
-    others = set(log.shops()) - {shop}
-    with closing(sqlite3.connect(log.path, timeout=120, isolation_level=None)) as db:
-        db.execute("BEGIN IMMEDIATE")
-        (head,) = db.execute("SELECT max(seq) FROM log").fetchone()
-        db.execute("DELETE FROM log WHERE shop = ?", (shop,))
-        # An entry of no stream keeps the last number in use, so that a client's cursor skips nothing new.
-        db.execute("INSERT OR IGNORE INTO log VALUES (?, ?, '', '', '', NULL, '')", (head, shop))
-        for (name,) in db.execute("SELECT name FROM slots").fetchall():
-            owners = set(name.split("/")[1:])  # A shop's own slots are named like "outlook/SHOP".
-            if shop in owners or not owners & others:
-                db.execute("DELETE FROM slots WHERE name = ?", (name,))
-        db.execute("COMMIT")
-        db.execute("VACUUM")
-        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
