@@ -61,6 +61,7 @@ def measure(folder: Path, rows: int, plan: bool) -> tuple[float, float, float]:
         data,
         "--timezone",
         "Europe/Rome",
+        "--learn-later",
         "--json",
     ]
     began = time.perf_counter()

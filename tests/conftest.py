@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The tests start hundreds of processes, and each would otherwise compile the project's source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ.setdefault("DUECAST_LEARNED_ORDERS", "120")
 
 settings.register_profile(
     "seeded",

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from duecast.evaluation.study.tuning import tune
     from duecast.importing import read_export
     from duecast.orders.order import derive_orders
-    from duecast.quoting.event_quoter import quote_order
     from duecast.quoting.offline import quoters
+    from duecast.quoting.one_quote import quote_order
     from duecast.shop.file import load_shop, shop_text
     from duecast.shop.paper import paper_shop
     from duecast.shop.presets import recommended
@@ -32,7 +32,7 @@ _HOMES = {
     "load_shop": "shop.file",
     "paper_shop": "shop.paper",
     "play_runs": "simulation.runs",
-    "quote_order": "quoting.event_quoter",
+    "quote_order": "quoting.one_quote",
     "quoters": "quoting.offline",
     "read_export": "importing",
     "recommended": "shop.presets",

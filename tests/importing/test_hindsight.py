@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 
 from duecast.orders import events as ev
+from duecast.orders.hindsight import as_it_happened
 from duecast.orders.order import derive_orders
 from tests.importing.sheets import EXPORTS, folded, planned_rows, rows_of
 
@@ -86,12 +87,22 @@ def test_more_of_an_operation_follows_a_partial_report(exports):
     ]
 
 
-def test_the_latest_arrivals_are_quoted_and_see_the_work_that_was_running(exports):
-    rows = planned_rows(400)
+def test_a_small_imports_arrivals_are_quoted_and_see_the_work_that_was_running(exports):
+    rows = planned_rows(100)
     plain, replay = exports.read(rows).events, exports.read(rows, starts=True).events
-    assert [e.quote for e in plain if isinstance(e, ev.OrderArrived)] == [False] * 100 + [True] * 300
+    assert [e.quote for e in plain if isinstance(e, ev.OrderArrived)] == [True] * 100
     assert [event.time for event in plain] == sorted(event.time for event in plain)
-    first = next(event for event in plain if ev.wants_quote(event))
+    first = [event for event in plain if ev.wants_quote(event)][50]
     seen, true = (folded(events[: events.index(first)]).open for events in (plain, replay))
+    assert seen == true
+    assert any(op.running_since for order in seen.values() for op in order.operations)
+
+
+def test_a_large_import_asks_for_no_quotes_and_is_replayed_with_the_work_that_was_running(exports):
+    rows = planned_rows(101)
+    plain, replay = exports.read(rows).events, exports.read(rows, starts=True).events
+    assert not any(map(ev.wants_quote, plain)) and len(plain) < len(replay)
+    arrival = [event for event in plain if isinstance(event, ev.OrderArrived)][50]
+    seen, true = (folded(events[: events.index(arrival)]).open for events in (as_it_happened(plain), replay))
     assert seen == true
     assert any(op.running_since for order in seen.values() for op in order.operations)

@@ -7,7 +7,9 @@ from contextlib import closing
 
 import pytest
 
+from duecast.storage.sqlite_log import SqliteLog
 from tests.released.product import BUSY, SHOP, busy_folder, command_json, get, post, serving
+from tests.support import eventually
 
 THEN = json.loads(gzip.decompress((BUSY / "expected.json.gz").read_bytes()))
 
@@ -27,11 +29,16 @@ def assert_keeps(now, then, place=""):
 
 
 @pytest.fixture(scope="module", params=["checkpoints kept", "checkpoints lost"])
-def http(request, tmp_path_factory):
+def data(request, tmp_path_factory):
     data = busy_folder(tmp_path_factory.mktemp("busy"))
     if request.param == "checkpoints lost":
         with closing(sqlite3.connect(data / "log.sqlite")) as db, db:
             assert db.execute("DELETE FROM slots").rowcount
+    return data
+
+
+@pytest.fixture(scope="module")
+def http(data):
     with serving(data) as client:
         yield client
 
@@ -81,6 +88,13 @@ def test_a_new_quote_is_answered_and_the_earlier_decisions_stand(http):
     decisions, count = get(http, f"{SHOP}/decisions", limit=1_000)["decisions"], len(THEN["decisions"])
     assert_keeps(decisions[:count], THEN["decisions"])
     assert sum(decision["type"] == "quote.decided" for decision in decisions[count:]) == 1
+
+
+def test_the_imported_history_is_learned_from(data, http):
+    eventually(lambda: not get(http, f"{SHOP}/trust")["learning"])
+    with SqliteLog(data / "log.sqlite") as log:
+        assert log.of_type("default", "history.learned")
+    assert len(get(http, f"{SHOP}/dead-letters")["dead_letters"]) == len(THEN["dead_letters"])
 
 
 def test_the_model_is_listed(tmp_path):

@@ -8,6 +8,7 @@ from duecast.quoting.enquiry import Enquiry, read_enquiry, request_event
 from duecast.quoting.quote import Quote
 from duecast.quoting.shop_time import shop_time
 from duecast.storage.enquiries import answer
+from duecast_services.cli.learning import learn_unless_served
 from duecast_services.gateway.shop_view import ShopView
 from duecast_services.runtime.embedded.folder import decide_pending
 from duecast_services.runtime.log_reader import LogReader
@@ -23,7 +24,7 @@ def ask(
     place: str,
     report: Callable[[float, float], None],
 ) -> Quote:
-    """Store an enquiry and return its quote. If no service is running, this process decides."""
+    """Store an enquiry and return its quote. If no service is running, this process learns and decides."""
     with open_log(data) as log:
         shop = choose_shop(log, shop)
         views = LogReader(log, ShopView.name, ShopView.streams, ShopView)
@@ -35,4 +36,5 @@ def ask(
         event = request_event(asked, state.shop, shop, shop_time(state))
         if on_kafka(data):
             return answer(log, event, _TIMEOUT_SECONDS)
+        learn_unless_served(log, shop, report)
         return answer(log, event, _TIMEOUT_SECONDS, meanwhile=lambda: decide_pending(log, report))

@@ -4,9 +4,12 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from time import monotonic
 from typing import Annotated
 
 import typer
+
+_LINE_SECONDS = 5
 
 Data = Annotated[
     Path | None,
@@ -48,3 +51,18 @@ def progress(title: str) -> Iterator[Callable[[float, float], None]]:
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def long_progress(title: str) -> Iterator[Callable[[float, float], None]]:
+    """As `progress`, but where standard error is no terminal it gets a line every few seconds."""
+    said = monotonic()
+
+    def say(done: float, total: float) -> None:
+        nonlocal said
+        if monotonic() - said > _LINE_SECONDS:
+            said = monotonic()
+            notice(f"{title}: {done:,.0f} of {total:,.0f}")
+
+    with progress(title) as bar:
+        yield bar if sys.stderr.isatty() else say

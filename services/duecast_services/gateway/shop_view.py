@@ -104,7 +104,7 @@ class ShopView(Service):
     def _note(self, event: ev.ShopEvent, change: Change) -> None:
         """Add an event that was no repeat to the tally."""
         tally = self.tally
-        tally.events += 1
+        tally.events += not isinstance(event, ev.LEARNING_RECORDS)
         if isinstance(event, ev.OperationEvent | ev.OrderArrived):
             tally.received = time()
         if isinstance(event, ev.ModelPublished):

@@ -5,10 +5,10 @@ import threading
 from time import time
 
 from duecast.orders.events import ImportUndone, ModelPublished
-from duecast.storage.messages import decode
 from duecast.storage.sqlite_log import SqliteLog, StorageError
 from duecast_services.runtime import metrics
 from duecast_services.runtime.children import child
+from duecast_services.training.child import events_of
 
 logger = logging.getLogger(__name__)
 
@@ -57,11 +57,7 @@ def _train(log: SqliteLog, shop: str, stop: threading.Event) -> None:
     """Refit in a child process, publish the models that it returns, and note when."""
     head = log.head()
     with child("duecast_services.training.refit", str(log.path), shop, stop=stop) as process:
-        assert process.stdout
-        for line in process.stdout:
-            if not line.endswith(b"\n"):  # The child was killed as it wrote.
-                continue
-            published = decode(line)
+        for published in events_of(process):
             # After an undo, the model may have been fitted to what is taken back.
             if isinstance(published, ModelPublished) and not _undone_since(log, shop, head):
                 log.append([published])

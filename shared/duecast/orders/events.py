@@ -112,6 +112,19 @@ class HistoryRestated(Event, frozen=True, kw_only=True, tag="history.restated"):
     data: bytes
 
 
+class LearningBegan(Event, frozen=True, kw_only=True, tag="learning.began"):
+    """The history up to here is being learned from. The id of this event is the learning's."""
+
+
+class HistoryLearned(Event, frozen=True, kw_only=True, tag="history.learned"):
+    """A part of what was learned from the history, packed. See `quoting/learned_history.py`."""
+
+    learning_id: Name
+    part: Annotated[int, Meta(ge=1, le=10**6)]
+    parts: Annotated[int, Meta(ge=1, le=10**6)]
+    data: bytes
+
+
 class EnquiryMade(Event, frozen=True, kw_only=True, tag="enquiry.made"):
     """When could you deliver? It reserves nothing."""
 
@@ -273,6 +286,22 @@ class OperationFinished(OperationEvent, frozen=True, kw_only=True, tag="operatio
     start: Moment | None = None
     partial: bool = False
 
+    def started(self, id: str) -> OperationStarted:
+        """The start that a whole report implies."""
+        assert self.start is not None
+        return OperationStarted(
+            v=1,
+            id=id,
+            shop=self.shop,
+            time=self.start,
+            order=self.order,
+            work_center=self.work_center,
+            operation=self.operation,
+            machine=self.machine,
+            operator=self.operator,
+            rework=self.rework,
+        )
+
 
 ShopEvent = (
     ShopConfigured
@@ -281,6 +310,8 @@ ShopEvent = (
     | ImportEnded
     | ImportUndone
     | HistoryRestated
+    | LearningBegan
+    | HistoryLearned
     | EnquiryMade
     | CapacityChanged
     | CapacityRetracted
@@ -303,7 +334,9 @@ ShopEvent = (
 )
 _BY_TYPE: dict[object, Any] = {kind.__struct_config__.tag: kind for kind in get_args(ShopEvent)}
 
-IMPORT_RECORDS = (ImportBegan, ImportEnded, ImportUndone, HistoryRestated)  # They are no news of the shop.
+# These are no news of the shop.
+LEARNING_RECORDS = (LearningBegan, HistoryLearned)
+IMPORT_RECORDS = (ImportBegan, ImportEnded, ImportUndone, HistoryRestated, *LEARNING_RECORDS)
 Asking = OrderArrived | OfferRequested | EnquiryMade
 
 
@@ -321,6 +354,11 @@ def new_id() -> str:
 def ended_id(import_id: str) -> str:
     """The id of an import's `import.ended`."""
     return f"{import_id}-ended"
+
+
+def learned_id(learning_id: str) -> str:
+    """The id of the last part of a learning's `history.learned`."""
+    return f"{learning_id}-learned"
 
 
 def content_id(*content: object) -> str:

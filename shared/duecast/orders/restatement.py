@@ -5,25 +5,22 @@ A service may have nothing but the stream, so the history travels in it: `import
 which it is restated, and the parts of `history.restated` follow. Events may come between them.
 """
 
-import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
-import msgspec
 from msgspec import Struct
 
-from duecast import limits
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.order import OrderHistory
+from duecast.orders.packing import packed, unpacked
 from duecast.orders.state import ShopState
 from duecast.shop.clock import to_hours
 
 _QUOTES = 1_000  # The latest requests are forecast again, to be learned from. New quotes wait behind them.
 _EARLIER_ORDERS = 2_000  # Closed before the first of those requests, and restated nonetheless.
 _NAMED_ORDERS = 40_000  # Of those that are left out. More than a fold remembers.
-_PART_BYTES = limits.EVENT_BYTES // 2  # Base64 adds a third.
-_NO_NEWS = (ev.EnquiryMade, *ev.IMPORT_RECORDS)
+_NO_NEWS = (ev.EnquiryMade, ev.ImportBegan, ev.ImportEnded, ev.ImportUndone, ev.HistoryRestated)
 
 
 class Restatement(Struct):
@@ -37,6 +34,7 @@ class Restatement(Struct):
     @classmethod
     def of(cls, standing: Iterable[ev.ShopEvent]) -> "Restatement":
         """From the events that still stand, in the order of the log."""
+        standing = _with_latest_learning(list(standing))
         events: list[ev.ShopEvent] = [event for event in standing if not isinstance(event, _NO_NEWS)]
         requests = [i for i, event in enumerate(events) if ev.wants_quote(event)][-_QUOTES:]
         cut = requests[0] if requests else len(events)
@@ -51,21 +49,9 @@ class Restatement(Struct):
 
     def parts(self, undone: ev.ImportUndone) -> list[ev.HistoryRestated]:
         """The events that carry it."""
-        packed = zlib.compress(msgspec.json.encode(self), 3)
-        pieces = [packed[at : at + _PART_BYTES] for at in range(0, len(packed), _PART_BYTES)]
-        whole, last_id = zlib.crc32(packed), restated_id(undone.import_id)
         return [
-            ev.HistoryRestated(
-                v=1,
-                id=last_id if number == len(pieces) else f"{last_id}-{whole:x}-{number}",
-                shop=undone.shop,
-                time=undone.time,
-                import_id=undone.import_id,
-                part=number,
-                parts=len(pieces),
-                data=piece,
-            )
-            for number, piece in enumerate(pieces, 1)
+            ev.HistoryRestated(v=1, shop=undone.shop, time=undone.time, import_id=undone.import_id, **part)
+            for part in packed(self, restated_id(undone.import_id))
         ]
 
     def replay(
@@ -119,11 +105,7 @@ class RestatementReader(Struct):
         self.pieces[part.part - 1 :] = [part.data]  # An undo that was cut off may begin again.
         if part.part < part.parts:
             return None
-        try:
-            text = zlib.decompressobj().decompress(b"".join(self.pieces), limits.DECOMPRESSED_BYTES)
-            restatement = msgspec.json.decode(text, type=Restatement)
-        except (zlib.error, msgspec.DecodeError) as error:
-            raise DuecastError(f"the restated history is damaged: {error}") from None
+        restatement = unpacked(self.pieces, Restatement, "the restated history")
         restatement.recent += self.since
         self.import_id, self.pieces, self.since = None, [], []
         return restatement
@@ -149,6 +131,23 @@ def _old_orders(history: OrderHistory, in_use: set[str]) -> dict[str, float]:
         if not needed and history.status(name) in ("completed", "cancelled"):
             old[name] = to_hours(last[name])
     return old
+
+
+def _with_latest_learning(events: list[ev.ShopEvent]) -> list[ev.ShopEvent]:
+    """The events, with the records of only the latest learning that a fold has adopted."""
+    under_way = latest = None
+    for event in events:
+        if isinstance(event, ev.LearningBegan):
+            under_way = event.id
+        elif isinstance(event, ev.ImportUndone):
+            under_way = None
+        elif under_way and event.id == ev.learned_id(under_way):
+            latest = under_way
+    return [
+        event
+        for event in events
+        if not isinstance(event, ev.LEARNING_RECORDS) or getattr(event, "learning_id", event.id) == latest
+    ]
 
 
 def _without_old_models(events: list[ev.ShopEvent]) -> list[ev.ShopEvent]:

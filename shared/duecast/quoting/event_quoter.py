@@ -1,9 +1,7 @@
 """From a shop's stream to forecasts: the code that quotes, both live and in a back-test."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
@@ -13,15 +11,13 @@ from duecast.orders import events as ev
 from duecast.orders.state import Change, ShopState
 from duecast.orders.time_rule import FAR
 from duecast.quoting.caveats import caveats, held_back
-from duecast.quoting.enquiry import Enquiry, read_enquiry, request_event
 from duecast.quoting.follow_ups import prioritised, withdrawal
-from duecast.quoting.quote import Quote, center_loads, write_quote
+from duecast.quoting.learned_history import STILL_LEARNING, LearnedHistory, LearningReader
 from duecast.quoting.quoter import Quoter
 from duecast.quoting.shop_time import SAME_ANSWER_HOURS
-from duecast.shop.clock import EPOCH, to_hours, to_moment
+from duecast.shop.clock import to_hours, to_moment
 from duecast.shop.forecast import Forecast
 from duecast.shop.negotiation import decide
-from duecast.shop.shop import Shop
 
 _REMEMBERED_ROUTINGS = 100
 
@@ -39,6 +35,7 @@ class EventQuoter:
     def __init__(self, seed: int = 0) -> None:
         self.state = ShopState()
         self.quoter = Quoter(self.state.shop, seed)
+        self.learning = LearningReader()
         self._published: dict[str, float] = {}
         self._first_asked: dict[str, float] = {}  # By routing, since the last news.
 
@@ -92,6 +89,7 @@ class EventQuoter:
         if blockers:
             forecast = held_back(forecast, state, sorted(set(blockers.values())), jobs[0].requested)
         notes = [*caveats(state, forecast, snapshot.now), *filter(None, [forecast.note])]
+        notes += [STILL_LEARNING] if self.learning.pending else []
         known = snapshot.now if arrived else state.floor_known_until
         forecast = msgspec.structs.replace(forecast, note="; ".join(notes) or None, data_as_of=known)
         return Answer(forecast, len(snapshot.orders))
@@ -109,6 +107,22 @@ class EventQuoter:
         if not isinstance(event, ev.EnquiryMade):
             self._first_asked.clear()
         self._learn(event, self.state.apply(event) or Change())
+        if learned := self.learning.take(event):
+            self._adopt(learned)
+
+    def _adopt(self, learned: LearnedHistory) -> None:
+        """Take what a history has taught, and catch up on its orders: there may have been news since."""
+        self.quoter.load(learned.quoter)
+        for promise in learned.promises:
+            order = self.state.order(promise.order)
+            if order and order.completed is not None:
+                if order.completed != promise.completed and not self._is_doubted(order.name):
+                    self.quoter.completed(order.name, order.completed)
+            elif promise.completed is None and not (order and order.open):
+                self.quoter.withdrawn(promise.order)
+
+    def _is_doubted(self, order: str) -> bool:
+        return any(doubt.order == order for doubt in self.state.doubts)
 
     def _learn(self, event: ev.ShopEvent, change: Change) -> None:
         """Tell the quoter of a new model, or of what became of an order."""
@@ -121,7 +135,7 @@ class EventQuoter:
             return
         if change.withdrawn:
             self.quoter.withdrawn(event.order)
-        elif any(doubt.order == event.order for doubt in self.state.doubts):
+        elif self._is_doubted(event.order):
             return  # Its times teach nothing until they are corrected.
         elif change.new_completion is not None:
             self.quoter.completed(event.order, change.new_completion)
@@ -130,45 +144,12 @@ class EventQuoter:
 
     def save(self) -> bytes:
         return msgspec.msgpack.encode(
-            (self.state.save(), self.quoter.save(), self._published, self._first_asked)
+            (self.state.save(), self.quoter.save(), self._published, self._first_asked, self.learning)
         )
 
     def load(self, saved: bytes) -> None:
-        state, quoter, self._published, self._first_asked = msgspec.msgpack.decode(saved)
+        state, quoter, self._published, self._first_asked, self.learning = msgspec.msgpack.decode(
+            saved, type=tuple[bytes, bytes, dict[str, float], dict[str, float], LearningReader]
+        )
         self.state.load(state)
         self.quoter.load(quoter)
-
-
-def quote_order(
-    shop: Shop,
-    events: Iterable[ev.ShopEvent],
-    steps: Sequence[tuple[str, float] | Mapping[str, Any]] = (),
-    *,
-    requested: datetime | None = None,
-    service_level: float | None = None,
-    **enquiry: Any,
-) -> Quote:
-    """Quote a routing as of the last of these events, with no log and no service.
-
-    A step is a work center and its hours, or a mapping as in an enquiry. `enquiry` takes an enquiry's other
-    fields, such as `quantity`, `lines` and `changes`.
-    """
-    quoter, position = EventQuoter(), 1
-    quoter.handle(ev.ShopConfigured(v=1, id="shop", shop="default", time=EPOCH, definition=shop))
-    for event in events:
-        position += not quoter.state.is_repeat(event)
-        quoter.handle(event)
-    clock = quoter.state.clock
-    shop = quoter.state.shop
-    enquiry |= {"requested": requested, "service_level": service_level}
-    if steps:
-        enquiry["steps"] = [
-            dict(step) if isinstance(step, Mapping) else {"work_center": step[0], "hours": float(step[1])}
-            for step in steps
-        ]
-    time = datetime.now(UTC) if clock is None else to_moment(clock)
-    event = request_event(read_enquiry(enquiry, Enquiry, shop, "the enquiry"), shop, "default", time)
-    answer, loads = quoter.handle(event), center_loads(quoter.state.snapshot())
-    assert answer
-    seen = {"position": position, "open_orders": answer.open_orders}
-    return write_quote(event, answer.forecast, shop.negotiation, shop.timezone, loads=loads, **seen)

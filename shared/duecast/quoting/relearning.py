@@ -41,7 +41,8 @@ def restated_record(
     events = [*restatement.earlier, *restatement.recent]
     asked = {getattr(event, "order", None) for event in events if ev.wants_quote(event)}
     asked.update(restatement.left_out, (event.to for event in events if isinstance(event, ev.OfferLinked)))
-    new.by_order = {name: promise for name, promise in old.by_order.items() if name in asked}
+    real = (promise for promise in old.by_order.values() if not promise.replayed)
+    new.by_order = {promise.order: promise for promise in real if promise.order in asked}
 
     def take(event: ev.ShopEvent, recent: bool) -> None:
         if change := new.apply(event):

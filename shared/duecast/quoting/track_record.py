@@ -1,36 +1,26 @@
 """Recent quotes beside what became of them: the evidence for trusting the next one."""
 
 from collections.abc import Sequence
+from itertools import islice
 from statistics import median
 
 import msgspec
-from msgspec import Struct
 from msgspec.structs import replace
 
+from duecast import limits
 from duecast.orders import events as ev
 from duecast.orders.order import Order
 from duecast.orders.state import Change, ShopState
+from duecast.quoting.learned_history import LearningReader
+from duecast.quoting.promise import Promise
 from duecast.quoting.quote import Quote
 from duecast.quoting.shop_time import SAME_ANSWER_HOURS
 from duecast.shop.clock import to_hours
 
-_KEPT = 1_000  # Closed orders. Open ones are all kept.
+_KEPT = limits.LEARNED_ORDERS  # Closed orders. Open ones are all kept.
 _USUAL_OF = 50  # Quotes.
 _DRIFT_ORDERS = 200
 _FEWEST_FOR_DRIFT = 20
-
-
-class Promise(Struct, kw_only=True, array_like=True):
-    """An order's latest quote, and its completion. Times are model time."""
-
-    order: str
-    quoted: float
-    promised: float
-    p90: float
-    p50: float
-    medians: dict[str, float]
-    adjustment: tuple[float, ...] = ()
-    completed: float | None = None
 
 
 class TrackRecord:
@@ -39,6 +29,7 @@ class TrackRecord:
     def __init__(self) -> None:
         self.state = ShopState()
         self.by_order: dict[str, Promise] = {}
+        self.learning = LearningReader()
         self._last_asked: str | None = None  # The order that asked for a date, if nothing has happened since,
         self._standing: Quote | None = None  # and its answer.
 
@@ -53,6 +44,8 @@ class TrackRecord:
             self.by_order[event.to] = replace(self.by_order[event.order], order=event.to)
         if isinstance(event, ev.OrderEvent):
             self._update(event.order, change.after)
+        if learned := self.learning.take(event):
+            self._adopt(learned.promises)
         return change
 
     def record(self, quote: Quote) -> None:
@@ -71,8 +64,25 @@ class TrackRecord:
             medians={name: to_hours(date) for name, date in quote.forecasts.items()},
         )
         self._update(quote.order, self.state.order(quote.order))
-        if len(self.by_order) > _KEPT + len(self.state.open):
-            del self.by_order[next(name for name in self.by_order if name not in self.state.open)]
+        self._forget_oldest()
+
+    def _adopt(self, replayed: Sequence[Promise]) -> None:
+        """Take the quotes of a learned history, for the orders that were not really quoted."""
+        for promise in replayed:
+            known = self.by_order.get(promise.order)
+            if known is None or known.replayed:
+                self.by_order[promise.order] = promise
+                order = self.state.order(promise.order)
+                if order or promise.completed is None:  # There may have been news since.
+                    self._update(promise.order, order)
+        self.by_order = dict(sorted(self.by_order.items(), key=lambda item: item[1].quoted))
+        self._forget_oldest()
+
+    def _forget_oldest(self) -> None:
+        surplus = len(self.by_order) - _KEPT - len(self.state.open)
+        closed = (name for name in self.by_order if name not in self.state.open)
+        for name in list(islice(closed, max(surplus, 0))):
+            del self.by_order[name]
 
     def standing_quote(self, now: float) -> Quote | None:
         """The latest quote, while it is all that there is to know about its order."""
@@ -121,10 +131,12 @@ class TrackRecord:
         return median(ratios) if len(ratios) >= _FEWEST_FOR_DRIFT else None
 
     def save(self) -> bytes:
-        return msgspec.msgpack.encode((self.state.save(), self.by_order))
+        return msgspec.msgpack.encode((self.state.save(), self.by_order, self.learning))
 
     def load(self, saved: bytes) -> None:
-        state, self.by_order = msgspec.msgpack.decode(saved, type=tuple[bytes, dict[str, Promise]])
+        state, self.by_order, self.learning = msgspec.msgpack.decode(
+            saved, type=tuple[bytes, dict[str, Promise], LearningReader]
+        )
         self.state.load(state)
 
 

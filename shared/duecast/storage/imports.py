@@ -120,13 +120,16 @@ def _all_after(log: SqliteLog, shop: str, kind: str, seq: int) -> Iterator[Entry
 
 
 def _learning_since(log: SqliteLog, shop: str, seq: int) -> Iterator[str]:
-    """The ids of the definitions derived after this place, and of the models refitted since.
+    """The ids of the definitions derived after this place, and of the learnings and refitted models since.
 
     A model that was loaded from a file stays, and so does a rollback to an earlier one.
     """
     for _, configured in _all_after(log, shop, "shop.configured", seq):
         if isinstance(configured, ev.ShopConfigured) and configured.source == "derived":
             yield configured.id
+    for _, began in _all_after(log, shop, "learning.began", seq):  # Without it, its parts have no effect.
+        assert isinstance(began, ev.LearningBegan)
+        yield began.id
     new_models = set()
     for _, published in _all_after(log, shop, "model.published", seq):
         assert isinstance(published, ev.ModelPublished)

@@ -164,6 +164,16 @@ class SqliteLog:
         ids = (id for span in spans for (id,) in self._rows(query, (span.start, span.stop, shop)))
         return {id for id in ids if id.startswith(ev.IMPORTED_ID)}
 
+    def imported_arrivals(self, shop: str, after: int, *, quoted_too: bool) -> list[str]:
+        """The ids of the imported arrivals after this place that still stand, without their corrections."""
+        query = (
+            "SELECT seq, id FROM log INDEXED BY by_type WHERE shop = ? AND type = 'order.arrived' AND seq > ?"
+            " AND id GLOB ? AND (? OR instr(body, ?)) AND NOT instr(body, ?) ORDER BY seq"
+        )
+        values = shop, after, f"{ev.IMPORTED_ID}*", quoted_too, b'"quote":false', b'"replaces":'
+        found, taken_back = self._rows(query, values), self.taken_back(shop)
+        return [id for seq, id in found if not taken_back.covers(seq, id)]
+
     def seq_of(self, shop: str, id: str) -> int | None:
         """The sequence number of the event with this id, if there is one."""
         found = self._rows("SELECT seq FROM log WHERE shop = ? AND stream = 'events' AND id = ?", (shop, id))

@@ -1,6 +1,6 @@
 from duecast.evaluation.backtest import replay
-from duecast.evaluation.backtest.hindsight import as_known
 from duecast.orders import events as ev
+from duecast.orders.hindsight import as_known
 from duecast.shop.clock import to_moment
 from tests.estimation.plants import START, change, event, plant
 

@@ -2,6 +2,7 @@
 
 import sqlite3
 from contextlib import closing
+from datetime import datetime, timedelta
 
 from duecast.importing.parsing.mapping import make_mapping
 from duecast.orders import events as ev
@@ -16,7 +17,7 @@ from duecast_services.feeds.undo import undo_import
 from duecast_services.gateway.shop_view import ShopView
 from duecast_services.runtime.embedded.folder import open_folder
 from duecast_services.runtime.log_reader import LogReader
-from tests.importing.sheets import ExportFolder
+from tests.importing.sheets import HEAD, ExportFolder
 from tests.support import ROOT
 
 TROUBLE = ROOT / "tests" / "data" / "trouble"
@@ -26,6 +27,21 @@ DAYS = load_shop(TROUBLE / "days.toml")
 OPEN_SHOP = Shop(format=1, work_centers={}, new_work_centers="add").changed(
     forecasting={"forecasters": ["land"]}
 )
+
+
+def history(first, last, hours=2, lead="J"):
+    """Orders of two steps, three hours apart. Every 200th, and the last five, are not finished."""
+    rows = [HEAD.split(",")]
+    for number in range(first, last):
+        at = [
+            datetime(2023, 1, 2) + timedelta(hours=3 * number + step + number % 3 * (step > 2))
+            for step in range(5)
+        ]
+        milled = ["", ""] if number % 200 == 0 or number >= last - 5 else at[3:]
+        dates = at[0], at[0] + timedelta(days=4)
+        rows.append([f"{lead}{number}", 10, "Saw", 1, *dates, *at[1:3]])
+        rows.append([f"{lead}{number}", 20, "Mill", hours, *dates, *milled])
+    return rows
 
 
 def totals(result):

@@ -1,4 +1,3 @@
-from datetime import datetime, timedelta
 from time import time
 
 import numpy as np
@@ -10,7 +9,7 @@ from duecast.forecasting.models import Model
 from duecast.importing import read_export
 from duecast.importing.parsing.mapping import make_mapping
 from duecast.orders import events as ev
-from duecast.orders import restatement
+from duecast.orders import packing, restatement
 from duecast.storage import imports
 from duecast.storage.messages import Outlook
 from duecast.storage.models import in_force, publication
@@ -19,27 +18,21 @@ from duecast_services.training import schedule
 from duecast_services.twin.risk_monitor import RiskMonitor
 from duecast_services.workload.service import WorkloadService
 from tests.importing.sheets import HEAD, as_of, planned_rows
-from tests.services.feeds.imported import BASE, DAYS, OPEN_SHOP, TROUBLE, VANISHED, DataFolder, totals
+from tests.services.feeds.imported import (
+    BASE,
+    DAYS,
+    OPEN_SHOP,
+    TROUBLE,
+    VANISHED,
+    DataFolder,
+    history,
+    totals,
+)
 from tests.support import duecast, duecast_json
 
 ROWS = planned_rows(60)
 EARLIER = as_of(ROWS, "2025-06-20 12:00")
 PAINTED = f"{HEAD}\nP1,10,Paint,2,2025-03-06 08:00,2025-03-20,,\n"
-
-
-def history(first, last, hours=2, lead="J"):
-    """Orders of two steps, three hours apart. Every 200th, and the last five, are not finished."""
-    rows = [HEAD.split(",")]
-    for number in range(first, last):
-        at = [
-            datetime(2023, 1, 2) + timedelta(hours=3 * number + step + number % 3 * (step > 2))
-            for step in range(5)
-        ]
-        milled = ["", ""] if number % 200 == 0 or number >= last - 5 else at[3:]
-        dates = at[0], at[0] + timedelta(days=4)
-        rows.append([f"{lead}{number}", 10, "Saw", 1, *dates, *at[1:3]])
-        rows.append([f"{lead}{number}", 20, "Mill", hours, *dates, *milled])
-    return rows
 
 
 @pytest.fixture
@@ -84,7 +77,7 @@ def test_an_undo_restores_the_derived_shop_and_the_twins_quote(tmp_path):
 
 def test_an_undo_restores_thousands_of_orders_that_the_import_corrected(folder, untouched, monkeypatch):
     monkeypatch.setattr(restatement, "_EARLIER_ORDERS", 1_000)
-    monkeypatch.setattr(restatement, "_PART_BYTES", 20_000)
+    monkeypatch.setattr(packing, "_PART_BYTES", 20_000)
     first = folder.add(history(0, 2_000))
     untouched.add(history(0, 2_000))
     assert folder.add(history(1_000, 2_600, hours=3)).changes.closed_orders == 5

@@ -8,7 +8,7 @@ import typer
 
 from duecast.errors import DuecastError
 from duecast_services.cli import export_options as reading
-from duecast_services.cli.options import Data, Json, notice, print_json, progress
+from duecast_services.cli.options import Data, Json, long_progress, notice, print_json, progress
 
 if TYPE_CHECKING:
     from duecast_services.feeds.files import ImportResult
@@ -40,9 +40,12 @@ def import_exports(
     newest: Annotated[
         bool, typer.Option("--newest", help="The export holds even where it looks older than what is stored.")
     ] = False,
+    learn_later: Annotated[
+        bool, typer.Option("--learn-later", help="Leave learning from the history to `quote` or `serve`.")
+    ] = False,
     json: Json = False,
 ) -> None:
-    """Store what is new in an MES's exports, and derive the shop from its history."""
+    """Store what is new in an MES's exports, derive the shop from its history, and learn from it."""
     from duecast_services.feeds.files import ImportRefusal, ImportRequest, import_files
 
     given = reading.given_mapping(
@@ -73,6 +76,19 @@ def import_exports(
         raise DuecastError(answer.problem)
     if answer.timezone_assumed:
         notice(reading.UTC_NOTICE)
+    if not (dry_run or learn_later):
+        _learn(data, answer.shop)
+
+
+def _learn(data: Path | None, shop: str) -> None:
+    """Learn from the history, unless that falls to a server or to the training service."""
+    from duecast_services.cli.learning import learn_unless_served
+    from duecast_services.runtime.logs import on_kafka, open_log
+
+    if not on_kafka(data):
+        sys.stdout.flush()
+        with open_log(data) as log, long_progress("Replaying past orders") as report:
+            learn_unless_served(log, shop, report)
 
 
 def _mapping_lines(mapping: dict[str, Any]) -> list[str]:

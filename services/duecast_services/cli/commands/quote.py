@@ -7,7 +7,7 @@ import typer
 
 from duecast.errors import DuecastError
 from duecast_services.cli import enquiry_options as options
-from duecast_services.cli.options import Data, Json, ShopName, print_json, progress
+from duecast_services.cli.options import Data, Json, ShopName, long_progress, print_json
 
 app = typer.Typer()
 
@@ -72,7 +72,7 @@ def quote(
         enquiry["rush"] = True
     if material is not None:
         options.with_material(enquiry, material)
-    with progress("Catching up with the log") as report:
+    with long_progress("Catching up with the log") as report:
         answer = ask(data, shop, enquiry, str(file or "the enquiry"), report)
     if json:
         print_json(answer)

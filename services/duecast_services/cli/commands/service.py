@@ -58,6 +58,7 @@ def service(
     from duecast.orders.events import check_shop_name
     from duecast_services.gateway.access import Access
     from duecast_services.runtime.kafka.connection import kafka_extra
+    from duecast_services.training.learner import Learner
 
     listen = 8000 + list(ServiceName).index(name) if port is None else port
     access = Access(host, tokens) if name is ServiceName.gateway else None
@@ -70,8 +71,10 @@ def service(
             runtime.add_risk_monitor()
             for number, each in enumerate(played):
                 runtime.add_simulated_shop(each, speed=speed, seed=seed + number, shop_file=shop)
-        elif train_every:
-            runtime.add_training(train_every)
+        else:
+            runtime.add("learning", Learner(runtime.log).run)
+            if train_every:
+                runtime.add_training(train_every)
 
     with kafka_extra():
         from duecast_services.runtime.kafka import launch

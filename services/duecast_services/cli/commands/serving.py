@@ -2,13 +2,16 @@
 
 import gc
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from duecast.errors import DuecastError
 from duecast_services.cli.example_files import example_file
 from duecast_services.cli.options import notice
+
+if TYPE_CHECKING:
+    from duecast_services.runtime.hosting import Host
 
 app = typer.Typer()
 
@@ -62,6 +65,7 @@ def demo(
     while True:
         with embedded(data, host, port, tokens, train_every) as (runtime, address):
             simulated = add_demo(runtime, interrupted, speed=speed, seed=seed, shop_file=shop, orders=orders)
+            _add_learning(runtime)
             print(f"Duecast is at {address}, playing a simulated shop. Ctrl-C stops it.", flush=True)
             if browser:
                 open_page(address)
@@ -87,8 +91,15 @@ def serve(
     from duecast_services.runtime.embedded.server import embedded
 
     with embedded(data, host, port, tokens, train_every) as (runtime, address):
+        _add_learning(runtime)
         print(f"Duecast is at {address}, with its data in {data}. Ctrl-C stops it.", flush=True)
         runtime.run()
+
+
+def _add_learning(runtime: "Host") -> None:
+    from duecast_services.training.learner import Learner
+
+    runtime.add("learning", Learner(runtime.log, runtime.engine_ready.is_set).run)
 
 
 @app.command()

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Response
 from msgspec import Struct
 
-from duecast.quoting.track_record import Promise, coverage
+from duecast.quoting.promise import Promise
+from duecast.quoting.track_record import coverage
 from duecast.shop.clock import to_moment
 from duecast_services.gateway.context import Gateway, ShopToRead
 from duecast_services.gateway.routes.orders import local_time
@@ -51,7 +52,9 @@ class Trust(Struct, kw_only=True):
     challenger: str | None
     pinball_loss_hours: dict[str, float]
     models: dict[str, str]
+    learning: bool  # An imported history is still being learned, and its quotes are not yet in here.
     quotes_judged: int
+    quotes_replayed: int  # Of those, the ones that were made afterwards, in that learning.
     coverage: float | None  # The share of 90% dates that held.
     promises_judged: int
     promises_kept: float | None
@@ -81,7 +84,9 @@ def trust(gateway: Gateway, shop: ShopToRead) -> Response:
                 challenger=basis.challenger if basis else None,
                 pinball_loss_hours=basis.pinball_loss_hours if basis else {},
                 models=view.tally.models,
+                learning=view.track_record.learning.pending,
                 quotes_judged=len(judged),
+                quotes_replayed=sum(promise.replayed for promise in judged),
                 coverage=coverage(judged),
                 promises_judged=len(due),
                 promises_kept=fmean(kept) if kept else None,

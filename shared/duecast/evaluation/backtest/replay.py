@@ -12,8 +12,8 @@ from duecast.errors import DuecastError
 from duecast.estimation import calibrate
 from duecast.estimation.history import WEEK, last_news
 from duecast.evaluation.backtest.baselines import SimpleRules
-from duecast.evaluation.backtest.hindsight import as_known
 from duecast.orders import events as ev
+from duecast.orders.hindsight import as_known
 from duecast.orders.order import Order, OrderHistory, derive_orders
 from duecast.quoting.event_quoter import EventQuoter
 from duecast.shop.clock import to_hours, to_moment

@@ -17,7 +17,7 @@ export function trustView(shop) {
     const trust = await get(`${shop.path}/trust`, { signal });
     patch(
       content,
-      h("div.card", figures(trust, shop)),
+      h("div.card", figures(trust, shop), origin(trust)),
       h(
         "div.pair",
         card("Promised against delivered", deliveries(trust, shop)),
@@ -54,6 +54,11 @@ function figures(trust, { status }) {
     figure("Average miss", trust.mean_absolute_error_hours, span, "of the expected date, either way"),
     figure("Since the last event", status.last_event_age_seconds, silence, FEEDS[status.feed][1]),
   ]);
+}
+
+function origin({ learning, quotes_replayed: replayed }) {
+  if (learning) return hint("Duecast is still learning from the imported history. Its orders will appear here.");
+  return replayed > 0 && hint(`This includes ${count(replayed, "quote")} made afterwards, by replaying the history.`);
 }
 
 function deliveries(trust, shop) {

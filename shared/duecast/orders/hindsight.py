@@ -1,12 +1,44 @@
-"""An export's events as the shop knew them at their time."""
+"""A history's events as the shop knew them at their time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from itertools import groupby
 
 from msgspec.structs import replace
 
 from duecast.orders import events as ev
+
+_RANKS: dict[type, int] = {
+    ev.EventRetracted: 0,
+    ev.OrderArrived: 1,
+    ev.OrderChanged: 1,
+    ev.OperationStarted: 2,
+}
+
+
+def time_order(event: ev.Event) -> tuple[datetime, int]:
+    """The sort key. At one instant: ends, arrivals, starts, reports with no length, then the rest."""
+    if isinstance(event, ev.OperationFinished):
+        return event.time, 0 if event.start and event.start < event.time else 3
+    return event.time, _RANKS.get(type(event), 4)
+
+
+def as_it_happened(events: Sequence[ev.ShopEvent]) -> list[ev.ShopEvent]:
+    """A log's events `as_known`, in order of time, and with the start that each whole report implies."""
+    return as_known(sorted([*events, *_implied_starts(events)], key=time_order))
+
+
+def _implied_starts(events: Sequence[ev.ShopEvent]) -> Iterable[ev.OperationStarted]:
+    """The starts of the whole reports that still hold, where no event gives them."""
+    corrected = {event.replaces for event in events if isinstance(event, ev.OrderEvent)}
+    starts = (event for event in events if isinstance(event, ev.OperationStarted))
+    given = {(start.order, start.work_center, start.time) for start in starts}
+    for report in events:
+        if not isinstance(report, ev.OperationFinished) or report.start is None or report.id in corrected:
+            continue
+        if report.start < report.time and (report.order, report.work_center, report.start) not in given:
+            yield report.started(f"{report.id}-start")
 
 
 def as_known(events: Sequence[ev.ShopEvent]) -> list[ev.ShopEvent]:
@@ -18,7 +50,8 @@ def as_known(events: Sequence[ev.ShopEvent]) -> list[ev.ShopEvent]:
     planned = {e.order for e in events if isinstance(e, ev.OrderArrived) and not (e.replaces or e.hindsight)}
     known: list[ev.ShopEvent] = []
     for event in events:
-        if isinstance(event, ev.OperationFinished) and event.partial and event.order in planned:
+        imported = event.id.startswith(ev.IMPORTED_ID)
+        if isinstance(event, ev.OperationFinished) and event.partial and imported and event.order in planned:
             known.append(replace(event, partial=False))
         elif isinstance(event, ev.OrderEvent | ev.CapacityChanged | ev.CapacityRetracted):
             known.append(event)
