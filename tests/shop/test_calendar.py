@@ -1,5 +1,6 @@
 from datetime import date
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -26,3 +27,11 @@ def test_overlapping_shifts_count_once():
 def test_a_shift_that_cannot_be_read_is_named(shift):
     with pytest.raises(DuecastError, match=shift):
         Calendar(mon=(shift,))
+
+
+def test_working_hours_of_many_spans_are_those_of_each():
+    times = Timetable(SHIFTS, "Europe/Rome")
+    starts, ends = 480_000 + np.random.default_rng(0).uniform(0, 900, (2, 200))
+    assert times.worked_each(starts, ends) == pytest.approx(list(map(times.worked, starts, ends)))
+    closed = times.closed_within(480_000, 480_200)[1][0]
+    assert times.worked_each(closed + 1, [closed + 2]).tolist() == [0.0]

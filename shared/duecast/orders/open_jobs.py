@@ -36,12 +36,16 @@ def asked_jobs(event: ev.Asking, now: float) -> list[Job]:
     name = event.id if isinstance(event, ev.EnquiryMade) else event.order
     requested = to_hours(event.requested) if event.requested else None
     job = Job(name, ev.steps_of(event), requested, now, rush=event.rush, needs=event.needs)
+    job = job._replace(customer=event.customer, part=event.part, quantity=event.quantity)
     if isinstance(event, ev.OrderArrived) or not event.lines:
         return [job]
     return [
         _as_line(
             job._replace(
-                steps=line.sized(event.quantity), needs=_line_needs(name, job.needs, line, event.lines)
+                steps=line.sized(event.quantity),
+                needs=_line_needs(name, job.needs, line, event.lines),
+                part=line.part or job.part,
+                quantity=line.quantity or job.quantity,
             ),
             line,
         )

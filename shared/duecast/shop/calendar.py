@@ -9,7 +9,9 @@ from itertools import accumulate
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from msgspec import Struct
+from numpy.typing import ArrayLike, NDArray
 
 from duecast.errors import DuecastError
 from duecast.shop.clock import to_hours, to_moment
@@ -142,6 +144,20 @@ class Timetable:
             return end - start
         spells = self.windows(min(start, end), max(start, end))
         return spells.clock(end) - spells.clock(start)
+
+    def worked_each(self, starts: ArrayLike, ends: ArrayLike) -> NDArray[np.float64]:
+        """`worked` for arrays of finite instants."""
+        starts, ends = np.asarray(starts, np.float64), np.asarray(ends, np.float64)
+        if self.always_open or not (starts.size and ends.size):
+            return ends - starts
+        since, until = float(min(starts.min(), ends.min())), float(max(starts.max(), ends.max()))
+        spells = self.windows(since, until)
+        first, last = bisect_left(spells.ends, since), bisect_right(spells.starts, until)
+        if first >= last:
+            return 0.0 * (ends - starts)
+        edges = np.column_stack([spells.starts[first:last], spells.ends[first:last]]).ravel()
+        clock = np.repeat(spells.before[first : last + 1], 2)[1:-1]  # The working hours up to each edge.
+        return np.interp(ends, edges, clock) - np.interp(starts, edges, clock)
 
     def closed_within(self, since: float, until: float) -> list[Span]:
         """The parts of this span in which there is no work."""

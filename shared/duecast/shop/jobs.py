@@ -86,6 +86,10 @@ class Job(NamedTuple):
     rush: bool = False  # It goes before every job that is not rushed.
     needs: tuple[str, ...] = ()  # The orders, or the `key`s of the lines, that must be complete first.
     line: str | None = None  # Its name, where its order has several lines.
+    # Only of one that is forecast, for the forecasters that learn from history:
+    customer: str | None = None
+    part: str | None = None
+    quantity: float | None = None
 
     @property
     def key(self) -> str:

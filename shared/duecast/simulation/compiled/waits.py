@@ -62,10 +62,5 @@ def _working_hours(shop: Shop, centers: Ints, since: Floats, until: Floats) -> F
             users.setdefault(shop.timetables[center], []).append(center)
     for timetable, its_centers in users.items():
         here = np.isin(centers, its_centers)
-        spells = timetable.windows(float(since[here].min()), float(until[here].max()))
-        edges = np.append(
-            min([spells.since, *spells.starts[:1]]) - 1, np.column_stack([spells.starts, spells.ends])
-        )
-        clock = np.repeat(spells.before, 2)[:-1]  # The working hours up to each edge.
-        hours[here] = np.interp(until[here], edges, clock) - np.interp(since[here], edges, clock)
+        hours[here] = timetable.worked_each(since[here], until[here])
     return hours
