@@ -6,6 +6,7 @@ restart, a quote beside a neighbour's bulk import, and each service's peak memor
 With `--data`, a run that was stopped goes on where it was.
 """
 
+import asyncio
 import signal
 import sys
 import threading
@@ -19,19 +20,22 @@ from tempfile import TemporaryDirectory
 import httpx
 import psutil
 import typer
+from aiokafka import AIOKafkaProducer
 from kafka import KafkaProducer
 from msgspec.structs import replace
 
-from benchmarks.pipeline import SERVICES, shop_events
+from benchmarks.pipeline import shop_events
 from benchmarks.precomputed import precompute
 from deploy.local import servers
 from duecast.orders import events as ev
-from duecast.storage.kafka_records import RECORD_BYTES
+from duecast.storage.kafka_records import RECORD_BYTES, Outgoing
 from duecast.storage.kafka_settings import KafkaSettings
 from duecast.storage.kafka_topics import Topics, partition_of
 from duecast.storage.messages import encode
+from duecast_services.runtime.kafka.faust_app import batches
 
 SHOPS = [f"shop-{n}" for n in range(100)]
+SERVICES = ("workload", "forecasting", "negotiation", "gateway", "twin", "training")
 HISTORIES = 4  # Different ones, which the shops share.
 BULK_EVENTS = 22_000
 ENQUIRY = {"steps": [{"work_center": "M1", "hours": 1.5}, {"work_center": "M4", "hours": 1.0}]}
@@ -44,6 +48,10 @@ def history(seed, length, quoted):
         encode(replace(event, quote=False) if ev.wants_quote(event) and n < length - quoted else event)
         for n, event in enumerate(islice(shop_events("SHOP", seed), length))
     ]
+
+
+def renamed(records, shop):
+    return [record.replace(b'"shop":"SHOP"', f'"shop":"{shop}"'.encode()) for record in records]
 
 
 class Cluster(ExitStack):
@@ -87,11 +95,20 @@ class Cluster(ExitStack):
             service.child.wait()
 
     def send(self, shop, records):
-        name = f'"shop":"{shop}"'.encode()
-        for record in records:
-            value = record.replace(b'"shop":"SHOP"', name)
+        """Send records one by one, as a MES would."""
+        for value in renamed(records, shop):
             self.producer.send(self.topics.settings.topic("events"), value, shop.encode())
         self.producer.flush()
+
+    async def send_in_batches(self, shop, records):
+        """Send records at a tenth of the cost."""
+        settings, partition = self.topics.settings, partition_of(shop, self.topics.layout.partitions)
+        outgoing = [
+            Outgoing("events", partition, shop.encode(), value, ()) for value in renamed(records, shop)
+        ]
+        async with AIOKafkaProducer(**settings.client(), max_batch_size=2**19) as producer:
+            for batch in batches(producer, outgoing):
+                await (await producer.send_batch(batch, settings.topic("events"), partition=partition))
 
     def left(self):
         """By worker, how many records it has yet to commit."""
@@ -130,9 +147,14 @@ class Cluster(ExitStack):
         while True:
             for name, service in list(self.services.items()):
                 with suppress(psutil.Error, AttributeError):
-                    size = psutil.Process(service.child.pid).memory_info().rss / 2**20
-                    self.peaks[name] = max(self.peaks.get(name, 0), size)
-            time.sleep(0.25)
+                    process = psutil.Process(service.child.pid)
+                    self._note(name, process)
+                    for child in process.children() if name == "training" else ():
+                        self._note("training's child", child)
+            time.sleep(0.5)
+
+    def _note(self, name, process):
+        self.peaks[name] = max(self.peaks.get(name, 0), process.memory_info().rss / 2**20)
 
 
 def load(cluster, events, precomputed):
@@ -142,10 +164,15 @@ def load(cluster, events, precomputed):
     distinct = [history(seed, length, length // 20) for seed in range(HISTORIES)]
     histories = dict(zip(SHOPS, cycle(distinct)))
     for number in range(done, len(SHOPS)):
-        cluster.send(SHOPS[number], histories[SHOPS[number]])
+        asyncio.run(cluster.send_in_batches(SHOPS[number], histories[SHOPS[number]]))
         sent.write_text(str(number + 1))
-    if precomputed:
+    if precomputed and not (cluster.folder / "mirror").exists():
         precompute(cluster, histories)
+        began = time.monotonic()
+        cluster.start(*SERVICES)
+        print(f"With no mirror: first quote in {cluster.quote(SHOPS[5]):.1f} s", flush=True)
+        cluster.services["gateway"].ready()
+        print(f"The gateway has the whole history after {time.monotonic() - began:.0f} s", flush=True)
     cluster.start(*SERVICES)
     while any((left := cluster.left()).values()):
         print(f"{time.monotonic() - began:5.0f} s, records left: {left}; {memory(cluster)}", flush=True)
@@ -192,32 +219,23 @@ def beside_bulk_import(cluster):
     return max(beside) - alone
 
 
-def others(cluster):
-    """Start the twin and training on the whole log, and then the twin again from its snapshot."""
-    cluster.stop()
-    cluster.services.clear()
-    cluster.start("twin", "training")
-    cluster.ready()
-    time.sleep(35)  # The twin renews its snapshot twice a minute.
-    cluster.stop()
-    began = time.monotonic()
-    cluster.start("twin")
-    cluster.services["twin"].ready()
-    print(f"The twin is ready {time.monotonic() - began:.1f} s after a restart")
-    for mirror in sorted((cluster.folder / "mirror").glob("*.sqlite")):
-        print(f"The mirror of {mirror.name.split('-')[1]} has {mirror.stat().st_size / 2**20:,.0f} MB")
+def train(cluster):
+    """Let training refit one shop's models, which it does in a child process."""
+    training = cluster.services["training"]
+    training.stop()
+    training.command = [*training.command[:-1], "360"]
+    training.start().ready()
+    url = f"http://127.0.0.1:{training.port}/metrics"
+    while 'duecast_training_runs_total{result="ok"} 0.0' in (metrics := cluster.http.get(url).text):
+        assert 'duecast_training_runs_total{result="failed"} 0.0' in metrics, training.said()
+        time.sleep(1)
 
 
 def memory(cluster):
     return "peak MB: " + ", ".join(f"{name} {size:.0f}" for name, size in cluster.peaks.items())
 
 
-def main(
-    events: int = 1_000_000,
-    data: Path | None = None,
-    twin_and_training: bool = True,
-    precomputed: bool = False,
-) -> None:
+def main(events: int = 1_000_000, data: Path | None = None, precomputed: bool = False) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with TemporaryDirectory() as scratch, Cluster(data or Path(scratch)) as cluster:
         load(cluster, events, precomputed)
@@ -225,9 +243,10 @@ def main(
         added = beside_bulk_import(cluster)
         restart(cluster, signal.SIGKILL, SHOPS[74])
         print(memory(cluster), flush=True)
-        if twin_and_training:
-            others(cluster)
-            print(memory(cluster))
+        for mirror in sorted((cluster.folder / "mirror").glob("*.sqlite")):
+            print(f"The mirror of {mirror.name.split('-')[1]} has {mirror.stat().st_size / 2**20:,.0f} MB")
+        train(cluster)
+        print(f"After a round of training, {memory(cluster)}")
     met = first <= FIRST_QUOTE_SECONDS and added <= ADDED_SECONDS and max(cluster.peaks.values()) <= MEGABYTES
     print("Every target is met" if met else "A target is missed")
     sys.exit(not met)

@@ -1,8 +1,8 @@
-"""Throughput, memory and latency on Kafka: `python benchmarks/pipeline.py [EVENTS [SECONDS]]`.
+"""Throughput, memory and latency on Kafka: `python benchmarks/pipeline.py [EVENTS [SECONDS [CHECKOUT]]]`.
 
 Eight simulated shops send their events to Kafka. Workload, forecasting and negotiation decide on them,
 and the gateway follows. The only forecaster is the paper's MLP. Its weights are random, which costs as much
-as trained ones.
+as trained ones. To compare with another release, name a checkout of it: its services are then run.
 """
 
 import random
@@ -162,7 +162,7 @@ def await_gateway(port):
             time.sleep(0.5)
 
 
-def main(events=500_000, paced_seconds=PACED_SECONDS):
+def main(events=500_000, paced_seconds=PACED_SECONDS, checkout=None):
     streams = zip(*(shop_events(shop, seed) for seed, shop in enumerate(SHOPS)), strict=True)
     wanted = islice((event for each in streams for event in each), events + PACED_RATE * paced_seconds)
     records = [(event.shop, ev.wants_quote(event) and event.id, encode(event)) for event in wanted]
@@ -171,6 +171,8 @@ def main(events=500_000, paced_seconds=PACED_SECONDS):
         broker = running.enter_context(servers.kafka(folder, next(ports))).listening()
         redis = running.enter_context(servers.redis(folder, next(ports))).listening()
         env = servers.inherited() | servers.environment(broker, redis, folder)
+        if checkout:
+            env["PYTHONPATH"] = f"{checkout}/shared:{checkout}/services"
         started = {n: running.enter_context(servers.service(n, next(ports), folder, env)) for n in SERVICES}
         for service in started.values():
             service.ready()
@@ -191,4 +193,4 @@ def main(events=500_000, paced_seconds=PACED_SECONDS):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:3]), *sys.argv[3:])

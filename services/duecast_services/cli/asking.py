@@ -25,7 +25,7 @@ def ask(
     report: Callable[[float, float], None],
 ) -> Quote:
     """Store an enquiry and return its quote. If no service is running, this process learns and decides."""
-    with open_log(data) as log:
+    with open_log(data, shop) as log:
         shop = choose_shop(log, shop)
         views = LogReader(log, ShopView.name, ShopView.streams, ShopView)
         views.catch_up(report)

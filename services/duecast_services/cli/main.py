@@ -1,5 +1,6 @@
 """Gathers the commands, and turns a failure into one line on standard error."""
 
+import gc
 import os
 import pkgutil
 import sys
@@ -42,6 +43,7 @@ def main() -> None:
     """Run `duecast`."""
     # Our matrices are small: idle BLAS threads would spin on the cores that the engine needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # At Python's 700, a sixth of a start goes to looking for cycles.
     try:
         build()(prog_name="duecast")
     except DuecastError as error:

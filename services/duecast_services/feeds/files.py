@@ -74,11 +74,11 @@ def import_files(
 
     `tick` is called with the share of the work that is done.
     """
-    data = request.data
+    data, shop = request.data, check_shop_name(request.shop or "default")
     with ExitStack() as stack, without_garbage_collection():
         exists = logs.on_kafka(data) or ((data or logs.DEFAULT_FOLDER) / LOG_FILE).exists()
-        log = stack.enter_context(logs.open_log(data)) if exists else None
-        target = ShopLog(log, check_shop_name(request.shop or "default"), request.timezone)
+        log = stack.enter_context(logs.open_log(data, shop)) if exists else None
+        target = ShopLog(log, shop, request.timezone)
         target.undoable, target.reconciler.all_open = True, request.all_open_orders
         heading = target.shop, target.timezone, target.assumes_utc
         importer = target.importer(request.given, lambda share: tick(0.6 * share))
@@ -102,7 +102,7 @@ def import_files(
         tick(0.8)
         saved_at = None
         if not request.dry_run:
-            target.log = log or stack.enter_context(logs.open_log(data, create=True))
+            target.log = log or stack.enter_context(logs.open_log(data, shop, create=True))
             target.store(export, definitions)
             try:
                 target.save_mappings(export)

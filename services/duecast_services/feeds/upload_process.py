@@ -31,7 +31,7 @@ def _import(request: UploadRequest) -> ImportAnswer:
 
 
 def _undo(request: UndoRequest) -> UndoResult:
-    with open_log(request.data) as log:
+    with open_log(request.data, request.shop) as log:
         return undo_import(log, request.shop, request.import_id)
 
 

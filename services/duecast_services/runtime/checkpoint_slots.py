@@ -11,6 +11,13 @@ from duecast_services.runtime.checkpointed import Checkpoint
 Index = tuple[int, dict[str, int]]
 
 
+def slots_of(reader: str, checkpoints: Mapping[str, Checkpoint], index: Index) -> dict[str, bytes]:
+    """The slots that hold these checkpoints of a reader, and its index."""
+    encode = msgspec.msgpack.encode
+    slots = {f"checkpoint/{reader}/{shop}": encode(checkpoint) for shop, checkpoint in checkpoints.items()}
+    return slots | {f"checkpoint/{reader}": encode(index)}
+
+
 class CheckpointSlots:
     """The slots of one reader. Each value holds by itself, so two processes may share them."""
 
@@ -36,12 +43,7 @@ class CheckpointSlots:
 
     def store(self, checkpoints: Mapping[str, Checkpoint], read_until: int, ends: dict[str, int]) -> None:
         """Store these shops' checkpoints, and the index."""
-        self._log.store((), self._slots(checkpoints, (read_until, ends)))
-
-    def _slots(self, checkpoints: Mapping[str, Checkpoint], index: Index) -> dict[str, bytes]:
-        encode = msgspec.msgpack.encode
-        slots = {f"{self._index_slot}/{shop}": encode(checkpoint) for shop, checkpoint in checkpoints.items()}
-        return slots | {self._index_slot: encode(index)}
+        self._log.store((), slots_of(self._reader, checkpoints, (read_until, ends)))
 
     def _split_released(self) -> None:
         """Release 0.1.0 kept all shops in one slot: give each its own, and empty that one."""
@@ -54,4 +56,4 @@ class CheckpointSlots:
             return
         checkpoints = {shop: Checkpoint(format, cursor + 1, state) for shop, state in states.items()}
         index = cursor + 1, dict.fromkeys(states, cursor + 1)
-        self._log.store((), self._slots(checkpoints, index) | {self._reader: b""})
+        self._log.store((), slots_of(self._reader, checkpoints, index) | {self._reader: b""})

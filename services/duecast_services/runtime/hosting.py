@@ -36,6 +36,7 @@ class Host:
         self.stop = threading.Event()
         self.engine_ready = threading.Event()
         self.checks: list[ReadinessCheck] = []
+        self.readers: dict[str, LogReader[Any]] = {}
         self._jobs: dict[str, Callable[[threading.Event], None]] = {}
         self._failure: BaseException | None = None
         self._began = time.monotonic()
@@ -46,6 +47,7 @@ class Host:
 
     def follow(self, reader: LogReader[Any]) -> None:
         """Add a reader of the log. The process is ready only while the reader keeps up."""
+        self.readers[reader.name] = reader
         self.add(reader.name, reader.run)
         self.checks.append(reader.unready)
 

@@ -117,14 +117,28 @@ class LogReader(Generic[S]):
         """The services by shop, held still, once they have seen what the log holds now."""
         end = self._log.head() + 1
         with self._moved:
-            self._moved.wait_for(lambda: self._handled_until() >= end or self.trouble, timeout)
+            self._moved.wait_for(lambda: self.handled_until() >= end or self.trouble, timeout)
             yield {shop: restored.service for shop, restored in self._restored.items()}
+
+    def known_shops(self, timeout: float) -> list[str] | None:
+        """The shops of all that the log holds now. None if the reader has not looked that far in time."""
+        end = self._log.head() + 1
+        with self._moved:
+            return (
+                list(self._queues) if self._moved.wait_for(lambda: self._read_until >= end, timeout) else None
+            )
+
+    def is_settled(self, shop: str) -> bool:
+        """Whether all of a shop's entries are handled, and their outputs stored. Ask within `shop`."""
+        if self._outbox or not self._queues[shop].idle:
+            return False
+        return not self._log.read(self._streams, shop=shop, after=self._read_until - 1, limit=1)
 
     def unready(self) -> str | None:
         """Why this reader is not ready, or None if it is. Once started, no one shop's backlog is a reason."""
         if self.trouble:
             return self.trouble
-        behind = self._history_end - self._handled_until()
+        behind = self._history_end - self.handled_until()
         if behind <= _FAR_BEHIND:
             return None
         shops = list(self._queues)
@@ -227,14 +241,14 @@ class LogReader(Generic[S]):
             return False
         return queue is None or queue.idle or queue.handled_until >= end
 
-    def _handled_until(self) -> int:
+    def handled_until(self) -> int:
         """The place before which every shop's entries are handled."""
         with self._moved:
             busy = (queue.handled_until for queue in self._queues.values() if not queue.idle)
             return int(min(self._read_until, min(busy, default=inf)))
 
     def _behind(self) -> int:
-        return max(0, self._log.head() + 1 - self._handled_until())
+        return max(0, self._log.head() + 1 - self.handled_until())
 
     def _flush(self) -> None:
         if self._outbox:

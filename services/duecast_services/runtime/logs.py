@@ -16,12 +16,15 @@ def on_kafka(data: Path | None) -> bool:
     return data is None and bool(os.environ.get("DUECAST_KAFKA"))
 
 
-def open_log(data: Path | None, *, create: bool = False) -> SqliteLog:
-    """The log in the data folder, else on Kafka, else in the default folder."""
+def open_log(data: Path | None, shop: str | None = None, *, create: bool = False) -> SqliteLog:
+    """The log in the data folder, else on Kafka, else in the default folder.
+
+    Name the `shop` if no other is needed: on Kafka only that one's records are then read.
+    """
     if on_kafka(data):
         from duecast_services.runtime.kafka.connection import connect
 
-        return connect()
+        return connect(None if shop is None else check_shop_name(shop))
     return open_folder(data or DEFAULT_FOLDER, create=create)
 
 

@@ -2,57 +2,52 @@
 
 import heapq
 import logging
-import sqlite3
 import threading
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
+from zlib import crc32
 
 import msgspec
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition, errors
 
 from duecast.errors import DuecastError
-from duecast.orders import events as ev
-from duecast.orders.time_rule import unstamped
-from duecast.storage.kafka_records import (
-    RECORD_BYTES,
-    SETTLED,
-    Outgoing,
-    Record,
-    fitted,
-    id_taken,
-    read_own,
-    read_raw_event,
-    room,
-)
+from duecast.storage.kafka_backlog import Backlog
+from duecast.storage.kafka_mirror import MIRRORED, Found, Mirror, Past, Place, time_then_cause
+from duecast.storage.kafka_records import RECORD_BYTES, SETTLED, Outgoing, Record, fitted, room
 from duecast.storage.kafka_settings import KafkaSettings
 from duecast.storage.kafka_topics import TIMEOUT_MS, Topics, client_options, partition_of, poll, reaching
 from duecast.storage.kafka_transactions import ReadAhead
-from duecast.storage.messages import DeadLetter, Message, Outlook, Stream, encode, stream_of
-from duecast.storage.sqlite_log import SqliteLog, StorageError
+from duecast.storage.messages import Message, Outlook, Stream, encode, stream_of
+from duecast.storage.sqlite_log import StorageError
 
 logger = logging.getLogger(__name__)
 
-MIRRORED: tuple[Stream, ...] = ("events", "decisions", "dead_letters", "outlooks")  # Causes first.
-
-OFFSETS_SLOT = "kafka-offsets/1"
-_BATCH = 500
+_BATCH = 5_000
+_PAST_BATCH = 500  # Small, since new records wait while one is stored.
 _CHECK_SECONDS = 2
 _HELD_UP_SECONDS = 0.25
 _NEAR_RECORDS = 1_000
 
-Place = tuple[Stream, int]  # A partition of a topic.
 Report = Callable[[float, float], None]
 
 
-class KafkaLog(SqliteLog):
+class Beginning(NamedTuple):
+    """Where a new mirror may begin: after the past of a snapshot, with its states in these slots."""
+
+    past: Past
+    slots: dict[str, bytes]
+
+
+class KafkaLog(Mirror):
     """A log that writes to Kafka's topics, and reads from a SQLite mirror of them.
 
     It has caught up when it opens, and a thread keeps it so. Slots are local to the mirror.
-    The mirror holds only `streams`. Given offsets to `begin` at, it is made anew, with nothing earlier.
+    The mirror holds only `streams`, and given a `shop`, only that one's. A new mirror asks `snapshot`
+    where to begin, and `read_past` then adds what came before. One that is `recent` is always new.
     """
 
     def __init__(
@@ -62,28 +57,33 @@ class KafkaLog(SqliteLog):
         name: str,
         report: Report = lambda done, total: None,
         streams: Sequence[Stream] = MIRRORED,
-        begin: Mapping[Place, int] | None = None,
+        *,
+        shop: str | None = None,
+        snapshot: Callable[[Topics], Beginning | None] = lambda topics: None,
+        recent: bool = False,
     ) -> None:
         self.trouble: str | None = None
         self.failure: BaseException | None = None  # Why the mirror has stopped for good, if it has.
-        self._settings, self._topics = settings, Topics(settings)
-        self._streams = streams
+        self._settings, self.topics = settings, Topics(settings)
+        self._name, self._streams = name, streams
         self._producer: KafkaProducer | None = None
         self._connecting, self._closing = threading.Lock(), threading.Event()
-        self._name, self._mirrored = name, threading.Condition()
-        self._readers_ahead: dict[int, ReadAhead] = {}  # By partition.
         self._held_up: dict[int, range] = {}
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            identity = self._topics.layout.identity(MIRRORED)
-            path = folder / f"{settings.prefix}-{name}-{identity}.sqlite"
-            if begin is not None:  # It has a name of its own, so that it never passes for a whole one.
+            path = folder / f"{settings.prefix}-{name}-{self.topics.layout.identity(MIRRORED)}.sqlite"
+            if recent:  # It has a name of its own, so that it never passes for a whole one.
                 _delete(path)
                 path = path.with_suffix(".recent.sqlite")
                 _delete(path)
-            self._catch_up(self._open(path, begin or {}), report)
+            elif shop is not None:
+                path, shop = _file_for(shop, path)
+            self._open(path, shop)
+            if not self.offsets and (beginning := snapshot(self.topics)):
+                self._begin_after(*beginning)
+            self._catch_up(report)
         except BaseException:
-            self._topics.close()
+            self.topics.close()
             raise
         self._thread = threading.Thread(target=self._keep_mirroring, name="mirror", daemon=True)
         self._thread.start()
@@ -93,7 +93,7 @@ class KafkaLog(SqliteLog):
         self._closing.set()
         self._thread.join(2)
         self._drop_producer()
-        self._topics.close()
+        self.topics.close()
         super().close()
 
     def store(self, messages: Iterable[Message], slots: Mapping[str, bytes]) -> int:
@@ -112,12 +112,12 @@ class KafkaLog(SqliteLog):
         The events that `settled` names by shop and id get no new answer.
         """
         new = 0
-        for start in range(0, len(messages), 10 * _BATCH):
-            fresh = self._not_stored(messages[start : start + 10 * _BATCH])
+        for start in range(0, len(messages), _BATCH):
+            fresh = self._not_stored(messages[start : start + _BATCH])
             events = [message for message in fresh if stream_of(message) == "events"]
             others = [message for message in fresh if stream_of(message) != "events"]
             for part in filter(None, (events, others)):  # An answer must not overtake its event.
-                self._await_mirror(self._produce(part, settled), part)
+                self._await_mirror(self._produce(part, settled))
             new += sum(not isinstance(message, Outlook) for message in fresh)
         return new
 
@@ -126,15 +126,16 @@ class KafkaLog(SqliteLog):
         if fresh := self._not_stored(messages):
             self._produce(fresh, ())
 
-    def position(self) -> tuple[int, dict[Place, int]]:
-        """A sequence number, and offsets such that every record before them has an entry up to it."""
-        offsets = self._offsets
-        return self.head(), offsets
-
-    def forget_before(self, seq: int) -> None:
-        """Delete the mirror's entries before `seq`, but never the last: numbers must not be used again."""
-        with self._writing:
-            self._rows("DELETE FROM log WHERE seq < ?", (min(seq, self.head()),))
+    def read_past(self, stop: threading.Event) -> None:
+        """Store what came before the snapshot that the mirror began at, until done or `stop` is set."""
+        for partition in sorted({partition for _, partition in self.past_left()}):
+            left = {place: offsets for place, offsets in self.past_left().items() if place[1] == partition}
+            records = self._in_time_order(left)
+            while batch := list(islice(records, _PAST_BATCH)):
+                self._store_past(batch, {})
+                if stop.is_set():
+                    return
+            self._store_past([], {place: offsets.stop for place, offsets in left.items()})
 
     def _not_stored(self, messages: Sequence[Any]) -> list[Message]:
         """The messages that the mirror lacks; of several with one id, the first."""
@@ -144,19 +145,22 @@ class KafkaLog(SqliteLog):
         query = "SELECT 1 FROM log WHERE shop = ? AND stream = ? AND id = ?"
         return [message for key, message in first.items() if not self._rows(query, key)]
 
-    def _produce(self, messages: Sequence[Any], settled: Container[tuple[str, str]]) -> dict[Place, int]:
-        """Write to Kafka, and return the offset after the last message in each mirrored partition."""
+    def _produce(
+        self, messages: Sequence[Any], settled: Container[tuple[str, str]]
+    ) -> dict[tuple[str, Place], int]:
+        """Write to Kafka, and return the offset after each shop's last message in each mirrored partition."""
         records = []
         for message in messages:
             stream, value = self._fitted(message)
-            partition = partition_of(message.shop, self._topics.layout.partitions)
+            partition = partition_of(message.shop, self.topics.layout.partitions)
             headers = ((SETTLED, b"1"),) if (message.shop, message.id) in settled else ()
             records.append(Outgoing(stream, partition, message.shop.encode(), value, headers))
         offsets = self.write_records(records)
-        ends = {
-            (each.topic, each.partition): offset + 1 for each, offset in zip(records, offsets, strict=True)
+        return {
+            (each.key.decode(), place): offset + 1
+            for each, offset in zip(records, offsets, strict=True)
+            if (place := (each.topic, each.partition)) in self.offsets
         }
-        return {place: ends[place] for place in self._offsets if place in ends}
 
     def write_records(self, records: Sequence[Outgoing]) -> list[int]:
         """Return the records' offsets, once Kafka has acknowledged them all."""
@@ -176,7 +180,7 @@ class KafkaLog(SqliteLog):
 
     def _fitted(self, message: Message) -> tuple[Stream, bytes]:
         """A message's stream and value. The sender of an event that is too large is told so."""
-        limits = self._topics.record_limits
+        limits = self.topics.record_limits
         stream, value = fitted(message, limits, self._name)
         if stream_of(message) == "events" and stream != "events":
             topic, most = self._settings.topic("events"), room(limits["events"])
@@ -206,56 +210,61 @@ class KafkaLog(SqliteLog):
             closing.start()
             closing.join(1)
 
-    def _await_mirror(self, ends: Mapping[Place, int], messages: Sequence[Message]) -> None:
-        """Wait until the mirror has reached these offsets, or has read ahead to these messages."""
-        last_of_each_shop = list({message.shop: message for message in messages}.values())
+    def _await_mirror(self, ends: Mapping[tuple[str, Place], int]) -> None:
+        """Wait until the mirror has these shops' records up to these offsets."""
 
-        def reached() -> list[int]:
-            return [min(self._offsets[place], end) for place, end in ends.items()]
+        def left() -> int:
+            return sum(max(0, end - self.stored_until(shop)[place]) for (shop, place), end in ends.items())
 
-        def is_mirrored() -> bool:
-            if reached() == list(ends.values()):
-                return True
-            return bool(self._readers_ahead) and not self._not_stored(last_of_each_shop)
-
-        with self._mirrored:
-            while not is_mirrored():
-                before = reached()
-                if not self._mirrored.wait_for(is_mirrored, 2 * TIMEOUT_MS / 1000) and reached() == before:
+        with self._storing:
+            while before := left():
+                if not self._storing.wait_for(lambda: left() < before, 2 * TIMEOUT_MS / 1000):
                     why = self.trouble or "a transaction with other events of this shop may still be open"
                     raise StorageError(f"Kafka has stored the messages, but they cannot be read back: {why}")
 
-    def _open(self, path: Path, begin: Mapping[Place, int]) -> dict[Place, int]:
-        """Open the mirror, or start afresh where it is unusable. Returns the offsets to catch up to."""
-        saved = None
+    def _open(self, path: Path, shop: str | None) -> None:
+        """Open the mirror, or start afresh where it is unusable."""
+        partitions, opened = self.topics.layout.partitions, False
         with suppress(StorageError, msgspec.MsgspecError):
-            super().__init__(path)
-            stored = self.slot(OFFSETS_SLOT)
-            saved = msgspec.msgpack.decode(stored, type=dict[Place, int]) if stored else dict(begin)
-        ends = {(stream, n): end for stream in self._streams for n, end in self._topics.ends(stream).items()}
-        if saved is None or any(offset > ends.get(place, -1) for place, offset in saved.items()):
+            super().__init__(path, partitions, shop)
+            opened = True
+        ends = self._ends()
+        if not opened or any(offset > ends.get(place, -1) for place, offset in self.offsets.items()):
             logger.warning("%s is damaged, ahead of Kafka or of other topics, so it is built anew", path)
             super().close()
             _delete(path)
-            super().__init__(path)
-            saved = {}
-        self._offsets = dict.fromkeys(ends, 0) | saved
-        return ends
+            super().__init__(path, partitions, shop)
 
-    def _catch_up(self, ends: Mapping[Place, int], report: Report) -> None:
-        """Mirror up to `ends`, merging a partition's topics by time so that readers meet them as if live."""
-        before = sum(self._offsets.values())
-        for partition in range(self._topics.layout.partitions):
-            topics = [self._records(stream, partition, ends[stream, partition]) for stream in self._streams]
-            merged = heapq.merge(*topics, key=lambda found: found[1].milliseconds)
-            while batch := list(islice(merged, 10 * _BATCH)):
-                self._mirror(batch)
-                report(sum(self._offsets.values()) - before, sum(ends.values()) - before)
+    def _ends(self) -> dict[Place, int]:
+        """The offset after the last record of each partition that is mirrored."""
+        numbers = [partition_of(self._only, self._partitions)] if self._only else []
+        return {
+            (stream, n): end
+            for stream in self._streams
+            for n, end in self.topics.ends(stream, numbers).items()
+        }
 
-    def _records(self, stream: Stream, partition: int, end: int) -> Iterator[tuple[Stream, Record]]:
-        offset = self._offsets[stream, partition]
-        while offset < end:
-            records, offset = self._topics.page(stream, partition, offset, end)
+    def _catch_up(self, report: Report) -> None:
+        """Mirror all that the topics hold now."""
+        ends = self._ends()
+        self.offsets = dict.fromkeys(ends, 0) | self.offsets
+        before = sum(self.offsets.values())
+        for partition in sorted({partition for _, partition in ends}):
+            new = {place: range(self.offsets[place], ends[place]) for place in ends if place[1] == partition}
+            records = self._in_time_order(new)
+            while batch := list(islice(records, _BATCH)):
+                reached = {(stream, partition): record.offset + 1 for stream, record in batch}
+                self._store_records(batch, self.offsets | reached)
+                report(sum(self.offsets.values()) - before, sum(ends.values()) - before)
+
+    def _in_time_order(self, wanted: Mapping[Place, range]) -> Iterator[Found]:
+        """The records at these offsets, merged by time so that readers meet them as if live."""
+        return heapq.merge(*(self._records(*each) for each in wanted.items()), key=time_then_cause)
+
+    def _records(self, place: Place, offsets: range) -> Iterator[Found]:
+        (stream, partition), offset = place, offsets.start
+        while offset < offsets.stop:
+            records, offset = self.topics.page(stream, partition, offset, offsets.stop)
             yield from ((stream, record) for record in records)
 
     def _keep_mirroring(self) -> None:
@@ -274,34 +283,30 @@ class KafkaLog(SqliteLog):
                 return
 
     def _mirror_live(self) -> None:
-        """Copy new records into the mirror until the log is closed."""
+        """Copy new records into the mirror until the log is closed. The shops take turns."""
         streams = {self._settings.topic(stream): stream for stream in self._streams}
         starts = {
             TopicPartition(self._settings.topic(stream), partition): offset
-            for (stream, partition), offset in self._offsets.items()
+            for (stream, partition), offset in self.offsets.items()
         }
-        consumer, checked = self._topics.consumer(), 0.0
+        backlog, readers_ahead = Backlog(self.offsets), dict[int, ReadAhead]()
+        consumer, checked = self.topics.consumer(), 0.0
         try:
             consumer.assign(list(starts))
             for place, offset in starts.items():
                 consumer.seek(place, offset)
             while not self._closing.is_set():
                 if monotonic() - checked > _CHECK_SECONDS:  # A poll is silent about a broker that is gone.
-                    self._topics.check_same(MIRRORED)
+                    self.topics.check_same(MIRRORED)
                     if self.trouble:
                         logger.warning("%s is back", self._settings)
                     self.trouble, checked = None, monotonic()
-                found = [
-                    (streams[place.topic], Record.of(record, place.partition))
-                    for place, records in poll(consumer, 250).items()
-                    for record in records
-                ]
-                if self._readers_ahead or self._held_up:
-                    # Hidden events go in before the decisions that answer them.
-                    self._mirror([each for each in found if each[0] == "events"])
-                    found = [each for each in found if each[0] != "events"]
-                    self._mirror_ahead(consumer)
-                self._mirror(sorted(found, key=_time_then_cause))
+                if not backlog.full:
+                    for place, records in poll(consumer, 1 if backlog else 250).items():
+                        backlog.add((streams[place.topic], Record.of(r, place.partition)) for r in records)
+                    readers_ahead = self._read_ahead(consumer, readers_ahead, backlog)
+                if found := backlog.take_round():
+                    self._store_records(found, backlog.taken_until())
         finally:
             consumer.close(timeout_ms=500)
 
@@ -309,68 +314,33 @@ class KafkaLog(SqliteLog):
         """Note what open transactions hide. In a thread of its own, as one slow broker delays the answer."""
         while not self._closing.wait(_HELD_UP_SECONDS):
             try:
-                self._held_up = self._topics.held_up()
+                self._held_up = self.topics.held_up()
             except Exception:  # The mirror's thread reports an outage; and closing cuts a request short.
                 self._held_up = {}
 
-    def _mirror_ahead(self, consumer: KafkaConsumer) -> None:
-        """Copy the events that an open transaction of another shop hides. The offsets stay before them."""
-        held_up = self._held_up
-        self._readers_ahead = {n: self._readers_ahead.get(n) or ReadAhead(self._topics, n) for n in held_up}
+    def _read_ahead(
+        self, consumer: KafkaConsumer, readers: Mapping[int, ReadAhead], backlog: Backlog
+    ) -> dict[int, ReadAhead]:
+        """Queue the events that another shop's open transaction hides. Returns the readers still needed."""
+        held_up = {n: hidden for n, hidden in self._held_up.items() if ("events", n) in self.offsets}
+        needed = {n: readers.get(n) or ReadAhead(self.topics, n) for n in held_up}
         for partition, hidden in held_up.items():
             start = consumer.position(TopicPartition(self._settings.topic("events"), partition), TIMEOUT_MS)
             if start is not None and hidden.start - start < _NEAR_RECORDS:
-                records = self._readers_ahead[partition].read(start, hidden.stop)
-                self._store_records([("events", record) for record in records], self._offsets)
+                records = needed[partition].read(start, hidden.stop)
+                backlog.add((("events", record) for record in records), ahead=True)
+        return needed
 
-    def _mirror(self, found: Sequence[tuple[Stream, Record]]) -> None:
-        """Store these records in the mirror, in one transaction with the offsets that they reach."""
-        offsets = dict(self._offsets)
-        for stream, record in found:
-            place = stream, record.partition
-            offsets[place] = max(offsets[place], record.offset + 1)
-        self._store_records(found, offsets)
 
-    def _store_records(self, found: Sequence[tuple[Stream, Record]], offsets: dict[Place, int]) -> None:
-        if not found:
-            return
-        events: dict[tuple[str, str], Any] = {}
-        messages: list[Message] = []
-        for stream, record in found:
-            if stream != "events":
-                messages.append(read_own(record, stream, "gateway"))
-            elif event := self._valid_event(record):
-                known = events.get((event.shop, event.id)) or self.find(event.shop, "events", event.id)
-                first: Any = known or event
-                events[event.shop, event.id] = first
-                messages.append(event if unstamped(event) == unstamped(first) else id_taken(event))
-        super().store(messages, {OFFSETS_SLOT: msgspec.msgpack.encode(offsets)})
-        with self._mirrored:
-            self._offsets = offsets
-            self._mirrored.notify_all()
+def _file_for(shop: str, whole: Path) -> tuple[Path, str | None]:
+    """The mirror for one shop, and the shop that it is limited to.
 
-    def _valid_event(self, record: Record) -> ev.ShopEvent | None:
-        """The record's event, or None if it is bad or in the wrong partition: workload deals with those."""
-        event = read_raw_event(record)
-        if isinstance(event, DeadLetter):
-            return None
-        if partition_of(event.shop, self._topics.layout.partitions) != record.partition:
-            return None
-        return event
-
-    @contextmanager
-    def _connection(self) -> Iterator[sqlite3.Connection]:
-        with super()._connection() as db:
-            db.execute("PRAGMA synchronous = NORMAL")  # What a power cut takes is read from Kafka again.
-            yield db
+    A mirror of all shops that was there first serves instead, since it may hold a feed's progress.
+    """
+    own = whole.with_suffix(f".{shop}-{crc32(shop.encode()):08x}.sqlite")  # Some file systems ignore case.
+    return (whole, None) if whole.exists() and not own.exists() else (own, shop)
 
 
 def _delete(path: Path) -> None:
     for suffix in ("", "-wal", "-shm"):
         Path(f"{path}{suffix}").unlink(missing_ok=True)
-
-
-def _time_then_cause(found: tuple[Stream, Record]) -> tuple[int, int]:
-    """The sort key of a record: its time, and within one millisecond, an event before its answer."""
-    stream, record = found
-    return record.milliseconds, MIRRORED.index(stream)

@@ -40,6 +40,7 @@ _OWN_HEADERS = (RECEIVED, SETTLED, SOURCE)
 _HEADER_BYTES = 20
 _OVERHEAD_BYTES = 1_024  # Of a record's key, its headers, and the batch round it.
 _OBJECT_BYTES = 300
+_SHOP_NAME = re.compile(ev.SHOP_NAME)
 
 
 class Record(NamedTuple):
@@ -54,15 +55,14 @@ class Record(NamedTuple):
 
     @classmethod
     def of(cls, found: Any, partition: int) -> Self:
-        """From kafka-python's record, or Faust's, which counts time in seconds."""
-        stamp = round(found.timestamp * 1000) if isinstance(found.timestamp, float) else found.timestamp
+        """From kafka-python's record, or aiokafka's."""
         headers = {
             name: (value or b"")[:_HEADER_BYTES]
             for name, value in found.headers or ()
             if name in _OWN_HEADERS
         }
         key, value = found.key or b"", found.value or b""
-        return cls(partition, found.offset, stamp or 0, key, value, tuple(headers.items()))
+        return cls(partition, found.offset, found.timestamp or 0, key, value, tuple(headers.items()))
 
     @property
     def size(self) -> int:
@@ -178,4 +178,4 @@ def _cut(letter: DeadLetter, most_bytes: int) -> bytes:
 
 
 def _shop_or_none(name: str) -> str:
-    return name if re.fullmatch(ev.SHOP_NAME, name) else NO_SHOP
+    return name if _SHOP_NAME.fullmatch(name) else NO_SHOP

@@ -24,7 +24,7 @@ CREATE TABLE IF NOT EXISTS slots (name TEXT PRIMARY KEY, body BLOB NOT NULL);
 PRAGMA user_version = {_FORMAT};
 COMMIT;
 """
-_PAGE = 2_000
+PAGE = 2_000
 ALL = -1  # As a `limit`.
 
 
@@ -95,9 +95,7 @@ class SqliteLog:
                 if isinstance(message, Outlook):
                     latest[f"outlook/{message.shop}"] = encode(message)
                     continue
-                kind, order = message.__struct_config__.tag, getattr(message, "order", None)
-                assert not isinstance(message, Observed | Scored)
-                yield message.shop, stream_of(message), message.id, kind, order, encode(message)
+                yield row_of(message)
 
         with self._writing, self._connection() as db:
             db.execute("BEGIN IMMEDIATE")
@@ -119,7 +117,7 @@ class SqliteLog:
                 self._grown.wait(min(seconds, 0.1))
 
     def read(
-        self, streams: Sequence[Stream], *, shop: str | None = None, after: int = 0, limit: int = _PAGE
+        self, streams: Sequence[Stream], *, shop: str | None = None, after: int = 0, limit: int = PAGE
     ) -> list[Entry]:
         """The next entries of these streams."""
         return self._entries(
@@ -135,7 +133,7 @@ class SqliteLog:
             "SELECT seq, id, body FROM log NOT INDEXED WHERE seq > ? AND seq < ? AND stream = 'events'"
             " AND shop = ? ORDER BY seq LIMIT ?"
         )
-        while page := self._rows(query, (after, before or 2**62, shop, _PAGE)):
+        while page := self._rows(query, (after, before or 2**62, shop, PAGE)):
             after = page[-1][0]
             if taken_back.spans:
                 page = [row for row in page if not taken_back.covers(row[0], row[1])]
@@ -188,7 +186,7 @@ class SqliteLog:
             return int(next(islice(standing, count, None), 0))
 
     def of_type(
-        self, shop: str, kind: str, *, after: int = 0, limit: int = _PAGE, newest: bool = False
+        self, shop: str, kind: str, *, after: int = 0, limit: int = PAGE, newest: bool = False
     ) -> list[Entry]:
         """Entries of one type, such as "model.published", from the oldest or from the newest."""
         clause = "INDEXED BY by_type WHERE shop = ? AND type = ? AND seq > ? ORDER BY seq"
@@ -294,6 +292,13 @@ class SqliteLog:
                 raise StorageError(f"{self.path}: {error}; what was stored before is kept") from None
             raise
         self._idle.append(db)
+
+
+def row_of(message: Message) -> tuple[Any, ...]:
+    """A message as the columns of the log's table, but for the sequence number."""
+    assert not isinstance(message, Observed | Scored)
+    kind, order = message.__struct_config__.tag, getattr(message, "order", None)
+    return message.shop, stream_of(message), message.id, kind, order, encode(message)
 
 
 def _marks(values: Sequence[object]) -> str:

@@ -54,7 +54,7 @@ def calibrate(
         )
         events = read_export(files, timezone=timezone or "UTC", mapping=given).events
     else:
-        with open_log(data) as log:
+        with open_log(data, shop) as log:
             shop = choose_shop(log, shop)
             configured = log.configured(shop)
             current = configured.definition if configured else None

@@ -71,7 +71,7 @@ def folder(
     if not watched.is_dir():
         raise DuecastError(f"{watched} is not a folder")
     _start_logging()
-    with logs.open_log(data, create=True) as log:
+    with logs.open_log(data, shop or "default", create=True) as log:
         shop = logs.choose_shop(log, shop, create=True)
         feed = FolderFeed(log, shop, timezone, given, watched, all_open_orders)
         if once:
@@ -127,7 +127,7 @@ def sql(
     else:
         raise DuecastError("give either --query (or DUECAST_SQL_QUERY) or --recipe, and not both")
     _start_logging()
-    with logs.open_log(data, create=True) as log:
+    with logs.open_log(data, shop or "default", create=True) as log:
         feed = SqlFeed(log, logs.choose_shop(log, shop, create=True), timezone, given, database, changed)
         _follow(feed, database.name, every, once)
 

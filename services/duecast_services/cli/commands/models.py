@@ -20,7 +20,7 @@ def list_models(data: Data = None, shop: ShopName = None, json: Json = False) ->
     from duecast.storage.models import publications
     from duecast_services.runtime.logs import choose_shop, open_log
 
-    with open_log(data) as log:
+    with open_log(data, shop) as log:
         history = publications(log, choose_shop(log, shop))
     latest = {published.forecaster: published for published in history}
     rows = [
@@ -57,7 +57,7 @@ def rollback(
     from duecast.storage.models import roll_back
     from duecast_services.runtime.logs import choose_shop, open_log
 
-    with open_log(data) as log:
+    with open_log(data, shop) as log:
         event = roll_back(log, choose_shop(log, shop), forecaster, to)
     print(f"{event.forecaster} is back at {event.version}.")
 
@@ -74,6 +74,6 @@ def publish(
     from duecast_services.runtime.logs import choose_shop, open_log
 
     loaded = load_model(file)
-    with open_log(data) as log:
+    with open_log(data, shop) as log:
         log.append([publication(choose_shop(log, shop), loaded)])
     print(f"{loaded.forecaster} is now at {loaded.version}.")

@@ -156,7 +156,7 @@ def _refit(data: Path, shop: str | None, json: bool) -> None:
     from duecast_services.training.refit import refit
 
     published = {}
-    with open_log(data) as log, progress("Training"):
+    with open_log(data, shop) as log, progress("Training"):
         name = choose_shop(log, shop)
         for event in refit(log, name):
             log.append([event])

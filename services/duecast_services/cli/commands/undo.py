@@ -24,7 +24,7 @@ def undo(
     from duecast_services.feeds.undo import undo_import
     from duecast_services.runtime.logs import choose_shop, open_log
 
-    with open_log(data) as log, progress("Taking the import back"):
+    with open_log(data, shop) as log, progress("Taking the import back"):
         result = undo_import(log, choose_shop(log, shop), import_id)
     if json:
         print_json(result)
@@ -40,7 +40,7 @@ def imports(data: Data = None, shop: ShopName = None, json: Json = False) -> Non
     from duecast.storage.imports import past_imports
     from duecast_services.runtime.logs import choose_shop, open_log
 
-    with open_log(data) as log:
+    with open_log(data, shop) as log:
         found = past_imports(log, choose_shop(log, shop))
     if json:
         print_json(found)

@@ -22,7 +22,7 @@ def configure(
     from duecast_services.runtime.logs import choose_shop, open_log
 
     definition = load_shop(file)
-    with open_log(data, create=True) as log:
+    with open_log(data, shop, create=True) as log:
         shop = choose_shop(log, shop, create=shop is not None or not log.shops())
         current = log.configured(shop)
         if current and current.source == "twin":
@@ -62,7 +62,7 @@ def dead_letters(
     from duecast.storage.intake import replay_letter, unresolved_letters
     from duecast_services.runtime.logs import open_log
 
-    with open_log(data) as log:
+    with open_log(data, shop) as log:
         letters = unresolved_letters(log, shop)
         before = len(letters)
         if replay:

@@ -31,8 +31,8 @@ def mirror_folder() -> Path:
     return Path(os.environ.get("DUECAST_MIRROR") or f"{cache}/duecast").expanduser()
 
 
-def connect() -> "KafkaLog":
-    """Open the log that the `DUECAST_*` variables name, for a command."""
+def connect(shop: str | None = None) -> "KafkaLog":
+    """Open the log that the `DUECAST_*` variables name, for a command: all of it, or one shop's."""
     from duecast_services.cli.options import progress
 
     with kafka_extra():
@@ -40,4 +40,4 @@ def connect() -> "KafkaLog":
         from duecast.storage.kafka_settings import KafkaSettings
 
     with progress("Reading the log from Kafka") as bar:
-        return KafkaLog(KafkaSettings.from_environment(), mirror_folder(), "commands", bar)
+        return KafkaLog(KafkaSettings.from_environment(), mirror_folder(), "commands", bar, shop=shop)

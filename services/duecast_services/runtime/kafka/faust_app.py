@@ -1,13 +1,15 @@
 """A Faust app that loses nothing. All that depends on the inside of Faust is in this file.
 
 Faust commits past events that failed, and past some that it drops in a rebalance. So its acknowledgements
-are off, and the worker commits what it knows to be done.
+are off, and the worker commits what it knows to be done. Its work on a record costs about as much as a
+service's, so records pass through it in batches, both ways.
 """
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Mapping
+from collections.abc import Awaitable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
 from typing import Any, cast
 
@@ -15,11 +17,10 @@ import aiokafka
 import faust
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from aiokafka.errors import ConsumerStoppedError, KafkaError, KafkaTimeoutError
-from faust.exceptions import ProducerSendError
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
-from duecast.storage.kafka_records import RECORD_BYTES, Headers
+from duecast.storage.kafka_records import RECORD_BYTES, Outgoing, Record
 from duecast.storage.kafka_settings import KafkaSettings
 
 logger = logging.getLogger("faust")  # Its classes would otherwise chatter under this module's name.
@@ -28,7 +29,7 @@ _SESSION_MS = 10_000  # A worker that is killed holds its partitions for this lo
 
 
 class App(faust.App):
-    """A Faust app that carries raw bytes, and leaves the committing of offsets to its worker."""
+    """A Faust app whose events are lists of `Record`s, and whose worker commits the offsets."""
 
     logger = logger
 
@@ -41,7 +42,7 @@ class App(faust.App):
             web_enabled=False,
             topic_allow_declare=False,
             topic_disable_leader=True,
-            stream_buffer_maxsize=1_000,
+            stream_buffer_maxsize=16,
             stream_recovery_delay=0,
             stream_wait_empty=False,
         )
@@ -59,16 +60,17 @@ class App(faust.App):
         await asyncio.wait([asyncio.create_task(self.stop())], timeout=5)
 
     async def enqueue(
-        self, topic: str, partition: int, key: bytes, value: bytes, headers: Headers
-    ) -> Awaitable[object]:
-        """Queue a record. What this returns is done once Kafka has acknowledged the record."""
-        while True:
-            try:
-                return await self.producer.send(topic, key, value, partition, None, list(headers))
-            except ProducerSendError as error:
-                # A time-out means a full buffer, while the broker is away.
-                if not isinstance(error.__cause__, KafkaTimeoutError):
-                    raise
+        self, topic: str, partition: int, records: Sequence[Outgoing]
+    ) -> list[Awaitable[object]]:
+        """Queue records for one partition. What this returns is done once Kafka has acknowledged them."""
+        producer, receipts = cast(_Producer, self.producer)._ensure_producer(), []
+        for batch in batches(producer, records):
+            receipt = None
+            while receipt is None:
+                with suppress(KafkaTimeoutError):  # The batch before it waits, while the broker is away.
+                    receipt = await producer.send_batch(batch, topic, partition=partition)
+            receipts.append(receipt)
+        return receipts
 
     async def commit_offsets(self, topic: str, offsets: Mapping[int, int], note: str) -> bool:
         """Commit offsets by partition, each with `note`.
@@ -88,6 +90,23 @@ async def _commit(consumer: aiokafka.AIOKafkaConsumer, places: Mapping[Any, tupl
         logger.debug("offsets not committed: %r", error)
         return False
     return True
+
+
+def batches(producer: aiokafka.AIOKafkaProducer, records: Sequence[Outgoing]) -> Iterator[Any]:
+    """The records in as few batches as hold them. An empty batch takes a record of any size."""
+    batch = producer.create_batch()
+    for record in records:
+        fields = {
+            "key": record.key,
+            "value": record.value,
+            "headers": list(record.headers),
+            "timestamp": None,
+        }
+        if batch.append(**fields) is None:
+            yield batch
+            batch = producer.create_batch()
+            batch.append(**fields)
+    yield batch
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
@@ -125,6 +144,15 @@ class _Consumer(driver.Consumer):
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust would report that it never commits."""
+
+    async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
+        """What was fetched of each partition, as one record whose value is them all."""
+        fetched = await super()._getmany(active_partitions, timeout)
+        return {
+            place: [replace(records[-1], value=[Record.of(each, place.partition) for each in records])]
+            for place, records in fetched.items()
+            if records
+        }
 
     async def _drain_messages(self, fetcher: Any) -> None:
         """Faust's own loop starts four tasks for each record, and keeps books for its commits."""

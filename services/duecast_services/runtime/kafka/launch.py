@@ -8,10 +8,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
-from duecast.storage.kafka_log import MIRRORED, KafkaLog
+from duecast.storage.kafka_log import KafkaLog
+from duecast.storage.kafka_mirror import MIRRORED
 from duecast.storage.kafka_settings import KafkaSettings
 from duecast.storage.kafka_topics import Topics
 from duecast.storage.messages import Stream
@@ -53,8 +54,8 @@ def run_hosted(
 ) -> None:
     """Run the gateway, the twin service or training on a mirror of the log.
 
-    `compose` adds the service to its host. The gateway has probes of its own. A twin that `plays`
-    a shop needs that shop's history; any other starts from its snapshot.
+    `compose` adds the service to its host. The gateway has probes of its own. Without a mirror it starts from
+    its snapshot, and reads the history meanwhile. A twin needs no history, unless it `plays` a shop.
     """
     settings = KafkaSettings.from_environment()
     with _process(name) as troubles, ExitStack() as probes:
@@ -69,36 +70,53 @@ def run_hosted(
             )
 
         probes.enter_context(serving(address, port, trouble))
-        snapshots = None
-        if name == "twin" and not plays:
-            snapshots = _retrying(troubles, lambda: _twin_snapshots(settings))
-        opening = (
-            settings,
-            mirror_folder(),
-            name,
-            report,
-            _STREAMS[name],
-            snapshots.offsets if snapshots else None,
-        )
-        with _retrying(troubles, lambda: KafkaLog(*opening)) as log:
+        recent = name == "twin" and not plays
+        snapshots = _snapshots(name) if recent or name == "gateway" else None
+
+        def open_log() -> KafkaLog:
+            where = settings, mirror_folder(), name, report, _STREAMS[name]
+            return KafkaLog(*where, snapshot=snapshots.read, recent=recent) if snapshots else KafkaLog(*where)
+
+        with _retrying(troubles, open_log) as log:
             host = Host(log, log.publish)
-            if snapshots:
-                snapshots.install(log)
-                host.add("snapshots", lambda stop: snapshots.keep(log, stop))
             host.checks.append(lambda: log.trouble)
             host.add("mirror", lambda stop: _raise_mirror_failure(log, stop))
             if name == "gateway":
                 probes.close()
             compose(host)
+            if snapshots:
+                host.add(
+                    "snapshots", lambda stop: snapshots.keep(log, host.readers[name], stop, forget=recent)
+                )
+            if not recent:
+                host.add("history", lambda stop: _read_past(log, stop))
+                host.checks.append(lambda: _past_left(log))
             checks.append(host.trouble)
             metrics.READY.labels(name).set_function(lambda: trouble() is None)
             troubles.note("start", None)
             host.run()
 
 
-def _twin_snapshots(settings: KafkaSettings) -> Snapshots:
-    with closing(Topics(settings)) as topics:
-        return Snapshots(topics, RiskMonitor.name, lambda shop: RiskMonitor(shop, lambda: False))
+def _snapshots(name: str) -> Snapshots:
+    if name == "twin":
+        return Snapshots(RiskMonitor.name, lambda shop: RiskMonitor(shop, lambda: False))
+    from duecast_services.gateway.shop_view import ShopView
+
+    return Snapshots(ShopView.name, ShopView)
+
+
+def _read_past(log: KafkaLog, stop: threading.Event) -> None:
+    """A job that gives the mirror what came before its snapshot, and waits out any outage."""
+    while log.past_left() and not stop.is_set():
+        try:
+            log.read_past(stop)
+        except StorageError:  # The mirror's own thread says why.
+            stop.wait(1)
+
+
+def _past_left(log: KafkaLog) -> str | None:
+    left = sum(map(len, log.past_left().values()))
+    return f"it gives quotes, but has {left:,} records of the shops' histories to read" if left else None
 
 
 def _raise_mirror_failure(log: KafkaLog, stop: threading.Event) -> None:

@@ -10,11 +10,10 @@ from time import time
 from typing import Any
 
 from aiokafka.errors import KafkaError
-from faust.exceptions import ProducerSendError
 from prometheus_client import Gauge, Histogram
 
 from duecast.errors import DuecastError
-from duecast.storage.kafka_records import RECEIVED, Outgoing, Record
+from duecast.storage.kafka_records import RECEIVED, Outgoing
 from duecast.storage.kafka_topics import Topics
 from duecast.storage.redis_store import RedisStore
 from duecast.storage.sqlite_log import StorageError
@@ -34,7 +33,6 @@ DECIDING = Histogram(
     buckets=(0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 60),
 )
 
-_BATCH = 250
 _LEAVING_SECONDS = 8
 
 
@@ -86,7 +84,7 @@ class Worker:
             for task in tasks:
                 task.cancel()
             await app.leave()
-        if isinstance(self._failure, KafkaError | ProducerSendError):
+        if isinstance(self._failure, KafkaError):
             raise DuecastError(f"{self._settings} cannot be used: {self._failure!r}")
         if self._failure:
             raise self._failure
@@ -95,27 +93,22 @@ class Worker:
         await self._guarded(self._consume(stream))
 
     async def _consume(self, stream: Any) -> None:
-        """Take records in batches of what came in during the last one, so that a lone one never waits."""
-        batch: dict[int, list[Record]] = {}
+        """Share out each batch of records that Faust brings."""
         async for event in stream.events():
-            records = batch.setdefault(event.message.partition, [])
-            records.append(Record.of(event.message, event.message.partition))
-            if stream.channel.empty() or len(records) >= _BATCH:
-                await self._partitions.take(batch)
-                batch = {}
+            await self._partitions.take({event.message.partition: event.message.value})
 
     async def _send(self, outgoing: Sequence[Outgoing]) -> None:
         """Send the records, and return once Kafka has acknowledged them all."""
+        by_place: dict[tuple[str, int], list[Outgoing]] = {}
+        for record in outgoing:
+            by_place.setdefault((self._settings.topic(record.topic), record.partition), []).append(record)
         receipts = []
-        for topic, partition, key, value, headers in outgoing:
-            receipts.append(
-                await self._app.enqueue(self._settings.topic(topic), partition, key, value, headers)
-            )
-        for each, receipt in zip(outgoing, receipts, strict=True):
+        for (topic, partition), records in by_place.items():
+            receipts += await self._app.enqueue(topic, partition, records)
+        for receipt in receipts:
             await receipt
-            if each.topic != "decisions":
-                continue
-            received = dict(each.headers).get(RECEIVED, b"")
+        for record in outgoing:
+            received = dict(record.headers).get(RECEIVED, b"") if record.topic == "decisions" else b""
             if received.isdigit():
                 DECIDING.labels(self._name).observe(max(0.0, time() - int(received) / 1000))
 
