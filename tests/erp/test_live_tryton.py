@@ -81,6 +81,7 @@ def turning_load(http):
     return loads["pool_load"] + loads["shop_load"]
 
 
+@pytest.mark.timeout(1800)  # On a busy machine Tryton takes five minutes to make its database.
 @pytest.mark.parametrize("database", ["postgresql", "sqlite"])
 def test_the_feed_follows_tryton_to_a_quote_through_a_cancellation_and_a_restart(database, tmp_path):
     rng = random.Random(0)
