@@ -6,6 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The tests start hundreds of processes, and each would otherwise compile the project's source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("DUECAST_LEARNED_ORDERS", "120")
+os.environ.setdefault("DUECAST_BACKTEST_TRAIN", "false")
 
 settings.register_profile(
     "seeded",

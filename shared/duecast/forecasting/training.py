@@ -1,7 +1,7 @@
 """Fits a shop's models, and refits them from its log."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,8 +23,10 @@ from duecast.shop.snapshot import Floats
 logger = logging.getLogger(__name__)
 
 _ENOUGH = 25_000  # Orders. The twin makes up what a history lacks.
+_ENOUGH_FOR_LINEAR = 3_000  # It has only two weights for each work center.
 _ENOUGH_TO_JUDGE = 100
 _LEAST_GAIN = 0.005
+_NOTHING_TO_TRAIN_ON = "nothing to train on yet: the shop has too few complete orders, and no demand to play"
 
 
 def fit(
@@ -47,43 +49,65 @@ def fit(
     return networks.fit_rich_mlp(train, held_out, seed, progress=progress)
 
 
+def trainable(shop: Shop) -> list[str]:
+    """The shop's forecasters that need a model, in the order in which they are trained."""
+    return [name for name in TRAINED if name in shop.forecasting.forecasters]
+
+
 def retrain(
     shop: Shop,
     events: Sequence[ShopEvent],
     incumbents: dict[str, Model],
     seed: int = 0,
     *,
-    orders: int = _ENOUGH,
+    orders: int | None = None,
+    failed: Callable[[str, str], object] | None = None,
 ) -> Iterator[Model]:
     """New models for the shop's forecasters, each as soon as it is known to beat its incumbent.
 
     They are judged on the latest fifth of the history, which they are not trained on. Where that has fewer
-    than `orders`, the twin adds to it; the SimPy one, which has nothing to compile.
+    than `orders`, the twin adds to it; the SimPy one, which has nothing to compile. `failed` is told each
+    forecaster that cannot be trained, and why; without it the reasons are logged.
     """
-    names = [name for name in TRAINED if name in shop.forecasting.forecasters]
+    names, failed = trainable(shop), failed or _warning_once()
+    try:
+        networks.check_tensorflow()
+    except DuecastError as error:
+        for name in [name for name in names if REGISTRY[name].network]:
+            names.remove(name)
+            failed(name, str(error))
     if not names:
         return
+    if orders is None:
+        orders = _ENOUGH_FOR_LINEAR if names == ["linear"] else _ENOUGH
     real = log_examples(shop, events)
-    played = (
-        list(full_examples(shop, seed, "simpy", lacking)) if (lacking := orders - len(real or ())) > 0 else []
-    )
+    lacking = orders - len(real or ())
+    played = list(full_examples(shop, seed, "simpy", lacking)) if lacking > 0 else []
     parts, later = _divided(shop, real, Examples.join(played) if played else None)
-    if later is None:
-        logger.warning("nothing to train on yet: the shop has too few complete orders, and no demand to play")
-        return
-    said = set()
     for name in names:
         try:
+            if later is None:
+                raise DuecastError(_NOTHING_TO_TRAIN_ON)
             model = fit(name, shop, parts, seed)
         except DuecastError as error:
-            if str(error) not in said:
-                logger.warning("%s", error)
-            said.add(str(error))
+            failed(name, str(error))
             continue
         losses = errors(model, shop, later)
         if losses is not None and _is_better(losses, errors(incumbents.get(name), shop, later)):
             about = {"real_orders": len(real or ()), "judged_on": len(later), "loss": float(losses.mean())}
             yield replace(model, about=model.about | about)
+
+
+def _warning_once() -> Callable[[str, str], None]:
+    """Logs why a forecaster cannot be trained, but no reason twice."""
+    said = set()
+
+    def warn(name: str, reason: str) -> None:
+        if reason not in said:
+            logger.warning("%s", reason)
+        said.add(reason)
+
+    return warn
 
 
 def _divided(

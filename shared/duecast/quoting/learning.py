@@ -30,13 +30,17 @@ def learn_history(
     models: Iterable[ev.ModelPublished] = (),
     progress: Progress | None = None,
     orders: int = limits.LEARNED_ORDERS,
+    quoter: EventQuoter | None = None,
 ) -> LearnedHistory:
-    """What the latest `orders` of these events teach about this shop. `models` count from their time on."""
+    """What the latest `orders` of these events teach about this shop. `models` count from their time on.
+
+    The history is played through `quoter`, which has taken no order yet; by default a new one.
+    """
     events = list(events)
     history, arrivals = OrderHistory(events), _arrivals(events)[-orders:]
-    known = as_it_happened(_without_earlier_orders(events, history, arrivals[0])) if arrivals else []
+    known = as_it_happened(_without_earlier_orders(events, history, arrivals[0]) if arrivals else events)
     to_forecast = {arrival.id for arrival in arrivals}
-    quoter, promises = EventQuoter(), []
+    quoter, promises = quoter or EventQuoter(), []
     quoter.handle(ev.ShopConfigured(v=1, id="shop", shop="default", time=EPOCH, definition=shop))
     timeline: Iterable[ev.ShopEvent] = heapq.merge(models, known, key=lambda event: event.time)
     for event in timeline:
@@ -55,11 +59,14 @@ def learn_history(
 
 
 def learned_events(
-    shop: Shop, events: Sequence[ev.ShopEvent], progress: Progress | None = None
+    shop: Shop,
+    events: Sequence[ev.ShopEvent],
+    progress: Progress | None = None,
+    quoter: EventQuoter | None = None,
 ) -> list[ev.ShopEvent]:
     """The events that give a quoter what this history teaches, as the training service would write them."""
     began = ev.LearningBegan(v=1, id="learning", shop=events[-1].shop, time=events[-1].time)
-    return [began, *learn_history(shop, events, progress=progress).parts(began)]
+    return [began, *learn_history(shop, events, progress=progress, quoter=quoter).parts(began)]
 
 
 def _arrivals(events: Sequence[ev.ShopEvent]) -> list[ev.OrderArrived]:

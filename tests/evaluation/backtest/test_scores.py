@@ -54,7 +54,7 @@ def test_open_orders_do_not_favour_short_quotes():
 def test_verdicts_say_plainly_who_is_better():
     sharp = np.column_stack([LEADS, LEADS + 1])
     assert kinds(LEADS, sharp, TRUE) == ["better", "better", "too_late"]
-    assert kinds(LEADS, TRUE, sharp)[:2] == ["worse", "worse"]
+    assert kinds(LEADS, TRUE, sharp)[:4] == ["worse", "worse", "rival_wins", "rival_wins"]
     assert kinds(LEADS, TRUE, TRUE) == ["no_better", "no_better", "holds"]
     assert kinds(LEADS, (6.93, 12), TRUE)[-1] == "too_early"
     assert kinds(LEADS, sharp, TRUE, days=30) == kinds(LEADS[:40], sharp[:40], TRUE) == ["too_short"]
@@ -81,3 +81,11 @@ def test_a_report_escapes_its_text_and_asks_for_nothing_outside():
     parser.feed(report.html())
     assert not {"script", "i", "link"} & {tag for tag, _ in tags}
     assert [(found["alt"], found["src"][:5]) for tag, found in tags if tag == "img"] == [(name, "data:")]
+
+
+def test_a_rival_that_wins_on_one_loss_is_named_with_both_figures():
+    scores = score(played(LEADS, (12, TRUE[1]), (TRUE[0], 60)))
+    assert scores.best == {"mae_days": "per_step", "pinball_days": "duecast"}
+    (text,) = (verdict.text for verdict in verdicts(scores) if verdict.kind == "rival_wins")
+    theirs, ours = (scores.methods[name].mae_days.value for name in ("per_step", "duecast"))
+    assert f"the per-step rule, with {theirs:.2f} days against Duecast's {ours:.2f}. That is beyond" in text

@@ -7,7 +7,7 @@ import typer
 
 from duecast.errors import DuecastError
 from duecast_services.cli import export_options as export
-from duecast_services.cli.options import Json, notice, print_json, progress
+from duecast_services.cli.options import Json, long_progress, notice, print_json
 
 if TYPE_CHECKING:
     from duecast.evaluation.backtest import Scores
@@ -30,6 +30,12 @@ def backtest(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The HTML report. Default: beside the CSV.")
     ] = None,
+    train: Annotated[
+        bool,
+        typer.Option(
+            envvar="DUECAST_BACKTEST_TRAIN", help="Train the models, as the training service would."
+        ),
+    ] = True,
     timezone: export.Timezone = None,
     mapping: export.MappingFile = None,
     column: export.Columns = None,
@@ -45,7 +51,7 @@ def backtest(
 
     from duecast.evaluation.backtest import default_start, quotes_csv, replay, score
     from duecast.evaluation.backtest.page import backtest_page
-    from duecast.evaluation.backtest.verdicts import verdicts
+    from duecast.evaluation.backtest.verdicts import training_note, verdicts
     from duecast.importing import read_export
     from duecast.shop.clock import parse_moment
     from duecast.shop.shop import time_zone
@@ -61,8 +67,9 @@ def backtest(
     )
     history = read_export(files, timezone=zone.key, starts=True, mapping=given)
     notice("\n".join(history.report.lines()))
-    with progress("Quoting") as advance:
-        played = replay(history.events, zone.key, start or default_start(history.events, zone), advance)
+    start = start or default_start(history.events, zone)
+    with long_progress("Replaying orders") as advance:
+        played = replay(history.events, zone.key, start, advance, train=train, trees=True)
     out.write_text(quotes_csv(played), encoding="utf-8")
     scores = score(played)
     page = backtest_page(played, scores, ", ".join(file.name for file in files), history.report.lines())
@@ -71,7 +78,7 @@ def backtest(
         files_written = {"out": str(out), "report": str(report)}
         return print_json(files_written | asdict(scores) | {"verdicts": verdicts(scores)})
     _show(scores)
-    print("", *(verdict.text for verdict in verdicts(scores)), sep="\n")
+    print("", *(verdict.text for verdict in verdicts(scores)), training_note(scores), sep="\n")
     return print(f"\nWrote {out} and {report}.")
 
 

@@ -7,9 +7,17 @@ import numpy as np
 
 from duecast.evaluation.backtest.replay import Replay
 from duecast.evaluation.backtest.scores import METHODS, ScoredOrders, Scores
-from duecast.evaluation.backtest.verdicts import verdicts
+from duecast.evaluation.backtest.trainer import EVERY_WEEKS
+from duecast.evaluation.backtest.verdicts import training_note, verdicts
 from duecast.evaluation.report import COLOURS, HtmlReport
 from duecast.shop.clock import to_moment
+
+_TREES = (
+    "The boosted trees are refitted each fortnight to up to 5,000 earlier orders. They are told the routing, "
+    "planned hours, loads, due date, material date, components, customer, part and quantity. An open order "
+    "counts with the lead time that its age suggests. Until 30 orders have finished, the per-step rule "
+    "stands in."
+)
 
 
 def backtest_page(played: Replay, scores: Scores, source: str, reading: Iterable[str] = ()) -> str:
@@ -37,7 +45,7 @@ def _accuracy(report: HtmlReport, scores: Scores) -> None:
     report.heading("Error and coverage")
     columns = list(scores.methods.values())
     report.table(
-        ["", *METHODS.values()],
+        ["", *(METHODS[method] for method in scores.methods)],
         [
             ["Mean absolute error of the median, days", *(c.mae_days.text() for c in columns)],
             ["Median less real completion, days", *(c.bias_days.text("+.1f") for c in columns)],
@@ -59,25 +67,26 @@ def _accuracy(report: HtmlReport, scores: Scores) -> None:
 
 def _plots(report: HtmlReport, outcomes: ScoredOrders) -> None:
     caption = "Quoted against real lead times. An open order is a triangle at its age: it will end higher."
-    with report.plot(caption, columns=3) as panels:
+    with report.plot(caption, columns=len(outcomes.quoted), height=3.2) as panels:
         top = 1.05 * max(
             outcomes.capped.max(), *(quoted[0].max() for quoted in outcomes.quoted.values()), 0.1
         )
-        for axes, colour, (method, name) in zip(panels, COLOURS, METHODS.items(), strict=False):
+        for axes, colour, method in zip(panels, COLOURS, outcomes.quoted, strict=False):
             for kept, marker, shade in ((outcomes.ended, ".", colour), (~outcomes.ended, "^", "#888888")):
                 points = outcomes.quoted[method][0][kept], outcomes.capped[kept]
                 axes.plot(*points, marker, color=shade, markersize=3.5, alpha=0.5, rasterized=True)
             axes.plot([0, top], [0, top], color="black", linewidth=0.7)
-            axes.set(title=name, xlabel="Quoted median, days", xlim=(0, top), ylim=(0, top))
+            axes.set(title=METHODS[method], xlabel="Quoted median, days", xlim=(0, top), ylim=(0, top))
         panels[0].set_ylabel("Real lead time, days")
     with report.plot("By time of arrival, in groups of orders of equal size.", columns=2) as (error, held):
-        for method, name in METHODS.items():
+        for method in outcomes.quoted:
+            name = METHODS[method]
             _over_time(error, outcomes, np.abs(outcomes.error(method)), name)
             _over_time(held, outcomes, 100 * outcomes.met(outcomes.quoted[method][1]), name)
         held.axhline(90, color="black", linewidth=0.7)
         error.set(title="Mean absolute error, days", ylim=(0, None))
         held.set(title="90% date held, %", ylim=(0, 103))
-        error.figure.legend(*error.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        error.figure.legend(*error.get_legend_handles_labels(), loc="outside upper center", ncols=4)
 
 
 def _over_time(axes: Any, outcomes: ScoredOrders, values: np.ndarray, name: str) -> None:
@@ -118,11 +127,14 @@ def _method(report: HtmlReport, scores: Scores) -> None:
     report.bullets(
         [
             "The history was replayed through the code that quotes live. The shop was estimated again "
-            f"each week from what was known by then, and {scores.warm_up:,} earlier orders were quoted "
-            f"first, so that there were outcomes to learn from. The quotes came from: {forecasters}.",
+            f"each week from what was known by then, and {scores.warm_up:,} earlier orders were learned "
+            f"from first, as after an import. The quotes came from: {forecasters}.",
+            f"{training_note(scores)} A round is due every {EVERY_WEEKS} weeks, or once the history has "
+            "doubled.",
             "The fixed lead time is the median, or the 90% point, of the lead times of up to 1,000 earlier "
             "orders. The per-step rule does the same per step of the routing. Both are refitted each week, "
             "and count open orders as lower bounds.",
+            *(_TREES for method in scores.methods if method == "trees"),
             "Open orders are scored too: completions and quotes are both capped at the end of the history. "
             "That favours no method, but errors near the end look smaller than they will turn out. A date "
             "counts as held or missed only if it lies within the history. Cancelled orders are not scored.",

@@ -4,22 +4,30 @@ import csv
 from collections.abc import Callable, Sequence
 from datetime import datetime, time, tzinfo
 from io import StringIO
-from typing import NamedTuple
+from itertools import takewhile
+from typing import NamedTuple, TypeGuard
 
 from msgspec.structs import replace
 
+from duecast import limits
 from duecast.errors import DuecastError
 from duecast.estimation import calibrate
 from duecast.estimation.history import WEEK, last_news
 from duecast.evaluation.backtest.baselines import SimpleRules
+from duecast.evaluation.backtest.order_table import OrderTable
+from duecast.evaluation.backtest.trainer import Trainer, Training
+from duecast.evaluation.backtest.trees import BoostedTrees
 from duecast.orders import events as ev
 from duecast.orders.hindsight import as_known
 from duecast.orders.order import Order, OrderHistory, derive_orders
-from duecast.quoting.event_quoter import EventQuoter
+from duecast.quoting.event_quoter import Answer, EventQuoter
+from duecast.quoting.learning import Progress, learned_events
+from duecast.quoting.quoter import Quoter
 from duecast.shop.clock import to_hours, to_moment
 from duecast.shop.shop import Shop, time_zone
 
-WARM_UP = 300  # Orders before the start that are quoted unseen, to give the quoter outcomes to learn from.
+Calibrator = Callable[[list[Order | ev.Event], str, float], Shop]
+
 _MOST_BY_DEFAULT = 1_000
 
 
@@ -41,11 +49,17 @@ class Replay(NamedTuple):
     warm_up: int
     quotes: list[Quoted]
     outcomes: dict[str, Order]
+    training: Training = Training()
+
+
+def _is_arrival(event: ev.ShopEvent) -> TypeGuard[ev.OrderArrived]:
+    """Whether an order arrives with this event, and is not merely corrected."""
+    return isinstance(event, ev.OrderArrived) and event.replaces is None
 
 
 def _arrivals(events: Sequence[ev.ShopEvent]) -> list[ev.OrderArrived]:
     """The orders' first arrivals, without corrections."""
-    found = [event for event in events if isinstance(event, ev.OrderArrived) and event.replaces is None]
+    found = [event for event in events if _is_arrival(event)]
     if not found:
         raise DuecastError("the history has no orders")
     return found
@@ -62,49 +76,118 @@ def replay(
     events: Sequence[ev.ShopEvent],
     timezone: str,
     since: datetime,
-    progress: Callable[[float, float], object] | None = None,
-    calibrator: Callable[[list[Order | ev.Event], str, float], Shop] = calibrate,
+    progress: Progress | None = None,
+    calibrator: Calibrator = calibrate,
+    *,
+    train: bool = False,
+    trees: bool = False,
 ) -> Replay:
-    """Quote each order that arrives from `since` on. `events` are in order of time, with their starts."""
+    """Quote each order that arrives from `since` on. `events` are in order of time, with their starts.
+
+    With `train`, models are trained as the training service would. With `trees`, boosted trees quote too.
+    """
     known = as_known(events)
     arrivals = _arrivals(known)
-    earlier = sum(arrival.time < since for arrival in arrivals)
-    if earlier == len(arrivals):
+    later = sum(arrival.time >= since for arrival in arrivals)
+    if not later:
         last = arrivals[-1].time.astimezone(time_zone(timezone))
         raise DuecastError(f"no order arrived from {since:%Y-%m-%d} on: the last came on {last:%Y-%m-%d}")
-    warm_up = min(earlier, WARM_UP)
-    asked = {arrival.id for arrival in arrivals[earlier - warm_up :]}
-    changes = [event for event in known if not isinstance(event, ev.OrderEvent)]
-    quoter, past, quotes = EventQuoter(), OrderHistory(), []
+    warm_up = min(len(arrivals) - later, limits.LEARNED_ORDERS)
 
-    def recalibrate(orders: list[Order], now: float, before: ev.Event) -> SimpleRules:
-        on_record = [change for change in changes if to_hours(change.time) <= now]
-        shop, name = calibrator([*orders, *on_record], timezone, now), f"calibrated-{now}-{before.id}"
-        quoter.handle(ev.ShopConfigured(v=1, id=name, shop=before.shop, time=before.time, definition=shop))
-        return SimpleRules(orders, now)
+    def report(done: float) -> None:
+        if progress:
+            progress(done, warm_up + later)
 
-    # The warm-up is what an import on the first day would do: calibrate, then learn from the latest orders.
-    calibration_due = to_hours(since)
-    rules = recalibrate(
-        derive_orders(event for event in known if event.time < since), calibration_due, known[0]
-    )
-    for event in known:
-        if not isinstance(event, ev.OrderArrived):
-            quoter.handle(event)
-        elif event.id not in asked:
-            quoter.handle(replace(event, quote=False))
+    office = _Office(timezone, calibrator, to_hours(arrivals[0].time), Trainer(train))
+    earlier = list(takewhile(lambda event: event.time < since, known))
+    office.begin(earlier, to_hours(since), known[0], lambda done, total: report(done))
+    quotes = []
+    for event in known[len(earlier) :]:
+        if _is_arrival(event):
+            quotes.append(office.quote(event))
+            report(warm_up + len(quotes))
         else:
-            now = to_hours(event.time)
-            if now >= calibration_due:
-                rules = recalibrate(past.orders(), now, event)
-                calibration_due = _next_calibration(now, to_hours(arrivals[0].time))
-            quotes.append(_quote(quoter, event, rules))
-            if progress:
-                progress(len(quotes), len(asked))
-        past.add(event)
+            office.take(event)
+    if trees:
+        by_trees = office.trees.dates()
+        for quote in quotes:  # With too little to learn from, a shop would fall back on the rule.
+            quote.dates["trees"] = by_trees.get(quote.order, quote.dates["per_step"])
     orders = derive_orders(events)
     outcomes = {order.name: order for order in orders}
-    return Replay(timezone, to_hours(since), last_news(orders), warm_up, quotes[warm_up:], outcomes)
+    training = office.trainer.summary(office.quoter.state.shop)
+    return Replay(timezone, to_hours(since), last_news(orders), warm_up, quotes, outcomes, training)
+
+
+class _TablingQuoter(EventQuoter):
+    """A quoter that also keeps the table of its orders, so that the history is folded only once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.table = OrderTable(self.state)
+
+    def handle(self, event: ev.ShopEvent, *, twin: bool = True, forecast: bool = True) -> Answer | None:
+        if _is_arrival(event):
+            self.table.add(event)
+        try:
+            return super().handle(event, twin=twin, forecast=forecast)
+        finally:
+            if isinstance(event, ev.OrderEvent):
+                self.table.note(event.order)
+
+
+class _Office:
+    """Duecast and its rivals, which are told a history's events one by one."""
+
+    def __init__(self, timezone: str, calibrator: Calibrator, began: float, trainer: Trainer) -> None:
+        self.quoter, self.trainer = _TablingQuoter(), trainer
+        self.trees = BoostedTrees(self.quoter.table)
+        self._timezone, self._calibrator, self._began = timezone, calibrator, began
+        self._past: list[ev.ShopEvent] = []
+        self._history = OrderHistory()
+
+    def begin(self, earlier: list[ev.ShopEvent], now: float, first: ev.Event, progress: Progress) -> None:
+        """Do what an import on the first day would: estimate the shop, and learn from its history."""
+        self._note(*earlier)
+        self._calibrate(now, first)
+        if earlier:
+            shop = self.quoter.state.shop
+            learned = learned_events(shop, earlier, progress, self.quoter)
+            self.quoter.quoter = Quoter(shop)  # A service has only what those events carry.
+            for event in learned:
+                self.quoter.handle(event)
+
+    def take(self, event: ev.ShopEvent) -> None:
+        """Take an event that gets no quote."""
+        self.quoter.handle(event, forecast=False)
+        self._note(event)
+
+    def quote(self, arrival: ev.OrderArrived) -> Quoted:
+        """An arrival's dates by Duecast and by the simple rules. Those by the trees come later."""
+        now = to_hours(arrival.time)
+        if now >= self._calibration_due:
+            self._calibrate(now, arrival)
+        if self.trainer.is_due(now, len(self._history)):
+            self._train(now)
+        self.trees.before_quote(now)
+        quoted = _quote(self.quoter, arrival, self._rules)
+        self._note(arrival)
+        return quoted
+
+    def _note(self, *events: ev.ShopEvent) -> None:
+        self._past += events
+        self._history.extend(events)
+
+    def _calibrate(self, now: float, before: ev.Event) -> None:
+        orders = self._history.orders()
+        changes = [event for event in self._past if not isinstance(event, ev.OrderEvent)]
+        shop, id = self._calibrator([*orders, *changes], self._timezone, now), f"calibrated-{now}-{before.id}"
+        self.quoter.handle(ev.ShopConfigured(v=1, id=id, shop=before.shop, time=before.time, definition=shop))
+        self._rules = SimpleRules(orders, now)
+        self._calibration_due = _next_calibration(now, self._began)
+
+    def _train(self, now: float) -> None:
+        for model in self.trainer.train(self.quoter.state.shop, self._past, now, len(self._history)):
+            self.quoter.quoter.adopt(model)
 
 
 def _next_calibration(now: float, began: float) -> float:

@@ -16,11 +16,17 @@ from duecast.errors import DuecastError
 from duecast.estimation.survival import quantiles
 from duecast.evaluation.backtest.bootstrap import BlockBootstrap, Figure
 from duecast.evaluation.backtest.replay import Replay
+from duecast.evaluation.backtest.trainer import Training
 from duecast.shop.clock import to_moment
 from duecast.shop.shop import time_zone
 from duecast.shop.snapshot import Floats
 
-METHODS = {"duecast": "Duecast", "per_step": "Per-step rule", "fixed": "Fixed lead time"}
+METHODS = {
+    "duecast": "Duecast",
+    "per_step": "Per-step rule",
+    "fixed": "Fixed lead time",
+    "trees": "Boosted trees",
+}
 
 
 class MethodScores(Struct):
@@ -34,7 +40,7 @@ class MethodScores(Struct):
 
 
 class Gain(Struct):
-    """A simple rule's loss less Duecast's, order by order."""
+    """A rival's loss less Duecast's, order by order."""
 
     mae_days: Figure
     pinball_days: Figure
@@ -74,6 +80,8 @@ class Scores(Struct):
     methods: dict[str, MethodScores]
     gains: dict[str, Gain]
     due_dates: DueDateScores | None
+    best: dict[str, str]  # The method with the least `mae_days`, and the one with the least `pinball_days`.
+    training: Training
 
 
 class ScoredOrders:
@@ -90,7 +98,8 @@ class ScoredOrders:
         self.ended = self.lead <= self.seen
         self.capped = np.fmin(self.lead, self.seen)
         self.due = (np.array([order.due for order in orders], float) - self.at) / 24
-        self.quoted = {name: (np.array([q.dates[name] for q in quotes]).T - self.at) / 24 for name in METHODS}
+        methods = (name for name in METHODS if name in quotes[0].dates)
+        self.quoted = {name: (np.array([q.dates[name] for q in quotes]).T - self.at) / 24 for name in methods}
 
     def error(self, method: str) -> Floats:
         """Each order's quoted median less its lead time, both capped at the end of the history."""
@@ -110,10 +119,11 @@ class ScoredOrders:
 
 
 def score(played: Replay) -> Scores:
-    """Score a replay's quotes against what happened, for Duecast and for the simple rules."""
+    """Score a replay's quotes against what happened, for Duecast and for its rivals."""
     outcomes, zone = ScoredOrders(played), time_zone(played.timezone)
     block_days = max(7.0, 2 * quantiles(outcomes.capped, outcomes.ended, [0.5])[0])
     blocks = BlockBootstrap(outcomes.at, 24 * block_days)
+    methods = {method: _accuracy(outcomes, blocks, method) for method in outcomes.quoted}
     return Scores(
         since=to_moment(played.since, zone),
         until=to_moment(played.end, zone),
@@ -126,9 +136,14 @@ def score(played: Replay) -> Scores:
         block_days=round(block_days, 1),
         blocks=round(blocks.count, 1),
         forecasters=dict(Counter(quote.forecaster for quote in played.quotes).most_common()),
-        methods={method: _accuracy(outcomes, blocks, method) for method in METHODS},
-        gains={method: _gain(outcomes, blocks, method) for method in METHODS if method != "duecast"},
+        methods=methods,
+        gains={method: _gain(outcomes, blocks, method) for method in methods if method != "duecast"},
         due_dates=_due_dates(outcomes, blocks),
+        best={
+            "mae_days": min(methods, key=lambda method: methods[method].mae_days.value or 0.0),
+            "pinball_days": min(methods, key=lambda method: methods[method].pinball_days.value or 0.0),
+        },
+        training=played.training,
     )
 
 

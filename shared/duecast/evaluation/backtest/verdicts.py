@@ -1,5 +1,6 @@
 """What a back-test's scores mean, in plain words."""
 
+from collections import defaultdict
 from typing import Literal
 
 from msgspec import Struct
@@ -8,12 +9,23 @@ from duecast.evaluation.backtest.scores import METHODS, Scores
 from duecast.evaluation.report import Tone
 
 _FEW_ORDERS, _FEW_BLOCKS = 60, 5
+_LOSSES = {"mae_days": "the median's error", "pinball_days": "the pinball loss of the 90% date"}
 
 
 class Verdict(Struct):
     """One conclusion from the scores: its kind for programs, and its text for people."""
 
-    kind: Literal["too_short", "better", "no_better", "worse", "holds", "too_early", "too_late", "hindsight"]
+    kind: Literal[
+        "too_short",
+        "better",
+        "no_better",
+        "worse",
+        "rival_wins",
+        "holds",
+        "too_early",
+        "too_late",
+        "hindsight",
+    ]
     tone: Tone
     text: str
 
@@ -21,14 +33,15 @@ class Verdict(Struct):
 def verdicts(scores: Scores) -> list[Verdict]:
     """The conclusions that the scores allow."""
     if scores.finished < _FEW_ORDERS or scores.blocks < _FEW_BLOCKS:
-        found = [_too_short(scores)]
+        found = [_too_short(scores), *_rivals_wins(scores)]
     else:
-        found = [_comparison(scores, rule) for rule in scores.gains] + _coverage(scores)
+        found = [_comparison(scores, rule) for rule in scores.gains]
+        found += _rivals_wins(scores) + _coverage(scores)
     if scores.hindsight:
         text = (
             f"Hindsight was needed: {scores.hindsight:,} of the {scores.orders:,} orders have no planned "
             "routing, so they were quoted on the routing that they turned out to have. That flatters "
-            "Duecast and the per-step rule."
+            "every method but the fixed lead time."
         )
         found.append(Verdict("hindsight", "bad", text))
     return found
@@ -48,7 +61,7 @@ def _too_short(scores: Scores) -> Verdict:
 
 
 def _comparison(scores: Scores, rule: str) -> Verdict:
-    """Duecast against one rule. It differs only if both losses agree, and one does so beyond chance."""
+    """Duecast against one rival. It differs only if both losses agree, and one does so beyond chance."""
     gain, name = scores.gains[rule], METHODS[rule].lower()
     ours, theirs = scores.methods["duecast"], scores.methods[rule]
     figures = (
@@ -62,6 +75,35 @@ def _comparison(scores: Scores, rule: str) -> Verdict:
     if any((figure.high or 0) < 0 for figure in both) and all((figure.value or 0) < 0 for figure in both):
         return Verdict("worse", "bad", f"Duecast is worse than the {name}: {figures}.")
     return Verdict("no_better", "bad", f"Duecast is no better than the {name}, beyond chance: {figures}.")
+
+
+def _rivals_wins(scores: Scores) -> list[Verdict]:
+    """Each loss on which a rival did better than Duecast, however narrowly."""
+    found = []
+    for loss, rival in scores.best.items():
+        if rival != "duecast":
+            theirs, ours = (getattr(scores.methods[method], loss).value for method in (rival, "duecast"))
+            high = getattr(scores.gains[rival], loss).high
+            sure = "That is beyond chance" if high is not None and high < 0 else "That may be chance"
+            text = (
+                f"A rival wins on {_LOSSES[loss]}: the {METHODS[rival].lower()}, with {theirs:.2f} days "
+                f"against Duecast's {ours:.2f}. {sure}."
+            )
+            found.append(Verdict("rival_wins", "bad", text))
+    return found
+
+
+def training_note(scores: Scores) -> str:
+    """Which models were trained, and why the others were not."""
+    training, by_reason = scores.training, defaultdict(list)
+    for name, reason in training.not_trained.items():
+        by_reason[reason].append(name)
+    said = [f"Not trained: {', '.join(names)}, since {reason}." for reason, names in by_reason.items()]
+    if training.published:
+        models = ", ".join(f"{name} ({count})" for name, count in training.published.items())
+        rounds = f"{training.rounds} round{'s' * (training.rounds > 1)}"
+        said.insert(0, f"Trained on the past alone, in {rounds}. Models put into force: {models}.")
+    return " ".join(said) or "The shop has no forecaster that needs training."
 
 
 def _coverage(scores: Scores) -> list[Verdict]:
