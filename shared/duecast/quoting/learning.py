@@ -34,14 +34,16 @@ def learn_history(
 ) -> LearnedHistory:
     """What the latest `orders` of these events teach about this shop. `models` count from their time on.
 
-    The history is played through `quoter`, which has taken no order yet; by default a new one.
+    The history is played through `quoter`, which knows the shop but no order yet; by default a new one.
     """
     events = list(events)
     history, arrivals = OrderHistory(events), _arrivals(events)[-orders:]
     known = as_it_happened(_without_earlier_orders(events, history, arrivals[0]) if arrivals else events)
     to_forecast = {arrival.id for arrival in arrivals}
-    quoter, promises = quoter or EventQuoter(), []
-    quoter.handle(ev.ShopConfigured(v=1, id="shop", shop="default", time=EPOCH, definition=shop))
+    if quoter is None:
+        quoter = EventQuoter()
+        quoter.handle(ev.ShopConfigured(v=1, id="shop", shop="default", time=EPOCH, definition=shop))
+    promises = []
     timeline: Iterable[ev.ShopEvent] = heapq.merge(models, known, key=lambda event: event.time)
     for event in timeline:
         with suppress(DuecastError):  # The event has had its dead letter, or the order can get no date.

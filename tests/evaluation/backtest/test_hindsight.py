@@ -1,3 +1,5 @@
+import pytest
+
 from duecast.evaluation.backtest import replay
 from duecast.orders import events as ev
 from duecast.orders.hindsight import as_known
@@ -44,3 +46,16 @@ def test_a_stoppage_counts_only_once_it_is_on_record():
     down = change(8, 24, work_center="Mill", machines=0)
     found = medians(arrival("before", 7, "Mill", 2), down, arrival("after", 9, "Mill", 2))
     assert found == {"before": 9, "after": 24 + 10}
+
+
+@pytest.mark.parametrize("weeks_earlier", [0, 520])
+def test_the_shop_is_estimated_anew_after_the_warm_up(weeks_earlier):
+    shift = -168 * weeks_earlier
+    slower = SHOP.changed(work_centers={"Mill": STEADY | {"actual_ratio": 3.0}})
+    events = [arrival("earlier", shift - 100, "Bench", 1), arrival("later", shift + 168 + 7, "Mill", 1)]
+
+    def calibrator(orders, timezone, now):
+        return slower if now > START + shift else SHOP
+
+    (quote,) = replay(events, "UTC", to_moment(START + shift), calibrator=calibrator).quotes
+    assert quote.dates["duecast"][0] - quote.at == pytest.approx(3, abs=0.1)

@@ -68,6 +68,8 @@ def backtest(
     history = read_export(files, timezone=zone.key, starts=True, mapping=given)
     notice("\n".join(history.report.lines()))
     start = start or default_start(history.events, zone)
+    if train:
+        notice("The replay pauses for each round of training, which can take minutes. --no-train skips that.")
     with long_progress("Replaying orders") as advance:
         played = replay(history.events, zone.key, start, advance, train=train, trees=True)
     out.write_text(quotes_csv(played), encoding="utf-8")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from duecast.evaluation.backtest.bootstrap import Figure
 from duecast.evaluation.backtest.replay import Replay
 from duecast.evaluation.backtest.scores import METHODS, ScoredOrders, Scores
 from duecast.evaluation.backtest.trainer import EVERY_WEEKS
@@ -47,22 +48,27 @@ def _accuracy(report: HtmlReport, scores: Scores) -> None:
     report.table(
         ["", *(METHODS[method] for method in scores.methods)],
         [
-            ["Mean absolute error of the median, days", *(c.mae_days.text() for c in columns)],
-            ["Median less real completion, days", *(c.bias_days.text("+.1f") for c in columns)],
-            ["Pinball loss of the 90% date, days", *(c.pinball_days.text() for c in columns)],
-            ["90% date held", *(c.coverage.text(".0%") for c in columns)],
-            ["Lead time to the 90% date, days", *(c.quoted_days.text(".1f") for c in columns)],
-            ["Error above Duecast's, days", "", *(g.mae_days.text("+.2f") for g in scores.gains.values())],
+            ["Mean absolute error of the median, days", *(_cell(c.mae_days) for c in columns)],
+            ["Median less real completion, days", *(_cell(c.bias_days, "+.1f") for c in columns)],
+            ["Pinball loss of the 90% date, days", *(_cell(c.pinball_days) for c in columns)],
+            ["90% date held", *(_cell(c.coverage, ".0%") for c in columns)],
+            ["Lead time to the 90% date, days", *(_cell(c.quoted_days, ".1f") for c in columns)],
+            ["Error above Duecast's, days", "", *(_cell(g.mae_days, "+.2f") for g in scores.gains.values())],
             [
                 "Pinball loss above Duecast's",
                 "",
-                *(g.pinball_days.text("+.2f") for g in scores.gains.values()),
+                *(_cell(g.pinball_days, "+.2f") for g in scores.gains.values()),
             ],
         ],
         "95% intervals are in brackets, where the history is long enough for them. Pinball loss charges "
         "0.9 for each day that an order ends after its 90% date, and 0.1 for each day before: less is "
         "better.",
     )
+
+
+def _cell(figure: Figure, form: str = ".2f") -> str:
+    """The figure's text, which can break only before its interval."""
+    return figure.text(form).replace(" to ", "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}")
 
 
 def _plots(report: HtmlReport, outcomes: ScoredOrders) -> None:
