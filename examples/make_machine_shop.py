@@ -44,13 +44,13 @@ def export_rows(shop, book, seed, until):
     def note(report):
         if report.kind == "started":
             machine = free[report.center].pop(0) if free[report.center] else ""
-            row = running[report.order] = [machine, stamp(report.time), ""]
+            row = running[report.order, report.step] = [machine, stamp(report.time), ""]
             if report.rework:
                 reworks[report.order, reached[report.order]].append((report.center, row))
             else:
                 reached[report.order], work[report.order, report.step] = report.step, row
         elif report.kind == "finished":
-            row = running.pop(report.order)
+            row = running.pop((report.order, report.step))
             row[2] = stamp(report.time)
             free[report.center] += [row[0]] if row[0] else []
 

@@ -80,7 +80,7 @@ def change(start, end, **what):
 
 
 @st.composite
-def shops(draw, chance=True, start=0.0):
+def shops(draw, chance=True, start=0.0, overlaps=True):
     """Every setting takes part. Without `chance`, nothing in the shop is random and it has no demand.
 
     Its changes of capacity come soon after `start`.
@@ -88,6 +88,14 @@ def shops(draw, chance=True, start=0.0):
     crews = {name: draw(_CREWS) for name in "XY"[: draw(pick(1, 0, 2))]}
     spread = pick(0.0, 0.6) if chance else pick(0.0)
     delay = st.fixed_dictionaries({"hours": pick(0.0, 0.0, 0.5, 3.0), "spread": spread})
+    names = "ABCD"[: draw(pick(3, 4, 2, 1))]
+    hand_over = st.fixed_dictionaries(
+        {
+            "waits": pick([], [2.0], [0.0, 0.0, 1.0, 20.0]) if chance else pick([], [2.0]),
+            "overlap_chance": pick(1.0, 0.0, 0.5 * chance) if overlaps else pick(0.0),
+            "overlap": pick(0.5, 1.0, 0.0),
+        }
+    )
     center = st.fixed_dictionaries(
         {
             "machines": pick(1, 1, 2, 3, "unlimited"),
@@ -99,9 +107,9 @@ def shops(draw, chance=True, start=0.0):
             "rework_chance": pick(0.0, 0.3) if chance else pick(0.0),
             "crew": pick(*crews, *crews, None),
             "attended": pick(1.0, 0.5, 0.3),
+            "after": st.dictionaries(pick(*names), hand_over, max_size=3),
         }
     )
-    names = "ABCD"[: draw(pick(3, 4, 2, 1))]
     release = {
         "rule": pick(*reversed(RELEASE_RULES)),
         "period": pick(0.1, 1.0, 4.0),

@@ -172,6 +172,11 @@ def test_lines_play_as_an_order_book_does_and_their_waits_add_up_to_their_lead_t
     assert played.center[0].tolist() == run.center.tolist()
     found = mean_waits(shop, lines, played, 0.0)
     by_step = sum(found.by_cause.values()) + played.step_times["hours"][0]
-    assert np.add.reduceat(by_step, played.line_starts) + found.pool == pytest.approx(
-        run.completed - run.arrival
-    )
+    total, leads = np.add.reduceat(by_step, played.line_starts) + found.pool, run.completed - run.arrival
+    if any(one.overlap_chance for center in shop.work_centers.values() for one in center.after.values()):
+        assert (total >= leads - 1e-6).all()  # Work that overlaps counts twice.
+        assert (
+            total - np.add.reduceat(played.step_times["hours"][0], played.line_starts) <= leads + 1e-6
+        ).all()
+    else:
+        assert total == pytest.approx(leads)

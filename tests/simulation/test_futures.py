@@ -40,7 +40,8 @@ def busy():
     return twin.snapshot(), Job("new", routing((0, 3, 2), (1.0, 2.5, 0.5), shop.names), 835.0)
 
 
-@given(shops(chance=False), st.integers(0, 10**6))
+# An engine's snapshot does not tell that an order has moved on early.
+@given(shops(chance=False, overlaps=False), st.integers(0, 10**6))
 def test_with_nothing_left_to_chance_the_future_is_what_then_happens(shop, seed):
     book = crowded_book(shop, random.Random(seed), 25)
     book[-1] = book[-1]._replace(arrival=book[-1].arrival + 0.017)

@@ -5,6 +5,7 @@ from hashlib import blake2b
 
 from duecast.estimation.crews import CrewFindings
 from duecast.estimation.findings import CenterFindings, Findings
+from duecast.estimation.hand_overs import HandOverFindings
 from duecast.estimation.history import WEEK
 from duecast.shop.clock import to_moment
 from duecast.shop.file import shop_text
@@ -142,7 +143,20 @@ def _comments(findings: Findings) -> dict[tuple[str, ...], str]:
     for name, found in findings.centers.items():
         comments["work_centers", name] = _center_evidence(shop.work_centers[name], found)
         comments["work_centers", name, "machines"] = ""
+        for previous, seen in found.after.items():
+            comments["work_centers", name, "after", previous] = _hand_over_evidence(previous, seen)
     return comments
+
+
+def _hand_over_evidence(previous: str, found: HandOverFindings) -> str:
+    sentences = [f"{found.seen:,} recent orders came from {previous}."]
+    if found.overlapped:
+        sentences.append(f"{found.overlapped:,} began here before they had ended there.")
+    if found.waiting:
+        sentences.append(f"{found.waiting:,} still wait, and count as waiting at least that long.")
+    waits = found.hand_over.waits
+    sentences.append(f"Half of the waits are within {waits[len(waits) // 2]:g} hours, queues aside.")
+    return " ".join(sentences)
 
 
 def _center_evidence(center: WorkCenter, found: CenterFindings) -> str:
@@ -154,5 +168,5 @@ def _center_evidence(center: WorkCenter, found: CenterFindings) -> str:
             f"The ratio is cut by {1 - found.stretch:.0%} for reports that overlap on a machine."
         )
     if not found.queued and center.move.hours >= 8:
-        sentences.append("Orders wait here while machines are free: `move` carries that wait.")
+        sentences.append("Orders wait here while machines are free: the delays carry that wait.")
     return " ".join(sentences)

@@ -24,6 +24,7 @@ from duecast.shop.snapshot import Floats
 
 _PLAN_WEIGHT = 5  # The weight of the plan against the reports, in visits.
 _FULL = 0.97  # The twin's queue would grow without end at a center that is loaded beyond this.
+_QUEUELESS = 0.25  # A center that is busy for less of its time has no queue to speak of.
 
 # `start` and `end` are in the center's working time, and `began` in model time. `number` is the shop's own.
 _BOOKING = [
@@ -161,6 +162,14 @@ class CenterHistory:
         lengths = np.diff(np.clip(self.busy.times, first, last), append=last)
         return float(self._running @ lengths) / (last - first) / self.limit
 
+    @property
+    def seldom_busy(self) -> bool:
+        """Whether its machines and people were idle so much that no queue can explain long waits."""
+        if self.machines == "unlimited" or not self.timed:
+            return False
+        own = self.machine_hours / self.open_hours / self.limit
+        return max(own, self._crew.utilisation if self._crew else 0.0) < _QUEUELESS
+
     def _reported(self, spells: np.ndarray) -> tuple[Floats, np.ndarray]:
         """Each visit's working hours, and the bookings. Reports on one visit that overlap count once."""
         place = np.searchsorted(self.rows, spells["visit"])
@@ -226,7 +235,10 @@ class CenterHistory:
         return float(ratio), float(spread)
 
     def stretch(self, lost_hours: float) -> float:
-        """Machine time per reported hour: less where reports overlap, more where time is lost."""
+        """Machine time per reported hour: less where reports overlap, more where time is lost.
+
+        Lost time at most doubles the work: beyond that, orders waited for something other than this center.
+        """
         reported = float(self.busy.values @ self.busy.lengths)
         if not (self.timed and reported):
             return 1.0
@@ -234,7 +246,7 @@ class CenterHistory:
         if self._crew:
             room = min(room, self.machine_hours * max(_FULL / self._crew.utilisation - 1, 0.0))
             lost_hours *= self._crew.share  # One missing person leaves a machine idle at each of its centers.
-        return (self.machine_hours + min(lost_hours, room)) / reported
+        return (self.machine_hours + min(lost_hours, room, self.machine_hours)) / reported
 
     @cached_property
     def started(self) -> Floats:

@@ -7,6 +7,7 @@ which a machine stood idle. Those intervals give the delay's distribution by Tur
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from duecast import limits
 from duecast.shop.shop import Delay
@@ -14,6 +15,8 @@ from duecast.shop.snapshot import Floats
 
 _EDGES = np.append(0.0, np.geomspace(0.02, limits.STEP_HOURS, 90))
 _HOURS = np.append(0.0, np.sqrt(_EDGES[1:-1] * _EDGES[2:]))
+_BINS = np.arange(len(_HOURS))
+_QUANTILES = 21
 _WIDEST = 2.0  # A lognormal with more spread has its mean in draws that hardly ever come.
 
 
@@ -46,25 +49,60 @@ def joined(waits: list[DelayBounds]) -> DelayBounds:
 
 
 class DelayDistribution:
-    """The distribution of a delay, estimated from bounds on it."""
+    """The distribution of a delay, estimated from bounds on it.
 
-    def __init__(self, waits: DelayBounds) -> None:
+    The waits may have `weights`. A `prior` is another distribution, and how many waits it counts for.
+    """
+
+    def __init__(
+        self,
+        waits: DelayBounds,
+        weights: Floats | None = None,
+        prior: tuple["DelayDistribution", float] | None = None,
+    ) -> None:
+        self.most_congestion = float(waits.congestion.max(initial=0.0))  # That any of its waits met.
         ended = np.isfinite(waits.most)
-        longest = waits.most[ended].max(initial=0.0)
+        self._longest: float = waits.most[ended].max(initial=prior[0]._longest if prior else 0.0)
         # An order that has waited longer than any ever did is forgotten, or was never closed.
-        kept = waits.least <= longest
-        least, most = waits.least[kept], np.fmin(waits.most, longest)[kept]
-        bins = np.clip(np.searchsorted(_EDGES, [least, most], "right") - 1, 0, len(_HOURS) - 1)
-        (low, high), counts = np.unique(bins, axis=1, return_counts=True)
-        within = (low[:, None] <= np.arange(len(_HOURS))) & (np.arange(len(_HOURS)) <= high[:, None])
+        kept = waits.least <= self._longest
+        least, most = waits.least[kept], np.fmin(waits.most, self._longest)[kept]
+        low, high = np.clip(np.searchsorted(_EDGES, [least, most], "right") - 1, 0, len(_HOURS) - 1)
+        intervals, place = np.unique(low * len(_HOURS) + high, return_inverse=True)
+        counts = np.bincount(place, None if weights is None else np.maximum(weights[kept], 1e-9))
+        low, high = np.divmod(intervals, len(_HOURS))
+        within = ((low[:, None] <= _BINS) & (high[:, None] >= _BINS)).astype(np.float64)
+        assumed = prior[1] * prior[0]._chances if prior else 0.0
         # Where the bounds say nothing, the short end is the safer guess: the twin adds its own queues.
-        chances = np.bincount(low, counts, len(_HOURS)) + 1e-9 * (np.arange(len(_HOURS)) == 0)
+        chances = np.bincount(low, counts, len(_HOURS)) + 1e-9 * (_BINS == 0) + assumed
         for _ in range(40 if len(counts) else 0):
             # Share each interval's orders among its bins, in proportion to the chances so far.
-            orders_per_chance = counts / (within * chances).sum(1)
-            chances = chances * (orders_per_chance[:, None] * within).sum(0)
-        self._chances = chances / chances.sum()
+            chances = chances * (counts / (within @ chances) @ within) + assumed
+        self._chances: Floats = chances / chances.sum()
         self.mean = float((self._chances * _HOURS).sum())
+
+    def _at(self, levels: Floats) -> Floats:
+        """The delays at these levels, each in the middle of its bin."""
+        return _HOURS[np.searchsorted(np.cumsum(self._chances)[:-1], levels)]
+
+    def differs_from(self, delay: Delay, count: float, hours: float) -> bool:
+        """Whether it is so many `hours` from this lognormal on average, and further than chance explains.
+
+        That is Kolmogorov's test at 1%, for `count` waits.
+        """
+        sigma = max(np.sqrt(np.log1p(delay.spread**2)), 1e-6)
+        theirs = ndtr(np.log(_EDGES[1:] / max(delay.hours, 1e-6)) / sigma + sigma / 2)
+        apart = np.abs(np.cumsum(self._chances) - theirs)
+        longer = _EDGES[1:] >= hours  # Among shorter waits, any shape will do.
+        return bool(apart[:-1] @ np.diff(_HOURS) > hours and apart[longer].max() * np.sqrt(count) > 1.63)
+
+    def waits(self, scale: float = 1.0) -> tuple[float, ...]:
+        """The shop file's quantiles, times `scale`. The last is set to give the longest waits their mean."""
+        hours = self._at(np.linspace(1e-3, 1, _QUANTILES))
+        top = self._at(1 - np.linspace(0.01, 0.99, 50) / (_QUANTILES - 1)).mean()
+        hours[-1] = max(2 * top - hours[-2], hours[-2])
+        return tuple(
+            min(float(f"{round(one * scale, 1):.2g}"), float(limits.STEP_HOURS)) for one in hours.tolist()
+        )
 
     def quantile(self, level: float) -> float:
         """The hours within which that share of the delays ends."""

@@ -12,9 +12,10 @@ from duecast.estimation.calendars import Calendars
 from duecast.estimation.centers import CenterHistory
 from duecast.estimation.country import CountryMatch
 from duecast.estimation.crews import CrewFindings, find_crews
-from duecast.estimation.delays import DelayDistribution, estimate_delay, joined
+from duecast.estimation.delays import DelayBounds, DelayDistribution, estimate_delay, joined
 from duecast.estimation.demand import allowance_range, arrival_rate, find_routings, rounded, rush_share
 from duecast.estimation.dispatching import DispatchAgreement, find_dispatch
+from duecast.estimation.hand_overs import HandOverFindings, gather_hand_overs, overlap_left_out
 from duecast.estimation.history import WEEK, History, gather, last_news, taken
 from duecast.estimation.long_run import with_long_run
 from duecast.estimation.outline import find_outline
@@ -44,6 +45,7 @@ class CenterFindings(NamedTuple):
     queued: bool  # Its queue explains the waits before it.
     utilisation: float | None  # Since `Findings.since`.
     operators: bool = False  # Its reports name people.
+    after: dict[str, HandOverFindings] = {}  # noqa: RUF012
 
 
 class Findings(NamedTuple):
@@ -99,9 +101,14 @@ def examine(
     crews = find_crews(outline, records, on_record, current)
     released = find_release(history, records)
     moves = _moves(records)
-    overlap = _overlap(records)
+    hand_overs = gather_hand_overs(history, records)
+    overlap = overlap_left_out(records, hand_overs)
     pooled = released.release.rule != "push"
     centers, evidence = _centers(history, records, calendars, moves, overlap)
+    for name, own, (move, _) in zip(history.centers, hand_overs, moves, strict=True):
+        after = own.find(move, overlap)
+        centers[name] = replace(centers[name], after={other: one.hand_over for other, one in after.items()})
+        evidence[name] = evidence[name]._replace(after=after)
     for name, found in crews.items():
         for center, share in found.attended.items():
             centers[center] = replace(centers[center], crew=name, attended=share)
@@ -165,18 +172,13 @@ def _moves(records: Sequence[CenterHistory]) -> list[tuple[DelayDistribution, bo
     """
     waits = [r.waits.where(~r.visits["first"] & r.unhindered) for r in records]
     usual = estimate_delay(joined(waits))
-    return [estimate_delay(own) if len(own.most) >= _FEW_WAITS else usual for own in waits]
 
+    def move(record: CenterHistory, own: DelayBounds) -> tuple[DelayDistribution, bool]:
+        if len(own.most) < _FEW_WAITS:
+            return usual
+        return (DelayDistribution(own), False) if record.seldom_busy else estimate_delay(own)
 
-def _overlap(records: Sequence[CenterHistory]) -> float:
-    """The factor by which delays are cut, because real operations of one order overlap.
-
-    The twin starts no operation before the last has ended, so its delays give that time back.
-    """
-    gaps = np.concatenate([[], *(record.started - record.visits["ready"] for record in records)])
-    saved = np.concatenate([[], *(np.fmin(r.visits["ready"], r.visits["end"]) - r.started for r in records)])
-    waited = gaps[np.isfinite(gaps) & (gaps > 0)].sum()
-    return max(1 - float(saved[saved > 0].sum() / waited), 0.0) if waited else 1.0
+    return list(map(move, records, waits))
 
 
 def _centers(

@@ -163,7 +163,19 @@ def gather(orders: Sequence[Order], now: float) -> History:
                     spells.append((len(spells), len(visits), machine, operator, *_ends(spell, now)))
                 visits.append((number, index[operation.work_center], *visit))
     tables = np.array(rows, _ORDER), np.array(visits, _VISIT), np.array(spells, _SPELL)
+    _level_hindsight(tables[0], tables[1])
     return History(now, since, centers, [order.part for order in recent], *tables)
+
+
+def _level_hindsight(orders: np.ndarray, visits: np.ndarray) -> None:
+    """Give the steps in hindsight the planned hours that their center's latest one got.
+
+    Those hours are the typical ones of their day, and at first a guess. Actual hours over that guess would
+    be far too high a ratio for the orders to come.
+    """
+    rows = np.flatnonzero(orders["hindsight"][visits["order"]] & ~np.isnan(visits["planned"]))[::-1]
+    _, latest, center = np.unique(visits["center"][rows], return_index=True, return_inverse=True)
+    visits["planned"][rows] = visits["planned"][rows[latest]][center]
 
 
 def _window(orders: Sequence[Order], now: float) -> float:

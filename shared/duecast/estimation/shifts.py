@@ -106,8 +106,13 @@ def _cheapest(gains: Floats, prices: Floats) -> Week:
     for gain, price in zip(
         np.roll(gains, -turn - 1).tolist(), np.roll(prices, -turn - 1).tolist(), strict=True
     ):
-        changes.append((opened - price > closed, closed - price > opened))
-        closed, opened = max(closed, opened - price), max(opened, closed - price) + gain
+        closes, opens = opened - price > closed, closed - price > opened  # Never both.
+        changes.append((closes, opens))
+        if closes:
+            closed = opened - price
+        elif opens:
+            opened = closed - price
+        opened += gain
     state, path = True, []
     for change in reversed(changes):
         path.append(state)

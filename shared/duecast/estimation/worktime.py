@@ -1,6 +1,7 @@
 """Local time and working time, for whole columns at once."""
 
 from datetime import date, timedelta, tzinfo
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,16 +14,18 @@ _MONTH = 744  # Hours that a clock covers on either side of its span.
 
 def local(times: Floats, zone: tzinfo) -> Floats:
     """Model time as the shop's wall clock shows it: a multiple of 168 is a Monday's midnight."""
-
-    def offset(hour: float) -> float:
-        return (to_moment(hour, zone).utcoffset() or timedelta()) / timedelta(hours=1)
-
     days, day = np.unique(np.nan_to_num(times) // 24 * 24, return_inverse=True)
-    early, late = (np.array([offset(at) for at in (days + hours).tolist()]) for hours in (0, 24))
+    early, late = (np.array([_offset(at, zone) for at in (days + hours).tolist()]) for hours in (0, 24))
     offsets = early[day]
     changing = (early != late)[day] & ~np.isnan(times)
-    offsets[changing] = [offset(at) for at in times[changing].tolist()]
+    offsets[changing] = [_offset(at, zone) for at in times[changing].tolist()]
     return times + offsets + 1e-7  # So that rounding puts no stamp before its minute.
+
+
+@lru_cache(maxsize=4096)
+def _offset(hour: float, zone: tzinfo) -> float:
+    """The hours by which the zone is ahead of UTC at a model time."""
+    return (to_moment(hour, zone).utcoffset() or timedelta()) / timedelta(hours=1)
 
 
 def to_date(day: int) -> date:

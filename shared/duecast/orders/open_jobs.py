@@ -7,7 +7,7 @@ from duecast.orders.lines import Line
 from duecast.orders.operations import Operation
 from duecast.orders.order import Order
 from duecast.shop.clock import to_hours
-from duecast.shop.jobs import IN_POOL, RUNNING, WAITING, Job, line_key
+from duecast.shop.jobs import IN_POOL, RUNNING, WAITING, Begun, Job, line_key
 from duecast.shop.shop import Shop
 
 
@@ -92,6 +92,11 @@ def _job(shop: Shop, order: Order, operations: list[Operation], needs: tuple[str
         worked=_worked(shop, current),
         rush=order.rush,
         needs=() if begun else needs,
+        alongside=tuple(
+            Begun(position, _worked(shop, op), op.running_since)
+            for position, op in enumerate(routing)
+            if position > len(done) and op.last is not None
+        ),
     )
 
 

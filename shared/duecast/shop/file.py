@@ -116,7 +116,8 @@ def _table(table: dict[str, Any], path: tuple[str, ...], comments: Comments) -> 
 
 def _has_header(path: tuple[str, ...], value: object) -> bool:
     if isinstance(value, dict):
-        return len(path) < 2
+        holds_tables = any(isinstance(item, dict) for item in value.values())
+        return len(path) < 2 or (path[0] == "work_centers" and (holds_tables or path[2:] == ("after",)))
     return isinstance(value, list | tuple) and any(isinstance(item, dict) for item in value)
 
 

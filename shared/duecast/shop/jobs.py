@@ -65,6 +65,14 @@ class Step(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, 
 Steps = Annotated[tuple[Step, ...], Meta(min_length=1, max_length=limits.ROUTING_STEPS)]
 
 
+class Begun(NamedTuple):
+    """Work on a later step, which began before the job's first unfinished step was over."""
+
+    step: int  # From 0.
+    worked: float  # Working hours spent on it: up to `running_since`, if it has that.
+    running_since: float | None = None
+
+
 class Job(NamedTuple):
     """An order's routing, its dates and how far it has got, in model time.
 
@@ -90,6 +98,7 @@ class Job(NamedTuple):
     customer: str | None = None
     part: str | None = None
     quantity: float | None = None
+    alongside: tuple[Begun, ...] = ()  # Of one that is open.
 
     @property
     def key(self) -> str:

@@ -32,6 +32,21 @@ class Delay(Settings, frozen=True, kw_only=True):
     spread: Spread = 0.0
 
 
+class HandOver(Settings, frozen=True, kw_only=True):
+    """How an order comes to a work center from a certain other one.
+
+    `waits` are clock hours at evenly spaced quantiles, from the shortest to the longest.
+    """
+
+    waits: Annotated[tuple[Hours, ...], Meta(max_length=101)] = ()  # In place of the center's move.
+    overlap_chance: Chance = 0.0  # That it joins the queue before the earlier operation has ended,
+    overlap: Chance = 0.5  # by this share of the shorter of the two.
+
+    def __post_init__(self) -> None:
+        if list(self.waits) != sorted(self.waits):
+            raise DuecastError("`waits` must run from the shortest to the longest")
+
+
 class WorkCenter(Settings, frozen=True, kw_only=True):
     """Identical machines that share one queue. `"unlimited"` makes it an outside process, with no norm."""
 
@@ -46,6 +61,12 @@ class WorkCenter(Settings, frozen=True, kw_only=True):
     rework_ratio: Positive = 0.5  # Rework's time over the planned time.
     crew: Name | None = None  # Whose people it needs. Without one, its machines alone limit it.
     attended: Annotated[float, Meta(gt=0, le=1)] = 1.0  # The first share of an operation needs a person.
+    after: dict[Name, HandOver] = {}  # noqa: RUF012  (by the work center of the previous operation)
+
+    def without_waits(self) -> Self:
+        """The center with no move and no waits before it. Operations overlap as they did."""
+        after = {name: msgspec.structs.replace(one, waits=()) for name, one in self.after.items()}
+        return msgspec.structs.replace(self, move=Delay(), after=after)
 
 
 class Material(Settings, frozen=True, kw_only=True):
@@ -85,6 +106,7 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
             if calendar is not None and calendar not in self.calendars:
                 raise DuecastError(f"{user} uses the calendar {calendar!r}, which is not defined")
         self._check_capacity()
+        self._check_hand_overs()
         routings = (part for routing in self.demand.routings for part in (routing, *routing.components))
         self.check_centers(name for routing in routings for name in routing.work_centers)
         if self.release.bottleneck is not None:
@@ -102,6 +124,13 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
         msgspec.structs.force_setattr(self, "changes", tuple(change.in_zone(zone) for change in self.changes))
         for change in self.changes:
             self.check_change(change)
+
+    def _check_hand_overs(self) -> None:
+        for name, center in self.work_centers.items():
+            try:
+                self.check_centers(center.after)
+            except DuecastError as error:
+                raise DuecastError(f"`after` of work center {name!r} names an {error}") from None
 
     def _check_crew(self, crew: str, user: str) -> None:
         if crew not in self.crews:

@@ -15,7 +15,7 @@ from duecast.shop.clock import to_moment
 from duecast.shop.jobs import IN_POOL as IN_POOL
 from duecast.shop.jobs import RUNNING as RUNNING
 from duecast.shop.jobs import WAITING as WAITING
-from duecast.shop.jobs import Alternative, Job, Step, line_key, step_columns, steps_at
+from duecast.shop.jobs import Alternative, Begun, Job, Step, line_key, step_columns, steps_at
 from duecast.shop.load import load_share
 from duecast.shop.shop import Shop
 
@@ -54,6 +54,7 @@ class Snapshot:
     alternatives: dict[int, tuple[Alternative, ...]] | None = None  # By step.
     needs: dict[int, tuple[int, ...]] | None = None  # By job: the rows of the open jobs that it waits for.
     lines: Sequence[str | None] | None = None  # By job. The lines of one order share its name in `orders`.
+    alongside: dict[int, tuple[Begun, ...]] | None = None  # By job.
 
     @classmethod
     def of(cls, shop: Shop, now: float, jobs: Iterable[Job]) -> "Snapshot":
@@ -80,6 +81,7 @@ class Snapshot:
             alternatives={i: step.alternatives for i, step in enumerate(steps) if step.alternatives},
             needs={i: tuple(row for key in keys for row in rows.get(key, ())) for i, keys in waiting.items()},
             lines=tuple([job.line for job in ordered]),
+            alongside={i: job.alongside for i, job in enumerate(ordered) if job.alongside},
         )
 
     @cached_property
@@ -117,6 +119,7 @@ class Snapshot:
             rush=self.rush is not None and bool(self.rush[i]),
             needs=tuple(map(self._key, self.needs.get(i, ()))) if self.needs else (),
             line=self.lines[i] if self.lines else None,
+            alongside=self.alongside.get(i, ()) if self.alongside else (),
         )
 
     def _key(self, i: int) -> str:
@@ -132,6 +135,18 @@ class Snapshot:
         """The unfinished steps on which work has begun. They wait for no date, and stay where they are."""
         begun = ((self.stage == RUNNING) | (self.worked > 0)) & ~self.finished
         return (self.first[:-1] + self.step)[begun]
+
+    @cached_property
+    def worked_alongside(self) -> dict[int, float]:
+        """By step that was begun ahead of its turn: the working hours spent on it so far."""
+        worked = {}
+        for i, later in (self.alongside or {}).items():
+            for position, hours, since in later:
+                row = int(self.first[i]) + position
+                if since is not None and since < self.now:
+                    hours += self.shop.timetables[self.center[row]].worked(since, self.now)
+                worked[row] = max(hours, 0.0)
+        return worked
 
     @cached_property
     def dates_to_wait_for(self) -> Floats:

@@ -21,6 +21,8 @@ ACTUAL, MOVE, REWORK, MATERIAL = 2, 4, 6, 7
 SLOTS_PER_OPERATION = 8
 # Slots of the key in a step's slot MATERIAL.
 IS_LATE, WHY_WAITING, HOW_LATE = 0, 1, 2
+# A slot of the key in a step's slot REWORK.
+MOVES_EARLY = 0
 
 
 def subkey(key: Bits, slot: Bits) -> Bits:
@@ -52,6 +54,14 @@ def lognormal(mean: float, spread: float, key: int, slot: int) -> float:
     sigma = sigma_of(spread)
     normal = sqrt(-2 * log(uniform(key, slot))) * cos(tau * uniform(key, slot + 1))
     return mean * exp(sigma * (normal - sigma / 2))
+
+
+def wait_at(waits: Any, level: float) -> float:
+    """The wait at this level, from 0 to 1, on straight lines between evenly spaced quantiles."""
+    place = level * (len(waits) - 1)
+    below = int(place)
+    above = min(below + 1, len(waits) - 1)
+    return waits[below] + (place - below) * (waits[above] - waits[below])
 
 
 def operation_slot(step: int, redo: int) -> int:

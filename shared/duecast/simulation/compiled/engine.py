@@ -154,6 +154,7 @@ class CompiledEngine:
     def _hours_to_go(self, order: state.Record, center: int) -> float:
         """The working hours that are left of the operation of an order on a machine."""
         hours = 0.0 if order["phase"] == state.WORKING else order["attended"] + order["unattended"]
+        hours += order["left_behind"]
         if order["phase"] != state.PAUSED and order["until"] < inf:
             hours += self.shop.timetables[center].worked(self.now, float(order["until"]))
         return float(hours)
@@ -171,6 +172,11 @@ class CompiledEngine:
         ):
             center = s.steps["center"][order["at"] - order["redo"]]
             hours[center] -= self._hours_to_go(order, center)
+        first, length = (s.heaps[field][state.AGENDA] for field in ("start", "length"))
+        for end, entry in s.entries[first : first + length][["key", "order"]].tolist():
+            if state.CHANGE_DUE < entry <= state.LEFT_BEHIND and end < inf:
+                center = state.LEFT_BEHIND - entry
+                hours[center] -= self.shop.timetables[center].worked(self.now, end)
         return hours
 
     def completions(self) -> list[tuple[str, float]]:

@@ -157,13 +157,15 @@ def _with_priority(snapshot: Snapshot, line: Job) -> Job:
 
 
 def _hours_left(snapshot: Snapshot) -> Floats:
-    """Each step's planned hours, less what was done on one that has been begun and now waits."""
+    """Each step's planned hours, less what was done on one that now waits, or was begun ahead of its turn."""
     paused = ((snapshot.worked > 0) & (snapshot.stage != RUNNING)).nonzero()[0]
-    if not len(paused):
+    if not (len(paused) or snapshot.alongside):
         return snapshot.planned
-    hours, steps = snapshot.planned.copy(), snapshot.first[paused] + snapshot.step[paused]
+    ahead = snapshot.worked_alongside
+    steps = np.array([*(snapshot.first[paused] + snapshot.step[paused]), *ahead], np.int64)
+    hours, worked = snapshot.planned.copy(), np.array([*snapshot.worked[paused], *ahead.values()])
     ratios = np.array([center.actual_ratio for center in snapshot.shop.work_centers.values()])
-    done = snapshot.worked[paused] / ratios[snapshot.center[steps]]
+    done = worked / ratios[snapshot.center[steps]]
     hours[steps] = np.where(done < hours[steps], hours[steps] - done, _LEFT_WHEN_OVERRUN * hours[steps])
     return hours
 
@@ -279,6 +281,11 @@ class _Forecast:
         memory.fill(
             steps, center=snapshot.center, planned=self._planned, not_before=snapshot.dates_to_wait_for
         )
+        for i, later in (snapshot.alongside or {}).items():
+            orders["has_begun_later"][i] = True
+            for begun in later:
+                paused = begun.running_since is None
+                steps["begun"][snapshot.first[i] + begun.step] = state.BEGUN if paused else state.ALONGSIDE
 
     def _write_lines(self, orders: state.Records, steps: state.Records) -> None:
         """Fill these cleared records with the request's lines and their steps."""

@@ -24,13 +24,15 @@ def mean_waits(shop: Shop, jobs: Sequence[Job], futures: Futures, now: float) ->
 
     In a queue, an hour is "closed" if the step's own center is, else "person" if that has a free machine,
     and else "machine". On a machine, it is "closed" or "person" if work stands still. Rework counts as
-    "move". A line that lacks both material and components waits for whichever comes later.
+    "move". A line that lacks both material and components waits for whichever comes later. Where a step
+    overlaps the one before it, only its waits after that one's end count.
     """
     times, firsts = futures.step_times, list(futures.line_starts)
     ready, start, end = futures.ready, futures.start, futures.end
     previous = np.roll(end, 1, axis=1)  # When the step before ended, or the line arrived.
     previous[:, firsts] = [max(now, job.arrival) for job in jobs]
-    before_queue = np.maximum(ready - previous, 0.0)
+    ready, start = np.maximum(ready, previous), np.maximum(start, previous)
+    before_queue = ready - previous
     supplies = np.minimum(times["material"] + times["component"], before_queue)
     component = np.where(times["component"] > 0, supplies, 0.0)
     move = before_queue - supplies

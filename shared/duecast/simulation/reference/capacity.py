@@ -82,14 +82,21 @@ class Capacity:
         return crew
 
     def start(self, state: JobState, hours: float, now: float) -> None:
-        """Put a job on a machine for so many working hours, with a person if it needs one."""
+        """Put a job on a machine for so many working hours, with a person if it needs one.
+
+        The job stays for all but those that it leaves behind.
+        """
         self.machines[state.center].busy += 1
+        own_hours = on_tick(hours - state.left_behind) if state.left_behind else hours
         if crew := self._crew_at[state.center]:
             state.attended = on_tick(hours * self._centers[state.center].attended)
-            state.unattended, crew.last_call = on_tick(hours - state.attended), now
+            state.unattended, crew.last_call = on_tick(own_hours - state.attended), now
             self.attend(state, now)
         else:
-            state.phase, state.until = "running", on_tick(self._timetables[state.center].finish(now, hours))
+            state.phase, state.until = (
+                "running",
+                on_tick(self._timetables[state.center].finish(now, own_hours)),
+            )
 
     def attend(self, state: JobState, now: float) -> None:
         """Give a job a person until its attended hours are over, its center closes, or its crew is away."""

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from duecast.shop.jobs import Job, steps_at
 from duecast.shop.shop import Shop
-from duecast.simulation.reference.jobs import JobState
+from duecast.simulation.reference.jobs import Happening, JobState
 
 
 class Checkpoint(Struct, frozen=True, kw_only=True):
@@ -23,6 +23,7 @@ class Checkpoint(Struct, frozen=True, kw_only=True):
     jobs: tuple[JobState, ...]
     coming: tuple[Job, ...] = ()  # The rest of an order with components, some of which have been admitted.
     last_calls: dict[str, float] = {}  # When each crew last took up work.
+    left_behind: tuple[Happening, ...] = ()  # The ends to come of operations whose orders have moved on.
 
 
 def read_checkpoint(saved: dict[str, Any], shop: Shop) -> Checkpoint:

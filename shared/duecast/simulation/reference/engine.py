@@ -26,7 +26,8 @@ from duecast.simulation.streams import stream_seed
 Listener = Callable[[Happening], object]
 
 # Within one instant: completions, oldest order first, then arrivals, then release, then machines choose.
-_ORDERS, _ARRIVAL, _RELEASE, _CHOICE = 2, 2**60, 2**60 + 1, 2**60 + 2
+# An operation whose order has moved on ends before all of those.
+_LEFT_BEHIND, _ORDERS, _ARRIVAL, _RELEASE, _CHOICE = 1, 2, 2**60, 2**60 + 1, 2**60 + 2
 
 
 class _Alarm(simpy.Event):
@@ -64,6 +65,7 @@ class ReferenceEngine:
         self._capacity = Capacity(shop)
         self._queues = Queues(shop)
         self._unstaffed: list[JobState] = []
+        self._left_behind: list[Happening] = []  # The ends to come of operations whose orders have moved on.
         self._coupled = bool(shop.crews)  # Whether a start may depend on other centers.
         self._started_hours = [0.0] * len(self._centers)
         self._choosing: dict[float, set[int]] = {}  # The centers that are to choose, by time.
@@ -130,6 +132,8 @@ class ReferenceEngine:
         for state in self._jobs.values():
             if state.phase in ON_A_MACHINE:
                 hours[state.center] -= state.hours_to_go(self.shop, self.now)
+        for end in self._left_behind:
+            hours[end.center] -= self.shop.timetables[end.center].worked(self.now, end.time)
         return hours
 
     def checkpoint(self) -> Checkpoint:
@@ -148,6 +152,7 @@ class ReferenceEngine:
             last_calls={
                 name: crew.last_call for name, crew in self._capacity.crews.items() if crew.last_call > -inf
             },
+            left_behind=tuple(self._left_behind),
         )
 
     @classmethod
@@ -170,6 +175,10 @@ class ReferenceEngine:
             self._capacity.crews[name].last_call = time
         if saved.review_at is not None:
             self._plan_review(saved.review_at)
+        for end in saved.left_behind:
+            self._capacity.machines[end.center].busy += 1
+            self._started_hours[end.center] += self.shop.timetables[end.center].worked(self.now, end.time)
+            self._expect_end(end)
         for state in map(copy, saved.jobs):
             if state.phase not in ("entering", "pooled"):
                 self._load.book(state.centers, state.planned, state.step)
@@ -236,7 +245,10 @@ class ReferenceEngine:
             if state.until > self.now:
                 yield _Alarm(self._env).set(state.until, _ORDERS + state.number)
             if state.phase == "running":
-                self._finish(state)
+                if state.earliest_end is None or state.earliest_end <= self.now or state.moves_early:
+                    self._finish(state)
+                else:  # The last of its lot has yet to come.
+                    state.until = state.earliest_end
             elif state.phase == "attended":
                 self._capacity.free_person(state, self.now)
                 self._plan_choice_at(self.now)
@@ -377,6 +389,7 @@ class ReferenceEngine:
             self._take_alternative(state, ready)
         hours = state.actual_hours(self._centers)
         self._started_hours[state.center] += hours
+        state.plan_overlap(self.shop, self._centers, hours)
         self._capacity.start(state, hours, self.now)
         if not state.redo:
             state.since = self.now
@@ -398,17 +411,44 @@ class ReferenceEngine:
             self._plan_review(self.now)
 
     def _finish(self, state: JobState) -> None:
-        """End a job's operation, free its machine, and send it on."""
-        if self._reports_operations:
-            self._listener(state.report("finished", self.now))
-        self._capacity.machines[state.center].busy -= 1
-        self._plan_choice(state.center)
+        """Take a job off its machine, and send it on."""
+        if state.moves_early:
+            self._leave_behind(state)
+        else:
+            self._end_operation(state.report("finished", self.now))
         self._review_if_continuous()
         if not state.redo:
             self._load.remove(state.center, state.planned[state.step], state.step)
-        state.move_on(self._centers, self.shop.material, self.now)
+        state.move_on(self.shop, self._centers, self.now)
         if state.phase == "complete":
             self._complete(state)
+
+    def _leave_behind(self, state: JobState) -> None:
+        """Have a job's machine do the rest of the operation without it."""
+        end = self.now
+        if state.left_behind:
+            end = on_tick(self.shop.timetables[state.center].finish(self.now, state.left_behind))
+        if state.earliest_end is not None:
+            end = max(end, state.earliest_end)
+        state.earliest_end, state.left_behind = end, 0.0
+        self._expect_end(state.report("finished", end))
+
+    def _expect_end(self, end: Happening) -> None:
+        """Schedule the end of an operation that was left behind."""
+
+        def come(_: simpy.Event) -> None:
+            self._left_behind.remove(end)
+            self._end_operation(end)
+
+        self._left_behind.append(end)
+        self._at(end.time, _LEFT_BEHIND, come)
+
+    def _end_operation(self, end: Happening) -> None:
+        """Report an operation's end, and free its machine."""
+        if self._reports_operations:
+            self._listener(end)
+        self._capacity.machines[end.center].busy -= 1
+        self._plan_choice(end.center)
 
     def _complete(self, state: JobState) -> None:
         """Forget a job, and let those that waited for it see what they still lack."""

@@ -48,6 +48,9 @@ class JobState(Struct, array_like=True):
     attended: float = 0.0  # Hours of its operation that still need a person after `until`,
     unattended: float = 0.0  # and those that follow them.
     paused_at: float = 0.0
+    moves_early: bool = False  # It goes straight from this operation to the next queue,
+    left_behind: float = 0.0  # while the machine still has these hours to do.
+    earliest_end: float | None = None  # Of its operation: the end of the one that it left behind.
 
     def options(self, shop: Shop) -> list[int]:
         """The centers that can do its next operation, its own first. Rework is done where the step was."""
@@ -80,7 +83,7 @@ class JobState(Struct, array_like=True):
         hours = 0.0 if self.phase == "running" else self.attended + self.unattended
         if self.phase in ("attended", "running"):
             hours += shop.timetables[self.center].worked(now, self.until)
-        return hours
+        return hours + self.left_behind
 
     @property
     def later(self) -> tuple[float, ...]:
@@ -98,23 +101,54 @@ class JobState(Struct, array_like=True):
         center = centers[self.center]
         return self._draw(self.hours(centers) * center.actual_ratio, center.actual_spread, draws.ACTUAL)
 
-    def move_on(self, centers: list[WorkCenter], material: Material, now: float) -> None:
+    def plan_overlap(self, shop: Shop, centers: list[WorkCenter], hours: float) -> None:
+        """Draw whether it moves on early from its operation of so many hours, and how early.
+
+        It does not from rework or into it, nor while a person of a crew is still needed.
+        """
+        if self.redo or self.step + 1 == len(self.centers):
+            return
+        center, following = centers[self.center], centers[self.centers[self.step + 1]]
+        hand_over = following.after.get(shop.names[self.center])
+        if hand_over is None or self._fails(center):
+            return
+        key = draws.subkey(self.key, self._slot(draws.REWORK))
+        if draws.uniform(key, draws.MOVES_EARLY) < hand_over.overlap_chance:
+            shorter = min(hours, self.planned[self.step + 1] * following.actual_ratio)
+            self.moves_early, self.left_behind = True, on_tick(hand_over.overlap * shorter)
+            if center.crew:
+                self.left_behind = min(self.left_behind, on_tick(hours - on_tick(hours * center.attended)))
+
+    def _fails(self, center: WorkCenter) -> bool:
+        """Whether its current step is followed by rework."""
+        chance = center.rework_chance
+        return bool(chance) and draws.uniform(self.key, self._slot(draws.REWORK)) < chance
+
+    def move_on(self, shop: Shop, centers: list[WorkCenter], now: float) -> None:
         """After an operation: to rework, to the next step, or out of the shop."""
+        previous = shop.names[self.center]
         if self.redo:
             self.redo -= 1
         else:
-            chance = centers[self.center].rework_chance
-            if chance and draws.uniform(self.key, self._slot(draws.REWORK)) < chance:
+            if self._fails(centers[self.center]):
                 self.redo = min(2, self.step + 1)
             self.step += 1
         if self.step - self.redo == len(self.centers):
             self.phase = "complete"
             return
         self.phase, self.since, self.center = "moving", now, self.centers[self.step - self.redo]
-        if (move := centers[self.center].move).hours:
-            self.until = on_tick(now + self._draw(move.hours, move.spread, draws.MOVE))
+        if not self.moves_early:
+            self.until = on_tick(now + self._move_hours(previous, centers[self.center]))
+        self.moves_early = False
         if not self.redo:
-            self.wait_for_material(material)
+            self.wait_for_material(shop.material)
+
+    def _move_hours(self, previous: str, center: WorkCenter) -> float:
+        """The clock hours on its way to this center: the hand-over's wait, or else the center's move."""
+        hand_over = center.after.get(previous)
+        if hand_over and hand_over.waits:
+            return on_tick(draws.wait_at(hand_over.waits, draws.uniform(self.key, self._slot(draws.MOVE))))
+        return self._draw(center.move.hours, center.move.spread, draws.MOVE)
 
     def _draw(self, mean: float, spread: float, draw: int) -> float:
         return on_tick(draws.lognormal(mean, spread, self.key, self._slot(draw)) if spread else mean)

@@ -15,6 +15,12 @@ from duecast.simulation.compiled.kernel.crews import (
 )
 from duecast.simulation.compiled.kernel.demand import draw_order
 from duecast.simulation.compiled.kernel.draws import current_slot, lognormal, uniform
+from duecast.simulation.compiled.kernel.hand_overs import (
+    clear_overlap,
+    leave_behind,
+    plan_overlap,
+    waits_between,
+)
 from duecast.simulation.compiled.kernel.heaps import heap_of, least_key, pop, push, remove, row
 from duecast.simulation.compiled.kernel.pool import join_pool, pull, remove_load, review, set_load_shares
 from duecast.simulation.compiled.kernel.queues import (
@@ -25,9 +31,10 @@ from duecast.simulation.compiled.kernel.queues import (
     most_urgent_place,
     planned_hours,
 )
-from duecast.simulation.compiled.kernel.shared_rules import on_tick
+from duecast.simulation.compiled.kernel.shared_rules import on_tick, wait_at
 from duecast.simulation.compiled.kernel.state import (
     AGENDA,
+    ALONGSIDE,
     ARRIVAL,
     ATTENDED,
     CHANGE_DUE,
@@ -37,6 +44,7 @@ from duecast.simulation.compiled.kernel.state import (
     ENTERING,
     EXHAUSTED,
     FULL,
+    LEFT_BEHIND,
     MOVING,
     NONE,
     QUEUE,
@@ -61,11 +69,13 @@ def advance(state: State) -> int:
         # One instant: completions, then arrivals, then release, then machines choose.
         if least_key(state, AGENDA) <= run.now:
             o = pop(state, AGENDA)
-            if o == CHANGE_DUE:
-                change_capacity(state)
-                continue
             if o < 0:
-                _begin_shift(state, _shift_center(o))
+                if o == CHANGE_DUE:
+                    change_capacity(state)
+                elif o <= LEFT_BEHIND:
+                    _free_machine(state, LEFT_BEHIND - o)
+                else:
+                    _begin_shift(state, _shift_center(o))
                 continue
             if row(state.orders, o).phase >= ATTENDED:
                 carry_on(state, o)
@@ -136,17 +146,24 @@ def _begin_shift(state: State, c: int) -> None:
 @inlined
 def _move_on(state: State, o: int) -> None:
     """Send order `o`, which has arrived or ended an operation or a delay, to where it waits next."""
-    order = row(state.orders, o)
+    order, now = row(state.orders, o), state.run[0].now
     if order.phase == WORKING:
-        _finish(state, o)
+        if order.earliest_end > now and not order.moves_early:  # The last of its lot has yet to come.
+            order.until = order.earliest_end
+        else:
+            _finish(state, o)
     if order.phase == COMPLETE:
         return
-    if order.until > state.run[0].now:
+    if order.until > now:
         push(state, AGENDA, order.until, o)
     elif order.missing:
         order.lacks_only_those = True
     elif order.phase == ENTERING:
         join_pool(state, o)
+    elif order.has_begun_later and not order.redo and state.steps[order.at].begun == ALONGSIDE:
+        order.phase = WORKING  # That work is done, so the order takes a machine only to give it back at once.
+        state.centers[state.steps[order.at].center].free -= 1
+        push(state, AGENDA, now, o)
     else:
         join_queue(state, o)
 
@@ -161,6 +178,8 @@ def _arrive(state: State) -> int:
         _record_loads(state, o)
     order.at, order.redo, order.phase = order.first, 0, ENTERING
     order.since, order.released, order.completed = run.now, inf, inf
+    order.has_begun_later = False
+    clear_overlap(order, run.now)
     set_load_shares(run, state.steps, order)
     for i in range(order.first, order.end):
         state.centers[state.steps[i].center].pool_load += state.steps[i].share
@@ -219,12 +238,16 @@ def _start(state: State, o: int) -> None:
         if order.is_line:
             times = state.results.step_times[run.future, order.at - run.first_line_step]
             times.ready, times.start, times.hours = order.until, run.now, hours
+    own_hours = hours
+    if center.overlaps:
+        plan_overlap(state.centers, state.steps, state.hand_overs, order, hours)
+        own_hours = on_tick(hours - order.left_behind)
     if center.crew == NONE:
         order.phase = WORKING
-        order.until = work_end(state.spells, center.first_spell, center.last_spell, run.now, hours)
+        order.until = work_end(state.spells, center.first_spell, center.last_spell, run.now, own_hours)
     else:
         order.hours, order.attended = hours, on_tick(hours * center.attended)
-        order.unattended = on_tick(hours - order.attended)
+        order.unattended = on_tick(own_hours - order.attended)
         row(state.centers, center.crew).last_call = run.now
         attend(state.spells, center, row(state.centers, center.crew), order, run.now)
     center.free -= 1
@@ -234,40 +257,60 @@ def _start(state: State, o: int) -> None:
 
 
 @inlined
+def _free_machine(state: State, c: int) -> None:
+    """End an operation at center `c`."""
+    row(state.centers, c).free += 1
+    ask_to_choose(state, c)
+
+
+@inlined
 def _finish(state: State, o: int) -> None:
-    """End the operation of order `o`: free its machine, and start its move or complete it."""
+    """Take order `o` off its machine, and start its move or complete it."""
     run, order = state.run[0], row(state.orders, o)
     step = row(state.steps, current_step(order))
     center = row(state.centers, step.center)
-    center.free += 1
-    ask_to_choose(state, step.center)
+    if order.moves_early:
+        leave_behind(state, order, step.center)
+    else:
+        _free_machine(state, step.center)
     if run.release == CONTINUOUS and run.pooled:
         run.review_at = run.now
     if order.redo:
         order.redo -= 1
     else:
         if order.is_line:
-            state.results.step_times[run.future, order.at - run.first_line_step].end = run.now
+            state.results.step_times[run.future, order.at - run.first_line_step].end = max(
+                run.now, order.earliest_end
+            )
         remove_load(state, step)
         chance = center.rework_chance
         if chance > 0 and uniform(order.draw_key, current_slot(order) + REWORK) < chance:
             order.redo = 1 if order.at == order.first else 2  # This step, and any one before it.
         order.at += 1
     if current_step(order) < order.end:
-        _start_move(state, order)
+        _start_move(state, order, step.center)
     else:
         _complete(state, o)
 
 
 @inlined
-def _start_move(state: State, order: Record) -> None:
-    """Send the order on its way to the center of its current step."""
+def _start_move(state: State, order: Record, previous: int) -> None:
+    """Send the order on its way from the center in row `previous` to that of its current step."""
     run, step = state.run[0], row(state.steps, current_step(order))
     center = row(state.centers, step.center)
     order.phase, order.since = MOVING, run.now
-    if center.move_hours:
-        delay = lognormal(center.move_hours, center.move_sigma, order.draw_key, current_slot(order) + MOVE)
+    if order.has_begun_later and step.begun and not order.redo:  # It has been there, so it has no move.
+        if step.begun == ALONGSIDE:
+            order.until = max(run.now, order.alongside_end)
+    elif not order.moves_early and (center.move_hours or center.end_hand_over):
+        first, end = waits_between(state, previous, center)
+        slot = current_slot(order) + MOVE
+        if first < end:
+            delay = wait_at(state.waits[first:end], uniform(order.draw_key, slot))
+        else:
+            delay = lognormal(center.move_hours, center.move_sigma, order.draw_key, slot)
         order.until = on_tick(run.now + on_tick(delay))
+    order.moves_early = False
     if step.not_before > -inf and not order.redo:
         wait_for_material(run, order, step.not_before, 0.0, state.results.step_times)
 

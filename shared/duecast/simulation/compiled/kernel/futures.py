@@ -10,6 +10,14 @@ from duecast.simulation.compiled.kernel.coupling import set_option
 from duecast.simulation.compiled.kernel.crews import change_capacity
 from duecast.simulation.compiled.kernel.draws import current_slot, lognormal_above, subkey, uniform
 from duecast.simulation.compiled.kernel.floor import advance, effort_used
+from duecast.simulation.compiled.kernel.hand_overs import (
+    clear_overlap,
+    plan_overlap,
+    resume_alongside,
+    share_above,
+    wait_above,
+    waits_between,
+)
 from duecast.simulation.compiled.kernel.heaps import push
 from duecast.simulation.compiled.kernel.pool import book_load, charge_blocker, join_pool, set_load_shares
 from duecast.simulation.compiled.kernel.queues import has_room, join_queue, moves_with_time, standing
@@ -135,6 +143,9 @@ def _resume(state: State, o: int) -> None:
         return
     if o >= run.first_awaited:
         run.awaited += 1
+    clear_overlap(order, run.now)
+    if order.has_begun_later:
+        resume_alongside(state, order)
     if order.stage == RUNNING:
         _resume_running(state, o)
     elif order.stage == IN_POOL:
@@ -151,7 +162,11 @@ def _resume_running(state: State, o: int) -> None:
     center = state.centers[step.center]
     mean, slot = step.planned * center.actual_ratio, current_slot(order) + ACTUAL
     hours = lognormal_above(order.worked, mean, center.actual_sigma, order.draw_key, slot)
-    left = on_tick(hours - order.worked)
+    if center.overlaps:
+        plan_overlap(state.centers, state.steps, state.hand_overs, order, hours)
+        if order.left_behind > hours - order.worked:  # It would have moved on by now.
+            order.moves_early, order.left_behind = False, 0.0
+    left = on_tick(hours - order.worked - order.left_behind)
     order.phase = WORKING
     order.until = work_end(state.spells, center.first_spell, center.last_spell, run.now, left)
     if center.crew != NONE:
@@ -168,7 +183,10 @@ def _resume_attended(run: Record, order: Record, center: Record, crew: Record, h
     """Give a running operation of so many hours any person that it needs, for a spell that ends now."""
     crew.last_call = max(crew.last_call, min(order.given_since, run.now - 1 / TICKS))
     attended = on_tick(hours * center.attended)
-    order.attended, order.unattended = on_tick(attended - order.worked), on_tick(hours - attended)
+    order.attended, order.unattended = (
+        on_tick(attended - order.worked),
+        on_tick(hours - attended - order.left_behind),
+    )
     if order.attended > 0:
         order.phase, order.until = ATTENDED, run.now
         crew.free -= 1
@@ -187,19 +205,28 @@ def _resume_waiting(state: State, o: int) -> None:
     else:
         since, sigma, slot = order.given_since, center.move_sigma, current_slot(order) + MOVE
         mean = center.move_hours if order.step > 0 else 0.0  # There is no move to the first step.
+    has_moved = order.phase == MOVING and order.step > 0
+    first, end = waits_between(state, state.steps[order.at - 1].center if has_moved else NONE, center)
+    waits = state.waits[first:end]
     waited = overdue = 0.0
-    delay_varies, may_be_late = mean > 0 and sigma > 0, date > -inf and run.late_chance > 0
+    delay_varies = waits[0] < waits[len(waits) - 1] if len(waits) else mean > 0 and sigma > 0
+    may_be_late = date > -inf and run.late_chance > 0
     norm_may_hold = order.phase == ENTERING and run.release != PUSH
     components_may_hold = order.is_assembly and order.step == 0  # A snapshot does not say when they came.
     if (delay_varies or may_be_late) and not (norm_may_hold or components_may_hold):
         passed_over = _last_passed_over(state, order, center)
         if passed_over > max(since, date):
-            delayed = chance_above(passed_over - since, mean, sigma)
+            hours = passed_over - since
+            delayed = share_above(waits, hours) if len(waits) else chance_above(hours, mean, sigma)
             if may_be_late and _blames_material(run, order, passed_over - date, delayed):
                 overdue = passed_over - date
             elif delay_varies:
-                waited = passed_over - since
-    order.until = on_tick(since + on_tick(lognormal_above(waited, mean, sigma, order.draw_key, slot)))
+                waited = hours
+    if len(waits):
+        delay = wait_above(waits, waited, uniform(order.draw_key, slot))
+    else:
+        delay = lognormal_above(waited, mean, sigma, order.draw_key, slot)
+    order.until = on_tick(since + on_tick(delay))
     if date > -inf:
         wait_for_material(run, order, date, overdue, state.results.step_times)
     if order.until > run.now or order.missing:

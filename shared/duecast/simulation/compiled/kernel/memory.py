@@ -33,6 +33,8 @@ class Tables(NamedTuple):
     spells: Records
     routings: Records
     routing_steps: Records
+    hand_overs: Records
+    waits: Records
 
 
 def tables(shop: Shop, since: float, until: float) -> Tables:
@@ -63,7 +65,30 @@ def _tables(key: ShopKey, first_year: int, last_year: int) -> Tables:
             changed
         ]  # With few machines it must rank its queue.
     run["coupled"] = centers["coupled"].any()
-    return Tables(run, centers, changes, np.concatenate(spells, dtype=state.SPELL), *_routings(shop))
+    all_spells = np.concatenate(spells, dtype=state.SPELL)
+    return Tables(run, centers, changes, all_spells, *_routings(shop), *_hand_overs(shop, centers))
+
+
+def _hand_overs(shop: Shop, centers: Records) -> tuple[Records, Records]:
+    """The hand-overs and their waits. The `centers` are told which are theirs."""
+    records = np.zeros(sum(len(center.after) for center in shop.work_centers.values()), state.HAND_OVER)
+    waits: list[float] = []
+    row = 0
+    for own, center in zip(centers, shop.work_centers.values(), strict=False):
+        fill(own, first_hand_over=row, end_hand_over=row + len(center.after))
+        for name, hand_over in center.after.items():
+            fill(
+                records[row],
+                previous=shop.index[name],
+                first_wait=len(waits),
+                end_wait=len(waits) + len(hand_over.waits),
+                overlap_chance=hand_over.overlap_chance,
+                overlap=hand_over.overlap,
+            )
+            waits += hand_over.waits
+            row += 1
+    centers["overlaps"][records["previous"][records["overlap_chance"] > 0]] = True
+    return records, np.array(waits, np.float64)
 
 
 def _changes(shop: Shop, since: float, until: float) -> Records:
@@ -257,9 +282,9 @@ def allocate(
     So many `given` orders and steps are cleared for the caller. Memory that is never touched costs nothing.
     """
     heaps = state.SHOP_HEAPS + state.HEAPS_PER_CENTER * len(shop.centers)
-    # Queues, crews and gates hold each step or option at most once. The other heaps hold each order five
-    # times in all. A heap doubles its room as it grows, so all its rows are under four times its peak.
-    entries = 4 * (3 * steps + len(options) + 5 * orders + len(shop.centers)) + FIRST_ROOM * heaps
+    # Queues, crews, gates and the agenda hold each step or option at most once, and the heaps hold each
+    # order five times besides. A heap doubles its room as it grows: its rows are under four times its peak.
+    entries = 4 * (4 * steps + len(options) + 5 * orders + len(shop.centers)) + FIRST_ROOM * heaps
     run, centers = _copy(shop.run), _copy(shop.centers)
     if len(options):
         run["coupled"] = centers["coupled"][options["center"]] = True
@@ -283,6 +308,8 @@ def allocate(
         spells=shop.spells,
         routings=shop.routings,
         routing_steps=shop.routing_steps,
+        hand_overs=shop.hand_overs,
+        waits=shop.waits,
         loads=_NO_LOADS,
         results=results,
     )

@@ -13,14 +13,15 @@ from duecast.shop.demand import rate_after
 from duecast.shop.load import load_share
 from duecast.shop.rules import TICKS, next_review, on_tick
 from duecast.simulation.compiled.kernel.compiling import OPTIONS, compiled, inlined
-from duecast.simulation.draws import operation_slot
+from duecast.simulation.draws import operation_slot, wait_at
 
-__all__ = ["load_share", "next_review", "on_tick", "operation_slot", "rate_after"]
+__all__ = ["load_share", "next_review", "on_tick", "operation_slot", "rate_after", "wait_at"]
 
 inlined(load_share)
 inlined(operation_slot)
 inlined(rate_after)
 compiled(next_review)
+compiled(wait_at)
 
 _INLINED: Any = OPTIONS | {"forceinline": True}
 

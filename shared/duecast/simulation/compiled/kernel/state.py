@@ -16,6 +16,9 @@ SHORT = np.int32  # For rows that few records use, so that the common ones stay 
 KEY = np.uint64  # The address of random draws: see `simulation.draws`.
 NONE = -1  # In place of a row.
 CHANGE_DUE = -(2**62)  # On the agenda: a change of capacity, which comes first in its instant.
+LEFT_BEHIND = -(
+    2**32
+)  # On the agenda, less a center's row: the end of an operation whose order has moved on.
 
 RELEASE_RULES = ("push", "periodic", "continuous", "lums_cor")
 PUSH, PERIODIC, CONTINUOUS, LUMS_COR = range(len(RELEASE_RULES))
@@ -32,6 +35,10 @@ WORKING = 5  # It is on a machine, and needs nobody from a crew.
 COMPLETE = 6
 ATTENDED = 7  # It is on a machine, and has a person from the center's crew.
 PAUSED = 8  # It is on a machine, and waits for the center to open or for a person.
+
+# How a snapshot shows a step after an order's first unfinished one. 0 is for one that has not begun.
+BEGUN = 1  # Some of it is done.
+ALONGSIDE = 2  # It is on a machine.
 
 # What Python asks for.
 PLAY = 0  # Go on until `run.until`.
@@ -147,6 +154,9 @@ CENTER = _record(
     actual_sigma=FLOAT,  # and the actual time's sigma.
     move_hours=FLOAT,  # The mean delay of an order on its way here,
     move_sigma=FLOAT,  # and its sigma.
+    first_hand_over=SHORT,  # Those to this center are `hand_overs[first_hand_over:end_hand_over]`.
+    end_hand_over=SHORT,
+    overlaps=FLAG,  # Whether an order may move on from here before its operation has ended.
     rework_chance=FLOAT,  # That a step here fails, and is done again with the one before it.
     rework_ratio=FLOAT,  # The time of that rework over the planned time.
     gate=INT,  # The row at which its load is held against a norm: its own, or the total load's.
@@ -198,6 +208,11 @@ ORDER = _record(
     until=FLOAT,  # When its delay or operation ends. In a queue: when it joined.
     released=FLOAT,  # Infinite until it is.
     completed=FLOAT,  # Infinite until it is.
+    # Where operations overlap.
+    moves_early=FLAG,  # Whether it goes straight from this operation to the next queue,
+    left_behind=FLOAT,  # while the machine still has these hours to do.
+    earliest_end=FLOAT,  # Of its operation: the end of the one that it left behind.
+    alongside_end=FLOAT,  # When the last of its steps ends that a snapshot shows ALONGSIDE.
     # On a machine of a center with a crew.
     hours=FLOAT,  # The operation's actual hours.
     attended=FLOAT,  # Those that still need a person after `until`,
@@ -215,6 +230,7 @@ ORDER = _record(
     worked=FLOAT,  # Hours already worked on a running step.
     is_assembly=FLAG,  # Whether it has components, complete or not,
     components=SHORT,  # and how many are not.
+    has_begun_later=FLAG,  # Whether any of its steps is `begun`.
     held=FLAG,  # A held order keeps its load, and does not move.
     # A list of orders, kept as a column.
     finisher=INT,  # The first `run.completed` rows list the orders as they were completed.
@@ -228,6 +244,15 @@ STEP = _record(
     end_option=SHORT,  # `options[first_option:end_option]`.
     share=FLOAT,  # The load that it counts for (Eq. 5).
     need=FLOAT,  # The whole order's load at this step's gate.
+    begun=SHORT,  # BEGUN, ALONGSIDE or 0. It is set only for the orders of a snapshot.
+)
+
+HAND_OVER = _record(
+    previous=INT,  # The center that the order comes from.
+    first_wait=INT,  # The quantiles of its wait are `waits[first_wait:end_wait]`.
+    end_wait=INT,
+    overlap_chance=FLOAT,  # That it moves on early,
+    overlap=FLOAT,  # by this share of the shorter operation.
 )
 
 OPTION = _record(
@@ -320,5 +345,7 @@ class State(NamedTuple):
     spells: Records  # SPELL, of all the calendars.
     routings: Records  # ROUTING, of the demand.
     routing_steps: Records  # STEP, of those routings.
+    hand_overs: Records  # HAND_OVER, by the center that they lead to.
+    waits: Records  # Hours, of all the hand-overs.
     loads: Records  # By order, as it arrived: each center's pool load, then each one's shop load.
     results: Results
