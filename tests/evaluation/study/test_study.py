@@ -87,6 +87,25 @@ def the_papers_numbers_stand_beside_ours(study):
     assert rows["12.01"]["word"] == "not run"
 
 
+def test_the_matched_load_changes_only_the_usual_arrival_rate(tmp_path, monkeypatch, without_tensorflow):
+    monkeypatch.setitem(SCALES, "quick", replace(TINY, runs=2, length=0.03))
+    options = "study", "--matched-load", "--scale", "quick", "--out", str(tmp_path), "--json"
+    found = json.loads(CliRunner().invoke(build(), options, catch_exceptions=False).stdout)
+    with (tmp_path / "paper_settings.csv").open(encoding="utf-8") as file:
+        ours = {row["what"]: row["ours"] for row in csv.DictReader(file)}
+    assert (ours["Arrival rate"], ours["Stressed arrival rate"], ours["ODD allowance"]) == (
+        "1.562",
+        "1.64",
+        "4",
+    )
+    with (tmp_path / "paper_results.csv").open(encoding="utf-8") as file:
+        differing = [row["section"] for row in csv.DictReader(file) if row["word"].startswith("differs")]
+    headline = found["headlines"][-1]
+    assert "at the matched load" in headline and f"differs: {len(differing)}" in headline
+    assert f"4.3 ({differing.count('4.3')})" in headline
+    assert "was chosen to give push" in Path(found["report"]).read_text(encoding="utf-8")
+
+
 def test_another_shop_has_no_paper_column(tmp_path, monkeypatch, without_tensorflow):
     monkeypatch.setitem(SCALES, "quick", replace(TINY, training_runs=8, length=0.02))
     (tmp_path / "paper_results.csv").write_text("of an earlier study")
@@ -129,6 +148,7 @@ def test_the_full_scale_is_at_least_the_papers():
     ("options", "cause"),
     [
         ({"scale": "huge"}, "unknown scale"),
+        ({"shop": paper_shop(), "matched_load": True}, "cannot go with another shop"),
         ({"weights": Weights(lateness=-1)}, "cost weight"),
         ({"shop": paper_shop().changed(demand={"rate": 3})}, "overloaded"),
     ],

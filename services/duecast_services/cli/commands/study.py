@@ -25,6 +25,12 @@ def study(
     ] = "default",
     seed: int = 0,
     json: Json = False,
+    matched_load: Annotated[
+        bool,
+        typer.Option(
+            "--matched-load", help="Raise the arrival rate by 1.4%, so that push is as tardy as in the paper."
+        ),
+    ] = False,
 ) -> None:
     """Run the paper's experiments and Duecast's own, and write a report with every table."""
     _check_writable(out)
@@ -41,7 +47,7 @@ def study(
                 notice(f"{share:4.0%} {stage}...")
             advance(share, 1)
 
-        found = run_study(definition, scale, seed, progress=announce)
+        found = run_study(definition, scale, seed, progress=announce, matched_load=matched_load)
     report = found.write(out)
     for text in found.left_out:
         notice(text)

@@ -13,8 +13,7 @@ RULE = (
     "A measured number agrees if it is within the margin of ours: the 95% range for the difference between "
     "our mean and a mean of as many runs as the paper made, plus half of its last printed digit. A claim "
     "that one thing is below another agrees if our paired 95% interval lies on that side, differs if it "
-    "lies on the other, and is unclear otherwise. A norm or a count must be equal. Nothing was tuned "
-    "towards the paper."
+    "lies on the other, and is unclear otherwise. A norm or a count must be equal."
 )
 
 

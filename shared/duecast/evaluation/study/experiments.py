@@ -35,7 +35,14 @@ NAMES = {
     "rich_mlp": "rich MLP",
     "twin": "twin",
 }
+# The arrival rate at which push has the paper's 14% of tardy orders. At its printed 1.54, push has 8.5%.
+MATCHED_RATE = 1.562
 _NO_FIGURES = Figures._make([nan] * len(Figures._fields))
+
+
+def matched_shop() -> Shop:
+    """The paper's shop at the matched load."""
+    return paper_shop().changed(demand={"rate": MATCHED_RATE})
 
 
 class Setting(NamedTuple):
@@ -58,7 +65,8 @@ class Experiments:
 
     def __init__(self, shop: Shop, scale: Scale, seed: int, progress: NestedProgress) -> None:
         self.given, self.scale, self.seed, self.progress = shop, scale, seed, progress
-        self.of_paper = shop == paper_shop()
+        self.matched = shop == matched_shop()
+        self.of_paper = self.matched or shop == paper_shop()
         self.warm_up, self.hours = (scale.length * hours for hours in run_length(shop))
         self.left_out: list[str] = []
         self._span: dict[str, Any] = {"warm_up": self.warm_up, "hours": self.hours}

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from duecast.evaluation.report import HtmlReport, Tone
 from duecast.evaluation.study import agreement, plots
-from duecast.evaluation.study.experiments import MAIN, NAMES, Experiments
+from duecast.evaluation.study.experiments import MAIN, MATCHED_RATE, NAMES, Experiments
 from duecast.evaluation.study.forecasts import errors
 from duecast.evaluation.study.recommended import PLAIN, PRESET, contenders
 from duecast.evaluation.study.statistics import Interval, mean_of
@@ -13,6 +13,14 @@ from duecast.evaluation.study.tables import ResultTable, shown, tardy_change
 from duecast.simulation.records import Results
 
 Headline = tuple[str, Tone]
+
+_AS_PRINTED = "Orders arrive at the paper's printed rate. Nothing was tuned towards its results."
+_MATCHED = (
+    f"This study runs at the matched load: {MATCHED_RATE} orders an hour, where the paper prints 1.54. That "
+    "rate was chosen to give push the paper's 14% of tardy orders, so neither that result nor the rate "
+    "itself is a test. Nothing else was tuned: norms are searched and models trained afresh, and the stress "
+    "test keeps its printed rate."
+)
 
 
 def headlines(experiments: Experiments, tables: Mapping[str, ResultTable]) -> Iterator[Headline]:
@@ -36,9 +44,21 @@ def headlines(experiments: Experiments, tables: Mapping[str, ResultTable]) -> It
         )
     paper = tables.get("paper_results")
     if paper:
-        words = Counter(str(record["word"]).partition(":")[0] for record in paper.records())
-        counts = ", ".join(f"{word}: {count}" for word, count in words.most_common())
-        yield f"The paper's text has {len(paper.rows)} results and claims to check ({counts}).", "plain"
+        yield _agreement(paper, experiments.matched), "plain"
+
+
+def _agreement(paper: ResultTable, matched: bool) -> str:
+    """How many of the paper's results agree with ours, and where the others are."""
+    verdicts = [(record["section"], str(record["word"]).partition(":")[0]) for record in paper.records()]
+    words = Counter(word for _, word in verdicts)
+    counts = ", ".join(f"{word}: {count}" for word, count in words.most_common())
+    load = "at the matched load, " if matched else ""
+    text = f"The paper's text has {len(verdicts)} results and claims to check ({load}{counts})."
+    differing = Counter(section for section, word in verdicts if word == agreement.DIFFERS)
+    if differing:
+        places = ", ".join(f"{section} ({count})" for section, count in differing.items())
+        text += f" Those that differ are in its sections {places}."
+    return text
 
 
 def _tardier(name: str, results: Results, other: str, base: Results) -> Headline:
@@ -58,6 +78,8 @@ def page(experiments: Experiments, tables: Mapping[str, ResultTable], found: Seq
     """The report, as HTML."""
     report = HtmlReport("Study of workload control and due date forecasts")
     report.paragraph(_method(experiments))
+    if experiments.of_paper:
+        report.paragraph(_MATCHED if experiments.matched else _AS_PRINTED)
     for text, tone in found:
         report.verdict(text, tone)
     for text in experiments.left_out:

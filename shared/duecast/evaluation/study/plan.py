@@ -7,7 +7,7 @@ from pathlib import Path
 
 from duecast.errors import DuecastError
 from duecast.evaluation.study import forecasts, negotiating, norms, page, printed, recommended
-from duecast.evaluation.study.experiments import Experiments
+from duecast.evaluation.study.experiments import Experiments, matched_shop
 from duecast.evaluation.study.progress import NestedProgress, StageListener
 from duecast.evaluation.study.recommended import Weights
 from duecast.evaluation.study.scales import SCALES, Scale
@@ -56,8 +56,16 @@ def run_study(
     *,
     weights: Weights | None = None,
     progress: StageListener | None = None,
+    matched_load: bool = False,
 ) -> Study:
-    """The paper's experiments and ours, by default on the paper's shop. Only that shop has a paper column."""
+    """The paper's experiments and ours, by default on the paper's shop. Only that shop has a paper column.
+
+    With `matched_load`, its orders arrive at the rate that gives push the paper's share of tardy orders.
+    """
+    if matched_load:
+        if shop is not None:
+            raise DuecastError("the matched load is for the paper's shop, and cannot go with another shop")
+        shop = matched_shop()
     if isinstance(scale, str) and scale not in SCALES:
         raise DuecastError(f"unknown scale {scale!r}: use {', '.join(SCALES)}")
     weights = weights or Weights()
