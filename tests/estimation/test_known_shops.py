@@ -42,7 +42,8 @@ def test_the_model_factory_is_found():
     saw = shop.timetables[shop.index["Saw"]]
     for day, hours in {(2025, 10, 3): 0, (2025, 12, 24): 0, (2026, 4, 6): 8}.items():  # It works at Easter.
         assert saw.worked(at(shop, *day), at(shop, *day) + 24) == hours
-    assert shop.demand.long_run_rate < 0.9 * shop.demand.rate
+    demand = shop.demand  # The last twelve whole weeks had 536 orders in 472 open hours: more than usual.
+    assert demand.long_run_rate < demand.rate == pytest.approx(536 / 472, rel=demand.rate_error)
     assert max(utilisation(shop).values()) < 0.97
     assert (shop.release.rule, shop.dispatch.rule, shop.new_work_centers) == ("push", "edd", "add")
 

@@ -108,6 +108,7 @@ def _comments(findings: Findings) -> dict[tuple[str, ...], str]:
                 f"Estimated from {findings.orders:,} orders, up to {day}.",
                 "Correct what you know better, then put it into force with `duecast configure`.",
                 "docs/shop-file.md explains every key.",
+                "An `error` is a mean's standard error over that mean. Remove it where you know the value.",
                 *findings.notes,
             ]
         ),
@@ -125,6 +126,11 @@ def _comments(findings: Findings) -> dict[tuple[str, ...], str]:
     }
     if shop.demand.long_run_rate:
         comments["demand", "half_life"] = f"{shop.demand.half_life / WEEK:g} weeks."
+    if shop.demand.rate_error:
+        comments["demand", "rate_error"] = (
+            f"Each future has its own rate: within {shop.demand.rate_error:.0%} of the expected one at "
+            f"first and {shop.demand.long_run_spread:.0%} later, two times in three."
+        )
     if findings.country:
         comments["country",] = f"Suggested, since the shop stood still on {', '.join(findings.country.kept)}."
         comments["region",] = "Its holidays fit best. Another region may have the same."
@@ -167,6 +173,8 @@ def _center_evidence(center: WorkCenter, found: CenterFindings) -> str:
         sentences.append(
             f"The ratio is cut by {1 - found.stretch:.0%} for reports that overlap on a machine."
         )
+    if abs(found.stretch - 1) > 0.02:
+        sentences.append("Half of that is in `ratio_error`, since no report states it.")
     if not found.queued and center.move.hours >= 8:
         sentences.append("Orders wait here while machines are free: the delays carry that wait.")
     return " ".join(sentences)

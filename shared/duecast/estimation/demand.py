@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import asdict, replace
 
 from duecast import limits
-from duecast.estimation.history import WEEK, History
+from duecast.estimation.history import History
 from duecast.estimation.worktime import WorkClock
 from duecast.shop.demand import Component, Demand, Routing
 from duecast.shop.snapshot import Floats
@@ -59,8 +59,8 @@ def _uniform(allowances: Floats) -> tuple[float, float] | None:
 
 
 def arrival_rate(history: History, clock: WorkClock) -> float:
-    """Orders per open hour at the end of the history."""
-    return rounded(recent_rate(history.arrivals(history.since), clock, history.now), most=10_000)
+    """Orders per open hour over the whole history."""
+    return rounded(mean_rate(history.arrivals(history.since), clock, history.now), most=10_000)
 
 
 def rush_share(history: History) -> float:
@@ -69,16 +69,12 @@ def rush_share(history: History) -> float:
     return round(float(rushed.mean()), 3) if len(rushed) else 0.0
 
 
-def recent_rate(arrivals: Floats, clock: WorkClock, now: float) -> float:
-    """Orders per open hour. Their weight halves every three weeks, or every 100 orders if that is longer."""
-    ages = clock(now) - clock(arrivals)
-    if len(ages) < 5 or arrivals[0] > now - 24 or ages[0] < 1:
+def mean_rate(arrivals: Floats, clock: WorkClock, now: float) -> float:
+    """Orders per open hour since the first of them. It is zero if they are too few or too recent to tell."""
+    hours = clock(now) - clock(arrivals)
+    if len(hours) < 5 or arrivals[0] > now - 24 or hours[0] < 1:
         return 0.0
-    three_weeks = float(clock(now) - clock(now - 3 * WEEK))
-    decay = np.log(2) / max(three_weeks, ages[-min(100, len(ages))], 1.0)
-    weighted_orders = np.exp(-decay * ages[1:]).sum()
-    weighted_hours = -np.expm1(-decay * ages[0]) / decay
-    return float(weighted_orders / weighted_hours)
+    return float((len(hours) - 1) / hours[0])
 
 
 def find_routings(history: History, typical: Sequence[float]) -> tuple[Routing, ...]:

@@ -15,6 +15,7 @@ from duecast.estimation.crews import CrewFindings, find_crews
 from duecast.estimation.delays import DelayBounds, DelayDistribution, estimate_delay, joined
 from duecast.estimation.demand import allowance_range, arrival_rate, find_routings, rounded, rush_share
 from duecast.estimation.dispatching import DispatchAgreement, find_dispatch
+from duecast.estimation.errors import with_errors
 from duecast.estimation.hand_overs import HandOverFindings, gather_hand_overs, overlap_left_out
 from duecast.estimation.history import WEEK, History, gather, last_news, taken
 from duecast.estimation.long_run import with_long_run
@@ -146,6 +147,8 @@ def examine(
         demand=demand,
     )
     shop, demand_evidence, demand_notes = with_long_run(shop, history, office)
+    seen = {name: (found.visits, found.stretch) for name, found in evidence.items()}
+    shop = with_errors(shop, seen, len(history.arrivals(history.lately)), suppliers.late)
     return Findings(
         shop=shop,
         since=history.lately,

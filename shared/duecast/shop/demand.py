@@ -75,6 +75,8 @@ class Demand(Settings, frozen=True, kw_only=True):
     rate_date: date | None = None  # The day on which `rate` holds,
     long_run_rate: Annotated[float, Meta(gt=0, le=10_000)] | None = None  # the rate far from that day,
     half_life: Positive = 8 * 168.0  # and the clock hours in which their difference halves.
+    rate_error: Spread = 0.0  # For forecasts: how unsure `rate` is,
+    long_run_spread: Spread = 0.0  # and how unsure the rate is on a day far from `rate_date`.
     calendar: Name | None = None
     allowance: tuple[_Allowance, _Allowance] = (168.0, 504.0)  # Clock hours to the requested date; uniform.
     routings: tuple[Routing, ...] = ()

@@ -29,6 +29,7 @@ class Delay(Settings, frozen=True, kw_only=True):
     """A lognormal wait in clock hours that needs no machine."""
 
     hours: Hours = 0.0
+    error: Spread = 0.0  # How unsure that mean is. Each future of a forecast draws its own.
     spread: Spread = 0.0
 
 
@@ -55,6 +56,7 @@ class WorkCenter(Settings, frozen=True, kw_only=True):
     norm: Positive | None = None  # For the whole center, in place of the release norm times its machines.
     typical_hours: Hours = 1.0  # For an operation that has no planned time.
     actual_ratio: Positive = 1.0  # Mean of actual over planned time.
+    ratio_error: Spread = 0.0  # How unsure that is. Each future of a forecast draws its own.
     actual_spread: Spread = 0.0
     move: Delay = Delay()  # From the end of the previous operation into this queue.
     rework_chance: Chance = 0.0  # That the previous operation and this one are then done once more.
@@ -266,7 +268,7 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
         """
         demand = tables.get("demand")
         if isinstance(demand, dict) and "rate" in demand:
-            tables["demand"] = {"long_run_rate": None} | demand
+            tables["demand"] = {"long_run_rate": None, "rate_error": 0.0, "long_run_spread": 0.0} | demand
         return convert(_merged(msgspec.to_builtins(self), msgspec.to_builtins(tables)), type(self), "shop")
 
 

@@ -2,7 +2,7 @@
 
 from math import inf, log
 
-from duecast.limits import STEP_HOURS
+from duecast.limits import LINES, STEP_HOURS
 from duecast.shop.rules import RUSH
 from duecast.simulation.arrivals import (
     ALLOWANCE,
@@ -20,6 +20,9 @@ from duecast.simulation.compiled.kernel.compiling import compiled, inlined
 from duecast.simulation.compiled.kernel.draws import Key, lognormal, subkey, uniform
 from duecast.simulation.compiled.kernel.shared_rules import on_tick, rate_after
 from duecast.simulation.compiled.kernel.state import COMING, Record, Records, State
+from duecast.simulation.compiled.kernel.uncertainty import next_surge
+
+_SURGE = COMPONENTS - LINES  # A slot of an order's key, below those of its components.
 
 
 @inlined
@@ -30,6 +33,8 @@ def draw_order(state: State) -> bool:
         return False
     key = subkey(run.order_stream, run.known - run.given)
     rate = rate_after(run.last_arrival - run.rate_time, run.rate, run.long_run_rate, run.half_life)
+    if run.surging:
+        rate *= next_surge(run, subkey(key, _SURGE))
     gap = on_tick(-log(uniform(key, GAP)) / rate)
     run.last_arrival = work_end(state.spells, run.first_spell, run.last_spell, run.last_arrival, gap)
     if run.routing_count:

@@ -28,7 +28,7 @@ def uniform(key: Key, slot: int) -> float:
 
 
 @compiled
-def _normal(key: Key, slot: int) -> float:
+def normal(key: Key, slot: int) -> float:
     """A standard normal draw, from this slot and the next (Box and Muller)."""
     return sqrt(-2 * log(uniform(key, slot))) * cos(tau * uniform(key, slot + 1))
 
@@ -38,7 +38,7 @@ def lognormal(mean: float, sigma: float, key: Key, slot: int) -> float:
     """A lognormal draw with this mean, from this slot and the next."""
     if sigma == 0 or mean == 0:
         return mean
-    return mean * exp(sigma * (_normal(key, slot) - sigma / 2))
+    return mean * exp(sigma * (normal(key, slot) - sigma / 2))
 
 
 @compiled
@@ -50,13 +50,13 @@ def lognormal_above(bound: float, mean: float, sigma: float, key: Key, slot: int
     key, slot = subkey(key, slot), 0  # It may take any number of tries, so they get a key of their own.
     while True:
         if least < 0.5:
-            normal = _normal(key, slot)
-            kept = normal > least
+            draw = normal(key, slot)
+            kept = draw > least
         else:  # Marsaglia (1964): exact however far out the tail is.
-            normal = sqrt(least * least - 2 * log(uniform(key, slot)))
-            kept = uniform(key, slot + 1) * normal <= least
+            draw = sqrt(least * least - 2 * log(uniform(key, slot)))
+            kept = uniform(key, slot + 1) * draw <= least
         if kept:
-            return mean * exp(sigma * (normal - sigma / 2))
+            return mean * exp(sigma * (draw - sigma / 2))
         slot += 2
 
 

@@ -22,6 +22,7 @@ from duecast.simulation.compiled.kernel import (
     shared_rules,
     state,
     supplies,
+    uncertainty,
 )
 from duecast.simulation.compiled.kernel.crews import change_capacity
 from duecast.simulation.compiled.kernel.floor import advance
@@ -44,6 +45,7 @@ COMPILED_MODULES = (
     shared_rules,
     state,
     supplies,
+    uncertainty,
 )
 
 

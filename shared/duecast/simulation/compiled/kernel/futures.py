@@ -41,10 +41,11 @@ from duecast.simulation.compiled.kernel.state import (
     State,
 )
 from duecast.simulation.compiled.kernel.supplies import chance_above, wait_for_material
+from duecast.simulation.compiled.kernel.uncertainty import draw_settings
 from duecast.simulation.draws import ACTUAL, ENTRY, MATERIAL, MOVE, WHY_WAITING
 
 # Slots of a future's key. Those from 0 on give the given orders their `draw_key`.
-_ORDER_STREAM, _DRAW_STREAM = -1, -2
+_ORDER_STREAM, _DRAW_STREAM, _SETTINGS = -1, -2, -3
 # The chance that an order is passed over for no reason that the model knows, such as a missing report.
 # It keeps a date of months ago from being read as a delivery that is months late.
 _UNEXPLAINED = 0.001
@@ -84,6 +85,7 @@ def _begin_future(state: State) -> None:
     run = state.run[0]
     key = subkey(run.future_stream, run.future)
     run.order_stream, run.draw_stream = subkey(key, _ORDER_STREAM), subkey(key, _DRAW_STREAM)
+    draw_settings(run, state.centers, subkey(key, _SETTINGS))
     _empty_shop(state)
     for i in range(state.results.step_times.shape[1]):
         times = state.results.step_times[run.future, i]

@@ -166,6 +166,18 @@ def _run(shop: Shop) -> Records:
         awaited=-1,
         most_effort=UNBOUNDED,
     )
+    errors = [shop.entry.error, shop.material.late.error]
+    errors += [max(center.ratio_error, center.move.error) for center in shop.work_centers.values()]
+    fill(
+        run,
+        unsure_settings=any(errors),
+        stated_entry_hours=shop.entry.hours,
+        entry_error=sigma_of(shop.entry.error),
+        stated_late_hours=shop.material.late.hours,
+        late_error=sigma_of(shop.material.late.error),
+        rate_error=sigma_of(demand.rate_error),
+        long_run_sigma=sigma_of(demand.long_run_spread),
+    )
     if random := demand.random_routings:
         fill(run, least_steps=random.steps[0], most_steps=random.steps[1])
         fill(run, phases=random.phases, phase_hours=random.phase_hours, longest=random.longest)
@@ -197,6 +209,10 @@ def _centers(shop: Shop) -> Records:
             rework_chance=center.rework_chance,
             rework_ratio=center.rework_ratio,
             attended=center.attended,
+            stated_ratio=center.actual_ratio,
+            ratio_error=sigma_of(center.ratio_error),
+            stated_move_hours=center.move.hours,
+            move_error=sigma_of(center.move.error),
         )
     return records
 

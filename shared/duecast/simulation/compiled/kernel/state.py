@@ -105,6 +105,18 @@ RUN = _record(
     longest=FLOAT,  # and is drawn again if it exceeds this.
     order_stream=KEY,  # Gives each new order its arrival, routing and requested date.
     draw_stream=KEY,  # Gives each new order its `draw_key`.
+    # What is unsure. See `uncertainty`.
+    unsure_settings=FLAG,  # Whether each future draws any of the shop's settings.
+    stated_entry_hours=FLOAT,  # `entry_hours` as the shop states it,
+    entry_error=FLOAT,  # and its sigma over futures.
+    stated_late_hours=FLOAT,  # The same for `late_hours`.
+    late_error=FLOAT,
+    rate_error=FLOAT,  # The sigma of the rate over futures, at `rate_time`
+    long_run_sigma=FLOAT,  # and far from it.
+    surging=FLAG,  # Whether this is a future with a rate of its own.
+    surge=FLOAT,  # The logarithm of its rate over the expected one, but for a constant,
+    surge_variance=FLOAT,  # and the variance of that over futures,
+    surge_time=FLOAT,  # at this time.
     # What the caller wants.
     until=FLOAT,  # The last instant to play.
     pauses=FLAG,  # Whether to return at each arrival, for its date.
@@ -164,6 +176,11 @@ CENTER = _record(
     attended=FLOAT,  # The first share of an operation, which needs one of that crew.
     next_center=INT,  # The crew's next center, or NONE. In a crew's row: its first.
     coupled=FLAG,  # Whether a start here may depend on other centers, through a crew or alternatives.
+    # What is unsure. See `uncertainty`.
+    stated_ratio=FLOAT,  # `actual_ratio` as the shop states it,
+    ratio_error=FLOAT,  # and its sigma over futures.
+    stated_move_hours=FLOAT,  # The same for `move_hours`.
+    move_error=FLOAT,
     # As a crew.
     absent_at=FLOAT,  # When it next has nobody; infinite for never.
     last_call=FLOAT,  # When one of it last took up work, or all went away.
