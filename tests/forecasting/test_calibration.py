@@ -3,7 +3,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from duecast.forecasting import quantiles
+from duecast.forecasting import outcomes, quantiles
 from duecast.quoting.offline import quoters
 from duecast.quoting.quoter import Quoter
 from duecast.shop.jobs import Job
@@ -28,11 +28,11 @@ def test_a_twin_that_is_right_keeps_quoting_and_its_quotes_hold():
     shop = paper()
     twin = CompiledEngine(shop, 5)
     quoted = quote_next(twin, Quoter(shop), 1_900)[:1_600]
-    assert {forecast.forecaster for forecast in quoted} == {"twin"}
+    assert np.mean([forecast.weights["twin"] for forecast in quoted[400:]]) > 0.8
     assert np.mean(twin.records().completed[:1_600] <= [f.p90 for f in quoted]) == pytest.approx(
         0.9, abs=0.025
     )
-    assert quoted[-1].challenger == "twin_corrected" and quoted[-1].note is None
+    assert quoted[-1].forecaster == "twin" and quoted[-1].note is None
 
 
 def test_promises_hold_when_every_one_becomes_the_priority():
@@ -53,7 +53,7 @@ def test_removing_later_orders_changes_no_earlier_forecast():
 def test_waiting_that_queues_do_not_explain_is_learned_from_few_orders():
     shop, leads = small_shop(), lognormal(300, 160)
     quoted = live_through(Quoter(shop), shop, leads, gap=24.0)
-    assert {forecast.forecaster for forecast in quoted[45:]} == {"twin_corrected"}
+    assert max(forecast.weights["twin"] for forecast in quoted[45:]) < 0.1
     assert held(quoted, leads)[45:].mean() == pytest.approx(0.9, abs=0.07)
     last = quoted[-1]
     assert last.p50 - last.as_of == pytest.approx(300, rel=0.12)
@@ -112,9 +112,10 @@ def test_the_forecaster_with_less_loss_takes_over_and_the_other_challenges():
     assert last.losses["land"] < last.losses["linear"]
 
 
-def test_memory_does_not_grow_with_the_orders():
+def test_memory_does_not_grow_with_the_orders(monkeypatch):
     shop = small_shop("land", negotiation={"priority": "promised"})
     quoter, sizes = Quoter(shop), []
+    monkeypatch.setattr(outcomes, "ROWS", 500)
     for i in range(2_400):  # None is ever agreed or completed.
         quoter.forecast(
             empty(shop, float(i)), Job(f"O{i}", routing((0,), (1.0,), SMALL), i + 50.0), track=True

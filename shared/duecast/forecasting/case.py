@@ -5,6 +5,7 @@ from functools import cache
 from math import exp, isnan, log1p, nan, sqrt
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from duecast.forecasting import quantiles
 from duecast.shop.calendar import Timetable, either
@@ -23,6 +24,11 @@ def lead_time(timetable: Timetable, since: float, until: float) -> float:
     Errors are learned on this clock: it stands still over a weekend, and centers compare on it.
     """
     return max(0.0, timetable.worked(since, until)) / timetable.open_share
+
+
+def lead_times(timetable: Timetable, since: ArrayLike, until: ArrayLike) -> Floats:
+    """`lead_time` for arrays of instants."""
+    return timetable.worked_each(since, until).clip(0) / timetable.open_share
 
 
 def own_end(shop: Shop, start: float, job: Job, *, quickest: bool = False) -> float:
@@ -82,6 +88,9 @@ class LeadClock:
         """The lead time from now to this date."""
         return lead_time(self.timetable, self.now, date)
 
+    def leads(self, dates: ArrayLike) -> Floats:
+        return lead_times(self.timetable, self.now, dates)
+
     def date(self, lead: float) -> float:
         """The date after this lead time, which is always in the last center's working time."""
         return on_tick(self.timetable.finish(self.now, max(lead, self.least) * self.timetable.open_share))
@@ -114,6 +123,11 @@ class Case(LeadClock):
         self.own = self.lead(max(ends))
         fixed = job.line is None and not isnan(job.priority)
         self.priority = job.priority if fixed else shop.priority(now, job.requested, None)
+
+    @property
+    def priority_matters(self) -> bool:
+        """Whether the shop's rules go by an order's priority."""
+        return self.shop.dispatch.rule not in ("fcfs", "spt") or self.shop.release.rule != "push"
 
     @property
     def request(self) -> Job | Sequence[Job]:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 # Before outcomes say otherwise, a single number's 90% date is about twice as far off as its median.
-_POINT_SPREAD = 0.3 * quantiles.SCORES
+POINT_SPREAD = 0.3 * quantiles.SCORES
 _STEP_WAIT = 3.0  # In typical operations, where the shop gives no time per step: the paper's ratio.
 # Operations for up to 200 futures: about half a second. Long waits in a large shop get fewer futures.
 _EFFORT = 2_500_000
@@ -29,6 +29,7 @@ class Estimate(NamedTuple):
     quantiles: Floats
     mean: float  # Lead time.
     plain: bool = False  # The mean is the paper's own number, which calibration leaves alone.
+    point: bool = False  # It is one number, and its range only a first guess.
 
 
 class Forecaster(Protocol):
@@ -42,7 +43,7 @@ class Forecaster(Protocol):
 
 
 def _around(lead: float, *, plain: bool = True) -> Estimate | None:
-    return Estimate(log1p(lead) + _POINT_SPREAD, lead, plain) if isfinite(lead) else None
+    return Estimate(log1p(lead) + POINT_SPREAD, lead, plain, point=True) if isfinite(lead) else None
 
 
 class Land:
@@ -137,20 +138,21 @@ class TwinForecaster:
         self.by_priority: dict[float, Futures] = {}
 
     def estimate(self, priority: float) -> Estimate | None:
+        first = self.played
+        count = self._further(first, priority) if first and not self._thorough else self.futures
+        played = self.play(self.case, priority, count)
+        self.played, self.by_priority[priority] = first or played, played
+        leads = self.case.leads(played.completion)
+        return Estimate(quantiles.of_samples(np.log1p(leads)), float(leads.mean()))
+
+    def play(self, case: Case, priority: float, count: int) -> "Futures":
+        """The first so many of this twin's futures, for its own case or a variant of it."""
         from duecast.simulation.compiled.futures import play_futures  # Numba takes a second to load.
 
-        case, first = self.case, self.played
-        count = self._further(first, priority) if first and not self._thorough else self.futures
         effort = _EFFORT * max(count, 200) // 200
-        played = play_futures(
+        return play_futures(
             case.snapshot, case.request, futures=count, seed=self.seed, priority=priority, effort=effort
         )
-        self.played, self.by_priority[priority] = first or played, played
-        if case.timetable.always_open:
-            leads = played.completion - case.now
-        else:
-            leads = np.array([case.lead(end) for end in played.completion.tolist()])
-        return Estimate(quantiles.of_samples(np.log1p(leads)), float(leads.mean()))
 
     def _further(self, first: "Futures", priority: float) -> int:
         """Futures for another priority: a third of the first's effort. Those of a later one run longer."""

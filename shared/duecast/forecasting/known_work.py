@@ -1,5 +1,6 @@
 """The soonest that the known work and the calendar allow. No forecaster may promise sooner."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import log1p
 
@@ -15,27 +16,38 @@ from duecast.shop.snapshot import IN_POOL, RUNNING, Floats, Snapshot
 
 _FUTURES, _EFFORT = 16, 200_000
 _KEPT_SHOPS = 16
-_bare_shops: dict[int, tuple[Shop, Shop]] = {}  # By the id of the first, which it keeps alive.
+
+
+class ShopVariants:
+    """Makes a variant of a shop once, since the engine's tables for a shop are costly to lay out."""
+
+    def __init__(self, make: Callable[[Shop], Shop]) -> None:
+        self._make = make
+        self._kept: dict[int, tuple[Shop, Shop]] = {}  # By the id of the first, which it keeps alive.
+
+    def __call__(self, shop: Shop) -> Shop:
+        if (kept := self._kept.get(id(shop))) is None:
+            if len(self._kept) >= _KEPT_SHOPS:
+                self._kept.clear()
+            kept = self._kept[id(shop)] = shop, self._make(shop)
+        return kept[1]
+
+
+@ShopVariants
+def _bare(shop: Shop) -> Shop:
+    """The shop with no new orders, delays or rework."""
+    centers = {
+        name: structs.replace(center, move=Delay(), rework_chance=0.0)
+        for name, center in shop.work_centers.items()
+    }
+    demand = structs.replace(shop.demand, rate=0.0)
+    return structs.replace(shop, work_centers=centers, entry=Delay(), material=Material(), demand=demand)
 
 
 def known_work_only(snapshot: Snapshot) -> tuple[Snapshot, int]:
     """The snapshot in a shop with no new orders, delays or rework; and how many futures that needs."""
-    shop = snapshot.shop
-    if (kept := _bare_shops.get(id(shop))) is None:
-        centers = {
-            name: structs.replace(center, move=Delay(), rework_chance=0.0)
-            for name, center in shop.work_centers.items()
-        }
-        demand = structs.replace(shop.demand, rate=0.0)
-        if len(_bare_shops) >= _KEPT_SHOPS:
-            _bare_shops.clear()
-        kept = (
-            shop,
-            structs.replace(shop, work_centers=centers, entry=Delay(), material=Material(), demand=demand),
-        )
-        _bare_shops[id(shop)] = kept
-    varies = any(center.actual_spread for center in shop.work_centers.values())
-    return replace(snapshot, shop=kept[1]), _FUTURES if varies else 1
+    varies = any(center.actual_spread for center in snapshot.shop.work_centers.values())
+    return replace(snapshot, shop=_bare(snapshot.shop)), _FUTURES if varies else 1
 
 
 def played_floor(case: Case, priority: float, seed: int) -> Floats:
@@ -44,7 +56,7 @@ def played_floor(case: Case, priority: float, seed: int) -> Floats:
 
     snapshot, count = known_work_only(case.snapshot)
     played = play_futures(snapshot, case.request, futures=count, seed=seed, priority=priority, effort=_EFFORT)
-    found = quantiles.of_samples(np.log1p([case.lead(end) for end in played.completion.tolist()]))
+    found = quantiles.of_samples(np.log1p(case.leads(played.completion)))
     return np.minimum(found, found[P50])  # So few futures say too little of the upper tail.
 
 

@@ -1,23 +1,39 @@
-"""The forecasts of one order, by all the forecasters that a shop has switched on."""
+"""The forecasts of one order, by all the forecasters that a shop has switched on, and their blend."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from duecast.errors import DuecastError
-from duecast.forecasting import correction
+from duecast.forecasting import forest, quantiles
+from duecast.forecasting.calibration import CHECKED
 from duecast.forecasting.case import Case
 from duecast.forecasting.forecasters import Estimate, Forecaster, Land, TwinForecaster
-from duecast.forecasting.learned import Distributions, Learned
+from duecast.forecasting.learned import Learned
 from duecast.forecasting.models import Model
-from duecast.forecasting.registry import NotReadyError, make_forecaster
+from duecast.forecasting.outcomes import JUDGED, Rows, code, new_row
+from duecast.forecasting.quantiles import LEVELS, P50
+from duecast.forecasting.registry import LEARNERS, MEMBERS, NotReadyError, make_forecaster
+from duecast.forecasting.twin_view import TwinView
 from duecast.shop.snapshot import Floats
 
-_NO_TRAITS = np.empty(0)
+# No forecaster runs away: it stays within so many times the twin's usual lead time, plus so many hours.
+_MOST_TIMES, _MOST_EXTRA = 2.0, 48.0
+_LONGEST = np.expm1(quantiles.LONGEST)
+
+
+class Blended(NamedTuple):
+    """An order's forecast at one priority."""
+
+    quantiles: Floats  # As `quantiles` describes them.
+    mean: float  # Lead time.
+    leads: dict[str, Floats]  # Each forecaster's lead times by level. The twin's are as it played them.
+    row: Rows  # For `Outcomes`.
 
 
 class OrderForecasts:
-    """Each forecaster's calibrated forecast of one order, at each priority that is asked for.
+    """The blended forecast of one order, at each priority that is asked for.
 
     `twin` is None while the engine is not ready. `absent` says why a forecaster takes no part.
     `floor` gives the least quantiles that the known work allows at a priority.
@@ -43,7 +59,10 @@ class OrderForecasts:
                 self.absent[name] = str(error)
         if not self.members:
             self._add("land", Land(case))
-        self.first = self._calibrated(self._first, case.priority)
+        if self.twin:
+            self._by_handovers = learned.handovers.leads(case) if learned.forest.trees else None
+            self._traits = forest.order_traits(case, learned.outcomes.rows, self._by_handovers)
+        self.first = self._blended(self._first, case.priority)
         self.by_priority = {case.priority: self.first}
 
     def _add(self, name: str, forecaster: Forecaster) -> None:
@@ -64,14 +83,14 @@ class OrderForecasts:
         member = self.members.get("twin")
         return member if isinstance(member, TwinForecaster) else None
 
-    def at(self, priority: float) -> Distributions:
-        """The forecasts if the order took its priority from this date."""
+    def at(self, priority: float) -> Blended:
+        """The forecast if the order took its priority from this date."""
         if priority not in self.by_priority:
             estimates = dict(self._first)
             for name, member in self.members.items():
                 if member.sees_priority:
                     estimates[name] = member.estimate(priority) or self._first[name]
-            self.by_priority[priority] = self._calibrated(estimates, priority)
+            self.by_priority[priority] = self._blended(estimates, priority)
         return self.by_priority[priority]
 
     def unfinished(self, priority: float) -> float:
@@ -79,24 +98,73 @@ class OrderForecasts:
         self.at(priority)
         return float(self.twin.by_priority[priority].cut.mean()) if self.twin else 0.0
 
-    def version(self, name: str) -> str:
-        return self.members[name.removesuffix("_corrected")].version
+    def weights(self) -> dict[str, float]:
+        """Each forecaster's mean weight in the median and the 90% date, largest first."""
+        names = sorted(self.first.leads, key=MEMBERS.index)
+        shares = self._learned.blend.shares(names)[:, 1:].mean(axis=1).tolist()
+        return dict(sorted(zip(names, shares, strict=True), key=lambda pair: -pair[1]))
 
-    def _calibrated(self, estimates: dict[str, Estimate], priority: float) -> Distributions:
-        case, learned, distributions = self.case, self._learned, {}
-        least = self._floor(priority)
-        if "twin" in estimates:
-            least = np.minimum(least, estimates["twin"].quantiles)  # It knows the same work, and more.
-            estimates = estimates | {"twin_corrected": estimates["twin"]}
-        for name, estimate in estimates.items():
-            columns = None
-            if name == "twin_corrected":
-                names = (case.shop.names[center] for center in case.centers)
-                columns = [learned.columns[name] for name in names if name in learned.columns]
-            traits = (
-                _NO_TRAITS
-                if name == "twin"
-                else correction.traits(case, estimate.quantiles, priority, columns)
+    def version(self, name: str) -> str:
+        return self.members["twin" if name in LEARNERS else name].version
+
+    def _blended(self, estimates: dict[str, Estimate], priority: float) -> Blended:
+        case, learned, row = self.case, self._learned, self._new_row()
+        leads: dict[str, Floats] = {}
+        known, most = np.zeros(len(LEVELS)), np.full(len(LEVELS), _LONGEST)
+        if self.twin:
+            leads["twin"] = np.expm1(estimates["twin"].quantiles)
+            view = TwinView.of(self.twin, priority, leads["twin"], learned.usual_queue)
+            known, most = view.known, _MOST_TIMES * learned.twin_ratio * view.usual + _MOST_EXTRA + view.delay
+            leads |= self._learners(priority, view, row, most)
+        for name in estimates.keys() - {"twin"}:
+            own = np.expm1(learned.errors.allowed_for(name, estimates[name]).clip(0, quantiles.LONGEST))
+            leads[name] = np.minimum(own + known, most)
+            row["own"][0, MEMBERS.index(name)] = max(
+                0.0, np.expm1(estimates[name].quantiles[P50]) + known[P50]
             )
-            distributions[name] = learned.calibration(name).distribution(estimate, traits, case, least)
-        return distributions
+        least = np.maximum(np.expm1(self._floor(priority)), case.least)
+        bounded = {name: np.sort(np.maximum(leads[name], least)) for name in MEMBERS if name in leads}
+        for name, values in bounded.items():
+            row["members"][0, MEMBERS.index(name)] = values[JUDGED]
+        mixed = learned.blend.mix(bounded)
+        quoted = np.minimum(learned.feedback.shifted(mixed, len(case.centers) == 1), np.maximum(mixed, most))
+        row["quoted"] = quoted = np.sort(np.maximum(quoted, least))
+        as_played = {"twin": leads["twin"]} if self.twin else {}
+        return Blended(np.log1p(quoted), self._mean(estimates, bounded), bounded | as_played, row)
+
+    def _learners(self, priority: float, view: TwinView, row: Rows, most: Floats) -> dict[str, Floats]:
+        """The lead times of those that learn from history, with what only the twin knows added.
+
+        They may pass the `most` only as far as finished orders have: open ones alone could say anything.
+        """
+        learned = self._learned
+        row["usual"], row["spread"], row["queue"] = view.usual[P50], view.spread, view.queue
+        row["delay"], row["traits"] = (
+            view.delay[P50],
+            forest.traits_at(self.case, priority, view, self._traits),
+        )
+        learned.forest.place(row)
+        leads = {
+            name: np.minimum(found.leads + view.delay, np.maximum(most, found.finished + view.delay))
+            for name, found in learned.forest.forecasts(learned.outcomes.rows, row).items()
+        }
+        if self._by_handovers is not None:
+            leads["handovers"] = np.minimum(self._by_handovers + view.delay, most)
+        return leads
+
+    def _mean(self, estimates: dict[str, Estimate], leads: dict[str, Floats]) -> float:
+        """The blend of the forecasters' means. The twin's and the paper's forecasters' are their own."""
+        means = [
+            estimates[name].mean
+            if name == "twin" or (name in estimates and estimates[name].plain)
+            else float(quantiles.mean_lead(np.log1p(values)))
+            for name, values in leads.items()
+        ]
+        return float(self._learned.blend.shares(list(leads))[:, JUDGED.index(P50)] @ means)
+
+    def _new_row(self) -> Rows:
+        case, row = self.case, new_row()
+        row["arrival"], row["one_step"] = case.now, len(case.centers) == 1
+        row["last_center"], row["kinds"] = code(case.job.steps[-1].work_center), forest.kinds_of(case)
+        row["binds"] = self.twin is not None or self._learned.feedback.outcomes >= CHECKED
+        return row

@@ -1,69 +1,125 @@
-"""The latest orders that were forecast, and what has become of them."""
+"""The latest orders that were forecast: what was seen and said at the time, and what has become of them."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
 
-from duecast.forecasting.case import Case, lead_time
+from duecast.forecasting.case import lead_times
+from duecast.forecasting.quantiles import LEVELS, P10, P50, P90
+from duecast.forecasting.registry import MEMBERS
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats
 
-ROWS = 1_000
-_HALF_LIFE = 400  # Orders.
+Rows = NDArray[Any]  # Of `ROW`.
+
+ROWS = 5_000
+JUDGED = [P10, P50, P90]  # The levels at which each forecaster is scored.
+TRAITS, TREES = 54, 24
+
+# Lead times are in hours on the order's own `LeadClock`. NaN stands for a forecaster that took no part.
+ROW = np.dtype(
+    [
+        ("arrival", "<f8"),
+        ("completion", "<f8"),  # NaN while it is open.
+        ("dropped", "?"),  # It will not be made, or teaches nothing.
+        ("one_step", "?"),
+        ("binds", "?"),  # Its misses count. Those of a first guess do not.
+        ("last_center", "<u4"),  # This and `kinds` are `code`s.
+        ("kinds", "<u4", 3),  # Its customer, its part and its routing.
+        ("quoted", "<f4", len(LEVELS)),
+        ("members", "<f4", (len(MEMBERS), len(JUDGED))),  # Each forecaster's part in the blend,
+        ("own", "<f4", len(MEMBERS)),  # and its median before its errors were allowed for.
+        # These four are of `TwinView`. They and the traits are NaN without the twin.
+        ("usual", "<f4"),
+        ("spread", "<f4"),
+        ("delay", "<f4"),
+        ("queue", "<f4"),
+        ("traits", "<f2", TRAITS),
+        ("leaves", "<u2", TREES),
+        # As of the latest update:
+        ("lead", "<f4"),  # For an open order its age: the outcome is censored there.
+        ("elapsed", "<f4"),  # Since it arrived, whether or not it is complete.
+        ("done", "?"),
+        ("counts", "?"),
+        ("surprise", "<f4"),  # See `forest.py`.
+    ]
+)
 
 
-class Known(NamedTuple):
-    """What is known of each row at one instant. Times are log(1 + lead time)."""
+def code(name: str | None) -> int:
+    """A number that stands for a name, the same in every process. 0 stands for none."""
+    return crc32(name.encode(errors="replace")) or 1 if name else 0
 
-    lead: Floats  # For an open order, its age: the outcome is censored there.
-    elapsed: Floats  # Since it arrived, whether or not it is complete.
-    done: NDArray[np.bool_]
-    weight: Floats  # 0 for a row without an order.
-    age: Floats  # In later orders.
+
+def new_row() -> Rows:
+    """One row, of an open order that no forecaster has scored."""
+    row = np.zeros(1, ROW)
+    for name in ("completion", "members", "own", "usual", "spread", "delay", "queue"):
+        row[name] = np.nan
+    return row
+
+
+def recency(count: int, half_life: float) -> Floats:
+    """Weights for so many rows, of which the last is the latest. The half-life is in rows."""
+    return 0.5 ** (np.arange(count)[::-1] / half_life)
 
 
 @dataclass
 class Outcomes:
-    """A ring of rows: each new order takes the place of the oldest."""
+    """A table of orders, oldest first. When it is full, the oldest tenth is dropped."""
 
     added: int = 0
-    rows: dict[str, int] = field(default_factory=dict)
-    orders: list[str] = field(default_factory=lambda: [""] * ROWS)
-    last_center: list[str] = field(default_factory=lambda: [""] * ROWS)
-    arrival: Floats = field(default_factory=lambda: np.full(ROWS, np.nan))
-    completion: Floats = field(default_factory=lambda: np.full(ROWS, np.nan))
+    orders: list[str] = field(default_factory=list)
+    table: Rows = field(default_factory=lambda: np.zeros(0, ROW))  # With room to grow.
+
+    def __post_init__(self) -> None:
+        self._index()
 
     @property
-    def next_row(self) -> int:
-        return self.added % ROWS
+    def rows(self) -> Rows:
+        return self.table[: len(self.orders)]
 
-    def add(self, case: Case) -> None:
-        """Give the next row to this order."""
-        row, order = self.next_row, case.job.order
-        if self.rows.get(self.orders[row]) == row:
-            del self.rows[self.orders[row]]
-        self.rows[order], self.orders[row] = row, order
-        self.last_center[row] = case.shop.names[case.centers[-1]]
-        self.arrival[row], self.completion[row] = case.now, np.nan
+    def row(self, order: str) -> Rows | None:
+        """The order's row, as a view."""
+        place = self.places.get(order)
+        return None if place is None else self.table[place : place + 1]
+
+    def add(self, order: str, row: Rows) -> None:
+        self.drop(order)
+        count = len(self.orders)
+        if count >= ROWS + ROWS // 10:
+            self.replace(self.orders[-ROWS:], self.rows[-ROWS:])
+            count = ROWS
+        if count == len(self.table):
+            self.table = np.concatenate([self.table, np.zeros(count // 10 + 16, ROW)])
+        self.table[count], self.places[order] = row[0], count
+        self.orders.append(order)
         self.added += 1
 
-    def drop(self, order: str) -> None:
-        if (row := self.rows.pop(order, None)) is not None:
-            self.arrival[row] = self.completion[row] = np.nan
+    def replace(self, orders: list[str], rows: Rows) -> None:
+        self.orders, self.table = orders, rows.copy()
+        self._index()
 
-    def known(self, shop: Shop, now: float) -> Known:
-        """Each row's lead time so far, at this instant."""
-        used, done = ~np.isnan(self.arrival), ~np.isnan(self.completion)
-        spans = np.array([np.where(done, self.completion, now), np.full(ROWS, now)])
-        leads = np.where(used, spans - self.arrival, 0.0).clip(0)
-        if shop.calendars or shop.changes:
-            timetables = dict(zip(shop.names, shop.timetables, strict=True))
-            for row in np.flatnonzero(used).tolist():
-                if (timetable := timetables.get(self.last_center[row])) and not timetable.always_open:
-                    since = float(self.arrival[row])
-                    leads[:, row] = [lead_time(timetable, since, until) for until in spans[:, row].tolist()]
-        age = ((self.added - 1 - np.arange(ROWS)) % ROWS).astype(np.float64)
-        lead, elapsed = np.log1p(leads)
-        return Known(lead, elapsed, done, used * 0.5 ** (age / _HALF_LIFE), age)
+    def drop(self, order: str) -> None:
+        if (place := self.places.pop(order, None)) is not None:
+            self.table["dropped"][place], self.table["counts"][place] = True, False
+
+    def measure(self, shop: Shop, now: float) -> None:
+        """Bring each row's lead time up to this instant."""
+        rows = self.rows
+        done = ~np.isnan(rows["completion"])
+        ends = np.array([np.where(done, rows["completion"], now), np.full(len(rows), now)])
+        leads = (ends - rows["arrival"]).clip(0)
+        for timetable in {one for one in shop.timetables if not one.always_open}:
+            users = [code(name) for name in shop.names if shop.timetables[shop.index[name]] is timetable]
+            here = np.isin(rows["last_center"], users) & ~rows["dropped"]
+            leads[:, here] = lead_times(timetable, rows["arrival"][here], ends[:, here])
+        rows["lead"], rows["elapsed"] = leads
+        rows["done"], rows["counts"] = done, ~rows["dropped"]
+
+    def _index(self) -> None:
+        dropped = self.rows["dropped"].tolist()
+        self.places = {order: place for place, order in enumerate(self.orders) if not dropped[place]}

@@ -20,7 +20,7 @@ class ForecasterKind(NamedTuple):
     training_turn: int = 0  # The most useful are trained first, so that they are in force soonest.
 
 
-# Best first: without outcomes to judge by, the first that can forecast an order quotes it.
+# Best first: without outcomes to judge by, the first that can forecast an order gets the most weight.
 REGISTRY: dict[str, ForecasterKind] = {
     "twin": ForecasterKind(),
     "rich_mlp": ForecasterKind(learner=RichNetwork, network=True, training_turn=3),
@@ -35,7 +35,9 @@ FORECASTERS: tuple[str, ...] = get_args(ForecasterName)
 TRAINED = sorted(
     (name for name in REGISTRY if REGISTRY[name].learner), key=lambda n: REGISTRY[n].training_turn
 )
-RANKS = ("twin", "twin_corrected", *list(REGISTRY)[1:])
+# These come with the twin, whose forecast they see, and learn from the shop's outcomes as they come.
+LEARNERS = ("twin_corrected", "forest", "handovers")
+MEMBERS = ("twin", *LEARNERS, *list(REGISTRY)[1:])  # Of the blend. Stored rows have them in this order.
 
 
 class NotReadyError(DuecastError):

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import msgspec
 
-from duecast.errors import DuecastError
 from duecast.forecasting.models import Model
 from duecast.orders import events as ev
 from duecast.orders.state import Change, ShopState
 from duecast.orders.time_rule import FAR
 from duecast.quoting.caveats import caveats, held_back
 from duecast.quoting.follow_ups import prioritised, withdrawal
-from duecast.quoting.learned_history import STILL_LEARNING, LearnedHistory, LearningReader
+from duecast.quoting.learned_history import STILL_LEARNING, LearningReader
 from duecast.quoting.quoter import Quoter
 from duecast.quoting.shop_time import SAME_ANSWER_HOURS
 from duecast.shop.clock import to_hours, to_moment
@@ -56,7 +55,7 @@ class EventQuoter:
         """Forecast a request and fold it in. What follows from an offer's answer counts at once."""
         try:
             answer = self._forecast(event, twin)
-        except DuecastError:
+        except Exception:
             self._apply(event)  # An order that cannot be forecast still loads the shop; an offer does not.
             if isinstance(event, ev.OfferRequested):
                 self._apply(withdrawal(event))
@@ -108,18 +107,7 @@ class EventQuoter:
             self._first_asked.clear()
         self._learn(event, self.state.apply(event) or Change())
         if learned := self.learning.take(event):
-            self._adopt(learned)
-
-    def _adopt(self, learned: LearnedHistory) -> None:
-        """Take what a history has taught, and catch up on its orders: there may have been news since."""
-        self.quoter.load(learned.quoter)
-        for promise in learned.promises:
-            order = self.state.order(promise.order)
-            if order and order.completed is not None:
-                if order.completed != promise.completed and not self._is_doubted(order.name):
-                    self.quoter.completed(order.name, order.completed)
-            elif promise.completed is None and not (order and order.open):
-                self.quoter.withdrawn(promise.order)
+            self.quoter.adopt_history(learned.quoter, self.state)
 
     def _is_doubted(self, order: str) -> bool:
         return any(doubt.order == order for doubt in self.state.doubts)
@@ -135,9 +123,12 @@ class EventQuoter:
             return
         if change.withdrawn:
             self.quoter.withdrawn(event.order)
-        elif self._is_doubted(event.order):
+            return
+        if self._is_doubted(event.order):
             return  # Its times teach nothing until they are corrected.
-        elif change.new_completion is not None:
+        if change.after and not isinstance(event, ev.OperationStarted):
+            self.quoter.progressed(change.after)
+        if change.new_completion is not None:
             self.quoter.completed(event.order, change.new_completion)
         elif change.new_promise is not None:
             self.quoter.agreed(event.order, change.new_promise)

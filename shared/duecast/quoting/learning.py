@@ -57,7 +57,7 @@ def learn_history(
             answer, order = quoter.handle(asking), history.order(event.order)
             if answer and order and (order.open or order.completed is not None):
                 promises.append(_promise(shop, order, answer.forecast))
-    return LearnedHistory(quoter=quoter.quoter.save(), promises=promises)
+    return LearnedHistory(quoter=quoter.quoter.history(), promises=promises)
 
 
 def learned_events(

@@ -30,7 +30,7 @@ class LineForecasts:
         self._ends = played.line_completion.T
         self._quantiles: list[Floats] = []
         for clock, ends in zip(self._clocks, self._ends, strict=True):
-            twin = quantiles.of_samples(np.log1p([clock.lead(end) for end in ends.tolist()]))
+            twin = quantiles.of_samples(np.log1p(clock.leads(ends)))
             self._quantiles.append(adjusted(twin, adjustment))
 
     def each(self) -> tuple[LineForecast, ...]:

@@ -37,6 +37,7 @@ class Basis(Struct, frozen=True, kw_only=True):
     data_as_of: datetime | None = None  # Up to when the work on the shop floor was known,
     data_age_hours: float | None = None  # and how long before `as_of` that is.
     adjustment: tuple[float, ...] = ()  # The quoted lead time over the twin's, at levels from 2% to 99%.
+    weights: dict[str, float] = {}  # Each forecaster's in the blend.
 
 
 class DateChance(Struct, frozen=True, gc=False):
@@ -162,6 +163,7 @@ def write_quote(
             data_as_of=None if known is None else date(known),
             data_age_hours=None if known is None else round(max(0.0, forecast.as_of - known), 3),
             adjustment=forecast.adjustment,
+            weights={name: round(weight, 3) for name, weight in forecast.weights.items()},
         ),
         forecasts={name: date(median) for name, median in forecast.medians.items()},
         chances=tuple(DateChance(date(at), round(p, 4)) for at, p in forecast.chances),

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import expm1
 
+import numpy as np
 from msgspec import structs
 
 from duecast.errors import DuecastError
+from duecast.forecasting import stored
 from duecast.forecasting.allowances import with_allowance
 from duecast.forecasting.calibration import CHECKED
 from duecast.forecasting.case import Case
@@ -16,7 +18,9 @@ from duecast.forecasting.learned import Learned
 from duecast.forecasting.models import Model
 from duecast.forecasting.order_forecasts import OrderForecasts
 from duecast.forecasting.quantiles import LEVELS, P50, P90
-from duecast.forecasting.registry import RANKS, check_forecasters, make_forecaster
+from duecast.forecasting.registry import MEMBERS, check_forecasters, make_forecaster
+from duecast.orders.order import Order
+from duecast.orders.state import ShopState
 from duecast.quoting import explanation
 from duecast.quoting.adjustment import adjustment
 from duecast.quoting.chance_curve import chance_curve
@@ -80,10 +84,9 @@ class Quoter:
         futures = snapshot.shop.forecasting.futures if twin else 0
         changed = replace(snapshot, shop=snapshot.shop.with_changes(changes)) if changes else snapshot
         forecasts = self._forecasts(changed, job, min(futures, most_futures or futures), explain)
-        champion = self._learned.ranking.pick(forecasts.first) or "land"
-        finder = TermsFinder(forecasts, champion, level)
+        finder = TermsFinder(forecasts, level)
         terms = finder.for_enquiry() if explain else finder.for_arrival()
-        forecast = self._answer(forecasts, champion, terms, level, explain)
+        forecast = self._answer(forecasts, terms, level, explain)
         if explain and twin:
             forecast = self._explained(forecast, forecasts, terms.priority, snapshot if changes else None)
         if track:
@@ -126,19 +129,30 @@ class Quoter:
         """Forget an order that will not be made."""
         self._learned.forget(order)
 
+    def progressed(self, order: Order) -> None:
+        """Learn from the steps that an order has finished, and from the one that it waits for."""
+        self._learned.follow(order)
+
     def adopt(self, model: Model) -> None:
         """Put a trained model into force."""
-        name, learned = model.forecaster, self._learned
-        if name in learned.calibrations and self._models[name].version != model.version:
-            learned.calibrations[name].fade()
-        self._models[name], learned.models[name] = model, model.to_dict()
+        self._models[model.forecaster], self._learned.models[model.forecaster] = model, model.to_dict()
+
+    def history(self) -> bytes:
+        """The orders that it has learned from, for another quoter's `adopt_history`."""
+        return stored.history(self._learned)
+
+    def adopt_history(self, saved: bytes, state: ShopState) -> None:
+        """Learn from these orders too. `state` says what has become of them since."""
+        stored.adopt_history(self._learned, saved)
+        self._learned.catch_up(state)
+        self._learned.settle()
 
     def save(self) -> bytes:
-        return self._learned.save()
+        return stored.save(self._learned)
 
     def load(self, saved: bytes) -> None:
-        learned = Learned.load(saved)
-        self._models = {name: Model.from_dict(stored) for name, stored in learned.models.items()}
+        learned = stored.load(saved)
+        self._models = {name: Model.from_dict(model) for name, model in learned.models.items()}
         self._learned = learned
 
     def _forecasts(
@@ -177,22 +191,20 @@ class Quoter:
             case = Case(case.snapshot, case.jobs)
             case.priority = terms.priority
             by_priority = {terms.priority: forecasts.at(terms.priority)}
-        self._learned.track(case, by_priority, settled=terms.unhurried is not None)
+        rows = {priority: blended.row for priority, blended in by_priority.items()}
+        self._learned.track(case, rows, settled=terms.unhurried is not None)
         self._learned.learn()
 
-    def _answer(
-        self, forecasts: OrderForecasts, champion: str, terms: Terms, level: float, explain: bool
-    ) -> Forecast:
-        case, distributions, ranking = forecasts.case, forecasts.first, self._learned.ranking
-        own, given = distributions[champion], forecasts.at(terms.priority)
-        medians = {name: found.quantiles[P50] for name, found in distributions.items()}
-        if "twin" in medians:  # As it was played: beside the outcome, it shows the twin's drift.
-            medians["twin"] = distributions["twin"].raw[P50]
+    def _answer(self, forecasts: OrderForecasts, terms: Terms, level: float, explain: bool) -> Forecast:
+        case, own, given = forecasts.case, forecasts.first, forecasts.at(terms.priority)
+        weights = forecasts.weights()
+        leading, *others = weights
+        twin = given.leads.get("twin")
         return Forecast(
             as_of=case.now,
-            forecaster=champion,
-            model_version=forecasts.version(champion),
-            note=self._note(forecasts, champion),
+            forecaster=leading,
+            model_version=forecasts.version(leading),
+            note=self._note(forecasts, leading),
             mean=case.date(own.mean),
             p50=case.date(expm1(own.quantiles[P50])),
             p90=case.date(expm1(own.quantiles[P90])),
@@ -204,10 +216,11 @@ class Quoter:
             unhurried=terms.unhurried,
             work_to=terms.work_to,
             chances=chance_curve(case, terms, whole=explain),
-            medians={name: case.date(expm1(median)) for name, median in medians.items()},
-            challenger=ranking.pick(distributions.keys() - {champion}),
-            losses=ranking.losses(champion, distributions),
-            adjustment=adjustment(given["twin"].raw, given[champion].quantiles) if "twin" in given else (),
+            medians={name: case.date(leads[P50]) for name, leads in own.leads.items()},
+            challenger=others[0] if others else None,
+            weights=weights,
+            losses={name: loss for name, loss in self._learned.blend.losses.items() if name in weights},
+            adjustment=() if twin is None else adjustment(np.log1p(twin), given.quantiles),
         )
 
     def _explained(
@@ -232,17 +245,16 @@ class Quoter:
             ),
         )
 
-    def _note(self, forecasts: OrderForecasts, champion: str) -> str | None:
+    def _note(self, forecasts: OrderForecasts, leading: str) -> str | None:
         """Why the quote is a fallback, or little tested."""
-        preferred = [name for name in RANKS[: RANKS.index(champion)] if name in forecasts.absent]
-        notes = [f"quoted by {champion}, since {forecasts.absent[name]}" for name in preferred[:1]]
+        preferred = [name for name in MEMBERS[: MEMBERS.index(leading)] if name in forecasts.absent]
+        notes = [f"quoted by {leading}, since {forecasts.absent[name]}" for name in preferred[:1]]
         if (twin := forecasts.twin) and (played := twin.played):
             if played.cut.mean() > 0.05:
                 notes.append("some futures were stopped before the order was complete, so it may be later")
             elif played.count < twin.futures:
                 notes.append(f"to answer in time, the twin played {played.count} of {twin.futures} futures")
-        known = self._learned.calibrations.get(champion)
-        if (outcomes := known.outcomes if known else 0) < CHECKED:
+        if (outcomes := self._learned.feedback.outcomes) < CHECKED:
             notes.append(f"the chances have been checked against only {outcomes} of the shop's orders")
         return "; ".join(notes) or None
 

@@ -39,7 +39,7 @@ def prospects(record: TrackRecord, now: float) -> dict[str, Prospect]:
         if timetable.closed and not timetable.worked(own_dates[P90] - HORIZON / 3, own_dates[P90] + HORIZON):
             continue  # Its last work center has closed for good, so it has no date.
         clock = LeadClock(timetable, max(snapshot.now, float(snapshot.arrival[i])))
-        twin = np.log1p([clock.lead(date) for date in own_dates])
+        twin = np.log1p(clock.leads(own_dates))
         promise = record.by_order.get(name)
         quantiles = adjusted(twin, promise.adjustment if promise and promise.adjustment else usual)
         least = min(log1p(clock.lead(min(soonest[i], own_dates[P50]))), twin[P50])

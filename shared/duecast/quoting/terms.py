@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duecast.errors import DuecastError
-from duecast.forecasting.calibration import Distribution
-from duecast.forecasting.order_forecasts import OrderForecasts
+from duecast.forecasting.order_forecasts import Blended, OrderForecasts
 from duecast.forecasting.priorities import PrioritySearch
 from duecast.forecasting.quantiles import LEVELS, SCORES
 from duecast.shop.clock import SAME_INSTANT
@@ -36,10 +35,10 @@ class Terms(NamedTuple):
 
 
 class TermsFinder:
-    """Works out the terms for one order, from the forecasts of the forecaster that quotes."""
+    """Works out the terms for one order, from its blended forecasts."""
 
-    def __init__(self, forecasts: OrderForecasts, champion: str, level: float) -> None:
-        self._forecasts, self._champion, self._level = forecasts, champion, level
+    def __init__(self, forecasts: OrderForecasts, level: float) -> None:
+        self._forecasts, self._level = forecasts, level
         self._case, self._policy = forecasts.case, forecasts.case.shop.negotiation
         self._by_mean = self._policy.rule == "mean"
 
@@ -84,7 +83,7 @@ class TermsFinder:
     def _first_accepted(self, unhurried: float) -> tuple[float, float]:
         """The first date that holds at any priority, and that priority."""
         case, requested = self._case, self._case.job.requested
-        if not self._priority_matters() or not negotiates(self._policy):
+        if not case.priority_matters or not negotiates(self._policy):
             return unhurried, case.priority
         if requested is None and unhurried < inf:
             return unhurried, case.priority
@@ -102,7 +101,7 @@ class TermsFinder:
         """The priority that the order gets for this date, and the same as `work_to` if it has to be fixed."""
         case = self._case
         natural = case.shop.priority(case.now, case.job.requested, promised)
-        if not self._priority_matters() or not negotiates(self._policy):
+        if not case.priority_matters or not negotiates(self._policy):
             return case.priority, None
         if case.job.requested is None and self._suffices(natural, promised):
             # Its order will come back from the ERP with the promised date, which must not set it back.
@@ -135,12 +134,8 @@ class TermsFinder:
                 high = middle
         return enough if low < 0 else float(dates[low])
 
-    def _priority_matters(self) -> bool:
-        shop = self._case.shop
-        return shop.dispatch.rule not in ("fcfs", "spt") or shop.release.rule != "push"
-
-    def _at(self, priority: float) -> Distribution:
-        return self._forecasts.at(priority)[self._champion]
+    def _at(self, priority: float) -> Blended:
+        return self._forecasts.at(priority)
 
     def _holds_from(self, priority: float, by_mean: bool) -> float:
         """The first date that holds at this priority; infinite if too many futures never end."""

@@ -50,6 +50,7 @@ class Forecast(Struct, frozen=True, kw_only=True):
     chances: tuple[tuple[float, float], ...]  # Rising pairs of a date and the chance of meeting it.
     medians: dict[str, float]  # By forecaster.
     challenger: str | None = None
+    weights: dict[str, float] = {}  # In the blend. `forecaster` has the most, and `challenger` the next.
     losses: dict[str, float] = {}
     reason: Reason | None = None
     endangered: tuple[Endangered, ...] = ()

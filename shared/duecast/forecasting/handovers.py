@@ -1,0 +1,121 @@
+"""A forecaster that knows no queues: an order waits at each hand-over as recent orders did there.
+
+A leg runs from the end of one step to the end of the next, and its wait is that time less the planned work.
+"""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
+from math import nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duecast.forecasting import quantiles
+from duecast.forecasting.case import Case, LeadClock
+from duecast.forecasting.outcomes import Outcomes, code
+from duecast.orders.order import Order
+from duecast.shop.clock import to_hours
+from duecast.shop.shop import Shop
+from duecast.shop.snapshot import Floats
+
+# `since` and `until` are lead times of the leg's order; `until` is NaN for the leg that it is on.
+_LEG = np.dtype([("pair", "<u4"), ("center", "<u4"), ("since", "<f4"), ("until", "<f4"), ("work", "<f4")])
+_ORDERS, _FEWEST_LEGS = 1_500, 20
+_HALF_LIFE = 60 * 24.0
+_BORROWED = 3.0  # Legs: what a hand-over takes over from its center, and a center from the shop.
+_BIN_LEVELS = np.concatenate([[0], quantiles.level_of(np.linspace(-3, 6, 36)), [1]])
+_DRAWS = 200
+
+
+@dataclass
+class Handovers:
+    """The latest orders' legs, and the distribution of the wait at each hand-over."""
+
+    legs: dict[str, bytes] = field(default_factory=dict)  # By order: an array of `_LEG`.
+    edges: Floats = field(default_factory=lambda: np.zeros(0))  # Of the bins of waits.
+    keys: dict[int, int] = field(
+        default_factory=dict
+    )  # The row of a hand-over, or a center. 0 is the shop's.
+    within: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, np.float32))  # Up to each edge.
+
+    def follow(self, shop: Shop, order: Order, quoted_at: float) -> None:
+        """Take an order's legs so far. Work that was not on its routing lengthens the leg it falls in."""
+        planned = [op for op in order.operations if not op.added and op.work_center in shop.index]
+        if order.lines or not planned:
+            return
+        clock = LeadClock(shop.timetables[shop.index[planned[-1].work_center]], quoted_at)
+        legs, since, previous = [], quoted_at, ""
+        for op in sorted(planned, key=lambda op: not op.done):
+            step = op.as_step(shop.work_centers[op.work_center].typical_hours)
+            until = max(since, op.last or since) if op.done else nan
+            ready = max(since, to_hours(op.step.not_before)) if op.step and op.step.not_before else since
+            if (previous or not order.needs) and not until < ready:  # The twin knows the wait for components.
+                work = step.planned / shop.timetables[shop.index[op.work_center]].open_share
+                span = clock.lead(ready), clock.lead(until) if op.done else nan
+                legs.append((_pair(previous, op.work_center), code(op.work_center), *span, work))
+            if not op.done:
+                break
+            since, previous = until, op.work_center
+        self.legs[order.name] = np.array(legs, _LEG).tobytes()
+        if len(self.legs) > _ORDERS:
+            del self.legs[next(iter(self.legs))]
+
+    def update(self, outcomes: Outcomes) -> None:
+        """Estimate each hand-over's hazard by bins, with the legs that are under way censored."""
+        self.legs = {order: legs for order, legs in self.legs.items() if order in outcomes.places}
+        counts = [len(legs) // _LEG.itemsize for legs in self.legs.values()]
+        legs = np.frombuffer(b"".join(self.legs.values()), _LEG)
+        ended = ~np.isnan(legs["until"])
+        if np.count_nonzero(ended) < _FEWEST_LEGS:
+            self.keys = {}
+            return
+        places = np.repeat([outcomes.places[order] for order in self.legs], counts)
+        age, so_far = outcomes.rows["elapsed"][places], outcomes.rows["lead"][places]
+        waits = (np.where(ended, legs["until"], so_far) - legs["since"] - legs["work"]).astype(np.float64)
+        weights = 0.5 ** ((age - legs["since"]).clip(0) / _HALF_LIFE).astype(np.float64)
+        self.edges = np.quantile(waits[ended | (waits > 0)], _BIN_LEVELS)
+        bins = np.searchsorted(self.edges[1:-1], waits)
+
+        def hazards(groups: NDArray, prior: Floats, borrowed: float) -> Floats:
+            cells, shape = groups * (len(self.edges) - 1) + bins, (len(prior), len(self.edges) - 1)
+            ends, stops = (
+                np.bincount(cells, weights * which, shape[0] * shape[1]).reshape(shape)
+                for which in (ended, ~ended)
+            )
+            at_risk = np.cumsum((ends + stops)[:, ::-1], axis=1)[:, ::-1] - stops / 2
+            return (ends + borrowed * prior) / (at_risk + borrowed)
+
+        centers, at_center = np.unique(legs["center"], return_inverse=True)
+        pairs, example, at_pair = np.unique(legs["pair"], return_index=True, return_inverse=True)
+        of_shop = hazards(0 * bins, np.ones((1, 1)), 1e-9)
+        of_centers = hazards(at_center, of_shop.repeat(len(centers), axis=0), _BORROWED)
+        of_pairs = hazards(at_pair, of_centers[at_center[example]], _BORROWED)
+        within = 1 - np.cumprod(1 - np.vstack([of_shop, of_centers, of_pairs]), axis=1)
+        within[:, -1] = 1.0
+        self.within = np.pad(within, ((0, 0), (1, 0))).astype(np.float32)
+        self.keys = {key: row for row, key in enumerate([*centers.tolist(), *pairs.tolist()], 1)}
+
+    def leads(self, case: Case) -> Floats | None:
+        """The order's lead time by level; None before there are legs enough."""
+        if not self.keys:
+            return None
+        shop, total = case.shop, np.zeros(_DRAWS)
+        names = ["", *(step.work_center for step in case.job.steps)]
+        for number, (previous, center) in enumerate(pairwise(names)):
+            row = self.keys.get(_pair(previous, center)) or self.keys.get(code(center), 0)
+            total += np.interp(_draws(number), self.within[row], self.edges)
+        shares = [shop.timetables[center].open_share for center in case.centers]
+        work = np.divide(case.job.planned, shares).sum()
+        return (np.interp(quantiles.LEVELS, _draws(None), np.sort(total)) + work).clip(0)
+
+
+def _pair(previous: str, center: str) -> int:
+    return code(f"{previous}\x1f{center}")
+
+
+@lru_cache(maxsize=256)
+def _draws(step: int | None) -> Floats:
+    """Evenly spread levels, shuffled anew for each step of a routing."""
+    levels = (np.arange(_DRAWS) + 0.5) / _DRAWS
+    return levels if step is None else np.random.default_rng(step).permutation(levels)
