@@ -28,7 +28,10 @@ def test_a_twin_that_is_right_keeps_quoting_and_its_quotes_hold():
     shop = paper()
     twin = CompiledEngine(shop, 5)
     quoted = quote_next(twin, Quoter(shop), 1_900)[:1_600]
-    assert np.mean([forecast.weights["twin"] for forecast in quoted[400:]]) > 0.8
+    assert {forecast.forecaster for forecast in quoted[400:]} == {"twin"}
+    ends = twin.records().completed[:1_600, None]
+    blend, alone = np.abs(ends - [(f.p50, f.medians["twin"]) for f in quoted]).mean(axis=0)
+    assert blend < 1.02 * alone
     assert np.mean(twin.records().completed[:1_600] <= [f.p90 for f in quoted]) == pytest.approx(
         0.9, abs=0.025
     )

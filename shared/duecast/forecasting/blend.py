@@ -41,7 +41,8 @@ class Blend:
         shares = self.shares(list(leads)) @ _TO_ALL_LEVELS
         return np.sort((shares * np.array(list(leads.values()))).sum(axis=0))
 
-    def update(self, rows: Rows) -> None:
+    def update(self, rows: Rows, twin_ratio: float) -> None:
+        """`twin_ratio` is how far off the twin usually is, which counts before the learners have a record."""
         record = _Record(rows)
         if not len(record.members):
             return
@@ -49,6 +50,7 @@ class Blend:
         self.losses = {name: loss for name, loss in losses.items() if loss is not None}
         if (loss := self.losses.get("twin")) is not None:
             prior[1:] *= np.clip(loss / (_NEARLY_EXACT * record.lead.mean() + 1e-9), 1e-3, 1)
+        prior[0] /= twin_ratio**2
         used = record.members
         fitted = _fitted(record, self.weights[:, used], prior[used] / prior[used].sum())
         self.weights[:] = prior
@@ -63,6 +65,8 @@ class _Record:
 
     def __init__(self, rows: Rows) -> None:
         which = np.flatnonzero(rows["counts"])[-_LATEST:]
+        with_learners = ~np.isnan(rows["members"][:, 1, 0][which])
+        which = which[with_learners.argmax() :] if len(which) else which
         said = rows["members"][which].astype(np.float64).transpose(2, 1, 0)  # By level, member and order.
         scored = ~np.isnan(said[0])
         self.members = np.flatnonzero(scored.any(axis=1))

@@ -14,8 +14,8 @@ from duecast.shop.snapshot import Floats
 CHECKED = 30  # Outcomes, before the quotes count as checked.
 
 _LATEST_ERRORS, _ERROR_HALF_LIFE = 1_000, 200  # Orders.
-_PRIOR_ERRORS = np.interp(np.linspace(0.05, 0.95, 10), LEVELS, POINT_SPREAD)
-_PRIOR_ERROR_WEIGHTS = np.full(len(_PRIOR_ERRORS), 0.3)
+_PRIOR_ERRORS = np.interp(np.linspace(0.01, 0.99, 50), LEVELS, POINT_SPREAD)
+_PRIOR_ERROR_WEIGHTS = np.full(len(_PRIOR_ERRORS), 0.06)  # Three orders in all.
 
 # Orders of several steps and of one have their own feedback: the latter often end exactly as forecast, and
 # the others must not pay for that. Fewer orders here hold a level more tightly, but make quotes noisier.
@@ -46,7 +46,7 @@ class Errors:
         for name in REGISTRY.keys() - {"twin"}:
             own = latest["own"][:, MEMBERS.index(name)]
             scored = np.flatnonzero(latest["counts"] & ~np.isnan(own))
-            if len(scored):
+            if latest["lead"][scored].any():
                 self.by_member[name] = survival.quantiles(
                     np.append(np.log1p(latest["lead"][scored]) - np.log1p(own[scored]), _PRIOR_ERRORS),
                     np.append(latest["done"][scored], _PRIOR_ERROR_WEIGHTS > 0),

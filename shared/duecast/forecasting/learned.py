@@ -135,7 +135,7 @@ class Learned:
         """Learn from orders that have been added all at once."""
         self.update(regrow=True)
         for _ in range(_SETTLING_UPDATES):
-            self.blend.update(self.outcomes.rows)
+            self.blend.update(self.outcomes.rows, self.twin_ratio)
 
     def learn(self) -> None:
         """Update after each piece of news at first, and less often once one more changes little."""
@@ -149,10 +149,10 @@ class Learned:
         self.handovers.update(self.outcomes)
         self.forest.update(self.outcomes, regrow=regrow)
         self.errors.update(rows)
-        self.blend.update(rows)
+        self._update_what_is_usual(rows[-_LATEST:])
+        self.blend.update(rows, self.twin_ratio)
         self.feedback.update(rows)
         self.allowances.update()
-        self._update_what_is_usual(rows[-_LATEST:])
 
     def _update_what_is_usual(self, rows: Rows) -> None:
         seen = rows["counts"] & ~np.isnan(rows["usual"])

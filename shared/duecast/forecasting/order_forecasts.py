@@ -166,5 +166,5 @@ class OrderForecasts:
         case, row = self.case, new_row()
         row["arrival"], row["one_step"] = case.now, len(case.centers) == 1
         row["last_center"], row["kinds"] = code(case.job.steps[-1].work_center), forest.kinds_of(case)
-        row["binds"] = self.twin is not None or self._learned.feedback.outcomes >= CHECKED
+        row["binds"] = self._learned.feedback.outcomes >= CHECKED
         return row

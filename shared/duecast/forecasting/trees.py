@@ -25,16 +25,16 @@ class Trees:
     @classmethod
     def grown(cls, traits: NDArray, targets: Floats, weights: Floats) -> "Trees":
         """Extremely randomised trees. The same rows always give the same ones."""
-        from sklearn.ensemble import ExtraTreesRegressor  # It takes a second to load.
+        from sklearn.tree import ExtraTreeRegressor  # It takes a second to load.
 
-        forest = ExtraTreesRegressor(
-            TREES,
-            min_samples_leaf=_LEAF_ORDERS,
-            max_leaf_nodes=_MOST_LEAVES,
-            max_features=_TRAITS_TRIED,
-            random_state=0,
+        # One by one, since the ensemble's own bookkeeping takes longer than a small tree.
+        tree = ExtraTreeRegressor(
+            min_samples_leaf=_LEAF_ORDERS, max_leaf_nodes=_MOST_LEAVES, max_features=_TRAITS_TRIED
         )
-        trees = [one.tree_ for one in forest.fit(traits.astype(np.float32), targets, weights).estimators_]
+        traits, trees = np.asfortranarray(traits, np.float32), []
+        for seed in range(TREES):
+            tree.random_state = seed
+            trees.append(tree.fit(traits, targets, weights, check_input=False).tree_)
         roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
         children = []
         for root, tree in zip(roots, trees, strict=True):
