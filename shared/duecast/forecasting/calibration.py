@@ -21,7 +21,7 @@ _PRIOR_ERROR_WEIGHTS = np.full(len(_PRIOR_ERRORS), 0.06)  # Three orders in all.
 # the others must not pay for that. Fewer orders here hold a level more tightly, but make quotes noisier.
 _REPAID_OVER = np.array([[500], [200]])
 _PER_MISS = 1 / (_REPAID_OVER * LEVELS * (1 - LEVELS))
-_LATEST_MISSES, _MISS_HALF_LIFE = 3_000, 1_000  # Orders. What a level cannot make good is written off.
+_LATEST_MISSES, _MISS_HALF_LIFE = 1_500, 300  # Orders. The blend has since learned from older ones.
 _MOST_LONGER = 2.5  # In scores: a 90% date is read at 99% at most.
 # Exact hits, as in an idle shop, cannot be traded away, and must not make uncertain quotes much too short.
 _MOST_SHORTER = 0.4
