@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from time import monotonic
+from time import process_time
 
 from duecast.shop.clock import to_moment
 from duecast.storage.kafka_records import (
@@ -84,7 +84,7 @@ class ServedShop:
         return self.first if saved and not self._running.start else None
 
     def take(self, records: Sequence[tuple[int, Record]], until: float) -> tuple[int, list[Outgoing]]:
-        """Fold records in until the clock passes `until`. Returns how many, and what must be sent."""
+        """Fold records in until the CPU time passes `until`. Returns how many, and what must be sent."""
         count, outgoing = 0, []
         for offset, record in records:
             headers = dict(record.headers)
@@ -92,7 +92,7 @@ class ServedShop:
             if offset >= self.sent_until:
                 outgoing += [self._outgoing(output, headers) for output in outputs]
             count += 1
-            if monotonic() > until:
+            if process_time() > until:
                 break
         return count, outgoing
 

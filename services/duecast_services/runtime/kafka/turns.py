@@ -6,7 +6,7 @@ service send something again.
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
-from time import monotonic
+from time import monotonic, process_time
 
 from duecast.storage.kafka_records import Outgoing, Record
 from duecast_services.runtime.kafka.partition import Partition
@@ -17,7 +17,7 @@ from duecast_services.runtime.kafka.served_shop import ServedShop
 Send = Callable[[Sequence[Outgoing]], Awaitable[None]]
 Placed = tuple[Partition, ServedShop]
 
-_ROUND_SECONDS = 0.05
+_ROUND_SECONDS = 0.05  # Of CPU time: on a busy machine, shorter rounds would only add to the work.
 _ROUND_RECORDS = 1_000
 
 
@@ -136,11 +136,11 @@ def _next_records(shops: Sequence[Placed]) -> list[_Batch]:
 
 def _fold(batches: Sequence[_Batch]) -> tuple[list[int], list[Outgoing]]:
     """Fold records in until the round is over. Returns how many each shop took, and what must be sent."""
-    until, counts, outgoing = monotonic() + _ROUND_SECONDS, [], []
+    until, counts, outgoing = process_time() + _ROUND_SECONDS, [], []
     for (_, shop), records in batches:
         count, outputs = shop.take(records, until)
         counts.append(count)
         outgoing += outputs
-        if monotonic() > until:
+        if process_time() > until:
             break
     return counts, outgoing
