@@ -90,6 +90,7 @@ class ShopState:
         self.shop = _NO_SHOP
         self.open: dict[str, Order] = {}
         self._jobs: dict[str, list[Job]] = {}
+        self._just_closed: Order | None = None  # Only saves work: its `order.completed` mostly comes next.
 
     @property
     def clock(self) -> float | None:
@@ -113,6 +114,10 @@ class ShopState:
 
     def order(self, name: str) -> Order | None:
         """An order that is open, or closed not long ago."""
+        if name not in self._memory.facts:
+            return None
+        if self._just_closed and self._just_closed.name == name:
+            return self._just_closed
         return self.open.get(name) or derive_order(self._facts(name))
 
     def check(self, event: ev.ShopEvent) -> None:
@@ -120,21 +125,27 @@ class ShopState:
 
         It must never refuse what an earlier release took: a replay would then number the events differently.
         """
-        names = [self.shop.spelling(name) for name in ev.centers_named(event)]
-        if isinstance(event, ev.EnquiryMade | ev.OfferRequested) or self.shop.new_work_centers == "refuse":
-            self.shop.check_centers(names)
-        if len(self.shop.names) + len(set(names) - self.shop.index.keys()) > limits.WORK_CENTERS:
-            raise DuecastError(f"a shop has at most {limits.WORK_CENTERS} work centers")
+        if not (isinstance(event, ev.OperationEvent) and event.work_center in self.shop.index):
+            self._check_centers(event)
         known = self._memory.facts.get(event.order, ()) if isinstance(event, ev.OrderEvent) else ()
         if len(known) >= limits.EVENTS_PER_ORDER and not isinstance(
             event, ev.OrderCompleted | ev.OrderCancelled
         ):
             raise DuecastError(f"an order has at most {limits.EVENTS_PER_ORDER} events")
+        if isinstance(event, ev.OperationEvent):  # Most events are, and the rest is about plans.
+            return
         for change in ev.changes_of(event, self.shop):
             self.shop.check_change(change)
         if isinstance(event, ev.CapacityChanged):
             self._memory.capacity.check_room(self.clock)
         check_against_orders(event, self.open.get)
+
+    def _check_centers(self, event: ev.ShopEvent) -> None:
+        names = [self.shop.spelling(name) for name in ev.centers_named(event)]
+        if isinstance(event, ev.EnquiryMade | ev.OfferRequested) or self.shop.new_work_centers == "refuse":
+            self.shop.check_centers(names)
+        if len(self.shop.names) + len(set(names) - self.shop.index.keys()) > limits.WORK_CENTERS:
+            raise DuecastError(f"a shop has at most {limits.WORK_CENTERS} work centers")
 
     def is_repeat(self, event: ev.ShopEvent) -> bool:
         """Whether this event has been folded in before."""
@@ -286,6 +297,7 @@ class ShopState:
 
     def load(self, saved: bytes) -> None:
         self._memory = memory = msgspec.msgpack.decode(saved, type=_Memory)
+        self._just_closed = None
         orders = (derive_order(self._facts(name)) for name in memory.facts if name not in memory.closed)
         self.open = {order.name: order for order in orders if order}
         self._define()
@@ -304,9 +316,11 @@ class ShopState:
         memory.closed.pop(name, None)
         self.admit(after.work_centers() if after else ())
         self._follow_offered_changes(name, after)
+        self._just_closed = None
         if after and after.open:
             self.open[name] = after
         else:
+            self._just_closed = after
             self.open.pop(name, None)
             memory.closed[name] = None
         self._move_clock(event)
