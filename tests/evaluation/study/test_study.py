@@ -8,6 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from duecast.errors import DuecastError
+from duecast.evaluation.study import page, plan
 from duecast.evaluation.study.experiments import MAIN, Experiments
 from duecast.evaluation.study.forecasts import errors
 from duecast.evaluation.study.plan import run_study
@@ -85,24 +86,23 @@ def the_papers_numbers_stand_beside_ours(study):
     assert set(printed.split()) < set(rows)
     assert rows["7.3"]["ours"] == study.tables["table_3"].records()[1]["tardy_percent"]
     assert rows["12.01"]["word"] == "not run"
+    results = study.tables["paper_results"].records()
+    differing = [row["section"] for row in results if row["word"].startswith("differs")]
+    assert f"differs: {len(differing)}" in study.headlines[-1] and "matched" not in study.html
+    assert f"4.3 ({differing.count('4.3')})" in study.headlines[-1]
 
 
 def test_the_matched_load_changes_only_the_usual_arrival_rate(tmp_path, monkeypatch, without_tensorflow):
-    monkeypatch.setitem(SCALES, "quick", replace(TINY, runs=2, length=0.03))
+    def headlines(experiments, tables):
+        usual, stressed = experiments.shop(), experiments.shop(stressed=True)
+        yield f"{usual.demand.rate} {stressed.demand.rate} {usual.dispatch.allowance:g}", "plain"
+
+    monkeypatch.setitem(SCALES, "quick", TINY)
+    monkeypatch.setattr(plan, "_stages", lambda weights: [])  # The test above plays them.
+    monkeypatch.setattr(page, "headlines", headlines)
     options = "study", "--matched-load", "--scale", "quick", "--out", str(tmp_path), "--json"
     found = json.loads(CliRunner().invoke(build(), options, catch_exceptions=False).stdout)
-    with (tmp_path / "paper_settings.csv").open(encoding="utf-8") as file:
-        ours = {row["what"]: row["ours"] for row in csv.DictReader(file)}
-    assert (ours["Arrival rate"], ours["Stressed arrival rate"], ours["ODD allowance"]) == (
-        "1.562",
-        "1.64",
-        "4",
-    )
-    with (tmp_path / "paper_results.csv").open(encoding="utf-8") as file:
-        differing = [row["section"] for row in csv.DictReader(file) if row["word"].startswith("differs")]
-    headline = found["headlines"][-1]
-    assert "at the matched load" in headline and f"differs: {len(differing)}" in headline
-    assert f"4.3 ({differing.count('4.3')})" in headline
+    assert found["headlines"] == ["1.562 1.64 4"]
     assert "was chosen to give push" in Path(found["report"]).read_text(encoding="utf-8")
 
 
