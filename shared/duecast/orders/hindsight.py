@@ -1,13 +1,16 @@
 """A history's events as the shop knew them at their time."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import groupby
 
 from msgspec.structs import replace
 
 from duecast.orders import events as ev
+
+_Start = tuple[object, ...]  # What a start has in common with the whole report of its work.
 
 _RANKS: dict[type, int] = {
     ev.EventRetracted: 0,
@@ -25,20 +28,31 @@ def time_order(event: ev.Event) -> tuple[datetime, int]:
 
 
 def as_it_happened(events: Sequence[ev.ShopEvent]) -> list[ev.ShopEvent]:
-    """A log's events `as_known`, in order of time, and with the start that each whole report implies."""
-    return as_known(sorted([*events, *_implied_starts(events)], key=time_order))
+    """A log's events `as_known`, in order of time, so that each arrival meets the work that was running.
 
-
-def _implied_starts(events: Sequence[ev.ShopEvent]) -> Iterable[ev.OperationStarted]:
-    """The starts of the whole reports that still hold, where no event gives them."""
+    A whole report gets a start of its own only if an order arrives while it runs: others would cost time,
+    and change nothing that a forecast sees.
+    """
+    arrivals = sorted(event.time for event in events if isinstance(event, ev.OrderArrived))
     corrected = {event.replaces for event in events if isinstance(event, ev.OrderEvent)}
-    starts = (event for event in events if isinstance(event, ev.OperationStarted))
-    given = {(start.order, start.work_center, start.time) for start in starts}
+    met: dict[_Start, ev.OperationFinished] = {}
+    unmet: set[_Start] = set()
     for report in events:
-        if not isinstance(report, ev.OperationFinished) or report.start is None or report.id in corrected:
-            continue
-        if report.start < report.time and (report.order, report.work_center, report.start) not in given:
-            yield report.started(f"{report.id}-start")
+        if isinstance(report, ev.OperationFinished) and report.start and report.id not in corrected:
+            start = report.order, report.work_center, report.operation, report.machine, report.start
+            if bisect_right(arrivals, report.start) < bisect_left(arrivals, report.time):
+                met[start] = report
+            else:
+                unmet.add(start)
+    kept = []
+    for event in events:
+        if isinstance(event, ev.OperationStarted) and event.id not in corrected:
+            start = event.order, event.work_center, event.operation, event.machine, event.time
+            if not met.pop(start, None) and start in unmet and event.replaces is None:
+                continue
+        kept.append(event)
+    implied = (report.started(f"{report.id}-start") for report in met.values())
+    return as_known(sorted([*kept, *implied], key=time_order))
 
 
 def as_known(events: Sequence[ev.ShopEvent]) -> list[ev.ShopEvent]:

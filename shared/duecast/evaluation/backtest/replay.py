@@ -18,7 +18,7 @@ from duecast.evaluation.backtest.order_table import OrderTable
 from duecast.evaluation.backtest.trainer import Trainer, Training
 from duecast.evaluation.backtest.trees import BoostedTrees
 from duecast.orders import events as ev
-from duecast.orders.hindsight import as_known
+from duecast.orders.hindsight import as_it_happened
 from duecast.orders.order import Order, OrderHistory, derive_orders
 from duecast.quoting.event_quoter import Answer, EventQuoter
 from duecast.quoting.learning import Progress, learned_events
@@ -82,11 +82,11 @@ def replay(
     train: bool = False,
     trees: bool = False,
 ) -> Replay:
-    """Quote each order that arrives from `since` on. `events` are in order of time, with their starts.
+    """Quote each order that arrives from `since` on.
 
     With `train`, models are trained as the training service would. With `trees`, boosted trees quote too.
     """
-    known = as_known(events)
+    known = as_it_happened(events)
     arrivals = _arrivals(known)
     later = sum(arrival.time >= since for arrival in arrivals)
     if not later:
