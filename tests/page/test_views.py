@@ -146,7 +146,7 @@ def test_trust_counts_the_promises_that_were_missed(gateway, tab):
     assert missed > 0
     expect(page.get_by_role("img", name=f"{missed} missed the promised date")).to_be_visible()
     expect(page.get_by_role("main")).to_contain_text(f"Promises kept{trust['promises_kept']:.0%}")
-    expect(region(page, "Forecasters")).to_contain_text("In use")
+    expect(region(page, "Forecasters")).to_contain_text("Weight")
 
 
 def test_each_shop_keeps_its_own_form(gateway, tab):

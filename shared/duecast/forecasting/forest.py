@@ -5,13 +5,12 @@ Both are quantile forests (Meinshausen, 2006), with the open orders censored.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from duecast.forecasting import survival
 from duecast.forecasting.case import Case
-from duecast.forecasting.outcomes import ROWS, TRAITS, Outcomes, Rows, code, recency
+from duecast.forecasting.outcomes import ROWS, TRAITS, Outcomes, PastLeads, Rows, code, recency
 from duecast.forecasting.quantiles import LEVELS, P50, P90
 from duecast.forecasting.trees import Trees
 from duecast.forecasting.twin_view import TwinView
@@ -26,20 +25,13 @@ _KIND_PRIOR = 4.0  # Orders with no surprise, in the mean of a customer, a part 
 _DAY = 24.0
 
 
-class Likeness(NamedTuple):
-    """A forecaster's lead times by level, and the same from the finished orders alone."""
-
-    leads: Floats
-    finished: Floats
-
-
 def kinds_of(case: Case) -> list[int]:
     """The codes of the order's customer, part and routing."""
     job = case.job
     return [code(job.customer), code(job.part), code("\x1f".join(step.work_center for step in job.steps))]
 
 
-def order_traits(case: Case, rows: Rows, by_handovers: Floats | None) -> Floats:
+def order_traits(case: Case, rows: Rows, by_handovers: PastLeads | None) -> Floats:
     """What the forest sees of an order at any priority."""
     snapshot, job, surprises = case.snapshot, case.job, []
     for column, kind in enumerate(kinds_of(case)):
@@ -50,7 +42,7 @@ def order_traits(case: Case, rows: Rows, by_handovers: Floats | None) -> Floats:
     load = ((pool + released) / case.shop.capacities)[list(case.centers)]
     work = np.divide(job.planned, [case.shop.timetables[center].open_share for center in case.centers]).sum()
     sizes = [len(job.steps), work, job.quantity or 0.0, load.max(), len(snapshot.orders)]
-    sizes += [0.0, 0.0] if by_handovers is None else by_handovers[[P50, P90]].tolist()
+    sizes += [0.0, 0.0] if by_handovers is None else by_handovers.leads[[P50, P90]].tolist()
     visits = np.zeros(_CENTER_TRAITS)
     for step in job.steps:  # Each center counts in two columns, so that few share both with another.
         visits[list(divmod(code(step.work_center) % _CENTER_TRAITS**2, _CENTER_TRAITS))] += 1
@@ -97,7 +89,7 @@ class Forest:
         if self.trees:
             row["leaves"] = self.trees.leaves(row["traits"])
 
-    def forecasts(self, rows: Rows, row: Rows) -> dict[str, Likeness]:
+    def forecasts(self, rows: Rows, row: Rows) -> dict[str, PastLeads]:
         """Both forecasters' usual lead times for a row that has its leaves; none before there are trees."""
         if self.trees is None:
             return {}
@@ -119,8 +111,8 @@ class Forest:
         errors, lengths = _errors_and_lengths(rows, near)
         corrected = row["usual"] + quantiles(errors) * _scale(row["spread"])
         return {
-            "twin_corrected": Likeness(*corrected.clip(0)),
-            "forest": Likeness(*(_DAY * np.expm1(quantiles(lengths))).clip(0)),
+            "twin_corrected": PastLeads(*corrected.clip(0)),
+            "forest": PastLeads(*(_DAY * np.expm1(quantiles(lengths))).clip(0)),
         }
 
 

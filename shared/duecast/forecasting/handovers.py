@@ -6,14 +6,15 @@ A leg runs from the end of one step to the end of the next, and its wait is that
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
-from math import nan
+from math import nan, prod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from duecast.forecasting import quantiles
 from duecast.forecasting.case import Case, LeadClock
-from duecast.forecasting.outcomes import Outcomes, code
+from duecast.forecasting.outcomes import Outcomes, PastLeads, code
 from duecast.orders.order import Order
 from duecast.shop.clock import to_hours
 from duecast.shop.shop import Shop
@@ -37,7 +38,8 @@ class Handovers:
     keys: dict[int, int] = field(
         default_factory=dict
     )  # The row of a hand-over, or a center. 0 is the shop's.
-    within: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, np.float32))  # Up to each edge.
+    # The share of waits up to each edge, by row: with the legs that are under way, and without.
+    within: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, np.float32))
 
     def follow(self, shop: Shop, order: Order, quoted_at: float) -> None:
         """Take an order's legs so far. Work that was not on its routing lengthens the leg it falls in."""
@@ -77,37 +79,51 @@ class Handovers:
         self.edges = np.quantile(waits[ended | (waits > 0)], _BIN_LEVELS)
         bins = np.searchsorted(self.edges[1:-1], waits)
 
-        def hazards(groups: NDArray, prior: Floats, borrowed: float) -> Floats:
-            cells, shape = groups * (len(self.edges) - 1) + bins, (len(prior), len(self.edges) - 1)
-            ends, stops = (
-                np.bincount(cells, weights * which, shape[0] * shape[1]).reshape(shape)
-                for which in (ended, ~ended)
-            )
-            at_risk = np.cumsum((ends + stops)[:, ::-1], axis=1)[:, ::-1] - stops / 2
-            return (ends + borrowed * prior) / (at_risk + borrowed)
-
         centers, at_center = np.unique(legs["center"], return_inverse=True)
         pairs, example, at_pair = np.unique(legs["pair"], return_index=True, return_inverse=True)
-        of_shop = hazards(0 * bins, np.ones((1, 1)), 1e-9)
-        of_centers = hazards(at_center, of_shop.repeat(len(centers), axis=0), _BORROWED)
-        of_pairs = hazards(at_pair, of_centers[at_center[example]], _BORROWED)
-        within = 1 - np.cumprod(1 - np.vstack([of_shop, of_centers, of_pairs]), axis=1)
-        within[:, -1] = 1.0
-        self.within = np.pad(within, ((0, 0), (1, 0))).astype(np.float32)
+
+        def within(weights: Floats) -> Floats:
+            counts = _Counts(bins, ended, weights)
+            of_shop = counts.hazards(0 * bins, np.ones((1, 1)), 1e-9)
+            of_centers = counts.hazards(at_center, of_shop.repeat(len(centers), axis=0), _BORROWED)
+            of_pairs = counts.hazards(at_pair, of_centers[at_center[example]], _BORROWED)
+            shares = 1 - np.cumprod(1 - np.vstack([of_shop, of_centers, of_pairs]), axis=1)
+            return np.column_stack([np.zeros(len(shares)), shares[:, :-1], np.ones(len(shares))])
+
+        self.within = np.array([within(weights), within(weights * ended)], np.float32)
         self.keys = {key: row for row, key in enumerate([*centers.tolist(), *pairs.tolist()], 1)}
 
-    def leads(self, case: Case) -> Floats | None:
+    def leads(self, case: Case) -> PastLeads | None:
         """The order's lead time by level; None before there are legs enough."""
         if not self.keys:
             return None
-        shop, total = case.shop, np.zeros(_DRAWS)
+        shop, total = case.shop, np.zeros((2, _DRAWS))
         names = ["", *(step.work_center for step in case.job.steps)]
         for number, (previous, center) in enumerate(pairwise(names)):
             row = self.keys.get(_pair(previous, center)) or self.keys.get(code(center), 0)
-            total += np.interp(_draws(number), self.within[row], self.edges)
+            total += [np.interp(_draws(number), within, self.edges) for within in self.within[:, row]]
         shares = [shop.timetables[center].open_share for center in case.centers]
         work = np.divide(case.job.planned, shares).sum()
-        return (np.interp(quantiles.LEVELS, _draws(None), np.sort(total)) + work).clip(0)
+        total = (np.sort(total) + work).clip(0)
+        return PastLeads(*(np.interp(quantiles.LEVELS, _draws(None), leads) for leads in total))
+
+
+class _Counts(NamedTuple):
+    """For each leg: the bin of its wait, whether that has ended, and its weight."""
+
+    bins: NDArray
+    ended: NDArray[np.bool_]
+    weights: Floats
+
+    def hazards(self, groups: NDArray, prior: Floats, borrowed: float) -> Floats:
+        """By group and bin, the chance that a wait ends there. The prior counts as `borrowed` legs."""
+        shape = len(prior), len(_BIN_LEVELS) - 1
+        ends, stops = (
+            np.bincount(groups * shape[1] + self.bins, self.weights * which, prod(shape)).reshape(shape)
+            for which in (self.ended, ~self.ended)
+        )
+        at_risk = np.cumsum((ends + stops)[:, ::-1], axis=1)[:, ::-1] - stops / 2
+        return (ends + borrowed * prior) / (at_risk + borrowed)
 
 
 def _pair(previous: str, center: str) -> int:

@@ -144,13 +144,12 @@ class OrderForecasts:
             forest.traits_at(self.case, priority, view, self._traits),
         )
         learned.forest.place(row)
-        leads = {
-            name: np.minimum(found.leads + view.delay, np.maximum(most, found.finished + view.delay))
-            for name, found in learned.forest.forecasts(learned.outcomes.rows, row).items()
+        found = learned.forest.forecasts(learned.outcomes.rows, row)
+        found |= {"handovers": self._by_handovers} if self._by_handovers else {}
+        return {
+            name: np.minimum(past.leads + view.delay, np.maximum(most, past.finished + view.delay))
+            for name, past in found.items()
         }
-        if self._by_handovers is not None:
-            leads["handovers"] = np.minimum(self._by_handovers + view.delay, most)
-        return leads
 
     def _mean(self, estimates: dict[str, Estimate], leads: dict[str, Floats]) -> float:
         """The blend of the forecasters' means. The twin's and the paper's forecasters' are their own."""

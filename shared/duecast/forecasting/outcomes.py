@@ -1,7 +1,7 @@
 """The latest orders that were forecast: what was seen and said at the time, and what has become of them."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -47,6 +47,13 @@ ROW = np.dtype(
         ("surprise", "<f4"),  # See `forest.py`.
     ]
 )
+
+
+class PastLeads(NamedTuple):
+    """An order's lead time by level, from history: with the open orders censored, and without them."""
+
+    leads: Floats
+    finished: Floats
 
 
 def code(name: str | None) -> int:

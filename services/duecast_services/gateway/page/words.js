@@ -9,6 +9,8 @@ const FORECASTERS = {
   rich_mlp: "Extended neural network",
   twin: "Shop simulation",
   twin_corrected: "Corrected shop simulation",
+  forest: "Similar past orders",
+  handovers: "Past waits between steps",
 };
 
 export const STATUSES = {

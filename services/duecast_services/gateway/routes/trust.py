@@ -51,6 +51,7 @@ class Trust(Struct, kw_only=True):
     model_version: str | None
     challenger: str | None
     pinball_loss_hours: dict[str, float]
+    weights: dict[str, float]  # In the latest quote's blend.
     models: dict[str, str]
     learning: bool  # An imported history is still being learned, and its quotes are not yet in here.
     quotes_judged: int
@@ -66,7 +67,7 @@ class Trust(Struct, kw_only=True):
 
 @router.get("/trust", **describe(Trust))
 def trust(gateway: Gateway, shop: ShopToRead) -> Response:
-    """Promised against delivered, coverage over time, and the forecaster in use."""
+    """Promised against delivered, coverage over time, and the forecasters' weights."""
     with gateway.view(shop) as view:
         zone, now, basis = view.state.shop.zone, view.state.clock or 0.0, view.tally.basis
         judged = view.track_record.judged()
@@ -83,6 +84,7 @@ def trust(gateway: Gateway, shop: ShopToRead) -> Response:
                 model_version=basis.model_version if basis else None,
                 challenger=basis.challenger if basis else None,
                 pinball_loss_hours=basis.pinball_loss_hours if basis else {},
+                weights=basis.weights if basis else {},
                 models=view.tally.models,
                 learning=view.track_record.learning.pending,
                 quotes_judged=len(judged),

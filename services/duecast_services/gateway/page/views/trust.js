@@ -136,22 +136,20 @@ function forecasters(trust) {
   if (!trust.forecaster)
     return empty("No quote has been made yet", "The forecaster is named with the first one.");
   const losses = trust.pinball_loss_hours;
-  const names = [...new Set([trust.forecaster, trust.challenger, ...Object.keys(losses)])].filter(Boolean);
-  const role = (name) =>
-    name === trust.forecaster
-      ? tag("good", "In use")
-      : name === trust.challenger && tag("plain", "Challenger");
+  const names = [...new Set([trust.forecaster, ...Object.keys(trust.weights), ...Object.keys(losses)])];
   const title = (name) => [forecaster(name), h("span.hint.part", trust.models[name])];
   const row = (name) => ({
     key: name,
-    cells: [title(name), role(name), name in losses ? span(losses[name]) : "–"],
+    cells: [
+      title(name),
+      name in trust.weights ? share(trust.weights[name]) : "–",
+      name in losses ? span(losses[name]) : "–",
+    ],
   });
   return [
-    table("Forecasters", ["Forecaster", "Role", ">Error score"], names.map(row)),
+    table("Forecasters", ["Forecaster", ">Weight", ">Error score"], names.map(row)),
     hint(
-      trust.challenger
-        ? "The challenger takes over if it does clearly better. "
-        : "There is no challenger yet. ",
+      "A quote blends these, and those that have done better weigh more. ",
       "A lower score is better: being late counts nine times as much as being early.",
     ),
     trust.drift_ratio !== null && hint(drift(trust.drift_ratio)),
