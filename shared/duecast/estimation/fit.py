@@ -5,6 +5,7 @@ from math import nan
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from duecast.estimation.findings import Findings
 from duecast.estimation.history import WEEK, taken
@@ -69,6 +70,9 @@ def check_fit(
     arrivals = np.array([order.arrival for order in compared])
     # A routing from hindsight ends with the last report, whether or not the order does.
     real = np.array([o.last if o.hindsight and o.open else o.completed for o in compared], float)
+    # So such an order cannot outlast the history, and is cut there in the twin too.
+    cut = np.array([order.hindsight for order in compared]) & (real <= now)
+    completions[:, cut] = np.fmin(completions[:, cut], now)
     leads = _lead_times(arrivals, real, completions, now)
     correlation = _correlation(real - arrivals, np.fmin(completions, now).mean(0) - arrivals)
     return Fit(
@@ -99,6 +103,8 @@ def _job(shop: Shop, order: Order, played: set[str]) -> Job | None:
     It waits for those of its components that are `played`.
     """
     planned = [op for op in order.operations if not op.added] or order.operations
+    if order.hindsight:  # Its hours were the typical ones of its day, and the ratios are to today's.
+        planned = [replace(op, planned=None) for op in planned]
     steps = tuple(_step(shop, op) for op in planned if op.work_center in shop.index)
     needs = tuple(name for name in order.needs if name in played)
     return Job(order.name, steps, order.due, order.arrival, rush=order.rush, needs=needs) if steps else None
