@@ -25,7 +25,7 @@ _LEG = np.dtype([("pair", "<u4"), ("center", "<u4"), ("since", "<f4"), ("until",
 _ORDERS, _FEWEST_LEGS = 1_500, 20
 _HALF_LIFE = 60 * 24.0
 _BORROWED = 3.0  # Legs: what a hand-over takes over from its center, and a center from the shop.
-_BIN_LEVELS = np.concatenate([[0], quantiles.level_of(np.linspace(-3, 6, 36)), [1]])
+_BIN_LEVELS = np.append(quantiles.level_of(np.linspace(-3, 6, 46)), 1)
 _DRAWS = 200
 
 
@@ -34,11 +34,11 @@ class Handovers:
     """The latest orders' legs, and the distribution of the wait at each hand-over."""
 
     legs: dict[str, bytes] = field(default_factory=dict)  # By order: an array of `_LEG`.
-    edges: Floats = field(default_factory=lambda: np.zeros(0))  # Of the bins of waits.
+    waits: Floats = field(default_factory=lambda: np.zeros(0))  # The mean wait in each bin.
     keys: dict[int, int] = field(
         default_factory=dict
     )  # The row of a hand-over, or a center. 0 is the shop's.
-    # The share of waits up to each edge, by row: with the legs that are under way, and without.
+    # The share of waits up to the end of each bin, by row: with the legs that are under way, and without.
     within: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, np.float32))
 
     def follow(self, shop: Shop, order: Order, quoted_at: float) -> None:
@@ -76,9 +76,10 @@ class Handovers:
         age, so_far = outcomes.rows["elapsed"][places], outcomes.rows["lead"][places]
         waits = (np.where(ended, legs["until"], so_far) - legs["since"] - legs["work"]).astype(np.float64)
         weights = 0.5 ** ((age - legs["since"]).clip(0) / _HALF_LIFE).astype(np.float64)
-        self.edges = np.quantile(waits[ended | (waits > 0)], _BIN_LEVELS)
-        bins = np.searchsorted(self.edges[1:-1], waits)
-
+        tops = np.quantile(waits[ended | (waits > 0)], _BIN_LEVELS)
+        bins = np.searchsorted(tops[:-1], waits)
+        sums, in_bin = (np.bincount(bins, values * ended, len(tops)) for values in (waits, 1.0))
+        self.waits = np.where(in_bin > 0, sums / np.maximum(in_bin, 1), tops)
         centers, at_center = np.unique(legs["center"], return_inverse=True)
         pairs, example, at_pair = np.unique(legs["pair"], return_index=True, return_inverse=True)
 
@@ -88,7 +89,7 @@ class Handovers:
             of_centers = counts.hazards(at_center, of_shop.repeat(len(centers), axis=0), _BORROWED)
             of_pairs = counts.hazards(at_pair, of_centers[at_center[example]], _BORROWED)
             shares = 1 - np.cumprod(1 - np.vstack([of_shop, of_centers, of_pairs]), axis=1)
-            return np.column_stack([np.zeros(len(shares)), shares[:, :-1], np.ones(len(shares))])
+            return np.column_stack([shares[:, :-1], np.ones(len(shares))])
 
         self.within = np.array([within(weights), within(weights * ended)], np.float32)
         self.keys = {key: row for row, key in enumerate([*centers.tolist(), *pairs.tolist()], 1)}
@@ -101,7 +102,7 @@ class Handovers:
         names = ["", *(step.work_center for step in case.job.steps)]
         for number, (previous, center) in enumerate(pairwise(names)):
             row = self.keys.get(_pair(previous, center)) or self.keys.get(code(center), 0)
-            total += [np.interp(_draws(number), within, self.edges) for within in self.within[:, row]]
+            total += [self.waits[within.searchsorted(_draws(number))] for within in self.within[:, row]]
         shares = [shop.timetables[center].open_share for center in case.centers]
         work = np.divide(case.job.planned, shares).sum()
         total = (np.sort(total) + work).clip(0)
@@ -117,7 +118,7 @@ class _Counts(NamedTuple):
 
     def hazards(self, groups: NDArray, prior: Floats, borrowed: float) -> Floats:
         """By group and bin, the chance that a wait ends there. The prior counts as `borrowed` legs."""
-        shape = len(prior), len(_BIN_LEVELS) - 1
+        shape = len(prior), len(_BIN_LEVELS)
         ends, stops = (
             np.bincount(groups * shape[1] + self.bins, self.weights * which, prod(shape)).reshape(shape)
             for which in (self.ended, ~self.ended)
