@@ -88,7 +88,10 @@ def test_a_quote_that_would_take_too_long_plays_fewer_futures_and_says_so():
     shop = small_shop().changed(forecasting={"futures": 200})
     forecast = ask(Snapshot.of(shop, 0.0, backlog), Job("last", routing((0,), (1.0,), SMALL), 20_000.0))
     assert forecast.p90 == pytest.approx(10_001)
-    assert "the twin played 125 of 200 futures" in forecast.note
+    assert "futures" not in forecast.note, "they were all the same, so the first few were enough"
+    shop = shop.changed(work_centers={"Saw": {"ratio_error": 0.3}})
+    forecast = ask(Snapshot.of(shop, 0.0, backlog), Job("last", routing((0,), (1.0,), SMALL), 20_000.0))
+    assert "the twin played 60 of 200 futures" in forecast.note
 
 
 def test_an_order_that_the_twin_never_finishes_is_promised_no_date():
@@ -223,3 +226,8 @@ quoters(shop, "land")(0).forecast(Snapshot.of(shop, 0.0, []), Job("a", (Step("M1
 print({"numba", "scipy", "sklearn", "tensorflow"} & sys.modules.keys())
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_lot_that_moves_on_early_is_quoted_sooner_than_its_steps_add_up_to():
+    shop = small_shop(work_centers={"Mill": {"after": {"Saw": {"overlap_chance": 1.0, "overlap": 0.5}}}})
+    assert ask(empty(shop), Job("lot", routing((0, 1), (10.0, 8.0), SMALL))).p50 == pytest.approx(14)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from duecast import limits
 from duecast.errors import DuecastError
-from duecast.shop.jobs import Job
+from duecast.shop.jobs import Job, Step
 from duecast.shop.paper import paper_shop
 from duecast.shop.snapshot import IN_POOL, RUNNING, WAITING, Snapshot
 from duecast.simulation.compiled.engine import CompiledEngine
@@ -203,3 +203,11 @@ def test_a_snapshot_with_an_unknown_center_never_reaches_the_kernel():
     snapshot = Snapshot.of(shop_of(), 100.0, [row("a", WAITING, [0], [1.0])])
     with pytest.raises(DuecastError, match="work center"):
         play_futures(replace(snapshot, center=np.array([7])), NEW, futures=1, seed=1)
+
+
+@pytest.mark.parametrize("needed", [1, 55, 500])
+def test_futures_that_stop_when_there_are_enough_are_the_first_of_them_all(needed):
+    snapshot, job = Snapshot.of(paper_shop(), 0.0, []), Job("new", (Step("M1", 9.0), Step("M2", 9.0)))
+    whole = play_futures(snapshot, job, futures=70, seed=1)
+    part = play_futures(snapshot, job, futures=70, seed=1, threads=2, enough=lambda completions: needed)
+    assert part.completion.tolist() == whole.completion[: max(needed, 40)].tolist()

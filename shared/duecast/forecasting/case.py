@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from math import exp, isnan, log1p, nan, sqrt
 
 import numpy as np
@@ -31,6 +32,16 @@ def lead_times(timetable: Timetable, since: ArrayLike, until: ArrayLike) -> Floa
     return timetable.worked_each(since, until).clip(0) / timetable.open_share
 
 
+def hours_in_turn(shop: Shop, job: Job) -> list[float]:
+    """Each step's planned hours, less those that may be worked alongside the step before."""
+    hours = list(job.planned)
+    for place, (previous, step) in enumerate(pairwise(job.steps), 1):
+        hand_over = shop.work_centers[step.work_center].after.get(previous.work_center)
+        if hand_over and hand_over.overlap_chance:
+            hours[place] -= hand_over.overlap * min(previous.planned, step.planned)
+    return hours
+
+
 def own_end(shop: Shop, start: float, job: Job, *, quickest: bool = False) -> float:
     """When a job ends in an empty shop: at planned hours, or `quickest`, at their plausible least."""
 
@@ -40,10 +51,10 @@ def own_end(shop: Shop, start: float, job: Job, *, quickest: bool = False) -> fl
             hours *= min(1.0, center.actual_ratio * exp(-2 * sqrt(log1p(center.actual_spread**2))))
         return shop.timetables[shop.index[name]].finish(start, hours)
 
-    for step in job.steps:
+    for step, hours in zip(job.steps, hours_in_turn(shop, job) if quickest else job.planned, strict=True):
         if step.not_before:
             start = max(start, to_hours(step.not_before))
-        end = end_at(step.work_center, step.planned)
+        end = end_at(step.work_center, hours)
         for other in step.alternatives:
             end = min(end, end_at(other.work_center, other.hours))
         start = end

@@ -1,6 +1,7 @@
 """Each forecaster's own view of an order, before any calibration."""
 
-from math import inf, isfinite, log1p
+from functools import partial
+from math import ceil, inf, isfinite, log1p, pi, sqrt
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
@@ -17,8 +18,10 @@ if TYPE_CHECKING:
 # Before outcomes say otherwise, a single number's 90% date is about twice as far off as its median.
 POINT_SPREAD = 0.3 * quantiles.SCORES
 _STEP_WAIT = 3.0  # In typical operations, where the shop gives no time per step: the paper's ratio.
-# Operations for up to 200 futures: about half a second. Long waits in a large shop get fewer futures.
-_EFFORT = 2_500_000
+# Operations for up to 200 futures: about a quarter of a second. Long waits in a large shop get fewer futures.
+_EFFORT = 1_200_000
+# In a shop with this many open steps, the twin stops once its 90% lead time is sure to within this share.
+_LARGE_SHOP, _CLEAR = 200, 0.025
 # A further priority gets a few futures at least, unless they take more operations than this.
 _FEW, _FURTHER_EFFORT, _FEWEST = 30, 400_000, 8
 
@@ -126,6 +129,12 @@ def rich_mean(model: Model, found: Floats) -> Floats:
     return quantiles.mean_lead(np.minimum(found, np.maximum(found[..., [quantiles.P50]], longest)))
 
 
+def _futures_needed(case: Case, completions: Floats) -> int:
+    """How many futures make the standard error of the 90% lead time `_CLEAR`, going by these."""
+    scale = np.log1p(case.leads(completions)).std() * sqrt(3) / pi  # As of a logistic distribution.
+    return ceil((scale / _CLEAR) ** 2 / (0.9 * 0.1))
+
+
 class TwinForecaster:
     """The shop played forward many times from its state, with new arrivals drawn from its own demand."""
 
@@ -151,8 +160,20 @@ class TwinForecaster:
 
         effort = _EFFORT * max(count, 200) // 200
         return play_futures(
-            case.snapshot, case.request, futures=count, seed=self.seed, priority=priority, effort=effort
+            case.snapshot,
+            case.request,
+            futures=count,
+            seed=self.seed,
+            priority=priority,
+            effort=effort,
+            enough=partial(_futures_needed, case) if len(case.snapshot.center) >= _LARGE_SHOP else None,
         )
+
+    @property
+    def ran_out_of_time(self) -> bool:
+        """Whether the bound on effort ended the first priority's futures."""
+        played = self.played
+        return played is not None and played.count < self.futures and played.operations >= _EFFORT
 
     def _further(self, first: "Futures", priority: float) -> int:
         """Futures for another priority: a third of the first's effort. Those of a later one run longer."""

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import structs
 
 from duecast.forecasting import quantiles
-from duecast.forecasting.case import Case
+from duecast.forecasting.case import Case, hours_in_turn
 from duecast.forecasting.quantiles import LEVELS, P50
 from duecast.shop.clock import to_hours
 from duecast.shop.shop import Delay, Material, Shop
@@ -76,7 +76,7 @@ def queue_floor(case: Case, priority: float) -> Floats:
     if case.job.rush:
         goes_first = (snapshot.stage == RUNNING)[here]
     at = case.now
-    for index, step in zip(case.centers, case.job.steps, strict=True):
+    for index, step, hours in zip(case.centers, case.job.steps, hours_in_turn(shop, case.job), strict=True):
         center, timetable = shop.work_centers[step.work_center], shop.timetables[index]
         if step.not_before:
             at = max(at, to_hours(step.not_before))
@@ -87,5 +87,5 @@ def queue_floor(case: Case, priority: float) -> Floats:
             # The first machine comes free no sooner than if the others were left with the longest jobs.
             shared = np.sort(before)[: len(before) - center.machines + 1].sum() / center.machines
             at = max(at, timetable.finish(snapshot.now, float(shared) * center.actual_ratio))
-        at = timetable.finish(at, step.planned * center.actual_ratio)
+        at = timetable.finish(at, hours * center.actual_ratio)
     return np.where(LEVELS >= 0.5, log1p(case.lead(at)), 0.0)

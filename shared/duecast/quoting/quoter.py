@@ -252,7 +252,7 @@ class Quoter:
         if (twin := forecasts.twin) and (played := twin.played):
             if played.cut.mean() > 0.05:
                 notes.append("some futures were stopped before the order was complete, so it may be later")
-            elif played.count < twin.futures:
+            elif twin.ran_out_of_time:
                 notes.append(f"to answer in time, the twin played {played.count} of {twin.futures} futures")
         if (outcomes := self._learned.feedback.outcomes) < CHECKED:
             notes.append(f"the chances have been checked against only {outcomes} of the shop's orders")

@@ -1,11 +1,13 @@
 """The date to promise an order, the priority that it needs for that date, and its chances."""
 
+from collections.abc import Callable
 from math import expm1, inf, log
 from typing import NamedTuple
 
 import numpy as np
 
 from duecast.errors import DuecastError
+from duecast.forecasting.forecasters import TwinForecaster
 from duecast.forecasting.order_forecasts import Blended, OrderForecasts
 from duecast.forecasting.priorities import PrioritySearch
 from duecast.forecasting.quantiles import LEVELS, SCORES
@@ -16,8 +18,10 @@ from duecast.shop.snapshot import Floats
 _MINUTE = 1 / 60
 _JUST_UNDER = 1e-4  # A chance that misses the level shows as under it, to the digits that a quote has.
 _NOISE = 0.03  # Between the chances at two priorities that are as good as each other.
-_SEARCH_EFFORT = 4_000_000  # Operations, in the search for the latest priority that suffices.
+# The search for the latest priority that suffices: its operations, and the futures of one rough look.
+_SEARCH_EFFORT, _ROUGH_FUTURES = 600_000, 32
 _FEWEST_HALVINGS, _MOST_HALVINGS = 2, 12
+_CHECKED_AT = (1.0, 0.8, 0.4)  # With all futures: what the rough looks found, then ever more urgent.
 
 
 class Terms(NamedTuple):
@@ -123,16 +127,34 @@ class TermsFinder:
         dates = np.unique(np.concatenate([others, days]))
         dates = dates[(dates > enough) & (dates < promised)]
         twin = self._forecasts.twin
-        operations = twin.by_priority[enough].operations if twin else 1
-        halvings = min(max(_SEARCH_EFFORT // max(operations, 1), _FEWEST_HALVINGS), _MOST_HALVINGS)
-        low, high = -1, len(dates)  # The one at `low` suffices, and the one at `high` does not.
-        while high - low > 1 and halvings:
-            middle, halvings = (low + high) // 2, halvings - 1
-            if self._suffices(float(dates[middle]), promised):
-                low = middle
-            else:
-                high = middle
-        return enough if low < 0 else float(dates[low])
+        if twin is None:
+            found = _halved(
+                -1, len(dates), lambda i: self._suffices(float(dates[i]), promised), _MOST_HALVINGS
+            )
+            return enough if found < 0 else float(dates[found])
+        played = twin.by_priority[enough]
+        count = min(_ROUGH_FUTURES, played.count)
+        halvings = _SEARCH_EFFORT * played.count // max(played.operations * count, 1)
+        roughly = self._rough_test(twin, enough, promised, count)
+        last = _halved(-1, len(dates), lambda i: roughly(float(dates[i])), max(halvings, _FEWEST_HALVINGS))
+        for place in (int(share * (last + 1)) - 1 for share in _CHECKED_AT):
+            if place >= 0 and self._suffices(float(dates[place]), promised):
+                return float(dates[place])
+        return enough
+
+    def _rough_test(
+        self, twin: TwinForecaster, known: float, date: float, count: int
+    ) -> Callable[[float], bool]:
+        """Whether a priority suffices, by how much later its first futures end than the `known` one's."""
+        case = self._case
+
+        def lead(completions: Floats) -> float:
+            leads = case.leads(completions)
+            return float(leads.mean() if self._by_mean else np.quantile(leads, self._level, method="weibull"))
+
+        slack = case.lead(date + SAME_INSTANT) - case.lead(self._holds_from(known, self._by_mean))
+        most = lead(twin.by_priority[known].completion[:count]) + slack
+        return lambda priority: lead(twin.play(twin.case, priority, count).completion) <= most
 
     def _at(self, priority: float) -> Blended:
         return self._forecasts.at(priority)
@@ -185,6 +207,15 @@ class TermsFinder:
         if not late and policy.alpha is not None:
             search.try_sooner(column)
         return search.leads()
+
+
+def _halved(low: int, high: int, holds: Callable[[int], bool], halvings: int) -> int:
+    """The last place known to hold after so many halvings. It holds at `low`, and not at `high`."""
+    for _ in range(min(halvings, _MOST_HALVINGS)):
+        if high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if holds(middle) else (low, middle)
+    return low
 
 
 def lead_at(leads: Floats, level: float) -> float:

@@ -1,6 +1,6 @@
 """Play a shop forward from a snapshot, many times over, in the compiled engine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import isfinite, isnan
 
@@ -20,6 +20,7 @@ from duecast.simulation.cores import cores, thread_pool
 from duecast.simulation.streams import stream_seed
 
 HORIZON = 3 * memory.YEAR
+FIRST_FUTURES = 40  # After which `play_futures` may find that it has enough.
 _FEWEST = 20  # A future is cut once it has used this part of a quote's effort.
 _LEFT_WHEN_OVERRUN = 0.1  # Of the planned hours, on a step that has used them all and is not finished.
 _MOST_NEW_STEPS = 200_000  # Bounds the memory of a future.
@@ -69,6 +70,7 @@ def play_futures(
     horizon: float = HORIZON,
     effort: int = limits.OPERATIONS_PER_QUOTE,
     threads: int | None = None,
+    enough: Callable[[Floats], int] | None = None,
 ) -> Futures:
     """Play until the request is complete, and with `open_orders` or no request, every open order too.
 
@@ -76,6 +78,7 @@ def play_futures(
     The seed and a future's number set its new arrivals, actual times, delays and rework: they are the
     same with and without the request, and at any `priority`, which is one date or one per future.
     A future that has not ended `horizon` hours from now is cut. None begins after `effort` operations.
+    `enough` is shown the request's completions in the first futures, and says how many it needs in all.
     """
     if not 1 <= futures <= limits.FUTURES:
         raise DuecastError(f"the number of futures must be from 1 to {limits.FUTURES:,}, not {futures}")
@@ -103,7 +106,15 @@ def play_futures(
     else:
         raise DuecastError(f"order {lines[0].order!r} has no finite date to take its priority from")
     if lines or len(snapshot.arrival):
-        _Forecast(snapshot, lines, seed, open_orders, horizon, effort, results).play(threads)
+        forecast, first = _Forecast(snapshot, lines, seed, open_orders, horizon, effort, results), 0
+        if enough and futures > FIRST_FUTURES:
+            first = FIRST_FUTURES
+            forecast.play(0, first, threads)
+            so_far = results.outcomes[:first]
+            if so_far["effort"].sum() < effort and not so_far["cut"].any():
+                futures = min(max(enough(so_far["completion"]), first), futures)
+        forecast.play(first, futures, threads)
+        results = forecast.results
     return _within_effort(results, effort, line_starts)
 
 
@@ -205,21 +216,23 @@ class _Forecast:
     results: state.Results
 
     def __post_init__(self) -> None:
+        self._all_results = self.results
         self._planned = _hours_left(self.snapshot)
         self._linking = _linking(self.snapshot, self.lines, self._planned)
 
-    def play(self, threads: int | None) -> None:
-        """Fill the results, by default with as many threads as the work is worth."""
-        futures = len(self.results.outcomes)
+    def play(self, first: int, end: int, threads: int | None) -> None:
+        """Play these futures and keep no later ones, by default on as many threads as the work is worth."""
+        self.results, futures = state.Results(*(rows[:end] for rows in self._all_results)), end - first
         if threads is None:
             threads = futures * (len(self.snapshot.center) + 10) // _STEPS_PER_THREAD
             threads = min(threads, cores()) if threads > 1 else 1
-        threads = min(threads, futures)
-        others = [thread_pool().submit(self._play_share, first, threads) for first in range(1, threads)]
-        self._play_share(0, threads)
-        for first, other in enumerate(others, 1):
+        starts = range(first, first + min(threads, futures))
+        others = {start: thread_pool().submit(self._play_share, start, len(starts)) for start in starts[1:]}
+        if starts:
+            self._play_share(first, len(starts))
+        for start, other in others.items():
             if other.cancel():  # On a busy machine it may not even have begun.
-                self._play_share(first, threads)
+                self._play_share(start, len(starts))
             else:
                 other.result()
 
