@@ -37,7 +37,7 @@ class ShopVariants:
 def _bare(shop: Shop) -> Shop:
     """The shop with no new orders, delays or rework."""
     centers = {
-        name: structs.replace(center.without_waits(), rework_chance=0.0)
+        name: structs.replace(center.without_waits(), rework_chance=0.0, ratio_error=0.0)
         for name, center in shop.work_centers.items()
     }
     demand = structs.replace(shop.demand, rate=0.0)
