@@ -3,12 +3,66 @@
 import re
 from math import isfinite
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from duecast import limits
 from duecast.errors import DuecastError
 
 _CHANGE = '"Lathe,machines=0,2025-07-07,2025-07-09" or "Mill,open,2025-07-05T08:00,2025-07-05T14:00"'
+
+Steps = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="CENTER=HOURS",
+        help="Once per step, in order: Lathe=4.5, or Lathe=1+2.5min for set-up and each piece.",
+    ),
+]
+Requested = Annotated[
+    str | None, typer.Option(metavar="DATE", help="The customer's date. Without a time: that day's end.")
+]
+ServiceLevel = Annotated[
+    float | None, typer.Option(help="How sure the promise must be. Without it: the shop's, such as 0.9.")
+]
+Quantity = Annotated[float | None, typer.Option(help="The number of pieces.")]
+Material = Annotated[
+    str | None, typer.Option(metavar="DATE", help="The first step cannot start before this.")
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="WHO,WHAT,START,END",
+        help="A what-if. WHAT is machines=N, open or closed for a work center, or size=N for a crew.",
+    ),
+]
+Rush = Annotated[bool, typer.Option("--rush", help="It goes before every order that is not rushed.")]
+Customer = Annotated[str | None, typer.Option(help="Who asks.")]
+File = Annotated[
+    Path | None,
+    typer.Option("--file", metavar="FILE", help="A whole enquiry, as JSON or TOML. Options add to it."),
+]
+
+
+def gathered(
+    file: Path | None,
+    steps: list[str] | None,
+    changes: list[str] | None,
+    material: str | None,
+    **fields: object,
+) -> dict[str, Any]:
+    """The enquiry that these options make. Of the other `fields`, those that were given count."""
+    enquiry = read_file(file) if file else {}
+    enquiry |= {name: value for name, value in fields.items() if value is not None and value is not False}
+    if steps:
+        enquiry["steps"] = [read_step(text) for text in steps]
+    if not enquiry.get("steps") and not enquiry.get("lines"):
+        raise DuecastError('the routing is empty: give at least one step, like --step "Lathe=4.5"')
+    if changes:
+        enquiry["changes"] = [*(enquiry.get("changes") or ()), *map(read_change, changes)]
+    if material is not None:
+        with_material(enquiry, material)
+    return enquiry
 
 
 def read_file(path: Path) -> dict[str, Any]:

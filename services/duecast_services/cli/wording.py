@@ -26,7 +26,7 @@ def decision_line(quote: Quote) -> str:
     return (
         f"{quote.as_of:%d %b %H:%M}  {printable(quote.order or 'enquiry'):<10} "
         f"{_VERDICTS[quote.decision]:<13} "
-        f"{quote.promised:%a %d %b %H:%M}  {_percent(quote.promised_probability):>4} sure  "
+        f"{quote.promised:%a %d %b %H:%M}  {percent(quote.promised_probability):>4} sure  "
         f"({quote.basis.forecaster})"
     )
 
@@ -46,11 +46,11 @@ def quote_text(quote: Quote) -> str:
     rows = [
         (
             _VERDICTS[quote.decision].capitalize(),
-            f"{when(quote.promised)}, {_percent(quote.promised_probability)} sure",
+            f"{when(quote.promised)}, {percent(quote.promised_probability)} sure",
         )
     ]
     if quote.requested:
-        rows.append(("Requested", f"{when(quote.requested)}, {_percent(quote.on_time_probability)} chance"))
+        rows.append(("Requested", f"{when(quote.requested)}, {percent(quote.on_time_probability)} chance"))
     if quote.work_to:  # The median and the 90% date are for a priority that the order will not have.
         rows.append(("Work to", f"{quote.work_to:%a %Y-%m-%d %H:%M}, to go ahead of orders due after that"))
     else:
@@ -69,7 +69,7 @@ def quote_text(quote: Quote) -> str:
             rows.append(("Held up by", held_up))
     for line in quote.lines:
         own = (
-            "" if line.on_time_probability is None else f"; {_percent(line.on_time_probability)} for its date"
+            "" if line.on_time_probability is None else f"; {percent(line.on_time_probability)} for its date"
         )
         rows.append(("Line", f"{line.name}: 90% by {when(line.p90)}{own}"))
     if quote.endangered:
@@ -99,7 +99,7 @@ def _held_up(reason: Waits) -> str | None:
     return reason.bottleneck or _CAUSES.get(reason.main_cause or "")
 
 
-def _percent(chance: float) -> str:
+def percent(chance: float) -> str:
     """A chance in percent, rounded down so that it never passes for a level that it misses, nor for 100."""
     if chance > 0.99:
         return ">99%"

@@ -19,7 +19,17 @@ from duecast_services.gateway import wire
 from duecast_services.gateway.access import Access
 from duecast_services.gateway.context import Context
 from duecast_services.gateway.guard import Guard
-from duecast_services.gateway.routes import capacity, events, imports, links, orders, quotes, shops, trust
+from duecast_services.gateway.routes import (
+    advice,
+    capacity,
+    events,
+    imports,
+    links,
+    orders,
+    quotes,
+    shops,
+    trust,
+)
 from duecast_services.gateway.shop_metrics import ShopMetrics
 
 mimetypes.add_type("text/javascript", ".js")  # Windows may call it plain text, which no browser would run.
@@ -39,7 +49,7 @@ def build_app(context: Context, access: Access, trouble: Callable[[], str | None
     )
     app.state.context = context
     app.add_middleware(Guard, access=access)
-    for routes in (quotes, events, shops, orders, trust, imports, links, capacity):
+    for routes in (quotes, advice, events, shops, orders, trust, imports, links, capacity):
         app.include_router(routes.router)
     app.mount("/page", StaticFiles(directory=_PAGE))
     app.openapi = cache(partial(wire.openapi, app))  # type: ignore[method-assign]

@@ -11,6 +11,7 @@ def with_choices(findings: Findings, current: Shop) -> Findings:
     forecasting = {"forecasters": current.forecasting.forecasters, "futures": current.forecasting.futures}
     shop = findings.shop.changed(negotiation=current.negotiation, forecasting=forecasting)
     shop = _with_capacity(shop, current, findings.centers)
+    shop = replace(shop, levers=current.levers.within(shop.index))
     if not current.country or shop.country:
         return findings._replace(shop=shop)
     place = {"country": current.country, "region": current.region, "worked_holidays": current.worked_holidays}

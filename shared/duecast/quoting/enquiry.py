@@ -37,7 +37,7 @@ class Enquiry(Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=Tr
     changes: ev.Changes = ()
 
 
-Asked = TypeVar("Asked", bound=Enquiry)
+Asked = TypeVar("Asked", bound=Struct)
 
 
 def read_enquiry(data: object, kind: type[Asked], shop: Shop, place: str) -> Asked:

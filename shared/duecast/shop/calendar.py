@@ -162,12 +162,12 @@ class Timetable:
     def closed_within(self, since: float, until: float) -> list[Span]:
         """The parts of this span in which there is no work."""
         spells = self.windows(since, until)
-        return _without([(since, until)], list(zip(spells.starts, spells.ends, strict=True)))
+        return without([(since, until)], list(zip(spells.starts, spells.ends, strict=True)))
 
     def _lay_out(self, since: float, until: float) -> Windows:
         """The spells of work over this span."""
         extra = [(start, end) for start, end in self.opened if end > since and start < until]
-        spans = _without(_joined([*self._usual_spans(since, until), *extra]), self.closed)
+        spans = without(joined([*self._usual_spans(since, until), *extra]), self.closed)
         before = list(accumulate((end - start for start, end in spans), initial=0.0))
         return Windows(since, until, [start for start, _ in spans], [end for _, end in spans], before)
 
@@ -175,6 +175,13 @@ class Timetable:
         """The calendar's shifts over at least this span."""
         if self.calendar is None:
             return [(since, until)]
+        if self.opened or self.closed:  # Many such timetables share one calendar, which is laid out once.
+            usual = timetable(self.calendar, self._zone.key, self._public).windows(since, until)
+            return [
+                span
+                for span in zip(usual.starts, usual.ends, strict=True)
+                if since < span[1] and span[0] < until
+            ]
         week = [self.calendar.shifts(weekday) for weekday in range(7)]
         holidays = set(self.calendar.holidays)
         if self._public:
@@ -209,7 +216,7 @@ class EitherTimetable(Timetable):
         return [(start, end) for start, end in spans if end > since and start < until]
 
 
-def _joined(spans: list[Span]) -> list[Span]:
+def joined(spans: list[Span]) -> list[Span]:
     """The spans in order, with those that touch made one."""
     joined: list[Span] = []
     for start, end in sorted(spans):
@@ -220,7 +227,7 @@ def _joined(spans: list[Span]) -> list[Span]:
     return joined
 
 
-def _without(spans: list[Span], gaps: Sequence[Span]) -> list[Span]:
+def without(spans: list[Span], gaps: Sequence[Span]) -> list[Span]:
     """What is left of the spans outside the gaps. Both are in order, and neither overlap among themselves."""
     if not gaps:
         return spans

@@ -16,6 +16,7 @@ from duecast.errors import DuecastError
 from duecast.shop.calendar import Calendar, Timetable, timetable
 from duecast.shop.capacity import CapacityChange, Crew, levels, spans_at
 from duecast.shop.demand import Demand
+from duecast.shop.levers import Levers
 from duecast.shop.names import name_key
 from duecast.shop.policy import Dispatch, Forecasting, Negotiation, Release
 from duecast.shop.public_holidays import PublicHolidays
@@ -99,6 +100,7 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
     forecasting: Forecasting = Forecasting()
     negotiation: Negotiation = Negotiation()
     demand: Demand = Demand()
+    levers: Levers = Levers()
 
     def __post_init__(self) -> None:
         msgspec.structs.force_setattr(self, "timezone", time_zone(self.timezone).key)
@@ -109,6 +111,7 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
                 raise DuecastError(f"{user} uses the calendar {calendar!r}, which is not defined")
         self._check_capacity()
         self._check_hand_overs()
+        self._check_levers()
         routings = (part for routing in self.demand.routings for part in (routing, *routing.components))
         self.check_centers(name for routing in routings for name in routing.work_centers)
         if self.release.bottleneck is not None:
@@ -133,6 +136,12 @@ class Shop(Settings, frozen=True, kw_only=True, dict=True):
                 self.check_centers(center.after)
             except DuecastError as error:
                 raise DuecastError(f"`after` of work center {name!r} names an {error}") from None
+
+    def _check_levers(self) -> None:
+        try:
+            self.check_centers(self.levers.centers_named())
+        except DuecastError as error:
+            raise DuecastError(f"`levers` names an {error}") from None
 
     def _check_crew(self, crew: str, user: str) -> None:
         if crew not in self.crews:

@@ -1,0 +1,46 @@
+"""A shop that quotes and advises in this process, with no log and no service."""
+
+import msgspec
+
+from duecast.orders import events as ev
+from duecast.quoting.advice.for_enquiry import EnquiryAdviser
+from duecast.quoting.advice.what_if import WhatIf
+from duecast.quoting.enquiry import Enquiry, read_enquiry, request_event
+from duecast.quoting.event_quoter import EventQuoter
+from duecast.quoting.quote import write_quote
+from duecast.quoting.shop_time import shop_time
+from duecast.quoting.track_record import TrackRecord
+from tests.stories import configured
+
+
+class AdvisedShop:
+    def __init__(self, shop, *events):
+        self.quoter, self.record = EventQuoter(), TrackRecord()
+        self.tell(configured(shop), *events)
+
+    def tell(self, *events):
+        """Take events, or their JSON."""
+        for event in events:
+            event = ev.read_event(event, "s") if isinstance(event, dict) else event
+            self.record.apply(event)
+            if answer := self.quoter.handle(event):
+                self.record.record(self._written(event, answer))
+
+    def request(self, enquiry):
+        state = self.quoter.state
+        asked = read_enquiry(msgspec.to_builtins(enquiry), Enquiry, state.shop, "the enquiry")
+        return request_event(asked, state.shop, "s", shop_time(state))
+
+    def quote(self, enquiry):
+        request = self.request(enquiry)
+        return self._written(request, self.quoter.handle(request))
+
+    def advice(self, enquiry):
+        return EnquiryAdviser(self.quoter.state, self.request(enquiry), self.quote(enquiry)).advice(self.quote)
+
+    def what_if(self):
+        return WhatIf(self.record, "s")
+
+    def _written(self, event, answer):
+        shop, seen = self.quoter.state.shop, {"position": 0, "open_orders": answer.open_orders, "loads": {}}
+        return write_quote(event, answer.forecast, shop.negotiation, shop.timezone, **seen)
