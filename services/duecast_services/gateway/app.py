@@ -28,6 +28,7 @@ from duecast_services.gateway.routes import (
     orders,
     quotes,
     shops,
+    slips,
     trust,
 )
 from duecast_services.gateway.shop_metrics import ShopMetrics
@@ -49,7 +50,8 @@ def build_app(context: Context, access: Access, trouble: Callable[[], str | None
     )
     app.state.context = context
     app.add_middleware(Guard, access=access)
-    for routes in (quotes, advice, events, shops, orders, trust, imports, links, capacity):
+    # An order's name may have slashes, so the route of `slips` comes before the one that takes any name.
+    for routes in (quotes, advice, events, shops, slips, orders, trust, imports, links, capacity):
         app.include_router(routes.router)
     app.mount("/page", StaticFiles(directory=_PAGE))
     app.openapi = cache(partial(wire.openapi, app))  # type: ignore[method-assign]

@@ -5,6 +5,8 @@ import threading
 
 from duecast_services.runtime.children import child, follow_parent
 
+_LOADED = threading.Event()  # In this process.
+
 
 def prepare_engine(ready: threading.Event, stop: threading.Event) -> None:
     """Compile the engine in a child, load it from the cache, and set `ready`.
@@ -16,7 +18,14 @@ def prepare_engine(ready: threading.Event, stop: threading.Event) -> None:
     if not stop.is_set():
         _warm_up()
         gc.freeze()  # Numba's modules would lengthen each full collection.
+        _LOADED.set()
         ready.set()
+
+
+def need_engine() -> None:
+    """Return once the engine is loaded, in a process that may not have needed it so far."""
+    if not _LOADED.is_set():
+        prepare_engine(_LOADED, threading.Event())
 
 
 def _warm_up() -> None:

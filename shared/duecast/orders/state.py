@@ -120,6 +120,12 @@ class ShopState:
             return self._just_closed
         return self.open.get(name) or derive_order(self._facts(name))
 
+    def last_news(self) -> dict[str, float]:
+        """The time of the last event of each order that is remembered; infinite for one that is open."""
+        memory = self._memory
+        closed = {name: to_hours(max(fact.time for fact in self._facts(name))) for name in memory.closed}
+        return memory.faded | closed | dict.fromkeys(self.open, inf)
+
     def check(self, event: ev.ShopEvent) -> None:
         """Raise `DuecastError` if the shop cannot take this event.
 

@@ -207,16 +207,20 @@ class SqliteLog:
 
     def about(self, shop: str, order: str) -> list[Message]:
         """An order's events that still stand, and its decisions but for the answers to those that do not."""
-        found = self._entries(
-            "INDEXED BY by_order WHERE shop = ? AND order_name = ? ORDER BY seq", (shop, order)
-        )
+        return [message for _, message in self.about_orders(shop, [order])]
+
+    def about_orders(self, shop: str, orders: Sequence[str], kinds: Sequence[str] = ()) -> list[Entry]:
+        """The same for each of these orders in turn, and with `kinds` only the entries of those types."""
+        of_kinds = f"AND type IN ({_marks(kinds)})" if kinds else ""
+        clause = f"INDEXED BY by_order WHERE shop = ? AND order_name = ? {of_kinds} ORDER BY seq"
+        found = [entry for order in orders for entry in self._entries(clause, (shop, order, *kinds))]
         taken_back = self.taken_back(shop)
         gone = {
             message.id
             for seq, message in found
             if isinstance(message, ev.OrderEvent) and taken_back.covers(seq, message.id)
         }
-        return [message for _, message in found if getattr(message, "id", None) not in gone]
+        return [entry for entry in found if getattr(entry.message, "id", None) not in gone]
 
     def shops(self) -> list[str]:
         """The shops that have events."""

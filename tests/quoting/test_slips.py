@@ -1,0 +1,13 @@
+import pytest
+
+from benchmarks import slips as planting
+from duecast.quoting.slips import replay
+
+
+@pytest.mark.parametrize("kind", planting.KINDS)
+def test_a_planted_cause_is_named_first(kind, monkeypatch):
+    monkeypatch.setattr(planting, "WARM_UP_ORDERS", 30)
+    monkeypatch.setattr(replay, "_STEPS", 0)  # The fewest futures.
+    slip, _ = planting.answer(next(planting.cases(kind, seed=0)))
+    assert (slip.verdict, slip.causes[0].kind) == ("slipped", kind)
+    assert slip.causes[0].summary in slip.summary
