@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from duecast.estimation import calibrate, examine
 from duecast.estimation.annotated_file import annotated
 from duecast.estimation.fit import check_fit
-from duecast.estimation.survival import quantiles
+from duecast.forecasting.survival import observed_quantiles
 from duecast.importing import read_export
 from duecast.orders import events as ev
 from duecast.orders.order import derive_orders
@@ -125,6 +125,6 @@ def test_orders_that_come_at_all_hours_do_not_open_a_shop_without_reports():
 def test_open_orders_lengthen_the_quantiles_of_lead_time():
     rng = np.random.default_rng(1)
     leads, ages = rng.exponential(10, 4000), rng.uniform(0, 40, 4000)
-    found = quantiles(np.minimum(leads, ages), leads <= ages, [0.5, 0.9])
+    found = observed_quantiles(np.minimum(leads, ages), leads <= ages, [0.5, 0.9])
     assert found == pytest.approx([6.93, 23.0], rel=0.06)
     assert np.quantile(leads[leads <= ages], 0.9) < 17

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from duecast.estimation.findings import Findings
 from duecast.estimation.history import WEEK, taken
 from duecast.estimation.recorded import applying
-from duecast.estimation.survival import quantiles
+from duecast.forecasting.survival import observed_quantiles
 from duecast.orders.operations import Operation
 from duecast.orders.order import Order
 from duecast.shop.jobs import Job, Step
@@ -141,7 +141,9 @@ def _play(
 def _lead_times(arrivals: Floats, real: Floats, twin: Floats, now: float) -> dict[str, RealAndTwin]:
     levels = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
     sides = (
-        quantiles((np.fmin(ends, now) - arrivals).ravel() / 24, (ends <= now).ravel(), list(levels.values()))
+        observed_quantiles(
+            (np.fmin(ends, now) - arrivals).ravel() / 24, (ends <= now).ravel(), list(levels.values())
+        )
         for ends in (real, twin)
     )
     return {name: RealAndTwin(round(a, 2), round(b, 2)) for name, a, b in zip(levels, *sides, strict=True)}

@@ -8,11 +8,19 @@ from duecast.shop.snapshot import Floats
 Flags = NDArray[np.bool_]
 
 
-def quantiles(times: Floats, ended: Flags, weights: Floats, levels: ArrayLike) -> Floats:
-    """The times' quantiles. A level that those which have `ended` do not reach gets the longest time."""
-    order, surviving = _curve(times, ended, weights, unseen=0.5 * weights.mean())
+def quantiles(times: Floats, ended: Flags, weights: Floats, levels: ArrayLike, unseen: float = 0.5) -> Floats:
+    """The quantiles of a next time: they allow for `unseen` orders that are longer than all of these.
+
+    A level that those which have `ended` do not reach gets the longest time.
+    """
+    order, surviving = _curve(times, ended, weights, unseen * weights.mean())
     places = np.searchsorted(1 - surviving, np.subtract(levels, 1e-9))
     return times[order[np.minimum(places, len(order) - 1)]].astype(np.float64)
+
+
+def observed_quantiles(times: Floats, ended: Flags, levels: ArrayLike) -> list[float]:
+    """The quantiles of just these times, all of equal weight."""
+    return [float(time) for time in quantiles(times, ended, np.ones(len(times)), levels, unseen=0.0)]
 
 
 def expected(times: Floats, ended: Flags, weights: Floats) -> Floats:

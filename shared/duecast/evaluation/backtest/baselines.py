@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from duecast.estimation.survival import quantiles
+from duecast.forecasting.survival import observed_quantiles
 from duecast.orders.order import Order
 
 _ORDERS = 1_000
@@ -22,8 +22,8 @@ class SimpleRules:
         # Before any order has finished: a week, or a day per step, and twice that to be sure.
         self._whole, self._step = [168.0, 336.0], [24.0, 48.0]
         if ended.any():
-            self._whole = quantiles(leads, ended, _LEVELS)
-            self._step = quantiles(leads / steps, ended, _LEVELS)
+            self._whole = observed_quantiles(leads, ended, _LEVELS)
+            self._step = observed_quantiles(leads / steps, ended, _LEVELS)
 
     def fixed(self, now: float) -> tuple[float, float]:
         """The median and the 90% date by a fixed lead time."""

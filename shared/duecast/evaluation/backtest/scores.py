@@ -13,10 +13,10 @@ import numpy as np
 from msgspec import Struct
 
 from duecast.errors import DuecastError
-from duecast.estimation.survival import quantiles
 from duecast.evaluation.backtest.bootstrap import BlockBootstrap, Figure
 from duecast.evaluation.backtest.replay import Replay
 from duecast.evaluation.backtest.trainer import Training
+from duecast.forecasting.survival import observed_quantiles
 from duecast.shop.clock import to_moment
 from duecast.shop.shop import time_zone
 from duecast.shop.snapshot import Floats
@@ -121,7 +121,7 @@ class ScoredOrders:
 def score(played: Replay) -> Scores:
     """Score a replay's quotes against what happened, for Duecast and for its rivals."""
     outcomes, zone = ScoredOrders(played), time_zone(played.timezone)
-    block_days = max(7.0, 2 * quantiles(outcomes.capped, outcomes.ended, [0.5])[0])
+    block_days = max(7.0, 2 * observed_quantiles(outcomes.capped, outcomes.ended, [0.5])[0])
     blocks = BlockBootstrap(outcomes.at, 24 * block_days)
     methods = {method: _accuracy(outcomes, blocks, method) for method in outcomes.quoted}
     return Scores(

@@ -9,8 +9,8 @@ import numpy as np
 
 from duecast import limits
 from duecast.estimation.history import WEEK
-from duecast.estimation.survival import quantiles
 from duecast.evaluation.backtest.order_table import OrderRow, OrderTable
+from duecast.forecasting.survival import observed_quantiles
 from duecast.shop.snapshot import Floats
 
 _LEVELS = (0.5, 0.9)
@@ -70,9 +70,9 @@ def _leads(rows: Sequence[OrderRow], completions: Floats, now: float) -> Floats:
     """
     arrivals, ended = np.array([row.arrival for row in rows]), np.isfinite(completions)
     ages, known = now - arrivals, (np.minimum(completions, now) - arrivals).clip(0)
-    youngest = min(quantiles(known, ended, [0.9])[0], float(np.median(ages)))
+    youngest = min(observed_quantiles(known, ended, [0.9])[0], float(np.median(ages)))
     grid = np.linspace(0, 1, 201)
-    curve = np.array(quantiles(known, ended, grid.tolist()))
+    curve = np.array(observed_quantiles(known, ended, grid.tolist()))
     reached = grid[np.minimum(curve.searchsorted(known), len(grid) - 1)]
     leads = np.where(ended, known, np.maximum(known, np.interp((1 + reached) / 2, grid, curve)))
     return np.where(ages >= youngest, leads, nan)

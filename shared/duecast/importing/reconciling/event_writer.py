@@ -43,17 +43,8 @@ def start_id(order: str, center: str, number: int | None, machine: str | None, s
 def start_of(report: ev.OperationFinished) -> ev.OperationStarted:
     """The start that a whole report implies."""
     assert report.start is not None
-    return ev.OperationStarted(
-        v=1,
-        id=start_id(report.order, report.work_center, report.operation, report.machine, report.start),
-        shop=report.shop,
-        time=report.start,
-        order=report.order,
-        work_center=report.work_center,
-        operation=report.operation,
-        machine=report.machine,
-        operator=report.operator,
-        rework=report.rework,
+    return report.started(
+        start_id(report.order, report.work_center, report.operation, report.machine, report.start)
     )
 
 
