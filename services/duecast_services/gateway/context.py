@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 
 import fastapi
 from anyio.to_thread import current_default_thread_limiter
-from fastapi import Depends, HTTPException, Request
+from fastapi import Depends, HTTPException, Query, Request
 
 from duecast.orders.events import SHOP_NAME, check_shop_name
 from duecast.storage.sqlite_log import SqliteLog
@@ -63,6 +63,18 @@ async def _writable(request: Request, shop: Annotated[str, Depends(_readable)]) 
     return shop
 
 
+async def _order_name(
+    order: str,
+    name: Annotated[
+        str | None,
+        Query(description="The order's name, where a path cannot carry it. The path then has `-` instead."),
+    ] = None,
+) -> str:
+    """The order that a request names. Clients drop `.` and `..` from a path, and `A/slip` names a route."""
+    return order if name is None else name
+
+
 Gateway = Annotated[Context, Depends(_context)]
 ShopToRead = Annotated[str, Depends(_readable)]
 ShopToWrite = Annotated[str, Depends(_writable)]
+OrderName = Annotated[str, Depends(_order_name)]

@@ -33,6 +33,7 @@ from duecast.shop.shop import Shop
 SHOP_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
 IMPORTED_ID = "mes-"  # How the ids of imported events begin.
 TWIN_ID = "twin-"  # How the ids of the twin's own events begin.
+PLANNER_ID = "planner-"  # How the ids of a planner's changes begin. They are no news of the shop floor.
 
 Moment = Annotated[datetime, Meta(tz=True)]
 Changes = Annotated[tuple[CapacityChange, ...], Meta(max_length=limits.CHANGES)]

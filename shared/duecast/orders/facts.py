@@ -23,6 +23,11 @@ FRONT_OFFICE = (
 )
 
 
+def is_floor_news(event: ev.OrderEvent) -> bool:
+    """Whether an event tells how far the floor has got. A planner's change does not make old data fresh."""
+    return not isinstance(event, FRONT_OFFICE) and not event.id.startswith(ev.PLANNER_ID)
+
+
 class OrderFacts:
     """An order's events with corrections applied. Whoever reads an order's events starts here.
 
@@ -50,7 +55,7 @@ class OrderFacts:
     @property
     def floor_news(self) -> list[ev.OrderEvent]:
         """The facts that tell the time on the shop floor, in time order."""
-        return [fact for fact in self.facts if not isinstance(fact, FRONT_OFFICE)]
+        return [fact for fact in self.facts if is_floor_news(fact)]
 
     @property
     def routed_by(self) -> PlanEvent | None:

@@ -12,7 +12,7 @@ from duecast import limits
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.capacity_log import CapacityLog
-from duecast.orders.facts import FRONT_OFFICE, OrderFacts
+from duecast.orders.facts import OrderFacts, is_floor_news
 from duecast.orders.open_jobs import asked_jobs, jobs_of, not_after
 from duecast.orders.operations import Operation
 from duecast.orders.order import Order, check_against_orders, derive_order
@@ -341,7 +341,7 @@ class ShopState:
         replaced = own.get(event.replaces or "")
         if isinstance(replaced, ev.OrderEvent):
             clock.take_back(replaced, self._floor_news)
-        if isinstance(event, FRONT_OFFICE) or not self._tells_time(event):
+        if not is_floor_news(event) or not self._tells_time(event):
             return
         if any(getattr(other, "replaces", None) == event.id for other in own.values()):
             return  # Its correction came first.

@@ -23,9 +23,17 @@ export const post = (path, json, options) =>
   send(path, { method: "POST", body: JSON.stringify(json), ...options });
 export const upload = (path, file, options) => send(path, { method: "POST", body: file, ...options });
 
+/** How a spreadsheet in the browser's locale expects a CSV file. */
+function spreadsheet() {
+  const decimal = (1.5).toLocaleString(navigator.language).includes(",") ? "," : ".";
+  const swiss = /-(CH|LI)\b/.test(navigator.language); // They write a point, and still separate by semicolons.
+  return { decimal, separator: decimal === "," || swiss ? ";" : "," };
+}
+
 /** A plain link could not carry the token. */
 export async function download(path, filename, options) {
-  const href = URL.createObjectURL(await send(path, { as: "blob", ...options }));
+  const query = { ...(filename.endsWith(".csv") && spreadsheet()), ...options?.query };
+  const href = URL.createObjectURL(await send(path, { as: "blob", ...options, query }));
   Object.assign(document.createElement("a"), { href, download: filename }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
@@ -37,7 +45,8 @@ async function send(path, { query = {}, as = "json", signal, ...request } = {}) 
   const search = new URLSearchParams(pairs.filter(([, value]) => value)).toString();
   const headers = token.get() ? { Authorization: `Bearer ${token.get()}` } : {};
   try {
-    const response = await fetch(search ? `${path}?${search}` : path, { headers, signal, ...request });
+    const address = [path, search].filter(Boolean).join(path.includes("?") ? "&" : "?");
+    const response = await fetch(address, { headers, signal, ...request });
     if (!response.ok) throw await refusal(response);
     const answer = await response[as]();
     signal?.throwIfAborted();

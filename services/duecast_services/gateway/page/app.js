@@ -34,8 +34,11 @@ class Shop {
     return `#/${this.name}/${view}${order ? `/${encodeURIComponent(order)}` : ""}`;
   }
 
-  orderPath(order) {
-    return `${this.path}/orders/${encodeURIComponent(order)}`;
+  /** The route of an order, or of an `action` on it. A path cannot carry a name such as "..". */
+  orderPath(order, action) {
+    const end = action ? `/${action}` : "";
+    if (/^\w[\w-]*$/.test(order)) return `${this.path}/orders/${order}${end}`;
+    return `${this.path}/orders/-${end}?${new URLSearchParams({ name: order })}`;
   }
 
   refresh() {

@@ -1,7 +1,5 @@
 """Open orders by risk, and each order's history."""
 
-import csv
-import io
 from datetime import datetime
 from math import inf
 from typing import Annotated
@@ -18,7 +16,9 @@ from duecast.quoting.caveats import priority_note
 from duecast.quoting.quote import Quote
 from duecast.shop.clock import to_moment
 from duecast.storage.messages import Decided, Decision, OrderOutlook
-from duecast_services.gateway.context import Context, Gateway, ShopToRead
+from duecast_services.gateway.context import Context, Gateway, OrderName, ShopToRead
+from duecast_services.gateway.revisions import order_revision
+from duecast_services.gateway.spreadsheet import CSV_ROUTE, Spreadsheet
 from duecast_services.gateway.wire import describe, reply
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["orders"])
@@ -80,6 +80,7 @@ class OrderDetail(Struct):
     quote: Quote | None
     history: list[ev.ShopEvent | Decision]
     priority_note: str | None  # Why its place in the queues does not follow its due date.
+    revision: str  # A change that names it is refused if there has been another since.
 
 
 @router.get("/orders", **describe(Orders))
@@ -96,19 +97,15 @@ def orders(
     return reply(Orders(len(found), sum(order.at_risk for order in found), found[offset : offset + limit]))
 
 
-@router.get("/orders.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}, "4XX": {}})
-def orders_csv(gateway: Gateway, shop: ShopToRead, search: Search = "") -> Response:
+@router.get("/orders.csv", **CSV_ROUTE)
+def orders_csv(gateway: Gateway, shop: ShopToRead, sheet: Spreadsheet, search: Search = "") -> Response:
     """The same list for a spreadsheet."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(OrderSummary.__struct_fields__)
-    writer.writerows(map(_cell, structs.astuple(order)) for order in _by_risk(gateway, shop, search))
-    download = {"Content-Disposition": f'attachment; filename="{shop}-orders.csv"'}
-    return Response(text.getvalue().encode("utf-8-sig"), media_type="text/csv", headers=download)
+    rows = map(structs.astuple, _by_risk(gateway, shop, search))
+    return sheet.download(f"{shop}-orders.csv", OrderSummary.__struct_fields__, rows)
 
 
 @router.get("/orders/{order:path}", **describe(OrderDetail))
-def order(gateway: Gateway, shop: ShopToRead, order: str) -> Response:
+def order(gateway: Gateway, shop: ShopToRead, order: OrderName) -> Response:
     """Any order, open or not: its operations, its quote with the basis, and all that was said about it."""
     return reply(order_detail(gateway, shop, order))
 
@@ -143,6 +140,7 @@ def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
         quote=next((message.quote for message in reversed(quoted) if isinstance(message, Decided)), None),
         priority_note=priority_note(definition, order),
         history=sorted(history, key=lambda message: message.time),
+        revision=order_revision(history),
     )
 
 
@@ -193,19 +191,3 @@ def _summary(order: Order, outlook: OrderOutlook | None, zone: ZoneInfo) -> Orde
         on_time_probability=outlook.on_time_probability if outlook else None,
         at_risk=bool(outlook and outlook.at_risk),
     )
-
-
-def _cell(value: object) -> object:
-    """A value as a CSV cell.
-
-    A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
-    """
-    if isinstance(value, datetime):
-        return value.isoformat(timespec="seconds")
-    if isinstance(value, str) and _starts_like_formula(value):
-        return f"'{value}"
-    return value
-
-
-def _starts_like_formula(text: str) -> bool:
-    return text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r", "\n"))

@@ -54,7 +54,7 @@ export function orderView(shop) {
 
   async function agree(fields) {
     const promised = typedDate(fields);
-    error = await post(`${shop.orderPath(name)}/confirm`, { promised, work_to: promised }).then(
+    error = await post(shop.orderPath(name, "confirm"), { promised, work_to: promised }).then(
       () => null,
       explain,
     );
