@@ -28,9 +28,13 @@ class Tab:
     """A browser tab far from every shop's time zone. `faults` are its errors, and requests to other hosts."""
 
     def __init__(self, browser, address, **options):
-        defaults = {"timezone_id": "Pacific/Kiritimati", "viewport": {"width": 1280, "height": 800}}
+        defaults = {
+            "locale": "en-US",
+            "timezone_id": "Pacific/Kiritimati",
+            "viewport": {"width": 1280, "height": 800},
+        }
         self.address = str(address).rstrip("/")
-        self.page = browser.new_page(locale="en-US", **defaults | options)
+        self.page = browser.new_page(**defaults | options)
         self.faults, self.requests = [], []
         self.page.set_default_timeout(PATIENCE_MS)
         self.page.on(

@@ -73,4 +73,4 @@ def tell(gateway, *events):
 
 
 def spoken(date):
-    return f"{date:%a} {date.day} {date:%B}"
+    return f"{date:%a}, {date:%B} {date.day}"

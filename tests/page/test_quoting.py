@@ -86,7 +86,7 @@ def test_a_shop_that_delivers_in_hours_promises_a_time_of_day(gateway, tab):
     detail = gateway.get("orders/WO-1")
     due = datetime.fromisoformat(detail["order"]["due"])
     assert abs(due - datetime.fromisoformat(detail["quote"]["promised"])) < timedelta(seconds=1)
-    expect(promised_day(page)).to_have_text(f"{spoken(due)}, {due:%H:%M}")
+    expect(promised_day(page)).to_have_text(f"{spoken(due)}, {due:%-I:%M %p}")
 
 
 def test_a_quote_names_the_orders_that_it_would_endanger(gateway, tab):

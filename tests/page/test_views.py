@@ -120,7 +120,7 @@ def test_a_feed_that_has_ended_or_gone_stale_is_plain_to_see(gateway, tab):
     expect(page.get_by_role("banner")).to_contain_text("No events yet")
     # In the shop it is still the evening before.
     for order, time, said in [
-        ("A", datetime(2025, 3, 4, 2, tzinfo=UTC).isoformat(), "This history ends on Mon 3 March 2025."),
+        ("A", datetime(2025, 3, 4, 2, tzinfo=UTC).isoformat(), "This history ends on Mon, March 3, 2025."),
         ("B", ago(hours=9), "The shop has stopped reporting. The last event came 9 h ago"),
     ]:
         tell(gateway, arrival(order, time=time))
@@ -166,7 +166,7 @@ def test_an_order_can_be_given_another_date_and_an_unknown_one_is_told(gateway, 
     page.get_by_text("agreed to another date").click()
     page.get_by_label("Agreed date").fill("2150-07-01")
     press(page, "Save the date")
-    expect(region(page, "History")).to_contain_text("The customer agreed to Wed 1 Jul 2150")
+    expect(region(page, "History")).to_contain_text("The customer agreed to Wed, Jul 1, 2150")
     tab.open("#/s/orders/WO-2")
     expect(page.get_by_text("No such order")).to_be_visible()
     tab.forgive("404")

@@ -1,6 +1,6 @@
 // Charts over time, in SVG. Places are percentages, so a chart fits any width and its text keeps its size.
 
-import { DAY, HOUR, MINUTE, clock, dayAndMonth, dayStart, weekday } from "./dates.js";
+import { DAY, HOUR, MINUTE, dayAndMonth, dayStart, timeOfDay, weekday } from "./dates.js";
 import { h, svg } from "./dom.js";
 
 const TIME_STEPS = [
@@ -47,7 +47,7 @@ export class Chart {
       svg("text.axis", { x: -8, y: this.#y(value), dy: 4, "text-anchor": "end" }, this.nameLevel(value)),
     ]);
     const times = roundTimes(this.from, this.to, 7, this.finest).map((time) => {
-      const label = `${weekday(time)} ${time === dayStart(time) ? dayAndMonth(time) : clock(time)}`;
+      const label = `${weekday(time)} ${time === dayStart(time) ? dayAndMonth(time) : timeOfDay(time)}`;
       return svg("text.axis", { x: this.#x(time), y: "100%", dy: 20, "text-anchor": "middle" }, label);
     });
     const picture = { role: "img", "aria-label": description };

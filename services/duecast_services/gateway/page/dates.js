@@ -1,28 +1,35 @@
-// Dates as the shop reads them, wherever the browser is.
+// Dates on the shop's clock, wherever the browser is, and written as the browser's locale writes them.
 // A "wall" is a reading of the shop's clock, held as the milliseconds that it would be in UTC.
+
+import { LOCALE } from "./numbers.js";
 
 export const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
-const WEEKDAYS = "Sun Mon Tue Wed Thu Fri Sat".split(" ");
-const MONTHS = "January February March April May June July August September October November December".split(
-  " ",
-);
 const NEAR = 150 * DAY;
 const SHORT_LEAD_HOURS = 72; // A shop that delivers faster than this promises a time of day.
 const LEEWAY_HOURS = 24; // So that one near that line does not switch back and forth on screen.
 
+const formats = new Map();
+
 export const dayStart = (wall) => Math.floor(wall / DAY) * DAY;
 export const dayEnd = (wall) => dayStart(wall) + DAY - 1_000;
-export const isoDay = (wall) => new Date(wall).toISOString().slice(0, 10);
-export const clock = (wall) => new Date(wall).toISOString().slice(11, 16);
-export const weekday = (wall) => WEEKDAYS[new Date(wall).getUTCDay()];
 export const wholeDay = (wall) => wall === dayEnd(wall);
 
-export function dayAndMonth(wall, letters = 3) {
-  const date = new Date(wall);
-  return `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()].slice(0, letters)}`;
+// For the values of date and time fields, and for the API. They are not for showing.
+export const isoDay = (wall) => new Date(wall).toISOString().slice(0, 10);
+export const clock = (wall) => new Date(wall).toISOString().slice(11, 16);
+
+export const weekday = (wall) => written(wall, { weekday: "short" });
+export const dayAndMonth = (wall) => written(wall, { day: "numeric", month: "short" });
+export const timeOfDay = (wall) => written(wall, { timeStyle: "short" }).replace(/\s/g, "\u00a0");
+
+/** A wall with these fields of `Intl.DateTimeFormat`. */
+export function written(wall, fields) {
+  const key = JSON.stringify(fields);
+  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat(LOCALE, { ...fields, timeZone: "UTC" }));
+  return formats.get(key).format(wall);
 }
 
 /** What the planner typed, read as the API reads it: a bare date is that day's end. */
@@ -55,17 +62,21 @@ export class ShopDates {
     return Date.UTC(at.year, at.month - 1, at.day, at.hour, at.minute, at.second);
   }
 
-  /** "Thu 17 Jul", with the year where it is asked for, or could be mistaken. */
-  day(moment, { long = false, year = false } = {}) {
+  /** Such as "Thu 17 Jul", with the year where it is asked for, or could be mistaken. */
+  day(moment, { long = false, year = false, named = true } = {}) {
     const wall = this.wall(moment);
-    const text = `${weekday(wall)} ${dayAndMonth(wall, long ? Infinity : 3)}`;
-    return year || Math.abs(wall - this.now) > NEAR ? `${text} ${new Date(wall).getUTCFullYear()}` : text;
+    return written(wall, {
+      weekday: named ? "short" : undefined,
+      day: "numeric",
+      month: long ? "long" : "short",
+      year: year || Math.abs(wall - this.now) > NEAR ? "numeric" : undefined,
+    });
   }
 
   /** With the time of day. */
   exact(moment, options) {
     const wall = this.wall(moment);
-    return `${this.day(wall, options)}, ${clock(wall)}`;
+    return `${this.day(wall, options)}, ${timeOfDay(wall)}`;
   }
 
   /** A delivery date: with the time of day only where that matters. */
@@ -79,7 +90,7 @@ export class ShopDates {
   brief(moment) {
     const wall = this.wall(moment);
     const withinDays = this.byHour && !wholeDay(wall) && Math.abs(wall - this.now) < 3 * DAY;
-    return withinDays ? `${weekday(wall)} ${clock(wall)}` : this.day(wall).replace(/^\w+ /, "");
+    return withinDays ? `${weekday(wall)} ${timeOfDay(wall)}` : this.day(wall, { named: false });
   }
 
   /** The last moment that is on time, once this date has been named to a customer. */

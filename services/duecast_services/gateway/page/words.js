@@ -1,5 +1,7 @@
 // Figures and names in the planner's words.
 
+import { formatNumber } from "./numbers.js";
+
 const FORECASTERS = {
   land: "Workload rule",
   linear: "Linear model",
@@ -24,15 +26,12 @@ export const STATUSES = {
   linked: "Linked to its order",
 };
 
-const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
-const TENTHS = new Intl.NumberFormat("en-US", { maximumFractionDigits: 1 });
-
 export const forecaster = (name) => FORECASTERS[name] ?? name;
-export const number = (value) => (Math.abs(value) < 10 ? TENTHS : WHOLE).format(value);
-export const share = (value) => `${Math.round(100 * value)}%`;
+export const number = (value) => formatNumber(value, Math.abs(value) < 10 ? 1 : 0);
+export const share = (value, digits = 0) => formatNumber(value, digits, { style: "percent" });
 
 /** Hours of work, which never turn into days. */
-export const hours = (value) => `${(value < 100 ? TENTHS : WHOLE).format(value)}\u00a0h`;
+export const hours = (value) => `${formatNumber(value, value < 100 ? 1 : 0)}\u00a0h`;
 
 export function count(value, noun, plural = `${noun}s`) {
   return `${number(value)}\u00a0${number(value) === "1" ? noun : plural}`;
@@ -40,8 +39,8 @@ export function count(value, noun, plural = `${noun}s`) {
 
 /** Rounded down, so that a chance under a level never shows as that level. Nothing is certain. */
 export function chance(value) {
-  if (value > 0.99) return ">99%";
-  return value < 0.01 ? "<1%" : `${Math.floor(100 * value + 1e-6)}%`;
+  if (value > 0.99) return `>${share(0.99)}`;
+  return value < 0.01 ? `<${share(0.01)}` : share(Math.floor(100 * value + 1e-6) / 100);
 }
 
 /** Hours on the clock. */
