@@ -12,6 +12,7 @@ ALTERNATIVES = 10  # Of one step.
 COMPONENTS = 500  # That one order needs.
 ASSEMBLY_DEPTH = 20  # Orders in a chain of components.
 CHANGES = 2_000  # Of capacity, in one shop file or enquiry.
+CORRECTIONS = 1_000  # To a shop's settings, in one event.
 STEP_HOURS = 10_000
 WORK_CENTERS = 1_000
 MACHINES = 10_000

@@ -20,7 +20,9 @@ from duecast_services.feeds.shop_log import ShopLog
 from duecast_services.runtime import logs
 from duecast_services.runtime.embedded.folder import LOG_FILE
 
-_CORRECT_IT = "If that is wrong, correct the shop file that `duecast calibrate` writes."
+_CORRECT_IT = (
+    "If that is wrong, correct it under Capacity, or in the shop file that `duecast calibrate` writes."
+)
 _NO_SHIFTS = f"The history shows no shifts, so quotes take the shop to work day and night. {_CORRECT_IT}"
 
 
@@ -129,7 +131,7 @@ def _derive_shop(target: ShopLog, orders: list[Order], export: Export) -> Messag
     for note in findings.notes:
         if "shifts" in note and "assumed" in note:
             export.report.note(f"{note} {_CORRECT_IT}")
-    return target.defining(findings.shop)
+    return target.defining(findings)
 
 
 def _shown(mappings: dict[str, Mapping], saved_at: Callable[[Mapping], Path] | None) -> list[dict[str, Any]]:

@@ -15,6 +15,7 @@ from duecast.orders.links import SuggestedLink, suggest_links, waiting_offers
 from duecast.orders.order import Order
 from duecast.orders.totals import Totals, survey
 from duecast.shop.shop import Shop, time_zone
+from duecast.storage.definitions import corrected_definition, stored_corrections
 from duecast.storage.imports import finish_undo
 from duecast.storage.messages import Message
 from duecast.storage.sqlite_log import SqliteLog
@@ -53,8 +54,8 @@ class ShopLog:
             self.reconciler.taken_back = self.log.imported_ids_taken_back(self.shop)
             self._read = 0
         self.configured = self.log.configured(self.shop)
-        if self.configured:
-            self.reconciler.define(self.configured.definition)
+        if definition := corrected_definition(self.log, self.shop):
+            self.reconciler.define(definition)
         self.reconciler.remember(self.log.events(self.shop, after=self._read, before=head + 1))
         self._read = head
 
@@ -70,7 +71,8 @@ class ShopLog:
         if not (events and self.derivable):
             return self.reconciler.definition
         _, orders = survey(self.reconciler.orders.with_events(events), _CALIBRATED_ORDERS)
-        return self.examine(orders).shop
+        shop = self.examine(orders).shop
+        return stored_corrections(self.log, self.shop).applied(shop, self.configured) if self.log else shop
 
     def survey(self, export: Export) -> tuple[Totals, list[Order]]:
         """As they will be once the export is stored: the totals, and the orders that calibration looks at."""
@@ -96,19 +98,30 @@ class ShopLog:
         from duecast.estimation.recorded import recorded_changes
 
         changes = recorded_changes(chain(self.reconciler.capacity.events.values(), new))
-        return examine(orders, self.timezone, changes=changes, current=self.reconciler.definition)
+        current = self.configured.definition if self.configured else None
+        return examine(orders, self.timezone, changes=changes, current=current)
 
     def derive_shop(self, orders: list[Order]) -> ev.ShopConfigured:
         """The event that defines the shop as these orders show it."""
-        return self.defining(self.examine(orders).shop)
+        return self.defining(self.examine(orders))
 
-    def defining(self, shop: Shop) -> ev.ShopConfigured:
-        """The event that puts a derived definition into force."""
+    def defining(self, findings: "Findings") -> ev.ShopConfigured:
+        """The event that puts a derived definition into force, with its evidence."""
+        from duecast.estimation.evidence import capacity_evidence
+
         time = datetime.now(UTC)
         if self.configured:  # The latest definition holds, even if another machine's clock stamped the last.
             time = max(time, self.configured.time + timedelta(milliseconds=1))
         id = ev.content_id("derived", self.shop, time)
-        return ev.ShopConfigured(v=1, id=id, shop=self.shop, time=time, definition=shop, source="derived")
+        return ev.ShopConfigured(
+            v=1,
+            id=id,
+            shop=self.shop,
+            time=time,
+            definition=findings.shop,
+            source="derived",
+            evidence=capacity_evidence(findings),
+        )
 
     def store(self, export: Export, first: list[Message], slots: dict[str, bytes] | None = None) -> None:
         """Store `first`, then the export's events, and the slots, in one transaction."""

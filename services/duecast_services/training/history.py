@@ -10,7 +10,7 @@ from pathlib import Path
 from duecast import limits
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
-from duecast.orders.state import ShopState
+from duecast.storage.definitions import defined_state
 from duecast.storage.sqlite_log import ALL, SqliteLog
 from duecast_services.training.child import run_as_child
 from duecast_services.training.recent import recent_events
@@ -59,9 +59,7 @@ def learned_parts(
     from duecast.quoting.learning import learn_history
     from duecast.storage.models import publications
 
-    state = ShopState()
-    if configured := log.configured(began.shop):
-        state.apply(configured)
+    state = defined_state(log, began.shop)
     events = recent_events(log, began.shop, before=log.seq_of(began.shop, began.id))
     models = publications(log, began.shop)
     return learn_history(state.shop, events, models, progress, _orders_to_learn()).parts(began)

@@ -7,7 +7,7 @@ from pathlib import Path
 from duecast.forecasting.training import retrain
 from duecast.orders.events import ModelPublished, centers_named
 from duecast.orders.hindsight import as_it_happened
-from duecast.orders.state import ShopState
+from duecast.storage.definitions import defined_state
 from duecast.storage.models import in_force, publication
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.training.child import run_as_child
@@ -17,9 +17,7 @@ from duecast_services.training.recent import recent_events
 def refit(log: SqliteLog, shop: str) -> Iterator[ModelPublished]:
     """The events that would publish the models which beat those in force."""
     events = as_it_happened(recent_events(log, shop))
-    state = ShopState()
-    if configured := log.configured(shop):
-        state.apply(configured)
+    state = defined_state(log, shop)
     if state.shop.new_work_centers == "add":
         state.admit(name for event in events for name in centers_named(event))
     for model in retrain(state.shop, events, in_force(log, shop), seed=len(events)):

@@ -163,6 +163,13 @@ class CenterHistory:
         return float(self._running @ lengths) / (last - first) / self.limit
 
     @property
+    def in_shifts(self) -> float | None:
+        """The share of its starts and ends that lie in its working hours, if reports give a time of day."""
+        times = np.concatenate([self.visits["start"], self.visits["end"] - 1e-4])
+        times = times[~np.isnan(times)]
+        return None if self.dated or not len(times) else float(self.clock.is_open(times).mean())
+
+    @property
     def seldom_busy(self) -> bool:
         """Whether its machines and people were idle so much that no queue can explain long waits."""
         if self.machines == "unlimited" or not self.timed:

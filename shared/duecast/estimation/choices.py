@@ -1,8 +1,12 @@
 """What a user has set in a shop, and keeps when it is estimated anew."""
 
+from collections.abc import Sequence
+
 from msgspec.structs import replace
 
 from duecast.estimation.findings import NO_COUNTRY, CenterFindings, Findings
+from duecast.orders.correction_log import CorrectionMade
+from duecast.shop.corrections import corrected
 from duecast.shop.shop import Shop
 
 
@@ -17,6 +21,19 @@ def with_choices(findings: Findings, current: Shop) -> Findings:
     place = {"country": current.country, "region": current.region, "worked_holidays": current.worked_holidays}
     notes = [note for note in findings.notes if note != NO_COUNTRY]
     return findings._replace(shop=shop.changed(**place, holidays_until=None), notes=notes)
+
+
+def with_corrections(findings: Findings, standing: Sequence[CorrectionMade]) -> Findings:
+    """The findings with a planner's corrections, so that a shop file written from them loses none."""
+    if not standing:
+        return findings
+    shop = corrected(findings.shop, (made.correction for made in standing))
+    settings = ", ".join(made.correction.key.strip() for made in standing)
+    notes = [note for note in findings.notes if note != NO_COUNTRY or not shop.country]
+    notes.append(
+        f"These settings are as a planner has corrected them, whatever the evidence says: {settings}."
+    )
+    return findings._replace(shop=shop, notes=notes)
 
 
 def _with_capacity(shop: Shop, current: Shop, evidence: dict[str, CenterFindings]) -> Shop:

@@ -47,6 +47,7 @@ class CenterFindings(NamedTuple):
     utilisation: float | None  # Since `Findings.since`.
     operators: bool = False  # Its reports name people.
     after: dict[str, HandOverFindings] = {}  # noqa: RUF012
+    in_shifts: float | None = None  # The share of its starts and ends.
 
 
 class Findings(NamedTuple):
@@ -221,6 +222,7 @@ def _centers(
             queued=queued,
             utilisation=record.utilisation(history.lately),
             operators=bool((record.bookings["operator"] >= 0).any()),
+            in_shifts=record.in_shifts,
         )
     return centers, evidence
 

@@ -24,6 +24,8 @@ from duecast.orders.lines import (
 )
 from duecast.shop.capacity import CapacityChange, Count
 from duecast.shop.clock import check_year
+from duecast.shop.corrections import Corrections
+from duecast.shop.evidence import CapacityEvidence
 from duecast.shop.jobs import Number, Steps
 from duecast.shop.jobs import Step as Step
 from duecast.shop.settings import Hours, Name, ServiceLevel
@@ -64,6 +66,14 @@ class ShopConfigured(Event, frozen=True, kw_only=True, tag="shop.configured"):
     definition: Shop
     source: Literal["user", "derived", "twin"] = "user"
     seed: Annotated[int, Meta(ge=0, le=2**62)] | None = None  # Of the twin that plays this shop.
+    evidence: CapacityEvidence | None = None  # For a derived definition.
+
+
+class ShopCorrected(Event, frozen=True, kw_only=True, tag="shop.corrected"):
+    """These settings hold over any estimate. With `taken_back`, they follow the definition again."""
+
+    corrections: Corrections
+    taken_back: bool = False
 
 
 class ModelPublished(Event, frozen=True, kw_only=True, tag="model.published"):
@@ -306,6 +316,7 @@ class OperationFinished(OperationEvent, frozen=True, kw_only=True, tag="operatio
 
 ShopEvent = (
     ShopConfigured
+    | ShopCorrected
     | ModelPublished
     | ImportBegan
     | ImportEnded

@@ -12,6 +12,7 @@ from duecast import limits
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.capacity_log import CapacityLog
+from duecast.orders.correction_log import CorrectionLog
 from duecast.orders.facts import OrderFacts, is_floor_news
 from duecast.orders.open_jobs import asked_jobs, jobs_of, not_after
 from duecast.orders.operations import Operation
@@ -80,6 +81,7 @@ class _Memory(Struct):
     forgotten_until: float = -inf
     others: dict[str, None] = {}
     capacity: CapacityLog = msgspec.field(default_factory=CapacityLog)
+    corrections: CorrectionLog = msgspec.field(default_factory=CorrectionLog)
 
 
 class ShopState:
@@ -111,6 +113,24 @@ class ShopState:
     def source(self) -> str | None:
         """Who defined the shop: a user, an import, the twin, or no one yet."""
         return self._memory.configured.source if self._memory.configured else None
+
+    @property
+    def configured(self) -> ev.ShopConfigured | None:
+        """The latest definition, as it was given."""
+        return self._memory.configured
+
+    @property
+    def corrections(self) -> CorrectionLog:
+        """What planners have corrected in the shop's settings."""
+        return self._memory.corrections
+
+    @property
+    def uncorrected(self) -> Shop:
+        """The latest definition with the centers that events have added, but no corrections or changes."""
+        memory = self._memory
+        shop = memory.configured.definition if memory.configured else _NO_SHOP
+        added = {name: WorkCenter() for name in sorted(memory.added_centers - shop.work_centers.keys())}
+        return replace(shop, work_centers=shop.work_centers | added) if added else shop
 
     def order(self, name: str) -> Order | None:
         """An order that is open, or closed not long ago."""
@@ -177,6 +197,9 @@ class ShopState:
             del memory.others[next(iter(memory.others))]
         if isinstance(event, ev.CapacityChanged | ev.CapacityRetracted):
             self._change_capacity(event)
+        if isinstance(event, ev.ShopCorrected):
+            memory.corrections.add(event)
+            self._define()
         current = memory.configured
         if isinstance(event, ev.ShopConfigured) and (current is None or event.time >= current.time):
             memory.configured = event
@@ -273,6 +296,11 @@ class ShopState:
     def changes(self) -> dict[str, list[CapacityChange]]:
         """The capacity changes that events have put into force, by event."""
         return self._memory.capacity.in_force(self.shop)
+
+    @property
+    def last_changed(self) -> float | None:
+        """When the latest of those changes was made."""
+        return max((given.time for given in self._memory.capacity.given.values()), default=None)
 
     def _change_capacity(self, event: ev.CapacityChanged | ev.CapacityRetracted) -> None:
         capacity = self._memory.capacity
@@ -383,11 +411,9 @@ class ShopState:
             self._define()
 
     def _define(self) -> None:
-        """Set `shop` from its latest definition, and the centers and changes that events have added."""
+        """Set `shop` from its latest definition, and the centers, corrections and changes of events."""
         memory = self._memory
-        shop = memory.configured.definition if memory.configured else _NO_SHOP
-        added = {name: WorkCenter() for name in sorted(memory.added_centers - shop.work_centers.keys())}
-        shop = replace(shop, work_centers=shop.work_centers | added) if added else shop
+        shop = memory.corrections.applied(self.uncorrected, memory.configured)
         in_force = memory.capacity.in_force(shop).values()
         self.shop = shop.with_changes(change for changes in in_force for change in changes)
         self._jobs.clear()

@@ -50,6 +50,10 @@ class Calendar(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, om
         """Start and end of each shift, in minutes from that day's midnight. Monday is 0."""
         return sorted(_minutes(shift) for shift in getattr(self, WEEKDAYS[weekday]))
 
+    def without_holidays(self) -> "Calendar":
+        """Its shifts alone."""
+        return Calendar(**{day: getattr(self, day) for day in WEEKDAYS})
+
 
 def _minutes(shift: str) -> tuple[int, int]:
     """A shift's start and end, in minutes from the midnight before its start."""

@@ -53,6 +53,16 @@ def regions_by_country() -> dict[str, list[str]]:
 
 
 @cache
+def region_names(country: str) -> dict[str, str]:
+    """The name of each of a country's regions, by its code. One that has no name goes by its code."""
+    import holidays
+
+    aliases = holidays.country_holidays(country).subdivisions_aliases
+    names = {code: name for name, code in reversed(aliases.items())}
+    return {code: names.get(code, code) for code in regions_by_country()[country]}
+
+
+@cache
 def is_territory(country: str) -> bool:
     """Whether a country takes its holidays from another, as Guam does."""
     import holidays

@@ -11,9 +11,13 @@ from duecast.forecasting.models import Model
 from duecast.orders import events as ev
 from duecast.orders.order import Order, OrderHistory, check_against_orders, derive_order
 from duecast.orders.time_rule import lies_ahead, stamped, unstamped
+from duecast.shop.corrections import check_corrections, corrected
 from duecast.shop.shop import Shop
+from duecast.storage.definitions import corrected_definition, stored_corrections
 from duecast.storage.messages import DeadLetter, Message, dead_letter, encode
 from duecast.storage.sqlite_log import SqliteLog
+
+PLAYED_BY_TWIN = "this shop is simulated, so it has the settings that it was started with, and no others"
 
 
 class Refusal(Struct):
@@ -37,7 +41,9 @@ class Receipt(Struct):
 def take(log: SqliteLog, shop: str, items: Sequence[object], service: str) -> Receipt:
     """Check and store JSON values that claim to be this shop's events."""
     configured = log.configured(shop)
-    definition = configured.definition if configured else None
+    definition = (
+        stored_corrections(log, shop).applied(configured.definition, configured) if configured else None
+    )
     now, batch = datetime.now(UTC), OrderHistory()
     new: dict[str, ev.ShopEvent] = {}
     letters: list[Message] = []
@@ -53,6 +59,8 @@ def take(log: SqliteLog, shop: str, items: Sequence[object], service: str) -> Re
                 new[event.id] = stamped(event, now)
                 if isinstance(event, ev.ShopConfigured):
                     definition = event.definition
+                elif isinstance(event, ev.ShopCorrected) and definition and not event.taken_back:
+                    definition = corrected(definition, event.corrections)
             elif not _same(known, event):
                 raise DuecastError(
                     f"the id {event.id!r} belongs to another event; a correction takes a new id, and names"
@@ -81,7 +89,7 @@ def replay_letter(log: SqliteLog, letter: DeadLetter) -> bool:
     configured = log.configured(letter.shop)
     try:
         event = ev.read_event(ev.parse_json(letter.payload.encode()), letter.shop)
-        _check_sent(event, configured.definition if configured else None, configured, datetime.now(UTC))
+        _check_sent(event, corrected_definition(log, letter.shop), configured, datetime.now(UTC))
     except DuecastError:
         return False
     known = log.find(letter.shop, "events", event.id)
@@ -125,6 +133,8 @@ def _check_sent(
         raise DuecastError(f"{event.type} is Duecast's own record of an import: use the `imports` routes")
     check(event, definition, now)
     simulated = configured and configured.source == "twin"
+    if simulated and isinstance(event, ev.ShopCorrected):
+        raise DuecastError(PLAYED_BY_TWIN)
     if not simulated and lies_ahead(event.time, now):
         raise DuecastError(f"`time` is when the event happened, but {event.time.date()} is in the future")
 
@@ -136,8 +146,16 @@ def check(event: ev.ShopEvent, definition: Shop | None, now: datetime) -> None:
         for change in ev.changes_of(event, definition):
             if change.crew or definition.new_work_centers == "refuse":  # Else events may have added it.
                 definition.check_change(change)
+        if (
+            isinstance(event, ev.ShopCorrected)
+            and not event.taken_back
+            and definition.new_work_centers == "refuse"
+        ):
+            check_corrections(definition, event.corrections)
     if isinstance(event, ev.ModelPublished):
         Model.from_dict(event.model)
     # The latest of these holds, so one from the future could never be replaced.
-    if isinstance(event, ev.ShopConfigured | ev.ModelPublished) and lies_ahead(event.time, now):
+    if isinstance(event, ev.ShopConfigured | ev.ShopCorrected | ev.ModelPublished) and lies_ahead(
+        event.time, now
+    ):
         raise DuecastError(f"`time` of {event.type} is when it was made, and cannot be in the future")

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.capacity_log import CapacityLog
+from duecast.orders.correction_log import CorrectionLog
 from duecast.orders.facts import OrderFacts
 from duecast.orders.hindsight import as_it_happened
 from duecast.orders.links import linked_offer
@@ -23,6 +24,7 @@ from duecast.quoting.track_record import TrackRecord
 from duecast.shop.capacity import CapacityChange
 from duecast.shop.clock import to_hours
 from duecast.shop.shop import Shop
+from duecast.storage.definitions import stored_corrections
 from duecast.storage.messages import Decided
 from duecast.storage.sqlite_log import ALL, Entry, SqliteLog
 
@@ -171,5 +173,7 @@ def _changes_then(
         return tuple(of_events), False
     names = {None, *present.shop.work_centers, *present.shop.crews}
     of_file = [one for one in first.definition.changes if {one.work_center, one.crew} <= names]
-    redefined = replace(first.definition, changes=()) != replace(latest.definition, changes=())
+    then = CorrectionLog.of(known("shop.corrected")).applied(first.definition, first)
+    now = stored_corrections(log, shop).applied(latest.definition, latest)
+    redefined = replace(then, changes=()) != replace(now, changes=())
     return (*of_file, *of_events), redefined

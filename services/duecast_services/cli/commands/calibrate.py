@@ -37,10 +37,11 @@ def calibrate(
     """Write a shop file from the history, and show how well the twin reproduces the shop."""
     from duecast.estimation import examine
     from duecast.estimation.annotated_file import annotated
-    from duecast.estimation.choices import with_choices
+    from duecast.estimation.choices import with_choices, with_corrections
     from duecast.estimation.fit import check_fit
     from duecast.estimation.recorded import recorded_changes
     from duecast.importing import read_export
+    from duecast.orders.correction_log import standing_among
     from duecast.orders.order import derive_orders
     from duecast_services.runtime.logs import choose_shop, open_log
 
@@ -66,6 +67,7 @@ def calibrate(
     findings = examine(orders, zone, changes=changes, current=current)
     if current:
         findings = with_choices(findings, current)
+    findings = with_corrections(findings, standing_among(events))
     with progress("Playing the orders in the twin") as advance:
         fit = check_fit(findings, orders, advance)
     _check_target(out)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from duecast.errors import DuecastError
-from duecast_services.cli.options import Data, Json, ShopName, print_json
+from duecast_services.cli.options import Data, Json, ShopName, notice, print_json
 
 app = typer.Typer()
 
@@ -19,6 +19,7 @@ def configure(
     """Put a shop file into force. Imports then leave the shop's definition alone."""
     from duecast.orders.events import ShopConfigured, new_id
     from duecast.shop.file import load_shop
+    from duecast.storage.definitions import stored_corrections
     from duecast_services.runtime.logs import choose_shop, open_log
 
     definition = load_shop(file)
@@ -29,6 +30,9 @@ def configure(
             raise DuecastError(
                 f"shop {shop!r} is played by the twin: start `duecast demo --shop {file}` on a new folder"
             )
+        if ended := stored_corrections(log, shop).standing(current):
+            settings = ", ".join(made.correction.key.strip() for made in ended)
+            notice(f"The file takes the place of these corrections: {settings}.")
         log.append(
             [ShopConfigured(v=1, id=new_id(), shop=shop, time=datetime.now(UTC), definition=definition)]
         )

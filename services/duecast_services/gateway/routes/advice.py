@@ -14,7 +14,12 @@ from duecast import limits
 from duecast.orders import events as ev
 from duecast.orders.events import parse_json
 from duecast.quoting.advice.answers import Advice, ChangeEffect, ShopAdvice
-from duecast.quoting.advice.questions import ChangeQuestion, OvertimeQuestion, check_dated, read_changes
+from duecast.quoting.advice.questions import (
+    ChangeQuestion,
+    OvertimeQuestion,
+    check_dated,
+    read_change_question,
+)
 from duecast.quoting.enquiry import Enquiry, read_enquiry, request_event
 from duecast.quoting.quote import Quote
 from duecast.quoting.shop_time import shop_time
@@ -84,9 +89,9 @@ def of_changes(gateway: Gateway, shop: ShopToRead, body: Body) -> Response:
     """What would these capacity `changes` do to the open promises? This puts nothing into force."""
     with gateway.view(shop) as view:
         definition = view.state.shop
-    changes = read_changes(parse_json(body or b"{}"), definition, "the request")
+    asked = read_change_question(parse_json(body or b"{}"), definition, "the request", ChangeQuestion)
     with _turn():
-        return reply(_what_if(gateway, shop).effect(changes))
+        return reply(_what_if(gateway, shop).effect(asked.changes, asked.replaces))
 
 
 @contextmanager

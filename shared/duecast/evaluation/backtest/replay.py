@@ -18,12 +18,14 @@ from duecast.evaluation.backtest.order_table import OrderTable
 from duecast.evaluation.backtest.trainer import Trainer, Training
 from duecast.evaluation.backtest.trees import BoostedTrees
 from duecast.orders import events as ev
+from duecast.orders.correction_log import standing_among
 from duecast.orders.hindsight import as_it_happened
 from duecast.orders.order import Order, OrderHistory, derive_orders
 from duecast.quoting.event_quoter import Answer, EventQuoter
 from duecast.quoting.learning import Progress, learned_events
 from duecast.quoting.quoter import Quoter
 from duecast.shop.clock import to_hours, to_moment
+from duecast.shop.corrections import corrected
 from duecast.shop.shop import Shop, time_zone
 
 Calibrator = Callable[[list[Order | ev.Event], str, float], Shop]
@@ -85,6 +87,7 @@ def replay(
     """Quote each order that arrives from `since` on.
 
     With `train`, models are trained as the training service would. With `trees`, boosted trees quote too.
+    A planner's corrections to the shop hold over every estimate, from the start.
     """
     known = as_it_happened(events)
     arrivals = _arrivals(known)
@@ -98,7 +101,12 @@ def replay(
         if progress:
             progress(done, warm_up + later)
 
-    office = _Office(timezone, calibrator, to_hours(arrivals[0].time), Trainer(train))
+    corrections = [made.correction for made in standing_among(events)]
+
+    def estimate(past: list[Order | ev.Event], zone: str, now: float) -> Shop:
+        return corrected(calibrator(past, zone, now), corrections)
+
+    office = _Office(timezone, estimate, to_hours(arrivals[0].time), Trainer(train))
     earlier = list(takewhile(lambda event: event.time < since, known))
     office.begin(earlier, to_hours(since), known[0], lambda done, total: report(done))
     quotes = []

@@ -1,6 +1,6 @@
 """What advice is asked, as users write it."""
 
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from msgspec import Meta, Struct
 from msgspec.structs import replace
@@ -10,6 +10,7 @@ from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.quoting.enquiry import read_enquiry
 from duecast.shop.capacity import CapacityChange
+from duecast.shop.settings import Name
 from duecast.shop.shop import Shop
 
 
@@ -20,9 +21,20 @@ class OvertimeQuestion(Struct, forbid_unknown_fields=True):
 
 
 class ChangeQuestion(Struct, forbid_unknown_fields=True):
-    """Capacity changes that are not yet in force. Their dates are read as an enquiry's are."""
+    """Capacity changes that are not yet in force. Their dates are read as an enquiry's are.
 
-    changes: Annotated[tuple[CapacityChange, ...], Meta(min_length=1, max_length=limits.PLANNED_CHANGES)]
+    They take the place of the change whose id is in `replaces`. With no `changes`, that one is taken back.
+    """
+
+    changes: Annotated[tuple[CapacityChange, ...], Meta(max_length=limits.PLANNED_CHANGES)] = ()
+    replaces: Name | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.changes or self.replaces):
+            raise DuecastError("give some `changes`, or in `replaces` the id of a change to take back")
+
+
+Asked = TypeVar("Asked", bound=ChangeQuestion)
 
 
 def check_dated(event: ev.Asking) -> None:
@@ -33,8 +45,13 @@ def check_dated(event: ev.Asking) -> None:
 
 def read_changes(data: object, shop: Shop, place: str) -> list[CapacityChange]:
     """The checked changes of a `ChangeQuestion`, in the shop's spelling."""
-    changes = []
-    for change in read_enquiry(data, ChangeQuestion, shop, place).changes:
+    return list(read_change_question(data, shop, place, ChangeQuestion).changes)
+
+
+def read_change_question(data: object, shop: Shop, place: str, kind: type[Asked]) -> Asked:
+    """The question, with its changes checked and in the shop's spelling."""
+    asked, changes = read_enquiry(data, kind, shop, place), []
+    for change in asked.changes:
         changes.append(replace(change, work_center=change.work_center and shop.spelling(change.work_center)))
         shop.check_change(changes[-1])
-    return changes
+    return replace(asked, changes=tuple(changes))

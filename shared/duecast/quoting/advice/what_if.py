@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import msgspec
-from msgspec.structs import asdict
 
 from duecast.orders import events as ev
 from duecast.orders.state import ShopState
 from duecast.quoting.advice.answers import ChangeEffect
 from duecast.quoting.advice.summaries import change_summary
+from duecast.quoting.capacity_events import change_events
 from duecast.quoting.quote import OrderAtStake
 from duecast.quoting.risk import Prospect, prospects
 from duecast.quoting.shop_time import shop_time
@@ -55,13 +55,9 @@ class WhatIf:
         """The fields that a new event needs."""
         return {"v": 1, "id": id, "shop": self._name, "time": self.time}
 
-    def changing(self, changes: Sequence[CapacityChange]) -> list[ev.ShopEvent]:
-        """The events that put these changes into force. Their ids keep their order: the later holds."""
-        id = ev.new_id()
-        return [
-            ev.CapacityChanged(**self.envelope(f"{id}-{i:04}"), **asdict(change))
-            for i, change in enumerate(changes)
-        ]
+    def changing(self, changes: Sequence[CapacityChange], replaces: str | None = None) -> list[ev.ShopEvent]:
+        """The events that put these changes into force, in place of the one with the id `replaces`."""
+        return change_events(self.record.state, self._name, changes, replaces)
 
     def at_stake(self, after: dict[str, Prospect]) -> list[OrderAtStake]:
         """Every promise whose date has not passed, the largest fall first."""
@@ -73,9 +69,9 @@ class WhatIf:
                 found.append(OrderAtStake(name, prospect.chance, then or 0.0))
         return sorted(found, key=lambda order: (rise(order), order.order))
 
-    def effect(self, changes: Sequence[CapacityChange]) -> ChangeEffect:
-        """What these changes would do to the open promises."""
-        shop, events = self.record.state.shop, self.changing(changes)
+    def effect(self, changes: Sequence[CapacityChange], replaces: str | None = None) -> ChangeEffect:
+        """What these changes would do to the open promises, in place of the one with the id `replaces`."""
+        shop, events = self.record.state.shop, self.changing(changes, replaces)
         orders = self.at_stake(self.after(events))
         changed, opened = shop.with_changes(changes), 0.0
         for name in {change.work_center for change in changes if change.open and change.work_center}:
@@ -84,7 +80,7 @@ class WhatIf:
             opened += sum(changed.timetables[shop.index[name]].worked(*span) for span in closed)
         return ChangeEffect(
             as_of=self.time,
-            summary=change_summary(changes, shop),
+            summary=change_summary(changes, shop) or "The change is taken back",
             overtime_hours=round(opened, 2),
             promises=len(orders),
             on_time_before=round(sum(order.probability_before for order in orders), 2),
