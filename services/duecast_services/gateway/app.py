@@ -25,10 +25,12 @@ from duecast_services.gateway.routes import (
     events,
     imports,
     links,
+    order_changes,
     orders,
     quotes,
     shops,
     slips,
+    today,
     trust,
 )
 from duecast_services.gateway.shop_metrics import ShopMetrics
@@ -53,6 +55,8 @@ def build_app(context: Context, access: Access, trouble: Callable[[], str | None
     # An order's name may have slashes, so the route of `slips` comes before the one that takes any name.
     for routes in (quotes, advice, events, shops, slips, orders, trust, imports, links, capacity):
         app.include_router(routes.router)
+    app.include_router(order_changes.router)
+    app.include_router(today.router)
     app.mount("/page", StaticFiles(directory=_PAGE))
     app.openapi = cache(partial(wire.openapi, app))  # type: ignore[method-assign]
 

@@ -48,6 +48,11 @@ def order_revision(history: Iterable[object]) -> str:
     return revision_of(event.id for event in events if not isinstance(event, _PROGRESS))
 
 
+def turn_at(shop: str) -> AbstractContextManager[object]:
+    """Within this, no other request to this gateway makes a change to the shop by `changing`."""
+    return _turns[shop]
+
+
 @contextmanager
 def changing(
     gateway: Context, shop: str, what: str, seen: str | None, current: Callable[[], str]
@@ -57,7 +62,7 @@ def changing(
     Read what the change depends on within the block. It yields the function that stores the change's events,
     and returns them with the ids that it gave them. With no revision seen, only the turn is taken.
     """
-    with _turns[shop]:
+    with turn_at(shop):
         id = ev.PLANNER_ID + ev.new_id() if seen is None else _next_id(gateway, shop, what, seen)
         if seen is not None and seen != current():
             raise _conflict(what)

@@ -91,11 +91,12 @@ class RiskMonitor(Service):
             was_at_risk = name in self._at_risk
             threshold = service_level if was_at_risk else service_level - _MARGIN
             at_risk = chance is not None and chance < threshold
+            date = None if due is None else to_moment(due, zone)
             orders[name] = OrderOutlook(
-                to_moment(prospect.p50, zone), to_moment(prospect.p90, zone), chance, at_risk
+                to_moment(prospect.p50, zone), to_moment(prospect.p90, zone), chance, at_risk, date
             )
-            if at_risk and not was_at_risk and chance is not None and due is not None:
-                messages.append(self._warning(name, now, to_moment(due, zone), chance))
+            if at_risk and not was_at_risk and chance is not None and date is not None:
+                messages.append(self._warning(name, now, date, chance))
         self._at_risk = {name for name, outlook in orders.items() if outlook.at_risk}
         messages.append(
             Outlook(v=1, id=self._shop, shop=self._shop, time=now, orders=orders, drift_ratio=drift)

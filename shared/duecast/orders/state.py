@@ -1,6 +1,7 @@
 """The one fold from a shop's events to its state."""
 
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from math import inf
 from typing import NamedTuple, cast
 
@@ -145,6 +146,13 @@ class ShopState:
         memory = self._memory
         closed = {name: to_hours(max(fact.time for fact in self._facts(name))) for name in memory.closed}
         return memory.faded | closed | dict.fromkeys(self.open, inf)
+
+    def histories_since(self, since: datetime) -> dict[str, list[ev.OrderEvent]]:
+        """The events of each order that has had one after this time; none, if they have faded."""
+        histories = {name: self._facts(name) for name in self._memory.facts}
+        found = {name: own for name, own in histories.items() if any(event.time > since for event in own)}
+        hours = to_hours(since)
+        return found | {name: [] for name, last in self._memory.faded.items() if last > hours}
 
     def check(self, event: ev.ShopEvent) -> None:
         """Raise `DuecastError` if the shop cannot take this event.

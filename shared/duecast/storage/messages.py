@@ -73,6 +73,7 @@ class OrderOutlook(Struct, frozen=True, gc=False):
     p90: datetime
     on_time_probability: float | None  # None for an order with no date.
     at_risk: bool
+    due: datetime | None = None  # The date whose chance this is.
 
 
 class Outlook(ev.Event, frozen=True, kw_only=True, tag="outlook"):

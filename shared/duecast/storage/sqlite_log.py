@@ -4,9 +4,12 @@ import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from heapq import merge
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
+
+import msgspec
 
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
@@ -48,6 +51,16 @@ class TakenBack(NamedTuple):
     def covers(self, seq: int, id: str) -> bool:
         """Whether the event with this sequence number and id is one of them."""
         return id in self.also or (id.startswith(ev.IMPORTED_ID) and any(seq in span for span in self.spans))
+
+
+class _Named(msgspec.Struct):
+    """The fields of an order's entry that it is searched by. They are read far sooner than all of it."""
+
+    part: str | None = None
+    customer: str | None = None
+
+
+_NAMED = msgspec.json.Decoder(_Named)
 
 
 class SqliteLog:
@@ -221,6 +234,23 @@ class SqliteLog:
             if isinstance(message, ev.OrderEvent) and taken_back.covers(seq, message.id)
         }
         return [entry for entry in found if getattr(entry.message, "id", None) not in gone]
+
+    def newest_orders(self, shop: str) -> Iterator[tuple[str, str | None, str | None]]:
+        """The order, part and customer of each arrival and request for an offer, the last stored first."""
+
+        def of_type(kind: str) -> Iterator[tuple[Any, ...]]:
+            query = (
+                "SELECT seq, order_name, body FROM log INDEXED BY by_type"
+                " WHERE shop = ? AND type = ? AND seq < ? ORDER BY seq DESC LIMIT ?"
+            )
+            before = 2**62
+            while page := self._rows(query, (shop, kind, before, PAGE)):
+                before = page[-1][0]
+                yield from page
+
+        for _, order, body in merge(of_type("order.arrived"), of_type("offer.requested"), reverse=True):
+            named = _NAMED.decode(body)
+            yield order, named.part, named.customer
 
     def shops(self) -> list[str]:
         """The shops that have events."""

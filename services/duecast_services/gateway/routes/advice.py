@@ -24,7 +24,7 @@ from duecast.quoting.enquiry import Enquiry, read_enquiry, request_event
 from duecast.quoting.quote import Quote
 from duecast.quoting.shop_time import shop_time
 from duecast.storage.enquiries import answer
-from duecast_services.gateway.context import Context, Gateway, ShopToRead
+from duecast_services.gateway.context import Context, Gateway, OrderName, ShopToRead
 from duecast_services.gateway.routes.orders import order_detail
 from duecast_services.gateway.wire import Body, describe, read, reply
 from duecast_services.runtime.compiling import need_engine
@@ -63,7 +63,7 @@ def for_enquiry(gateway: Gateway, shop: ShopToRead, body: Body) -> Response:
 
 
 @router.post("/orders/{order:path}/advice", **describe(Advice))
-def for_order(gateway: Gateway, shop: ShopToRead, order: str) -> Response:
+def for_order(gateway: Gateway, shop: ShopToRead, order: OrderName) -> Response:
     """What would it take for this open order to meet its date? Each option has the `events` to post."""
     from duecast.quoting.advice.for_order import advise_order
 

@@ -1,11 +1,11 @@
-"""Open orders by risk, and each order's history."""
+"""Lists of orders, open or over, and each order's history."""
 
+from dataclasses import dataclass
 from datetime import datetime
-from math import inf
+from itertools import islice
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from msgspec import Struct, structs
 
 from duecast.orders import events as ev
@@ -14,9 +14,14 @@ from duecast.orders.links import linked_offer
 from duecast.orders.order import Order, Status, derive_order
 from duecast.quoting.caveats import priority_note
 from duecast.quoting.quote import Quote
-from duecast.shop.clock import to_moment
-from duecast.storage.messages import Decided, Decision, OrderOutlook
+from duecast.quoting.shop_time import shop_time
+from duecast.shop.clock import to_hours
+from duecast.shop.jobs import Step
+from duecast.storage.closed_orders import closed_orders
+from duecast.storage.messages import Decided, Decision
 from duecast_services.gateway.context import Context, Gateway, OrderName, ShopToRead
+from duecast_services.gateway.order_list import Only, OrderSummary, Sort, has_text, in_order, summary_of
+from duecast_services.gateway.order_list import local_time as local_time
 from duecast_services.gateway.revisions import order_revision
 from duecast_services.gateway.spreadsheet import CSV_ROUTE, Spreadsheet
 from duecast_services.gateway.wire import describe, reply
@@ -24,45 +29,82 @@ from duecast_services.gateway.wire import describe, reply
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["orders"])
 
 Search = Annotated[
-    str, Query(max_length=200, description="Part of an order's, a part's or a work center's name")
+    str,
+    Query(max_length=200, description="Part of an order's, a part's, a customer's or a work center's name"),
 ]
 
+# Of the orders that are over: the most that are listed and downloaded, and that are read to find them.
+_CLOSED_LISTED, _CLOSED_DOWNLOADED = 500, 20_000
+_READ_PER_FOUND = 6
+_TITLES = {
+    "order": "Order",
+    "part": "Part",
+    "customer": "Customer",
+    "quantity": "Quantity",
+    "status": "Status",
+    "work_center": "Work center",
+    "steps_done": "Steps done",
+    "steps": "Steps",
+    "arrived": "Arrived",
+    "requested": "Requested",
+    "due": "Due",
+    "p50": "Expected",
+    "p90": "90% sure by",
+    "on_time_probability": "Chance on time",
+    "completed": "Completed",
+    "at_risk": "At risk",
+    "late": "Late",
+    "held": "On hold",
+    "rush": "Rush",
+}
 
-class OrderSummary(Struct, kw_only=True):
-    """An order as it stands.
 
-    `due` is the agreed date, else the requested one. The last four are the twin's latest view.
-    """
+@dataclass(frozen=True)
+class Selection:
+    """Which orders a list has, and how it is sorted."""
 
-    order: str
-    part: str | None
-    status: Status
-    held: bool
-    work_center: str | None
-    steps_done: int
-    steps: int
-    arrived: datetime
-    requested: datetime | None
-    due: datetime | None
-    work_to: datetime | None  # The date that sets its priority, where one was fixed for it.
-    expires: datetime | None
-    completed: datetime | None
-    p50: datetime | None
-    p90: datetime | None
-    on_time_probability: float | None
-    at_risk: bool
+    search: Search = ""
+    closed: Annotated[bool, Query(description="The orders that are over, in place of the open ones")] = False
+    status: Status | None = None
+    only: Only | None = None
+    work_center: Annotated[
+        str | None, Query(max_length=200, description="Orders with a step there; of open ones, still to do")
+    ] = None
+    sort: Annotated[Sort | None, Query(description="By default `chance`, or the latest `completed`")] = None
+    descending: bool = False
+
+    @property
+    def is_over(self) -> bool:
+        return self.closed or self.status not in (None, "offered", "in_pool", "released")
+
+    def takes(self, order: Order, summary: OrderSummary) -> bool:
+        centers = (op.work_center for op in order.operations if not (order.open and op.done))
+        return (
+            self.status in (None, order.status)
+            and (self.only is None or getattr(summary, self.only))
+            and (not self.work_center or self.work_center in centers)
+            and has_text(summary, self.search.strip())
+        )
+
+
+Selected = Annotated[Selection, Depends()]
 
 
 class Orders(Struct):
-    """A page of orders. `total` and `at_risk` count all that match."""
+    """A page of orders. `total`, `at_risk` and `late` count all that match.
+
+    Of orders that are over, only the latest are looked at. `more` says that older ones may match too.
+    """
 
     total: int
     at_risk: int
     orders: list[OrderSummary]
+    late: int
+    more: bool
 
 
 class OperationView(Struct):
-    """One operation of an order, planned or reported."""
+    """One operation of an order, planned or reported. `step` is null for work that was not on the routing."""
 
     work_center: str
     planned_hours: float | None
@@ -70,6 +112,9 @@ class OperationView(Struct):
     end: datetime | None
     done: bool
     rework: bool
+    begun: bool
+    step: Step | None
+    line: str | None
 
 
 class OrderDetail(Struct):
@@ -81,27 +126,33 @@ class OrderDetail(Struct):
     history: list[ev.ShopEvent | Decision]
     priority_note: str | None  # Why its place in the queues does not follow its due date.
     revision: str  # A change that names it is refused if there has been another since.
+    needs: list[str]  # Its components that are still open,
+    needed_by: list[str]  # and the open orders of which it is one.
 
 
 @router.get("/orders", **describe(Orders))
 def orders(
     gateway: Gateway,
     shop: ShopToRead,
-    search: Search = "",
-    status: Status | None = None,
+    selection: Selected,
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
     limit: Annotated[int, Query(ge=1, le=5_000)] = 100,
 ) -> Response:
-    """Open orders and offers, the least likely to be on time first."""
-    found = [order for order in _by_risk(gateway, shop, search) if status in (None, order.status)]
-    return reply(Orders(len(found), sum(order.at_risk for order in found), found[offset : offset + limit]))
+    """Open orders and offers, the least likely to be on time first; or the orders that are over."""
+    found, more = _select(gateway, shop, selection, max(limit, _CLOSED_LISTED))
+    at_risk, late = sum(order.at_risk for order in found), sum(order.late for order in found)
+    return reply(Orders(len(found), at_risk, found[offset : offset + limit], late, more))
 
 
 @router.get("/orders.csv", **CSV_ROUTE)
-def orders_csv(gateway: Gateway, shop: ShopToRead, sheet: Spreadsheet, search: Search = "") -> Response:
-    """The same list for a spreadsheet."""
-    rows = map(structs.astuple, _by_risk(gateway, shop, search))
-    return sheet.download(f"{shop}-orders.csv", OrderSummary.__struct_fields__, rows)
+def orders_csv(gateway: Gateway, shop: ShopToRead, selection: Selected, sheet: Spreadsheet) -> Response:
+    """The same list as a file: with every field, or with a `decimal` mark as a planner reads it."""
+    found, _ = _select(gateway, shop, selection, _CLOSED_DOWNLOADED)
+    filename = f"{shop}-orders.csv"
+    if sheet.decimal is None:
+        return sheet.download(filename, OrderSummary.__struct_fields__, map(structs.astuple, found))
+    rows = ([getattr(order, field) for field in _TITLES] for order in found)
+    return sheet.download(filename, list(_TITLES.values()), rows)
 
 
 @router.get("/orders/{order:path}", **describe(OrderDetail))
@@ -112,28 +163,33 @@ def order(gateway: Gateway, shop: ShopToRead, order: OrderName) -> Response:
 
 def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
     """An order as its own events give it. An unknown order is a 404."""
-    with gateway.view(shop) as view:
-        definition, zone = view.state.shop, view.state.shop.zone
     history = [
         message for message in gateway.log.about(shop, name) if isinstance(message, ev.ShopEvent | Decision)
     ]
     events = [event for event in history if isinstance(event, ev.OrderEvent)]
     order = derive_order(events)
-    if order is None:
-        raise HTTPException(404, f"there is no order {name!r}")
+    with gateway.view(shop) as view:
+        if order is None:
+            raise HTTPException(404, f"there is no order {name!r}")
+        definition, now = view.state.shop, to_hours(shop_time(view.state))
+        needs = [component for component in order.needs if component in view.state.open]
+        needed_by = [other.name for other in view.state.open.values() if name in other.needs]
     offer = linked_offer(OrderFacts(events))
     quoted = history if offer is None else gateway.log.about(shop, offer)
-    outlook = gateway.log.outlook(shop)
+    outlook, zone = gateway.log.outlook(shop), definition.zone
     return OrderDetail(
-        order=_summary(order, outlook.orders.get(name) if outlook and order.open else None, zone),
+        order=summary_of(order, outlook.orders.get(name) if outlook else None, zone, now),
         operations=[
             OperationView(
-                op.work_center,
-                op.planned,
-                local_time(op.start, zone),
-                local_time(op.end, zone),
-                op.done,
-                op.rework,
+                work_center=op.work_center,
+                planned_hours=op.planned,
+                start=local_time(op.start, zone),
+                end=local_time(op.end, zone),
+                done=op.done,
+                rework=op.rework,
+                begun=op.last is not None,
+                step=op.step,
+                line=op.line,
             )
             for op in order.operations
         ],
@@ -141,53 +197,26 @@ def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
         priority_note=priority_note(definition, order),
         history=sorted(history, key=lambda message: message.time),
         revision=order_revision(history),
+        needs=needs,
+        needed_by=needed_by,
     )
 
 
-def local_time(hours: float | None, zone: ZoneInfo) -> datetime | None:
-    """An instant in the shop's time zone; None stays None."""
-    return None if hours is None else to_moment(hours, zone)
-
-
-def _by_risk(gateway: Context, shop: str, search: str) -> list[OrderSummary]:
-    """The open orders that match the search, the least likely to be on time first."""
+def _select(gateway: Context, shop: str, selection: Selection, most: int) -> tuple[list[OrderSummary], bool]:
+    """The sorted list, with about `most` orders if they are over; and whether there may be more."""
     with gateway.view(shop) as view:
-        zone, open_orders = view.state.shop.zone, list(view.state.open.values())
-    outlook = gateway.log.outlook(shop)
-    outlooks = outlook.orders if outlook else {}
-    wanted = search.strip().casefold()
-    found = [
-        summary
-        for summary in (_summary(order, outlooks.get(order.name), zone) for order in open_orders)
-        if wanted in f"{summary.order}\n{summary.part or ''}\n{summary.work_center or ''}".casefold()
-    ]
-    return sorted(found, key=_riskiest_first)
-
-
-def _riskiest_first(order: OrderSummary) -> tuple[float, datetime, str]:
-    """The sort key of an order: its chance, with an unknown one last, then its date, then its name."""
-    chance = inf if order.on_time_probability is None else order.on_time_probability
-    return chance, order.due or order.arrived, order.order
-
-
-def _summary(order: Order, outlook: OrderOutlook | None, zone: ZoneInfo) -> OrderSummary:
-    ahead = [op for op in order.operations if not op.done]
-    return OrderSummary(
-        order=order.name,
-        part=order.part,
-        status=order.status,
-        held=order.held,
-        work_center=ahead[0].work_center if ahead and order.status == "released" else None,
-        steps_done=len(order.operations) - len(ahead),
-        steps=len(order.operations),
-        arrived=to_moment(order.arrival, zone),
-        requested=local_time(order.requested, zone),
-        due=local_time(order.due, zone),
-        work_to=local_time(order.work_to, zone),
-        expires=local_time(order.expires, zone),
-        completed=local_time(order.completed, zone),
-        p50=outlook.p50 if outlook else None,
-        p90=outlook.p90 if outlook else None,
-        on_time_probability=outlook.on_time_probability if outlook else None,
-        at_risk=bool(outlook and outlook.at_risk),
-    )
+        zone, now, open_orders = view.state.shop.zone, to_hours(shop_time(view.state)), dict(view.state.open)
+    if not selection.is_over:
+        outlook = gateway.log.outlook(shop)
+        outlooks = outlook.orders if outlook else {}
+        pairs = ((one, summary_of(one, outlooks.get(name), zone, now)) for name, one in open_orders.items())
+        found = [summary for one, summary in pairs if selection.takes(one, summary)]
+        return in_order(found, selection.sort or "chance", selection.descending), False
+    closed, found = closed_orders(gateway.log, shop, selection.search.strip(), open_orders), []
+    for one in islice(closed, most * _READ_PER_FOUND):
+        if selection.takes(one, summary := summary_of(one, None, zone, now)):
+            found.append(summary)
+        if len(found) == most:
+            break
+    descending = selection.descending or selection.sort is None
+    return in_order(found, selection.sort or "completed", descending), next(closed, None) is not None

@@ -18,7 +18,7 @@ from duecast.shop.clock import parse_moment, to_hours
 from duecast.shop.settings import Name
 from duecast.storage.enquiries import answer
 from duecast.storage.messages import Decided
-from duecast_services.gateway.context import Context, Gateway, ShopToRead, ShopToWrite
+from duecast_services.gateway.context import Context, Gateway, OrderName, ShopToRead, ShopToWrite
 from duecast_services.gateway.routes.orders import OrderDetail, order_detail
 from duecast_services.gateway.shop_view import ShopView
 from duecast_services.gateway.wire import Body, describe, read, reply
@@ -78,7 +78,7 @@ def offer(gateway: Gateway, shop: ShopToWrite, body: Body) -> Response:
 
 
 @router.post("/orders/{order:path}/confirm", **describe(OrderDetail, Confirmation))
-def confirm(gateway: Gateway, shop: ShopToWrite, order: str, body: Body) -> Response:
+def confirm(gateway: Gateway, shop: ShopToWrite, order: OrderName, body: Body) -> Response:
     """The customer agrees to a date, for an offer or for an open order."""
     confirmation = read(body, Confirmation)
     given = confirmation.promised
@@ -101,7 +101,7 @@ def confirm(gateway: Gateway, shop: ShopToWrite, order: str, body: Body) -> Resp
 
 
 @router.post("/orders/{order:path}/decline", **describe(OrderDetail))
-def decline(gateway: Gateway, shop: ShopToWrite, order: str) -> Response:
+def decline(gateway: Gateway, shop: ShopToWrite, order: OrderName) -> Response:
     """The customer turns the date down, which frees the load."""
     with _answering[shop]:
         with gateway.view(shop) as view:

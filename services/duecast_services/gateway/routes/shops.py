@@ -1,5 +1,6 @@
 """A shop as it stands: its loads, queues and routings."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from itertools import islice
 from math import isinf, isnan
@@ -14,11 +15,13 @@ from duecast.orders.events import Step
 from duecast.quoting.quote import CenterLoad, center_loads
 from duecast.quoting.shop_time import shop_time
 from duecast.shop.clock import to_hours, to_moment
-from duecast.shop.rules import dispatch_order, release_now
-from duecast.shop.snapshot import IN_POOL, RUNNING, Snapshot
+from duecast.shop.floor_work import Obstacle, Task, floor_work, next_step
+from duecast.shop.rules import release_now
+from duecast.shop.snapshot import IN_POOL, Snapshot
 from duecast_services.gateway.context import Gateway, ShopToRead
 from duecast_services.gateway.freshness import FeedStatus, age_seconds, feed_status
-from duecast_services.gateway.routes.orders import Search, local_time
+from duecast_services.gateway.order_list import local_time
+from duecast_services.gateway.routes.orders import Search
 from duecast_services.gateway.wire import describe, reply
 
 router = APIRouter(prefix="/v1/shops", tags=["shop"])
@@ -67,10 +70,17 @@ class Ticket(Struct):
     hours: float
     due: datetime | None
     held: bool
+    rush: bool
+    part: str | None
+    waits_for: Obstacle | None  # What keeps it from starting.
 
 
 class CenterFloor(Struct, kw_only=True):
-    """A work center's loads, the orders that it is running, and its queue in dispatch order."""
+    """A work center's orders: running, in its queue in dispatch order, and `blocked` from starting.
+
+    The `hours` are whole planned hours: of those orders' steps here, of steps that are coming from earlier on
+    the floor, and of orders in the pool. The loads are as the release rule counts them, offers included.
+    """
 
     machines: int | Literal["unlimited"]
     norm: float | None
@@ -78,6 +88,10 @@ class CenterFloor(Struct, kw_only=True):
     shop_load: float
     running: list[Ticket]
     queue: list[Ticket]
+    blocked: list[Ticket]
+    hours_here: float
+    hours_coming: float
+    hours_unreleased: float
 
 
 class Floor(Struct):
@@ -87,6 +101,7 @@ class Floor(Struct):
     pool: int
     release_now: list[Ticket]
     work_centers: dict[str, CenterFloor]
+    corrected: bool  # Whether a step's load is its hours over its position in the routing.
 
 
 class PastRouting(Struct):
@@ -145,32 +160,36 @@ def workload(gateway: Gateway, shop: ShopToRead) -> Response:
 
 @router.get("/{shop}/floor", **describe(Floor))
 def floor(gateway: Gateway, shop: ShopToRead) -> Response:
-    """Loads against norms, the orders to release now, and each queue in dispatch order."""
+    """Each work center's hours of work and its queue in dispatch order, and the orders to release now."""
     with gateway.view(shop) as view:
         now = to_hours(shop_time(view.state))
         snapshot, firm = view.state.snapshot(now), view.state.snapshot(now, offers=False)
-    definition, queues = snapshot.shop, dispatch_order(firm)
-    tickets = {name: _ticket(firm, i) for i, name in enumerate(firm.orders)}
+        parts = {name: order.part for name, order in view.state.open.items()}
+    definition, loads = snapshot.shop, center_loads(snapshot)
+
+    def tickets(tasks: Iterable[Task]) -> list[Ticket]:
+        return [_ticket(firm, task, parts[firm.orders[task.row]]) for task in tasks]
+
     centers = {
         name: CenterFloor(
-            machines=center.machines,
+            machines=definition.work_centers[name].machines,
             norm=None if isinf(norm) else norm,
-            pool_load=load.pool_load,
-            shop_load=load.shop_load,
-            running=[],
-            queue=[tickets[order] for order in queues[name]],
+            pool_load=loads[name].pool_load,
+            shop_load=loads[name].shop_load,
+            running=tickets(work.running),
+            queue=tickets(work.queue),
+            blocked=tickets(work.blocked),
+            hours_here=work.hours_here,
+            hours_coming=work.coming_hours,
+            hours_unreleased=work.unreleased_hours,
         )
-        for (name, center), norm, load in zip(
-            definition.work_centers.items(), definition.norms, center_loads(snapshot).values(), strict=True
-        )
+        for (name, work), norm in zip(floor_work(firm).items(), definition.norms, strict=True)
     }
-    for i in (firm.stage == RUNNING).nonzero()[0]:
-        current_step = firm.first[i] + firm.step[i]
-        name = definition.names[firm.center[current_step]]
-        centers[name].running.append(_ticket(firm, i))
-    to_release = [tickets[order] for order in release_now(firm)]
+    first_rows = (firm.rows[order][0] for order in release_now(firm))
+    to_release = tickets(Task(row, float(firm.planned[next_step(firm, row)])) for row in first_rows)
+    pool = len({order for order, stage in zip(firm.orders, firm.stage, strict=True) if stage == IN_POOL})
     return reply(
-        Floor(to_moment(now, definition.zone), int((firm.stage == IN_POOL).sum()), to_release, centers)
+        Floor(to_moment(now, definition.zone), pool, to_release, centers, definition.release.corrected)
     )
 
 
@@ -194,12 +213,14 @@ def _as_asked(step: Step) -> Step:
     return replace(step, setup=None, minutes_per_piece=None, not_before=None)
 
 
-def _ticket(snapshot: Snapshot, i: int) -> Ticket:
-    due = float(snapshot.promised[i])
-    hours = float(snapshot.planned[snapshot.first[i] + snapshot.step[i]])
+def _ticket(snapshot: Snapshot, task: Task, part: str | None) -> Ticket:
+    due = float(snapshot.promised[task.row])
     return Ticket(
-        snapshot.orders[i],
-        hours,
-        local_time(None if isnan(due) else due, snapshot.shop.zone),
-        bool(snapshot.held[i]),
+        order=snapshot.orders[task.row],
+        hours=task.hours,
+        due=local_time(None if isnan(due) else due, snapshot.shop.zone),
+        held=bool(snapshot.held[task.row]),
+        rush=snapshot.rush is not None and bool(snapshot.rush[task.row]),
+        part=part,
+        waits_for=task.obstacle,
     )

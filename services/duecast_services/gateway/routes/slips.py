@@ -2,13 +2,13 @@
 
 import threading
 
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 
 from duecast.quoting.slips.explaining import Standing
 from duecast.quoting.slips.slip import Slip
 from duecast.shop.clock import to_hours
 from duecast.storage.slips import Present, UnknownOrderError, read_slip
-from duecast_services.gateway.context import Gateway, ShopToRead
+from duecast_services.gateway.context import Gateway, OrderName, ShopToRead
 from duecast_services.gateway.routes.orders import order_detail
 from duecast_services.gateway.wire import describe, reply
 from duecast_services.runtime.compiling import need_engine
@@ -19,9 +19,10 @@ _ONE_AT_A_TIME = threading.Lock()  # So that replays leave a core to the quotes.
 
 
 @router.get("/orders/{order:path}/slip", **describe(Slip))
-def slip(gateway: Gateway, shop: ShopToRead, order: str) -> Response:
+def slip(gateway: Gateway, shop: ShopToRead, order: OrderName, request: Request) -> Response:
     """What has changed since an order's promise, largest first, and how many hours each thing has cost it."""
-    if gateway.log.about(shop, f"{order}/slip"):  # That is an order's own name.
+    in_path = "name" not in request.query_params
+    if in_path and gateway.log.about(shop, f"{order}/slip"):  # That is an order's own name.
         return reply(order_detail(gateway, shop, f"{order}/slip"))
     with gateway.view(shop) as view:
         present, is_open = Present.of(view.track_record, order), order in view.state.open
