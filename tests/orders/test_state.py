@@ -112,6 +112,12 @@ def test_an_offer_holds_load_until_it_is_answered(answers, status):
     assert loads(state) == ({"M1": (4, 0)} if status == "offered" else {})
 
 
+def test_an_extended_offer_lapses_later_and_tells_nothing_of_the_floor():
+    offer = event(ev.OfferRequested, 0, order="Q", steps=[("M1", 4)], expires=48)
+    state = fold(configured(paper_shop()), event(ev.OfferExtended, 1, order="Q", expires=96), offer)
+    assert (state.order("Q").status, state.order("Q").expires, state.clock) == ("offered", 96, None)
+
+
 def test_an_arrival_takes_the_place_of_its_offer():
     offer = event(ev.OfferRequested, 0, order="Q", steps=[("M1", 4)], expires=48)
     agreed = event(ev.OrderAgreed, 1, order="Q", promised=30)

@@ -43,6 +43,7 @@ class Tally(Struct):
     """The counts and recent history that the page and the metrics show."""
 
     events: int = 0
+    news: int = 0  # The events that can change a quote: all but enquiries.
     completed: int = 0
     received: float | None = None  # When the last news from the shop floor came in, as a Unix time.
     decisions: dict[str, int] = {}
@@ -99,12 +100,13 @@ class ShopView(Service):
         self.tally = replace(old, completed=restatement.completed, models={}, completions=[], parts={})
         self.track_record = restated_record(self.track_record, restatement, self._note)
         self.state = self.track_record.state
-        self.tally.events, self.tally.received = old.events, old.received
+        self.tally.events, self.tally.news, self.tally.received = old.events, old.news, old.received
 
     def _note(self, event: ev.ShopEvent, change: Change) -> None:
         """Add an event that was no repeat to the tally."""
         tally = self.tally
         tally.events += not isinstance(event, ev.LEARNING_RECORDS)
+        tally.news += not isinstance(event, ev.EnquiryMade)
         if isinstance(event, ev.OperationEvent | ev.OrderArrived):
             tally.received = time()
         if isinstance(event, ev.ModelPublished):

@@ -58,13 +58,14 @@ def read(body: bytes, kind: type[T]) -> T:
     return convert(parse_json(body or b"{}"), kind, "the request")
 
 
-def describe(returns: Any, takes: Any = None) -> dict[str, Any]:
-    """A route's keyword arguments that put these types into the OpenAPI schema."""
+def describe(returns: Any, takes: Any = None, *, optional: bool = False) -> dict[str, Any]:
+    """A route's keyword arguments that put these types into the OpenAPI schema. A body may be `optional`."""
     _described.extend([returns, takes] if takes else [returns])
     problem = {"description": "What is wrong, and where", "content": _content(Problem)}
+    body = {"required": not optional, "content": _content(takes)} if takes else None
     return {
         "responses": {200: {"content": _content(returns)}, "4XX": problem, 503: problem},
-        "openapi_extra": {"requestBody": {"required": True, "content": _content(takes)}} if takes else None,
+        "openapi_extra": {"requestBody": body} if body else None,
     }
 
 

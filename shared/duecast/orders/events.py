@@ -225,6 +225,12 @@ class OfferLinked(OrderEvent, frozen=True, kw_only=True, tag="offer.linked"):
     to: Name
 
 
+class OfferExtended(OrderEvent, frozen=True, kw_only=True, tag="offer.extended"):
+    """The offer now lapses at `expires`, on the wall clock."""
+
+    expires: Moment
+
+
 class OfferDeclined(OrderEvent, frozen=True, kw_only=True, tag="offer.declined"):
     """The customer turned the offer down."""
 
@@ -331,6 +337,7 @@ ShopEvent = (
     | OfferRequested
     | OrderAgreed
     | OfferLinked
+    | OfferExtended
     | OfferDeclined
     | OfferLapsed
     | OrderChanged

@@ -17,6 +17,7 @@ FRONT_OFFICE = (
     ev.OrderAgreed,
     ev.OrderPrioritised,
     ev.OfferLinked,
+    ev.OfferExtended,
     ev.OfferDeclined,
     ev.OfferLapsed,
     ev.EventRetracted,

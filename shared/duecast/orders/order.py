@@ -83,7 +83,8 @@ def derive_order(events: Collection[ev.OrderEvent]) -> Order | None:
     _close_operations(known, operations)
     completed = _completed(known, operations)
     status = _status(known, released, completed)
-    entry, requested, offer = known.entry, known.requested, known.latest(ev.OfferRequested)
+    entry, requested = known.entry, known.requested
+    offer = known.latest(ev.OfferExtended) or known.latest(ev.OfferRequested)
     first = next((fact for fact in known.facts if type(fact) is type(entry)), known.facts[0])
     floor_news = next((fact for fact in reversed(known.facts) if not isinstance(fact, FRONT_OFFICE)), None)
     return Order(

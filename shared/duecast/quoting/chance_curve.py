@@ -1,10 +1,14 @@
 """The chance of being complete by each date, as points that a chart joins with straight lines."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from duecast.forecasting.case import Case
-from duecast.forecasting.quantiles import SCORES
+from duecast.forecasting.case import Case, LeadClock
+from duecast.forecasting.quantiles import LEVELS, SCORES
 from duecast.quoting.terms import Terms
+from duecast.shop.clock import SAME_INSTANT
+from duecast.shop.snapshot import Floats
 
 Point = tuple[float, float]  # A date, and its chance.
 
@@ -29,7 +33,27 @@ def chance_curve(case: Case, terms: Terms, *, whole: bool) -> tuple[Point, ...]:
     return _rising_through(points, stated)
 
 
-def _closures(case: Case, since: float, until: float) -> list[tuple[float, float]]:
+def forecast_curve(clock: LeadClock, found: Floats) -> tuple[Point, ...]:
+    """The curve of an order that is open, from the quantiles of the logarithm of its lead time."""
+    points = dict(zip(map(clock.date, np.expm1(found).tolist()), LEVELS.tolist(), strict=True))
+    for closed, opens in _closures(clock, min(points), max(points)):
+        points[closed] = points[opens] = clock.chance(found, closed)
+    return _rising_through(points, {})
+
+
+def chance_by(curve: Sequence[Point], date: float) -> float:
+    """The chance of a date, read off a curve."""
+    dates, chances = np.array(curve).T
+    return float(np.interp(date + SAME_INSTANT, dates, chances, left=0.0))
+
+
+def lower_curve(one: Sequence[Point], other: Sequence[Point]) -> tuple[Point, ...]:
+    """At each date of either curve, the lesser of their chances."""
+    dates = sorted({date for date, _ in (*one, *other)})
+    return tuple((date, min(chance_by(one, date), chance_by(other, date))) for date in dates)
+
+
+def _closures(case: LeadClock, since: float, until: float) -> list[tuple[float, float]]:
     """When the order's last work center closes and opens again, within this span."""
     if case.timetable.always_open:
         return []

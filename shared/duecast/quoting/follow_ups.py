@@ -16,8 +16,8 @@ def prioritised(
     return ev.OrderPrioritised(v=1, id=id, shop=shop, time=as_of, order=order, work_to=work_to, due=promised)
 
 
-def withdrawal(offer: ev.OfferRequested) -> ev.EventRetracted:
-    """Frees the load of an offer that could be given no date."""
+def withdrawal(offer: ev.OfferRequested | ev.OrderPrioritised) -> ev.EventRetracted:
+    """Takes back an offer that got no date, or not the one that was shown; or the priority that it got."""
     id = "no-date-" + ev.content_id(offer.id)
     return ev.EventRetracted(
         v=1, id=id, shop=offer.shop, time=offer.time, order=offer.order, replaces=offer.id

@@ -151,4 +151,5 @@ def _links_to_import(log: SqliteLog, shop: str, seq: int) -> Iterator[str]:
         arrivals = (event.id for event in events if isinstance(event, ev.OrderArrived))
         if all(id.startswith(ev.IMPORTED_ID) and (log.seq_of(shop, id) or 0) > seq for id in arrivals):
             yield link.id
-            yield from (event.id for event in events if event.id.startswith(link.id))
+            change = link.id.removesuffix("-0000")  # The events of one change have ids that begin alike.
+            yield from (event.id for event in events if event.id.startswith(change))
