@@ -21,6 +21,7 @@ from duecast_services.gateway.context import Context
 from duecast_services.gateway.guard import Guard
 from duecast_services.gateway.routes import (
     advice,
+    ahead,
     capacity,
     events,
     imports,
@@ -53,7 +54,7 @@ def build_app(context: Context, access: Access, trouble: Callable[[], str | None
     app.state.context = context
     app.add_middleware(Guard, access=access)
     # An order's name may have slashes, so the route of `slips` comes before the one that takes any name.
-    for routes in (quotes, advice, events, shops, slips, orders, trust, imports, links, capacity):
+    for routes in (quotes, advice, events, shops, slips, orders, trust, imports, links, capacity, ahead):
         app.include_router(routes.router)
     app.include_router(order_changes.router)
     app.include_router(today.router)

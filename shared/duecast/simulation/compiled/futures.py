@@ -143,6 +143,19 @@ def warm_up() -> None:
     play_futures(Snapshot.of(paper_shop(), 0.0, []), Job("first", (Step("M1", 1.0),)), futures=1, seed=0)
 
 
+def play_open_steps(snapshot: Snapshot, *, futures: int, seed: int, effort: int) -> state.Records:
+    """The `state.STEP_TIMES` of the snapshot's own steps, in the same futures as `play_futures` has.
+
+    A start or an end that did not come in a future has the time at which that future ended.
+    """
+    _check(snapshot)
+    gates = len(snapshot.shop.names) + 1
+    results = memory.allocate_results(futures, steps=len(snapshot.center), gates=gates, others=0)
+    if len(snapshot.arrival):
+        _Forecast(snapshot, [], seed, True, HORIZON, effort, results, times_all=True).play(0, futures, 1)
+    return _within_effort(results, effort, ()).step_times
+
+
 def _check(snapshot: Snapshot) -> None:
     """Refuse a snapshot with a wrong index or time, since the kernel checks neither."""
     times = snapshot.arrival, snapshot.priority, snapshot.since, snapshot.worked, snapshot.planned
@@ -214,6 +227,7 @@ class _Forecast:
     horizon: float
     effort: int
     results: state.Results
+    times_all: bool = False  # The snapshot's steps are timed, as those of a request are.
 
     def __post_init__(self) -> None:
         self._all_results = self.results
@@ -251,7 +265,7 @@ class _Forecast:
         """The kernel's memory, with the snapshot, the request and room for so many new steps."""
         snapshot, linking = self.snapshot, self._linking
         now, count, used = on_tick(snapshot.now), len(snapshot.arrival), len(snapshot.center)
-        given, steps = count + len(self.lines), used + self.results.step_times.shape[1]
+        given, steps = count + len(self.lines), used + sum(len(line.steps) for line in self.lines)
         shop = memory.tables(snapshot.shop, now, now + self.horizon)
         linked = {"options": linking.options, "links": linking.links} if linking else {}
         s = memory.allocate(
@@ -268,8 +282,8 @@ class _Forecast:
             origin=now,
             until=on_tick(now + self.horizon),
             given=given,
-            first_line=count,
-            first_line_step=used,
+            first_line=0 if self.times_all else count,
+            first_line_step=0 if self.times_all else used,
             times_people=bool(self.lines and snapshot.shop.crews),
             first_awaited=0 if self.open_orders else count,
             future_stream=stream_seed(self.seed, "futures"),
@@ -287,6 +301,8 @@ class _Forecast:
             orders[column] = getattr(snapshot, column)
         memory.fill(orders, given_since=snapshot.since, first=snapshot.first[:-1], end=snapshot.first[1:])
         orders["held"] = snapshot.stuck
+        if self.times_all:
+            orders["is_line"] = True
         if snapshot.needs:
             orders["is_assembly"][list(snapshot.needs)] = True
         if snapshot.rush is not None:
