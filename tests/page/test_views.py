@@ -74,7 +74,7 @@ def test_names_from_a_mes_stay_text_on_the_page_and_in_the_export(gateway, tab):
     with page.expect_download() as started:
         press(page, "Export CSV")
     with started.value.path().open(encoding="utf-8-sig", newline="") as file:
-        assert {row["order"] for row in csv.DictReader(file)} == {MARKUP, "'=1+1"}
+        assert {row["Order"] for row in csv.DictReader(file)} == {MARKUP, "'=1+1"}
 
 
 def test_queues_are_in_dispatch_order_and_release_follows_the_norm(gateway, tab):
@@ -85,7 +85,9 @@ def test_queues_are_in_dispatch_order_and_release_follows_the_norm(gateway, tab)
     page = tab.open("#/s/shop")
     queue = region(page, "M1").get_by_role("list", name="Queue")
     expect(queue.get_by_role("link")).to_have_text(["First", "Second", "Last"])
-    expect(region(page, "M1")).to_contain_text("On the floor3 h of 8 hIn the pool8 h")
+    expect(region(page, "M1")).to_contain_text("Here now3 hOn its way0 hNot released8 h")
+    page.get_by_text("Loads and norms").click()
+    expect(page.get_by_role("row", name="M1")).to_have_text("M13 h8 h8 h")
     expect(region(page, "Release now").get_by_role("link")).to_have_text(["Fits"])
 
 
@@ -163,7 +165,7 @@ def test_each_shop_keeps_its_own_form(gateway, tab):
 def test_an_order_can_be_given_another_date_and_an_unknown_one_is_told(gateway, tab):
     tell(gateway, arrival("WO-1"))
     page = tab.open("#/s/orders/WO-1")
-    page.get_by_text("agreed to another date").click()
+    press(page, "Change the date")
     page.get_by_label("Agreed date").fill("2150-07-01")
     press(page, "Save the date")
     expect(region(page, "History")).to_contain_text("The customer agreed to Wed, Jul 1, 2150")

@@ -11,11 +11,19 @@ import { orderView } from "./views/order.js";
 import { ordersView } from "./views/orders.js";
 import { quoteView } from "./views/quote.js";
 import { signInView } from "./views/sign_in.js";
+import { todayView } from "./views/today.js";
 import { trustView } from "./views/trust.js";
 import { uploadView } from "./views/upload.js";
 
 // Each makes {element, title} and, if it needs them, open(order) and refresh(signal).
-const VIEWS = { quote: quoteView, shop: floorView, orders: ordersView, order: orderView, trust: trustView };
+const VIEWS = {
+  quote: quoteView,
+  orders: ordersView,
+  order: orderView,
+  today: todayView,
+  shop: floorView,
+  trust: trustView,
+};
 
 /** A shop as the views know it. They are kept, so that what was typed into one is still there later. */
 class Shop {

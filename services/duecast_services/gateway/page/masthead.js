@@ -5,7 +5,14 @@ import { h } from "./dom.js";
 import { button, options, tag } from "./parts.js";
 import { span } from "./words.js";
 
-const TABS = { quote: "Quote", shop: "Shop", orders: "Orders", trust: "Trust", import: "Import" };
+const TABS = {
+  quote: "Quote",
+  orders: "Orders",
+  today: "Today",
+  shop: "Shop",
+  trust: "Trust",
+  import: "Import",
+};
 
 export const FEEDS = {
   live: ["good", "Live"],

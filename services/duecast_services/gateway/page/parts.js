@@ -13,7 +13,11 @@ export const empty = (title, ...text) => h("div.empty", h("strong", title), text
 export const loading = () => h("p.empty", "Loading…");
 export const problem = (text) => (text ? h("p.notice.bad", { role: "alert" }, text) : null);
 export const tag = (tone, text) => h(`span.tag.${tone}`, text);
-export const orderLink = (shop, name) => h("a.name", { href: shop.link("orders", name) }, name);
+
+/** An order's number stays on one line, unless it is too long for a phone. */
+export function orderLink(shop, name) {
+  return h(name.length > 16 ? "a.name" : "a.name.unbroken", { href: shop.link("orders", name) }, name);
+}
 
 export function field(label, control, help) {
   return h("label.field", h("span", label, help && h("small", ` ${help}`)), control);

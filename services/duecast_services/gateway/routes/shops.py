@@ -72,6 +72,7 @@ class Ticket(Struct):
     held: bool
     rush: bool
     part: str | None
+    line: str | None  # Of an order that has several.
     waits_for: Obstacle | None  # What keeps it from starting.
 
 
@@ -222,5 +223,6 @@ def _ticket(snapshot: Snapshot, task: Task, part: str | None) -> Ticket:
         held=bool(snapshot.held[task.row]),
         rush=snapshot.rush is not None and bool(snapshot.rush[task.row]),
         part=part,
+        line=snapshot.lines[task.row] if snapshot.lines else None,
         waits_for=task.obstacle,
     )

@@ -1,13 +1,14 @@
-// The shop as it stands: what to release, and each work center's load and queue.
+// The shop as it stands: what to release, and each work center's work and queue.
 
 import { get } from "../api.js";
 import { h, patch } from "../dom.js";
-import { button, card, empty, heading, hint, loading, meter, orderLink, tag } from "../parts.js";
-import { count, hours } from "../words.js";
+import { button, card, empty, heading, hint, loading, meter, orderLink, table, tag } from "../parts.js";
+import { count, hours, number } from "../words.js";
 
 const QUEUE_SHOWN = 5;
 const RELEASES_SHOWN = 12;
 const FILTER_FROM = 12;
+const OBSTACLES = { held: "On hold", material: "No material", component: "No component" };
 const DISPATCH = {
   edd: "earliest due date first",
   odd: "earliest operation due date first",
@@ -36,7 +37,7 @@ export function floorView(shop) {
       if (!unfolded.delete(key)) unfolded.add(key);
       draw();
     }
-    const label = all ? "Show fewer" : `Show all ${items.length.toLocaleString("en-US")}`;
+    const label = all ? "Show fewer" : `Show all ${number(items.length)}`;
     const more = items.length > most && button(".quiet", label, { onclick, "aria-expanded": String(all) });
     return [all ? items : items.slice(0, most), more];
   }
@@ -45,69 +46,94 @@ export function floorView(shop) {
     const [shown, more] = fold("", floor.release_now, RELEASES_SHOWN);
     const chip = ({ order, due }) =>
       h("li", { key: order }, orderLink(shop, order), due && h("span.hint", `due ${shop.dates.due(due)}`));
-    const pool = `${count(floor.pool, "order")} in the pool`;
-    const none = floor.pool
-      ? `Nothing for now. With ${pool}, none is due for release.`
-      : "The pool is empty.";
+    const pool = `${count(floor.pool, "order")} awaiting release`;
+    const none = floor.pool ? `Nothing for now, with ${pool}.` : "No order is awaiting release.";
     const taken = floor.release_now.length;
-    const advice = taken < floor.pool ? `${taken} of the ${pool}, in this order.` : `Everything: ${pool}.`;
+    const advice =
+      taken < floor.pool ? `${number(taken)} of the ${pool}, in this order.` : `Everything: ${pool}.`;
     const some = [hint(advice), h("ol.chips", shown.map(chip))];
     return card("Release now", h("div.stack.tight.releases", shown.length ? some : hint(none), more));
   }
 
-  function ticket({ order, hours: planned, due, held }, place) {
+  function ticket({ order, line, hours: planned, due, held, rush, waits_for: obstacle }, place, outside) {
     const wall = due && shop.dates.wall(due);
     const late = due && wall < shop.dates.now;
+    const mark = OBSTACLES[obstacle ?? (held && "held")];
     return h(
       "li",
-      { key: order },
+      { key: `${order} ${line}` },
       h("span.place", place),
-      h("span", orderLink(shop, order), held && [" ", tag("plain", "Held")]),
-      h("span.hint", hours(planned)),
+      h(
+        "span",
+        orderLink(shop, order),
+        mark ? [" ", tag("plain", mark)] : rush && [" ", tag("accent", "Rush")],
+      ),
+      h("span.hint", !outside && hours(planned)),
       h(late ? "span.late" : "span.hint", late && "was ", due ? `due ${shop.dates.brief(wall)}` : "no date"),
     );
   }
 
-  function center([name, { machines, norm, shop_load, pool_load, running, queue }], scale) {
+  function center([name, one], scale) {
+    const { machines, running, queue, blocked } = one;
     const outside = machines === "unlimited";
-    const bar = (load, tone, tick = null) =>
-      outside ? h("span") : meter(load / machines / scale, tone, tick);
-    const [active, moreActive] = fold(`running ${name}`, running, QUEUE_SHOWN);
-    const [waiting, more] = fold(`queue ${name}`, queue, QUEUE_SHOWN);
-    const over = norm !== null && shop_load > norm + 0.05;
-    const floorLoad = [h("strong", hours(shop_load)), norm !== null && h("span.hint", ` of ${hours(norm)}`)];
+    function tickets(selector, label, all, place) {
+      const [shown, more] = fold(`${label} ${name}`, all, QUEUE_SHOWN);
+      const item = (each, index) => ticket(each, place ?? index + 1, outside);
+      return [shown.length > 0 && h(selector, { "aria-label": label }, shown.map(item)), more];
+    }
+    const bar = (label, value, tone) =>
+      h(
+        "li",
+        label,
+        meter(value / machines / scale, tone),
+        h(tone === "accent" ? "strong" : "span", hours(value)),
+      );
+    const here = running.length + queue.length + blocked.length;
     return h(
       "section.card.center",
       { key: name, "aria-label": name },
       h(
         "div.heading",
         h("h2", name),
-        over && tag("warn", "Over its norm"),
-        hint(outside ? "Outside process" : count(machines, "machine")),
+        hint(outside ? `Outside process, with ${count(here, "order")}` : count(machines, "machine")),
       ),
-      h(
-        "ul.bars",
+      !outside &&
         h(
-          "li",
-          "On the floor",
-          bar(shop_load, over ? "warn" : "accent", norm && norm / machines / scale),
-          h("span", floorLoad),
+          "ul.bars",
+          bar("Here now", one.hours_here, "accent"),
+          bar("On its way", one.hours_coming, "soft"),
+          bar("Not released", one.hours_unreleased, "soft"),
         ),
-        h("li", "In the pool", bar(pool_load, "soft"), h("span", hours(pool_load))),
+      tickets("ul.tickets.running", "Running", running, "Now"),
+      tickets("ol.tickets", "Queue", queue),
+      tickets("ul.tickets", "Cannot start", blocked, ""),
+      !queue.length &&
+        !outside &&
+        hint(running.length ? "Nothing else can start." : "Idle: nothing can start."),
+    );
+  }
+
+  /** For those who tune the release rule. */
+  function loads(centers) {
+    const row = ([name, { shop_load, pool_load, norm }]) => ({
+      key: name,
+      cells: [
+        [name, norm !== null && shop_load > norm + 0.05 && [" ", tag("warn", "Over its norm")]],
+        hours(shop_load),
+        norm === null ? "–" : hours(norm),
+        hours(pool_load),
+      ],
+    });
+    const counted = floor.corrected
+      ? "A step counts with its hours divided by its position in the routing, so these loads are less than the hours above."
+      : "A step counts with its whole hours, from the order’s release until the step is done.";
+    return h(
+      "details.card",
+      h("summary", "Loads and norms, as the release rule counts them"),
+      hint(
+        `${counted} Open offers count in the pool. An order is released if it keeps every load within its norm.`,
       ),
-      h(
-        "ul.tickets.running",
-        { "aria-label": "Running" },
-        active.map((one) => ticket(one, "Now")),
-      ),
-      moreActive,
-      h(
-        "ol.tickets",
-        { "aria-label": "Queue" },
-        waiting.map((one, index) => ticket(one, index + 1)),
-      ),
-      !queue.length && hint(running.length ? "Nothing is waiting." : "Idle, and nothing is waiting."),
-      more,
+      table("Loads and norms", ["Work center", ">Released load", ">Norm", ">Pool load"], centers.map(row)),
     );
   }
 
@@ -120,22 +146,22 @@ export function floorView(shop) {
     const shown = all.filter(([name]) => name.toLowerCase().includes(wanted));
     // One scale per machine for all, so that the busiest work center has the longest bar.
     const perMachine = ([, one]) =>
-      Math.max(one.shop_load, one.pool_load, 1.15 * one.norm) / one.machines || 0;
+      Math.max(one.hours_here, one.hours_coming, one.hours_unreleased) / one.machines || 0;
     const scale = Math.max(0.01, ...all.map(perMachine));
-    const norms = all.some(([, one]) => one.norm !== null)
-      ? " The tick on a bar is its norm."
-      : " This shop sets no norms.";
     const rule = DISPATCH[shop.status.dispatch] ?? shop.status.dispatch;
     filter.hidden = all.length < FILTER_FROM && !wanted;
     patch(
       content,
       releases(),
-      hint(`Loads are hours of work.${norms} Queues are in dispatch order: ${rule}.`),
+      hint(
+        `Hours are planned hours, and bars are per machine. Work on its way is at an earlier step. Queues are in this order: ${rule}.`,
+      ),
       h(
         "div.centers",
         shown.map((one) => center(one, scale)),
       ),
       !shown.length && empty(wanted ? "No work center has that name" : "This shop has no work centers yet"),
+      shown.length > 0 && loads(shown),
     );
   }
 
