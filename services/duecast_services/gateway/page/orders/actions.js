@@ -129,7 +129,7 @@ export function orderActions(shop, changed) {
     const stillHere = () => detail?.order.order === name;
     busy = true;
     try {
-      const latest = await post(shop.orderPath(name, action), { ...body, revision: basis.revision });
+      const latest = await post(shop.orderPath(name, action), { ...body, revision: action === "confirm" ? undefined : basis.revision });
       if (!stillHere()) return;
       close();
       changed(latest);
