@@ -15,6 +15,7 @@ from fastapi import Depends, HTTPException, Query, Request
 from duecast.orders.events import SHOP_NAME, check_shop_name
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.gateway.shop_view import ShopView
+from duecast_services.runtime.backtests import Backtests
 from duecast_services.runtime.log_reader import LogReader
 
 CONNECTIONS = 512
@@ -29,6 +30,7 @@ class Context:
     views: LogReader[ShopView]
     data: Path | None  # The data folder; None on Kafka.
     threads: WeakValueDictionary[str, asyncio.Semaphore] = field(default_factory=WeakValueDictionary)
+    backtests: Backtests = field(default_factory=Backtests)
 
     @contextmanager
     def view(self, shop: str) -> Iterator[ShopView]:

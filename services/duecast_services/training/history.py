@@ -62,10 +62,11 @@ def learned_parts(
     state = defined_state(log, began.shop)
     events = recent_events(log, began.shop, before=log.seq_of(began.shop, began.id))
     models = publications(log, began.shop)
-    return learn_history(state.shop, events, models, progress, _orders_to_learn()).parts(began)
+    return learn_history(state.shop, events, models, progress, orders_to_learn()).parts(began)
 
 
-def _orders_to_learn() -> int:
+def orders_to_learn() -> int:
+    """How many of a history's latest orders are learned from."""
     given = os.environ.get("DUECAST_LEARNED_ORDERS") or str(limits.LEARNED_ORDERS)
     if not (given.isdecimal() and 1 <= int(given) <= limits.LEARNED_ORDERS):
         raise DuecastError(f"DUECAST_LEARNED_ORDERS must be from 1 to {limits.LEARNED_ORDERS}, not {given!r}")

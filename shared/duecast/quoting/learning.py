@@ -65,10 +65,11 @@ def learned_events(
     events: Sequence[ev.ShopEvent],
     progress: Progress | None = None,
     quoter: EventQuoter | None = None,
+    orders: int = limits.LEARNED_ORDERS,
 ) -> list[ev.ShopEvent]:
     """The events that give a quoter what this history teaches, as the training service would write them."""
     began = ev.LearningBegan(v=1, id="learning", shop=events[-1].shop, time=events[-1].time)
-    return [began, *learn_history(shop, events, progress=progress, quoter=quoter).parts(began)]
+    return [began, *learn_history(shop, events, progress=progress, orders=orders, quoter=quoter).parts(began)]
 
 
 def _arrivals(events: Sequence[ev.ShopEvent]) -> list[ev.OrderArrived]:

@@ -21,9 +21,15 @@ def corrected_definition(log: SqliteLog, shop: str) -> Shop | None:
 def defined_state(log: SqliteLog, shop: str) -> ShopState:
     """A state that knows the shop's definition and its corrections, but no order."""
     state = ShopState()
-    for event in filter(None, [log.configured(shop), *_correcting(log, shop)]):
+    for event in defining_events(log, shop):
         state.apply(event)
     return state
+
+
+def defining_events(log: SqliteLog, shop: str) -> list[ev.ShopEvent]:
+    """The shop's latest definition, and every event that corrects a setting."""
+    configured = log.configured(shop)
+    return [configured, *_correcting(log, shop)] if configured else [*_correcting(log, shop)]
 
 
 def _correcting(log: SqliteLog, shop: str) -> list[ev.ShopCorrected]:

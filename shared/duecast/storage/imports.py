@@ -36,6 +36,13 @@ def past_imports(log: SqliteLog, shop: str, limit: int = ALL) -> PastImports:
     return PastImports([listed(log, began) for _, began in _beginnings(log, shop, limit)])
 
 
+def standing_imports(log: SqliteLog, shop: str) -> list[str]:
+    """The ids of the imports that have not been taken back, newest first."""
+    undos = log.of_type(shop, "import.undone", limit=ALL)
+    undone = {undo.import_id for _, undo in undos if isinstance(undo, ev.ImportUndone)}
+    return [began.id for _, began in _beginnings(log, shop) if began.id not in undone]
+
+
 def listed(log: SqliteLog, began: ev.ImportBegan) -> PastImport:
     """What has become of an import."""
     undone = log.find(began.shop, "events", _undone_id(began))

@@ -83,11 +83,13 @@ def replay(
     *,
     train: bool = False,
     trees: bool = False,
+    learned: int = limits.LEARNED_ORDERS,
 ) -> Replay:
     """Quote each order that arrives from `since` on.
 
     With `train`, models are trained as the training service would. With `trees`, boosted trees quote too.
     A planner's corrections to the shop hold over every estimate, from the start.
+    At most `learned` of the earlier orders are learned from.
     """
     known = as_it_happened(events)
     arrivals = _arrivals(known)
@@ -95,7 +97,7 @@ def replay(
     if not later:
         last = arrivals[-1].time.astimezone(time_zone(timezone))
         raise DuecastError(f"no order arrived from {since:%Y-%m-%d} on: the last came on {last:%Y-%m-%d}")
-    warm_up = min(len(arrivals) - later, limits.LEARNED_ORDERS)
+    warm_up = min(len(arrivals) - later, learned)
 
     def report(done: float) -> None:
         if progress:
@@ -108,7 +110,7 @@ def replay(
 
     office = _Office(timezone, estimate, to_hours(arrivals[0].time), Trainer(train))
     earlier = list(takewhile(lambda event: event.time < since, known))
-    office.begin(earlier, to_hours(since), known[0], lambda done, total: report(done))
+    office.begin(earlier, to_hours(since), known[0], learned, lambda done, total: report(done))
     quotes = []
     for event in known[len(earlier) :]:
         if _is_arrival(event):
@@ -153,20 +155,26 @@ class _Office:
         self._past: list[ev.ShopEvent] = []
         self._history = OrderHistory()
 
-    def begin(self, earlier: list[ev.ShopEvent], now: float, first: ev.Event, progress: Progress) -> None:
+    def begin(
+        self, earlier: list[ev.ShopEvent], now: float, first: ev.Event, orders: int, progress: Progress
+    ) -> None:
         """Do what an import on the first day would: estimate the shop, and learn from its history."""
         self._note(*earlier)
         self._calibrate(now, first)
         if earlier:
             shop = self.quoter.state.shop
-            learned = learned_events(shop, earlier, progress, self.quoter)
+            learned = learned_events(shop, earlier, progress, self.quoter, orders)
             self.quoter.quoter = Quoter(shop)  # A service has only what those events carry.
             for event in learned:
                 self.quoter.handle(event)
 
     def take(self, event: ev.ShopEvent) -> None:
         """Take an event that gets no quote."""
-        self.quoter.handle(event, forecast=False)
+        try:
+            self.quoter.handle(event, forecast=False)
+        except DuecastError:  # A log's offer or change may name a center or a crew that the past lacks.
+            if isinstance(event, ev.OperationEvent):
+                raise
         self._note(event)
 
     def quote(self, arrival: ev.OrderArrived) -> Quoted:

@@ -61,6 +61,7 @@ class DueDateScores(Struct):
     late: Figure
     days_late: Figure  # Of the late ones; for an open order, so far.
     promises: dict[str, PromiseScores]
+    quoted_days: Figure = Figure(None)  # From arrival to the due date.
 
 
 class Scores(Struct):
@@ -179,4 +180,5 @@ def _due_dates(outcomes: ScoredOrders, blocks: BlockBootstrap) -> DueDateScores 
             days_added=blocks.mean(added, 0),
         )
     days_late = blocks.mean(np.where(late == 1, outcomes.capped - due, nan), 0)
-    return DueDateScores(int((~np.isnan(late)).sum()), blocks.mean(late, 0, 1), days_late, promises)
+    judged = int((~np.isnan(late)).sum())
+    return DueDateScores(judged, blocks.mean(late, 0, 1), days_late, promises, blocks.mean(due))

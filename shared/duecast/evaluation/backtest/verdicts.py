@@ -32,10 +32,10 @@ class Verdict(Struct):
 
 def verdicts(scores: Scores) -> list[Verdict]:
     """The conclusions that the scores allow."""
-    if scores.finished < _FEW_ORDERS or scores.blocks < _FEW_BLOCKS:
+    if is_too_short(scores):
         found = [_too_short(scores), *_rivals_wins(scores)]
     else:
-        found = [_comparison(scores, rule) for rule in scores.gains]
+        found = [comparison(scores, rule) for rule in scores.gains]
         found += _rivals_wins(scores) + _coverage(scores)
     if scores.hindsight:
         text = (
@@ -45,6 +45,11 @@ def verdicts(scores: Scores) -> list[Verdict]:
         )
         found.append(Verdict("hindsight", "bad", text))
     return found
+
+
+def is_too_short(scores: Scores) -> bool:
+    """Whether the history allows no conclusion beyond chance."""
+    return scores.finished < _FEW_ORDERS or scores.blocks < _FEW_BLOCKS
 
 
 def _too_short(scores: Scores) -> Verdict:
@@ -60,7 +65,7 @@ def _too_short(scores: Scores) -> Verdict:
     return Verdict("too_short", "bad", text)
 
 
-def _comparison(scores: Scores, rule: str) -> Verdict:
+def comparison(scores: Scores, rule: str) -> Verdict:
     """Duecast against one rival. It differs only if both losses agree, and one does so beyond chance."""
     gain, name = scores.gains[rule], METHODS[rule].lower()
     ours, theirs = scores.methods["duecast"], scores.methods[rule]
