@@ -12,9 +12,13 @@ from duecast.errors import DuecastError
 from duecast.importing import Export, Mapping, QualityReport
 from duecast.importing.changes import Changes, changes
 from duecast.importing.export import without_garbage_collection
-from duecast.orders.events import check_shop_name
+from duecast.importing.gaps import Gap, find_gaps
+from duecast.importing.samples import SampleOrder, sample_orders
+from duecast.importing.template import warn_of_samples
+from duecast.orders.events import OrderEvent, check_shop_name
 from duecast.orders.links import SuggestedLink
 from duecast.orders.order import Order
+from duecast.orders.totals import Totals
 from duecast.storage.messages import Message
 from duecast_services.feeds.shop_log import ShopLog
 from duecast_services.runtime import logs
@@ -60,6 +64,8 @@ class ImportResult(ImportAnswer):
     report: QualityReport
     changes: Changes
     suggested_links: list[SuggestedLink]
+    samples: list[SampleOrder]
+    gaps: list[Gap]
 
 
 class ImportRefusal(ImportAnswer):
@@ -95,6 +101,7 @@ def import_files(
         target.reconciler.forget_past_operations()
         totals, orders = target.survey(export)
         effect, links = changes(target.reconciler, export.events, orders), target.suggested_links(export)
+        samples, gaps = _preview(target, export, orders, totals)
         tick(0.75)
         definitions: list[Message] = []
         outdated = bool(export.events) or target.configured is None
@@ -120,7 +127,20 @@ def import_files(
             report=export.report,
             changes=effect,
             suggested_links=links,
+            samples=samples,
+            gaps=gaps,
         )
+
+
+def _preview(
+    target: ShopLog, export: Export, orders: list[Order], totals: Totals
+) -> tuple[list[SampleOrder], list[Gap]]:
+    """Samples of the orders that the export has news of, and what they lack."""
+    names = {event.order for event in export.events if isinstance(event, OrderEvent)}
+    warn_of_samples(names, export.report)
+    own = [order for order in orders if order.name in names]
+    fields = {field for mapping in export.mappings.values() for field in mapping.columns}
+    return sample_orders(own, target.reconciler.zone), find_gaps(own, fields, totals)
 
 
 def _derive_shop(target: ShopLog, orders: list[Order], export: Export) -> Message:

@@ -14,6 +14,8 @@ from duecast.orders import events as ev
 from duecast.orders.links import SuggestedLink, suggest_links, waiting_offers
 from duecast.orders.order import Order
 from duecast.orders.totals import Totals, survey
+from duecast.shop.by_hand import with_centers
+from duecast.shop.corrections import MachinesCorrection
 from duecast.shop.shop import Shop, time_zone
 from duecast.storage.definitions import corrected_definition, stored_corrections
 from duecast.storage.imports import finish_undo
@@ -118,10 +120,20 @@ class ShopLog:
             id=id,
             shop=self.shop,
             time=time,
-            definition=findings.shop,
+            definition=with_centers(findings.shop, self._described_centers()),
             source="derived",
             evidence=capacity_evidence(findings),
         )
+
+    def _described_centers(self) -> list[str]:
+        """The shop's work centers whose machines a planner has given. They stay, even with no history."""
+        if not (self.log and self.configured):
+            return []
+        standing = (
+            made.correction for made in stored_corrections(self.log, self.shop).standing(self.configured)
+        )
+        described = {one.work_center for one in standing if isinstance(one, MachinesCorrection)}
+        return [name for name in self.configured.definition.names if name in described]
 
     def store(self, export: Export, first: list[Message], slots: dict[str, bytes] | None = None) -> None:
         """Store `first`, then the export's events, and the slots, in one transaction."""

@@ -22,6 +22,7 @@ from duecast_services.gateway.guard import Guard
 from duecast_services.gateway.routes import (
     advice,
     ahead,
+    backtest,
     capacity,
     events,
     imports,
@@ -31,6 +32,7 @@ from duecast_services.gateway.routes import (
     quotes,
     shops,
     slips,
+    start,
     today,
     trust,
 )
@@ -56,8 +58,8 @@ def build_app(context: Context, access: Access, trouble: Callable[[], str | None
     # An order's name may have slashes, so the route of `slips` comes before the one that takes any name.
     for routes in (quotes, advice, events, shops, slips, orders, trust, imports, links, capacity, ahead):
         app.include_router(routes.router)
-    app.include_router(order_changes.router)
-    app.include_router(today.router)
+    for routes in (order_changes, today, backtest, start):
+        app.include_router(routes.router)
     app.mount("/page", StaticFiles(directory=_PAGE))
     app.openapi = cache(partial(wire.openapi, app))  # type: ignore[method-assign]
 

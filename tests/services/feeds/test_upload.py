@@ -50,3 +50,14 @@ def test_an_upload_that_takes_too_long_is_stopped(tmp_path, monkeypatch):
     with pytest.raises(DuecastError, match=r"export\.csv took more than 0 s"):
         upload.import_upload(upload.UploadRequest(**places, **options))
     assert not (tmp_path / "data").exists()
+
+
+def test_an_upload_that_was_checked_before_a_colleagues_import_is_refused(gateway):
+    def listed():
+        return gateway.http.get("/v1/shops/new/imports").json()
+
+    seen = listed()["revision"]
+    send(gateway, column=COLUMNS, revision=seen, filename="../März (2).csv").raise_for_status()
+    refused = send(gateway, EXPORT.replace("A,", "B,"), revision=seen)
+    assert refused.status_code == 409 and "the shop's imports" in refused.text
+    assert [one["files"] for one in listed()["imports"]] == [["_März (2).csv"]]

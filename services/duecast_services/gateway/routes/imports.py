@@ -2,6 +2,8 @@
 
 import asyncio
 import re
+import sys
+import unicodedata
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any, Literal
@@ -10,14 +12,16 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from duecast import limits
 from duecast.errors import DuecastError
-from duecast.storage.imports import PastImports, past_imports
+from duecast.storage.imports import PastImports, past_imports, standing_imports
 from duecast_services.feeds.upload import UndoRequest, UploadRequest, import_upload, undo_in_child
-from duecast_services.gateway.context import Gateway, ShopToRead, ShopToWrite
+from duecast_services.gateway.context import Context, Gateway, ShopToRead, ShopToWrite
+from duecast_services.gateway.revisions import changing, revision_of
 from duecast_services.gateway.wire import chunks, describe, reply
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["events"])
 
 _PAIR_LENGTH = 5_000
+_NAME_BYTES = 100
 _importing = asyncio.Lock()
 
 Text = Annotated[str | None, Query(max_length=200, pattern=r"^[^\x00-\x1f]*$")]
@@ -25,6 +29,12 @@ _FILE = {
     "required": True,
     "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
 }
+
+
+class ImportList(PastImports):
+    """A shop's imports, newest first, and the revision of those that stand."""
+
+    revision: str
 
 
 @router.post(
@@ -51,6 +61,10 @@ async def upload(
         bool, Query(description="The file lists all open orders: close those that it lacks")
     ] = False,
     newest: Annotated[bool, Query(description="The file holds even where it looks older")] = False,
+    revision: Annotated[
+        str | None,
+        Query(max_length=64, description="That of `GET imports`. If it has changed since, the answer is 409"),
+    ] = None,
 ) -> Response:
     """Import the file in the body. The answer is that of `duecast import --json`."""
     if any("\0" in pair or len(pair) > _PAIR_LENGTH for pair in [*(column or ()), *(unit or ())]):
@@ -58,10 +72,12 @@ async def upload(
     _check_idle()
     async with _importing:
         with TemporaryDirectory(prefix="duecast-upload-") as scratch:
-            path = Path(scratch, re.sub(r"[^A-Za-z0-9._-]", "_", filename).lstrip(".")[-100:] or "export")
+            path = Path(scratch, _file_name(filename))
             with path.open("wb") as file:
                 async for chunk in chunks(request, limits.UPLOAD_BYTES):
                     file.write(chunk)
+            if revision is not None:
+                await asyncio.to_thread(_check_revision, gateway, shop, revision)
             uploaded = UploadRequest(
                 path=path,
                 data=gateway.data,
@@ -77,12 +93,13 @@ async def upload(
             return Response(await asyncio.to_thread(import_upload, uploaded), media_type="application/json")
 
 
-@router.get("/imports", **describe(PastImports))
+@router.get("/imports", **describe(ImportList))
 def imports(
     gateway: Gateway, shop: ShopToRead, limit: Annotated[int, Query(ge=1, le=1_000)] = 100
 ) -> Response:
     """Past imports, newest first. Those of Duecast 0.1.0 are not on record."""
-    return reply(past_imports(gateway.log, shop, limit))
+    revision = _revision(gateway, shop)
+    return reply(ImportList(past_imports(gateway.log, shop, limit).imports, revision))
 
 
 @router.post("/imports/undo", **describe(dict[str, Any]))
@@ -98,6 +115,23 @@ async def undo(
     async with _importing:
         request = UndoRequest(data=gateway.data, shop=shop, import_id=id)
         return Response(await asyncio.to_thread(undo_in_child, request), media_type="application/json")
+
+
+def _file_name(given: str) -> str:
+    """A name that is safe on disk, and that the planner will know again among the past imports."""
+    safe = re.sub(r"[^\w .()-]", "_", unicodedata.normalize("NFC", given))
+    fitting = safe.encode(sys.getfilesystemencoding(), "ignore")[-_NAME_BYTES:]
+    return fitting.decode(sys.getfilesystemencoding(), "ignore").strip(". ") or "export"
+
+
+def _revision(gateway: Context, shop: str) -> str:
+    return revision_of(standing_imports(gateway.log, shop))
+
+
+def _check_revision(gateway: Context, shop: str, seen: str) -> None:
+    """Refuse if the imports have changed. The shop's turn is not kept: offers must not wait for an import."""
+    with changing(gateway, shop, "the shop's imports", seen, lambda: _revision(gateway, shop)):
+        pass
 
 
 def _check_idle() -> None:
