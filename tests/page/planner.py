@@ -1,6 +1,7 @@
 """What a planner does on the page, and what a MES does meanwhile."""
 
 from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import msgspec
 from playwright.sync_api import expect
@@ -53,6 +54,11 @@ def set_hidden(page, hidden):
 
 def look_again(page):
     set_hidden(page, False)
+
+
+def in_days(days):
+    """A day in the zone of the `gateway` fixture's shop."""
+    return datetime.now(ZoneInfo("America/Los_Angeles")).date() + timedelta(days=days)
 
 
 def ago(**time):

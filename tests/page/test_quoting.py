@@ -1,5 +1,5 @@
-from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
+import re
+from datetime import datetime, timedelta
 
 from playwright.sync_api import expect
 
@@ -9,7 +9,7 @@ from tests.page.planner import (
     ask,
     configuration,
     enter_step,
-    go_to,
+    in_days,
     look_again,
     offer,
     press,
@@ -19,41 +19,44 @@ from tests.page.planner import (
     tell,
 )
 
-ZONE = ZoneInfo("America/Los_Angeles")
+
+def last_quote(gateway):
+    return gateway.get("decisions")["decisions"][-1]["quote"]
 
 
-def in_days(days):
-    return datetime.now(ZONE).date() + timedelta(days=days)
-
-
-def tab_to(page, target):
-    for _ in range(25):
+def tab_to(page, target, most):
+    for _ in range(most):
         page.keyboard.press("Tab")
         if target.evaluate("node => node === document.activeElement"):
             return
-    raise AssertionError(f"the keyboard does not reach {target}")
+    raise AssertionError(f"the keyboard does not reach {target} with {most} Tabs")
 
 
 def test_a_past_part_is_quoted_offered_and_confirmed_by_keyboard_alone(gateway, tab):
-    tell(gateway, arrival("WO-1", "M3", 2.5, part="Flange"), arrival("WO-2", "M2", part="Shaft"))
+    steps = [{"work_center": f"M{n}", "setup": 0.5, "minutes_per_piece": 6} for n in range(1, 7)]
+    flange = arrival("WO-1", steps=steps, part="Flange", quantity=5, quote=False)
+    tell(gateway, flange, arrival("WO-2", "M2", part="Shaft"))
     page = tab.open()
     expect(page.get_by_role("combobox", name="Part")).to_be_focused()
     page.keyboard.type("fla")
-    expect(page.get_by_role("listbox").get_by_role("option")).to_have_text(["FlangeM3"])
+    expect(page.get_by_role("listbox").get_by_role("option")).to_have_text([re.compile("Flange WO-1 · 5")])
     page.keyboard.press("ArrowDown")
     page.keyboard.press("Enter")
-    expect(page.get_by_label("Hours of step 1")).to_have_value("2.5")
-    expect(page.get_by_label("Order number")).to_be_visible()
-    tab_to(page, page.get_by_label("Order number"))
+    tab_to(page, page.get_by_label("Quantity"), 1)
+    page.keyboard.type("20")
+    expect(page.get_by_role("button", name="Offer this date")).to_be_enabled()
+    tab_to(page, page.get_by_role("button", name="Skip to the offer"), 1)
+    page.keyboard.press("Enter")
     page.keyboard.type("WO-3\n")
     expect(region(page, "Answer")).to_contain_text("Offered as WO-3")
-    tab_to(page, page.get_by_role("button", name="Confirm"))
+    tab_to(page, page.get_by_role("button", name="Confirm", exact=True), 5)
     page.keyboard.press("Enter")
     expect(region(page, "Answer")).to_contain_text("Confirmed")
     expect(region(page, "Answer")).to_be_focused()
 
     detail = gateway.get("orders/WO-3")
     due = datetime.fromisoformat(detail["order"]["due"])
+    assert [step["planned_hours"] for step in detail["operations"]] == [2.5] * 6
     assert (detail["order"]["status"], detail["order"]["part"]) == ("in_pool", "Flange")
     assert detail["order"]["due"][:19] == detail["quote"]["promised"][:10] + "T23:59:59"
     expect(promised_day(page)).to_have_text(spoken(due))
@@ -68,7 +71,7 @@ def test_the_customers_date_is_a_whole_day_in_the_shops_zone(gateway, tab):
 
     page.get_by_label("Customer wants it by").fill(str(in_days(1)))
     expect(region(page, "Answer")).to_contain_text("is too tight")
-    quote = gateway.get("decisions")["decisions"][-1]["quote"]
+    quote = last_quote(gateway)
     assert quote["requested"].startswith(f"{in_days(1)}T23:59:59-0")
     expect(promised_day(page)).to_have_text(spoken(datetime.fromisoformat(quote["promised"])))
     page.get_by_text("Show as a table").click()
@@ -113,47 +116,61 @@ def test_a_slow_answer_never_replaces_a_newer_one(gateway, tab):
     offer(page, "WO-1")
     assert late.json()["service_level"] == 0.8
     assert gateway.get("orders/WO-1")["quote"]["service_level"] == 0.99
-    expect(region(page, "Answer")).not_to_contain_text("has changed")
 
 
-def test_an_offer_tells_that_its_date_has_moved_and_can_be_declined(gateway, tab):
+def test_a_quote_looks_out_of_date_after_news_but_not_after_a_colleagues_enquiry(gateway, tab):
+    tell(gateway, arrival("WO-1"))
     page = tab.open()
     ask(page)
-    before = promised_day(page).inner_text()
-    tell(gateway, arrival("Big", hours=500))
-    offer(page, "WO-1")
-    expect(region(page, "Answer")).to_contain_text(f"since you asked: it was {before[:8]}")
-    expect(promised_day(page)).not_to_have_text(before)
-    press(page, "Decline")
-    expect(promised_day(page)).to_have_text("Declined")
-    assert gateway.get("workload")["work_centers"]["M1"]["pool_load"] == 500
+    answer = region(page, "Answer")
+    gateway.post("quotes", {"steps": [{"work_center": "M2", "hours": 1}]}).raise_for_status()
+    with page.expect_response("**/v1/shops/s"):
+        look_again(page)
+    expect(answer.locator(".tag.good")).to_be_visible()
+
+    export = f"Order,Work center,Hours,Order date\nWO-2,M1,300,{ago(minutes=3)}\n"
+    for path, content in [("imports", export), ("imports/undo", None)]:
+        gateway.http.post(f"/v1/shops/s/{path}", content=content).raise_for_status()
+        look_again(page)
+        expect(answer).to_contain_text("Out of date. The shop has changed")
+        expect(answer.locator(".tag.good")).to_be_hidden()
+        press(page, "Update")
+        expect(answer.locator(".tag.good")).to_be_visible()
 
 
-def test_an_open_offer_is_found_again_and_confirmed_for_another_date(gateway, tab):
-    page = tab.open()
-    ask(page, "M4", 3)
-    offer(page, "A/7 #1")
-    go_to(page, "Quote")
-    page.reload()
-    region(page, "Open offers").get_by_role("link", name="A/7 #1").click()
-    expect(page.get_by_label("Work center of step 1")).to_have_value("M4")
-    page.get_by_label("Agreed date").fill(str(in_days(1)))
-    expect(region(page, "Answer")).to_contain_text("is not the offered date. Its chance is")
-    press(page, "Confirm")
-    expect(promised_day(page)).to_have_text(spoken(in_days(1)))
-    expect(region(page, "Open offers")).to_be_hidden()
-    assert gateway.get("orders")["orders"][0]["due"].startswith(f"{in_days(1)}T23:59:59")
-
-
-def test_an_offer_that_lapses_on_screen_can_no_longer_be_confirmed(gateway, tab):
+def test_a_quote_from_a_feed_that_has_stopped_is_never_green(gateway, tab):
+    tell(gateway, arrival("WO-1", time=ago(days=3)))
     page = tab.open()
     ask(page)
-    offer(page, "WO-1")
-    expect(region(page, "Answer")).to_contain_text("lapses")
-    tell(gateway, {"type": "offer.lapsed", "time": datetime.now(UTC).isoformat(), "order": "WO-1"})
-    look_again(page)
-    expect(promised_day(page)).to_have_text("Offer lapsed")
-    expect(page.get_by_role("button", name="Confirm")).to_be_hidden()
+    expect(region(page, "Answer")).to_contain_text("This date knows nothing of the shop since")
+    expect(region(page, "Answer").locator(".tag.good")).to_be_hidden()
+
+
+def test_hours_are_typed_with_a_comma_and_what_is_no_number_is_not_sent(gateway, tab):
+    page = tab.open()
+    ask(page, "M1", "1,5")
+    assert last_quote(gateway)["reason"]["steps"][0]["hours"] == 1.5
+    page.get_by_label("Hours of step 1").fill("1,5,")
+    expect(region(page, "Answer")).to_contain_text("Complete the form")
+
+
+def test_a_past_order_is_found_by_its_number_and_brings_its_components(gateway, tab):
+    unit = arrival("WO-2", "M2", 4, part="Unit", quantity=2, needs=["WO-1"])
+    tell(gateway, arrival("WO-1", "M3", 1, part="Pin", quantity=8), unit, arrival("WO-3", part="Unit"))
+    page = tab.open()
+    page.get_by_role("combobox", name="Part").fill("WO-9")
+    expect(page.get_by_text("No past part or order matches “WO-9”")).to_be_visible()
+    page.get_by_role("combobox", name="Part").fill("wo-2")
+    page.get_by_role("option", name="Unit WO-2").click()
+    page.get_by_label("Quantity").fill("3")
+    press(page, "Scale them in proportion")
+    press(page, "Add the components as lines")
+    expect(page.get_by_role("group", name="Line 2").get_by_label("Quantity")).to_have_value("12")
+    expect(region(page, "Each line")).to_contain_text("Pin")
+    offer(page, "Q")
+    unit, pin = gateway.get("offers/Q")["request"]["lines"]
+    assert (unit["needs"], pin["quantity"]) == (["Pin"], 12)
+    assert gateway.get("orders/Q")["operations"][0]["planned_hours"] == 6
 
 
 def test_a_refused_offer_says_why_and_an_unfinished_form_cannot_be_offered(gateway, tab):

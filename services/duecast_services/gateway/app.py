@@ -27,9 +27,11 @@ from duecast_services.gateway.routes import (
     events,
     imports,
     links,
+    offers,
     order_changes,
     orders,
     quotes,
+    routings,
     shops,
     slips,
     start,
@@ -58,7 +60,7 @@ def build_app(context: Context, access: Access, trouble: Callable[[], str | None
     # An order's name may have slashes, so the route of `slips` comes before the one that takes any name.
     for routes in (quotes, advice, events, shops, slips, orders, trust, imports, links, capacity, ahead):
         app.include_router(routes.router)
-    for routes in (order_changes, today, backtest, start):
+    for routes in (order_changes, today, backtest, start, offers, routings):
         app.include_router(routes.router)
     app.mount("/page", StaticFiles(directory=_PAGE))
     app.openapi = cache(partial(wire.openapi, app))  # type: ignore[method-assign]

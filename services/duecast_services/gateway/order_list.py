@@ -53,7 +53,7 @@ def local_time(hours: float | None, zone: ZoneInfo) -> datetime | None:
 
 def summary_of(order: Order, outlook: OrderOutlook | None, zone: ZoneInfo, now: float) -> OrderSummary:
     """An order's summary. An outlook that was made before it was held or re-dated is left out."""
-    if outlook and (order.held or not order.open or not _is_for(outlook, order.due)):
+    if outlook and (order.held or not order.open or not is_for(outlook, order.due)):
         outlook = None
     ahead = [op for op in order.operations if not op.done]
     end = now if order.status in ("in_pool", "released") else order.completed
@@ -82,7 +82,7 @@ def summary_of(order: Order, outlook: OrderOutlook | None, zone: ZoneInfo, now: 
     )
 
 
-def _is_for(outlook: OrderOutlook, due: float | None) -> bool:
+def is_for(outlook: OrderOutlook, due: float | None) -> bool:
     """Whether an outlook's chance is that of this date, as far as it says."""
     return outlook.due is None or (due is not None and abs(to_hours(outlook.due) - due) < SAME_INSTANT)
 

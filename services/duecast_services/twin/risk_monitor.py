@@ -10,6 +10,7 @@ import msgspec
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.restatement import RestatementReader
+from duecast.quoting.quote import DateChance
 from duecast.quoting.relearning import restated_record
 from duecast.quoting.shop_time import shop_time
 from duecast.quoting.track_record import TrackRecord
@@ -92,8 +93,9 @@ class RiskMonitor(Service):
             threshold = service_level if was_at_risk else service_level - _MARGIN
             at_risk = chance is not None and chance < threshold
             date = None if due is None else to_moment(due, zone)
+            curve = tuple(DateChance(to_moment(at, zone), round(p, 4)) for at, p in prospect.curve)
             orders[name] = OrderOutlook(
-                to_moment(prospect.p50, zone), to_moment(prospect.p90, zone), chance, at_risk, date
+                to_moment(prospect.p50, zone), to_moment(prospect.p90, zone), chance, at_risk, date, curve
             )
             if at_risk and not was_at_risk and chance is not None and date is not None:
                 messages.append(self._warning(name, now, date, chance))

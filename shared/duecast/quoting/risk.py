@@ -8,10 +8,12 @@ import numpy as np
 from duecast.forecasting.case import LeadClock, last_timetable
 from duecast.forecasting.known_work import known_work_only
 from duecast.forecasting.quantiles import LEVELS, P50, P90
+from duecast.orders.order import Order
 from duecast.quoting.adjustment import adjusted
+from duecast.quoting.chance_curve import Point, chance_by, forecast_curve, lower_curve
 from duecast.quoting.quote import Quote
 from duecast.quoting.track_record import TrackRecord
-from duecast.shop.clock import SAME_INSTANT, to_hours
+from duecast.shop.clock import to_hours
 from duecast.shop.snapshot import Snapshot
 from duecast.simulation.compiled.futures import HORIZON, Futures, play_futures
 
@@ -22,6 +24,7 @@ class Prospect(NamedTuple):
     p50: float
     p90: float
     chance: float | None
+    curve: tuple[Point, ...] = ()  # Of an offer, whose date is not agreed yet.
 
 
 def prospects(record: TrackRecord, now: float) -> dict[str, Prospect]:
@@ -46,16 +49,20 @@ def prospects(record: TrackRecord, now: float) -> dict[str, Prospect]:
         quantiles[P50:] = np.maximum(quantiles[P50:], least)
         chance = None if isnan(due) else round(clock.chance(quantiles, due), 4)
         prospect = Prospect(clock.date(expm1(quantiles[P50])), clock.date(expm1(quantiles[P90])), chance)
+        if record.state.open[name].status == "offered":
+            prospect = prospect._replace(curve=forecast_curve(clock, quantiles))
         found[name] = _together(found[name], prospect) if name in found else prospect
     if (quote := record.standing_quote(now)) and quote.order in found and quote.chances and not quote.lines:
-        found[quote.order] = _as_quoted(quote, record.state.open[quote.order].due)
+        found[quote.order] = _as_quoted(quote, record.state.open[quote.order])
     return found
 
 
 def _together(one: Prospect, other: Prospect) -> Prospect:
     """Two lines of one order. They meet the same shop, so they are mostly late together."""
     chance = min((line.chance for line in (one, other) if line.chance is not None), default=None)
-    return Prospect(max(one.p50, other.p50), max(one.p90, other.p90), chance)
+    return Prospect(
+        max(one.p50, other.p50), max(one.p90, other.p90), chance, lower_curve(one.curve, other.curve)
+    )
 
 
 def _play(snapshot: Snapshot, futures: int) -> Futures:
@@ -64,11 +71,12 @@ def _play(snapshot: Snapshot, futures: int) -> Futures:
     return play_futures(snapshot, None, futures=futures, seed=0, threads=1)
 
 
-def _as_quoted(quote: Quote, due: float | None) -> Prospect:
+def _as_quoted(quote: Quote, order: Order) -> Prospect:
     """Nothing has happened since this quote, so other futures would add only noise."""
-    dates, chances = np.array([(to_hours(point.date), point.probability) for point in quote.chances]).T
+    curve = tuple((to_hours(point.date), point.probability) for point in quote.chances)
+    dates, chances = np.array(curve).T
     p50, p90 = to_hours(quote.p50), to_hours(quote.p90)
     if quote.work_to is not None:
         p50, p90 = (float(dates[min(chances.searchsorted(level), len(dates) - 1)]) for level in (0.5, 0.9))
-    chance = None if due is None else round(float(np.interp(due + SAME_INSTANT, dates, chances, left=0.0)), 4)
-    return Prospect(p50, p90, chance)
+    chance = None if order.due is None else round(chance_by(curve, order.due), 4)
+    return Prospect(p50, p90, chance, curve if order.status == "offered" else ())

@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Struct
 
 from duecast.orders import events as ev
-from duecast.quoting.quote import CenterLoad, Quote
+from duecast.quoting.quote import CenterLoad, DateChance, Quote
 from duecast.shop.forecast import Forecast
 from duecast.shop.policy import Negotiation
 
@@ -74,6 +74,7 @@ class OrderOutlook(Struct, frozen=True, gc=False):
     on_time_probability: float | None  # None for an order with no date.
     at_risk: bool
     due: datetime | None = None  # The date whose chance this is.
+    chances: tuple[DateChance, ...] = ()  # Of an offer, whose date is not agreed yet.
 
 
 class Outlook(ev.Event, frozen=True, kw_only=True, tag="outlook"):

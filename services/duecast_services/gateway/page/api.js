@@ -4,11 +4,12 @@ import { sentence } from "./words.js";
 
 const TOKEN = "duecast.token";
 
-/** The gateway said no. Status 0 means that it said nothing. */
+/** The gateway said no. Status 0 means that it said nothing. `answer` is all that it said. */
 export class Refusal extends Error {
-  constructor(status, message = "Duecast is not answering.") {
+  constructor(status, message = "Duecast is not answering.", answer = null) {
     super(message);
     this.status = status;
+    this.answer = answer;
   }
 }
 
@@ -58,8 +59,8 @@ async function send(path, { query = {}, as = "json", signal, ...request } = {}) 
 }
 
 async function refusal(response) {
-  const { detail } = await response.json().catch(() => ({}));
-  if (typeof detail === "string") return new Refusal(response.status, sentence(detail));
+  const answer = await response.json().catch(() => null);
+  if (typeof answer?.detail === "string") return new Refusal(response.status, sentence(answer.detail), answer);
   const fromProxy = [502, 503, 504].includes(response.status);
   return fromProxy
     ? new Refusal(0)

@@ -7,6 +7,8 @@ import { banner, masthead } from "./masthead.js";
 import { loading } from "./parts.js";
 import { poll } from "./poll.js";
 import { floorView } from "./views/floor.js";
+import { offerView } from "./views/offer.js";
+import { offersView } from "./views/offers.js";
 import { orderView } from "./views/order.js";
 import { ordersView } from "./views/orders.js";
 import { quoteView } from "./views/quote.js";
@@ -18,12 +20,15 @@ import { uploadView } from "./views/upload.js";
 // Each makes {element, title} and, if it needs them, open(order) and refresh(signal).
 const VIEWS = {
   quote: quoteView,
+  offers: offersView,
+  offer: offerView,
   orders: ordersView,
   order: orderView,
   today: todayView,
   shop: floorView,
   trust: trustView,
 };
+const ONE_OF = { offers: "offer", orders: "order" }; // The view of one item of a list.
 
 /** A shop as the views know it. They are kept, so that what was typed into one is still there later. */
 class Shop {
@@ -107,7 +112,7 @@ function route() {
       ? session.shop.name
       : names[0];
   if (name && !shops.has(name)) shops.set(name, new Shop(name));
-  const known = view !== "order" && Object.hasOwn(VIEWS, view);
+  const known = !Object.values(ONE_OF).includes(view) && Object.hasOwn(VIEWS, view);
   const tab = !name || view === "import" ? "import" : known ? view : "quote";
   return { shop: shops.get(name), tab, order: name === asked ? decoded(rest.join("/")) : "" };
 }
@@ -127,7 +132,7 @@ function choose({ shop, tab, order }) {
     importing ??= uploadView(session, lookNow);
     return importing;
   }
-  const kind = tab === "orders" && order ? "order" : tab;
+  const kind = (order && ONE_OF[tab]) || tab;
   shop.views[kind] ??= VIEWS[kind](shop);
   return shop.views[kind];
 }

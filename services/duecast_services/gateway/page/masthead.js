@@ -7,6 +7,7 @@ import { span } from "./words.js";
 
 const TABS = {
   quote: "Quote",
+  offers: "Offers",
   orders: "Orders",
   today: "Today",
   shop: "Shop",

@@ -33,6 +33,8 @@ export const share = (value, digits = 0) => formatNumber(value, digits, { style:
 /** Hours of work, which never turn into days. */
 export const hours = (value) => `${formatNumber(value, value < 100 ? 1 : 0)}\u00a0h`;
 
+export const pieces = (value) => `${formatNumber(value, 3)}\u00a0${value === 1 ? "piece" : "pieces"}`;
+
 export function count(value, noun, plural = `${noun}s`) {
   return `${number(value)}\u00a0${number(value) === "1" ? noun : plural}`;
 }

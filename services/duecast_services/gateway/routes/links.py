@@ -1,12 +1,10 @@
 """Links between confirmed offers and the orders that the ERP made of them."""
 
-import threading
-from datetime import timedelta
-
 from fastapi import APIRouter, HTTPException, Response
 from msgspec import Struct
 
 from duecast.orders import events as ev
+from duecast.orders.amendments import next_moment
 from duecast.orders.facts import OrderFacts
 from duecast.orders.links import (
     SuggestedLink,
@@ -20,13 +18,13 @@ from duecast.orders.order import Order, OrderHistory, derive_order
 from duecast.quoting.shop_time import shop_time
 from duecast.shop.settings import Name
 from duecast_services.gateway.context import Context, Gateway, ShopToRead, ShopToWrite
+from duecast_services.gateway.revisions import Revision, changing_order
 from duecast_services.gateway.routes.orders import OrderDetail, order_detail
 from duecast_services.gateway.wire import Body, describe, read, reply
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["orders"])
 
 _LATEST_EVENTS = 100_000  # Bounds the search for orders.
-_linking = threading.Lock()  # Of two links that cross, the second sees the first.
 
 
 class SuggestedLinks(Struct):
@@ -36,10 +34,11 @@ class SuggestedLinks(Struct):
 
 
 class Link(Struct, forbid_unknown_fields=True):
-    """A confirmed offer, and the order that is the same work."""
+    """A confirmed offer, and the order that is the same work. `revision` is the offer's."""
 
     offer: Name
     order: Name
+    revision: Revision | None = None
 
 
 @router.get("/links/suggested", **describe(SuggestedLinks))
@@ -68,7 +67,7 @@ def suggested(gateway: Gateway, shop: ShopToRead) -> Response:
 def link(gateway: Gateway, shop: ShopToWrite, body: Body) -> Response:
     """Let an order take a confirmed offer's place, with the offer's promise, quote and priority."""
     asked = read(body, Link)
-    with _linking:
+    with changing_order(gateway, shop, asked.offer, asked.revision) as store:
         with gateway.view(shop) as view:
             now = shop_time(view.state)
         offer_facts, order_facts = _facts(gateway, shop, asked.offer), _facts(gateway, shop, asked.order)
@@ -76,9 +75,8 @@ def link(gateway: Gateway, shop: ShopToWrite, body: Body) -> Response:
         if linked_offer(order_facts) != offer.name:  # Asking twice is harmless.
             _check_offer(offer, offer_facts)
             _check_order(order, order_facts)
-            latest = max(event.time for event in (*offer_facts.events, *order_facts.events))
-            time = max(now, latest + timedelta(milliseconds=1))
-            gateway.log.append(linking_events(shop, offer, order.name, time))
+            time = next_moment([*offer_facts.events, *order_facts.events], now)
+            store(linking_events(shop, offer, order.name, time))
     return reply(order_detail(gateway, shop, order.name))
 
 

@@ -1,17 +1,14 @@
-"""A shop as it stands: its loads, queues and routings."""
+"""A shop as it stands: its loads and queues."""
 
 from collections.abc import Iterable
 from datetime import datetime
-from itertools import islice
 from math import isinf, isnan
 from statistics import median
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from msgspec import Struct
-from msgspec.structs import replace
 
-from duecast.orders.events import Step
 from duecast.quoting.quote import CenterLoad, center_loads
 from duecast.quoting.shop_time import shop_time
 from duecast.shop.clock import to_hours, to_moment
@@ -21,7 +18,6 @@ from duecast.shop.snapshot import IN_POOL, Snapshot
 from duecast_services.gateway.context import Gateway, ShopToRead
 from duecast_services.gateway.freshness import FeedStatus, age_seconds, feed_status
 from duecast_services.gateway.order_list import local_time
-from duecast_services.gateway.routes.orders import Search
 from duecast_services.gateway.wire import describe, reply
 
 router = APIRouter(prefix="/v1/shops", tags=["shop"])
@@ -38,7 +34,8 @@ class Shops(Struct):
 class ShopStatus(Struct, kw_only=True):
     """A shop's time, settings and counts.
 
-    `events` grows whenever anything changes. `as_of` is the time for which a quote would be made.
+    `events` grows whenever anything changes, and `news` whenever a quote may: with all but an enquiry.
+    `as_of` is the time for which a quote would be made.
     """
 
     shop: str
@@ -48,6 +45,7 @@ class ShopStatus(Struct, kw_only=True):
     last_event: datetime | None
     last_event_age_seconds: float | None
     events: int
+    news: int
     dead_letters: int
     open_orders: int
     work_centers: tuple[str, ...]
@@ -105,19 +103,6 @@ class Floor(Struct):
     corrected: bool  # Whether a step's load is its hours over its position in the routing.
 
 
-class PastRouting(Struct):
-    """The latest routing of a part. `name` is a part's, or an order's where it named no part."""
-
-    name: str
-    steps: tuple[Step, ...]
-
-
-class Routings(Struct):
-    """Past routings, newest first."""
-
-    routings: list[PastRouting]
-
-
 @router.get("", **describe(Shops))
 def shops(gateway: Gateway, request: Request) -> Response:
     """The shops that the caller may see."""
@@ -141,6 +126,7 @@ def status(gateway: Gateway, shop: ShopToRead) -> Response:
                 last_event=local_time(state.clock, definition.zone),
                 last_event_age_seconds=age_seconds(view),
                 events=view.tally.events,
+                news=view.tally.news,
                 dead_letters=sum(view.tally.dead_letters.values()),
                 open_orders=len(state.open),
                 work_centers=definition.names,
@@ -192,26 +178,6 @@ def floor(gateway: Gateway, shop: ShopToRead) -> Response:
     return reply(
         Floor(to_moment(now, definition.zone), pool, to_release, centers, definition.release.corrected)
     )
-
-
-@router.get("/{shop}/routings", **describe(Routings))
-def routings(
-    gateway: Gateway, shop: ShopToRead, search: Search = "", limit: Annotated[int, Query(ge=1, le=1_000)] = 50
-) -> Response:
-    """The latest routing of past parts, newest first."""
-    wanted = search.strip().casefold()
-    with gateway.view(shop) as view:
-        found = (
-            PastRouting(name, tuple(map(_as_asked, last.steps)))
-            for name, last in view.routings()
-            if wanted in name.casefold()
-        )
-        return reply(Routings(list(islice(found, limit))))
-
-
-def _as_asked(step: Step) -> Step:
-    """A past step as an enquiry takes it: with its hours alone, and without that order's material date."""
-    return replace(step, setup=None, minutes_per_piece=None, not_before=None)
 
 
 def _ticket(snapshot: Snapshot, task: Task, part: str | None) -> Ticket:

@@ -25,7 +25,7 @@ export function orderActions(shop, changed) {
 
   function buttons(order) {
     if (order.status === "offered")
-      return h("a", { href: shop.link("quote", order.order) }, "Open the offer");
+      return h("a", { href: shop.link("offers", order.order) }, "Open the offer");
     if (shop.readOnly) return null;
     const now = (label, action, done, body) =>
       button("", label, {

@@ -13,16 +13,24 @@ export function headline(lead, date, verdict) {
   return h("p.headline", h("span.lead", lead), " ", h("strong", date), " ", verdict);
 }
 
-export function verdict(quote, dates, lead) {
+/** A date that is `doubtful`, since its data is old, is never green. */
+export function verdict(quote, dates, lead, { doubtful = false } = {}) {
   const { wall, sure } = promise(quote, dates);
-  const sureness = tag(tone(sure, quote.service_level), `${chance(sure)} sure`);
+  const sureness = tag(doubtful ? "plain" : tone(sure, quote.service_level), `${chance(sure)} sure`);
   return [
     headline(lead, dates.due(wall, { long: true }), sureness),
     h("p.advice", advice(quote, dates, wall)),
+    lateLines(quote),
     quote.work_to &&
       h("p.advice", `For that, the shop must work to ${dates.due(quote.work_to)}, ahead of orders due later.`),
     quote.basis.note && h("p.advice.hint", caveat(quote.basis.note)),
   ];
+}
+
+function lateLines({ lines, service_level: level }) {
+  const late = lines.filter(({ on_time_probability: own }) => own !== null && own < level);
+  const named = late.map((line) => `${line.name} (${chance(line.on_time_probability)} chance)`);
+  return late.length > 0 && h("p.notice.warn", `Not every line meets its own date: ${named.join(", ")}.`);
 }
 
 function advice(quote, dates, wall) {
@@ -50,6 +58,7 @@ function advice(quote, dates, wall) {
 export function evidence(quote, shop) {
   const chart = chanceChart(quote, shop.dates);
   return [
+    quote.lines.length > 0 && card("Each line", lineTable(quote, shop.dates)),
     chart && card("Chance of finishing by each date", chart),
     h(
       "div.pair",
@@ -58,6 +67,15 @@ export function evidence(quote, shop) {
     ),
     hint(basisLine(quote, shop.dates)),
   ];
+}
+
+function lineTable({ lines, service_level: level }, dates) {
+  const dated = lines.some((line) => line.on_time_probability !== null);
+  const row = ({ name, p50, p90, on_time_probability: own }) => ({
+    cells: [name, dates.due(p50), dates.due(p90), ...(dated ? [own === null ? "–" : chanceTag(own, level)] : [])],
+  });
+  const columns = ["Line", "Expected", `${share(0.9)} sure by`, ...(dated ? [">Its own date"] : [])];
+  return table("Each line", columns, lines.map(row));
 }
 
 function waits({ reason, basis }) {
@@ -69,13 +87,13 @@ function waits({ reason, basis }) {
   }
   const places = [
     ["Before release", reason.pool_wait_hours],
-    ...reason.steps.map((s) => [s.work_center, s.wait_hours]),
+    ...reason.steps.map((s) => [s.work_center, s.wait_hours, s.line]),
   ];
   const longest = Math.max(...places.map(([, wait]) => wait), 0.01);
-  const row = ([name, wait], index) =>
+  const row = ([name, wait, line], index) =>
     h(
       "li",
-      h("span", name),
+      h("span", name, line && h("span.hint", ` ${line}`)),
       meter(wait / longest, index && name === reason.bottleneck ? "warn" : "soft"),
       h("span", span(wait)),
     );

@@ -52,7 +52,7 @@ export function chanceChart(quote, dates) {
   }));
   return [
     chart.draw(
-      `The chance of finishing passes 50% by ${even}, and 90% by ${safe}.`,
+      `The chance of finishing passes ${share(0.5)} by ${even}, and ${share(0.9)} by ${safe}.`,
       chart.curve(sampled(line), { filled: true }),
       chart.rule(quote.service_level, "target"),
       mark(wall, sure, "accent", `Promise, ${chance(sure)}`, 14),

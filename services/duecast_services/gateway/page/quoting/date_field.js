@@ -4,12 +4,14 @@ import { clock, isoDay, wholeDay } from "../dates.js";
 import { h } from "../dom.js";
 import { field } from "../parts.js";
 
+export const dayInput = (properties) => h("input", { type: "date", max: "2199-12-31", ...properties });
+
 export function dateField(dates, label, { wall = null, from = dates.now, help, required = false } = {}) {
-  const day = { name: "day", type: "date", min: isoDay(dates.wall(from)), max: "2199-12-31", required };
+  const day = { name: "day", min: isoDay(dates.wall(from)), required };
   const time = wall !== null && !wholeDay(wall) && clock(wall);
   return h(
     "div.date-field",
-    field(label, h("input", { ...day, value: wall !== null && isoDay(wall) }), help),
+    field(label, dayInput({ ...day, value: wall !== null && isoDay(wall) }), help),
     dates.byHour && field("Time", h("input", { name: "time", type: "time", value: time })),
   );
 }

@@ -1,21 +1,23 @@
-// A box for the part's name, which offers the routings of past parts.
+// A box for the part's name, which offers the routings of past parts and orders.
 
 import { Latest, explain, get } from "../api.js";
 import { h, patch } from "../dom.js";
 import { field } from "../parts.js";
+import { pieces } from "../words.js";
 
 const SHOWN = 8;
+
+let boxes = 0;
 
 export function partPicker(shop, picked) {
   const latest = new Latest();
   const list = h("ul.choices", {
-    id: "past-parts",
+    id: `past-parts-${++boxes}`,
     role: "listbox",
-    "aria-label": "Past parts",
+    "aria-label": "Past parts and orders",
     tabindex: -1,
   });
   const input = h("input", {
-    name: "part",
     role: "combobox",
     maxlength: 200,
     autocomplete: "off",
@@ -28,17 +30,22 @@ export function partPicker(shop, picked) {
     onkeydown: steer,
   });
   list.onmousedown = (event) => event.preventDefault(); // The box keeps the focus.
+  const nothing = h("div", { role: "status" });
   let found = [];
+  let whyNone = null;
   let active = -1;
 
   function search() {
     active = -1;
     return latest.run(async (signal) => {
-      const query = { search: input.value, limit: SHOWN };
-      found = await get(`${shop.path}/routings`, { query, signal }).then(
-        (answer) => answer.routings,
-        (error) => explain(error) && [], // The banner tells of an outage, and steps can still be typed.
-      );
+      const text = input.value.trim();
+      const query = { search: text, orders: true, limit: SHOWN };
+      try {
+        found = (await get(`${shop.path}/routings`, { query, signal })).routings;
+        whyNone = text && `No past part or order matches “${text}”. Enter its steps below.`;
+      } catch (error) {
+        [found, whyNone] = [[], explain(error)];
+      }
       active = -1;
       draw();
     });
@@ -46,14 +53,13 @@ export function partPicker(shop, picked) {
 
   function close() {
     latest.cancel();
-    [found, active] = [[], -1];
+    [found, whyNone, active] = [[], null, -1];
     draw();
   }
 
-  function pick({ name, steps }) {
-    input.value = name;
+  function pick(routing) {
     close();
-    picked(steps);
+    picked(routing);
   }
 
   async function steer(event) {
@@ -75,12 +81,12 @@ export function partPicker(shop, picked) {
     return h(
       "li",
       {
-        id: `past-part-${index}`,
+        id: `${list.id}-${index}`,
         role: "option",
         "aria-selected": `${index === active}`,
         onclick: () => pick(routing),
       },
-      h("strong", routing.name),
+      h("span", h("strong", routing.name), " ", h("span.hint", particulars(routing))),
       h("span.hint", routing.steps.map((step) => step.work_center).join(" › ")),
     );
   }
@@ -88,10 +94,15 @@ export function partPicker(shop, picked) {
   function draw() {
     patch(list, found.map(option));
     list.hidden = !found.length;
+    patch(nothing, list.hidden && whyNone ? h("p.choices.hint", whyNone) : []);
     input.setAttribute("aria-expanded", String(!list.hidden));
     input.setAttribute("aria-activedescendant", list.children[active]?.id ?? "");
   }
 
   draw();
-  return h("div.picker", field("Part", input, "a past one fills in its steps"), list);
+  return { input, element: h("div.picker", field("Part", input), list, nothing) };
+}
+
+function particulars({ order, part, quantity, customer }) {
+  return [part && order, customer, quantity && pieces(quantity)].filter(Boolean).join(" · ");
 }

@@ -1,97 +1,161 @@
-// From an enquiry to a date, an offer, and the customer's answer.
+// From an enquiry to a date, the ways to meet a tight one, and an offer.
 
+import { adviceOptions } from "../advice.js";
 import { Latest, explain, get, post } from "../api.js";
+import { isoDay } from "../dates.js";
 import { h, patch } from "../dom.js";
-import { button, card, empty, field, form, hint, loading, problem } from "../parts.js";
+import { offerPath } from "../offers/terms.js";
+import { button, card, empty, field, form, hint, problem } from "../parts.js";
 import { evidence, verdict } from "../quoting/answer.js";
 import { enquiryForm } from "../quoting/enquiry.js";
-import { Offer, lapses } from "../quoting/offer.js";
+import { noted, whyDoubtful, whyOutOfDate } from "../quoting/staleness.js";
 
 const TYPING_PAUSE_MS = 400;
 const TRIES = 4;
 const CATCHING_UP =
   "After an import or a restart, Duecast first goes through recent orders. That can take a minute.";
+const NO_ANSWER = {
+  answer: null, // A `quote`, the `enquiry` that it answers, what was `asked` of the shop, and any advice `option`.
+  outdated: false, // The form says something else by now.
+  working: false,
+  error: null,
+  moved: null, // The date that was to be offered, where it no longer held.
+  advice: null,
+  advising: false,
+};
 
 export function quoteView(shop) {
-  const latest = new Latest();
-  const asking = enquiryForm(shop, { ask, changed, cleared: () => leave({ quote: null, working: false }) });
-  const [summary, actions] = [h("div", { "aria-live": "polite" }), h("div.stack.tight")];
-  const answer = h("section.card.answer", { "aria-label": "Answer", tabindex: -1 }, summary, actions);
-  const [behind, openOffers] = [h("div.stack"), h("div.offers")];
-  const results = h("div.stack.results", answer, behind);
-  // `quote` answers `enquiry`, and is `outdated` once the form says something else.
-  const state = { enquiry: null, quote: null, outdated: false, working: false, error: null, offer: null };
-  let timer, filled;
+  const [quoting, advising] = [new Latest(), new Latest()];
+  const skip = button(".skip", "Skip to the offer", { onclick: () => toOffer() });
+  const asking = enquiryForm(shop, {
+    ask: () => ask({ reveal: true }),
+    submit: () => ask({ reveal: true, focus: true }),
+    changed,
+    cleared: () => leave(NO_ANSWER),
+    skip,
+  });
+  const [notices, summary, actions] = [h("div.notices"), h("div", { "aria-live": "polite" }), h("div.stack.tight")];
+  const answer = h("section.card.answer", { "aria-label": "Answer", tabindex: -1 }, notices, summary, actions);
+  const [ways, behind] = [h("div"), h("div.stack.behind")];
+  const results = h("div.stack.results", answer, ways, behind);
+  const state = { ...NO_ANSWER };
+  let timer, booking;
 
-  function set(changes, { focus = false } = {}) {
+  function set(changes) {
     Object.assign(state, changes);
     draw();
-    if (focus) answer.focus();
   }
 
-  /** Drop whatever was under way. An offer stays open, and in the list. */
+  /** Drop whatever was under way. */
   function leave(changes) {
     clearTimeout(timer);
-    latest.cancel();
-    if (state.offer && results.isConnected) location.replace(shop.link("quote"));
-    set({ offer: null, error: null, ...changes });
+    quoting.cancel();
+    advising.cancel();
+    set({ error: null, moved: null, advice: null, advising: false, ...changes });
   }
 
   function changed() {
-    if (!state.quote && !state.offer && !state.working) return;
-    const complete = asking.element.checkValidity();
-    leave({ quote: state.offer?.standing() ?? state.quote, outdated: true, working: complete });
-    if (complete) timer = setTimeout(ask, TYPING_PAUSE_MS, false);
+    if (!state.answer && !state.working && !state.error) return;
+    const complete = !asking.element.matches(":invalid");
+    leave({ outdated: true, working: complete });
+    if (complete) timer = setTimeout(ask, TYPING_PAUSE_MS);
   }
 
-  function ask(reveal = true) {
+  function ask({ reveal = false, focus = false } = {}) {
     if (!asking.element.reportValidity()) return changed();
     const enquiry = asking.enquiry();
     leave({ outdated: true, working: true });
-    latest.run(async (signal) => {
+    if (focus) answer.focus({ preventScroll: true });
+    quoting.run(async (signal) => {
       try {
+        const asked = noted(await get(shop.path, { signal }));
         const quote = await patiently(() => post(`${shop.path}/quotes`, enquiry, { signal }));
-        set({ enquiry, quote, outdated: false, working: false });
+        set({ answer: { enquiry, quote, asked }, outdated: false, working: false });
       } catch (error) {
-        set({ error: explain(error), quote: null, working: false });
+        set({ error: explain(error), answer: null, working: false });
       }
       if (reveal) answer.scrollIntoView({ block: "nearest" });
     });
   }
 
-  /** Never cancelled: the offer would be made all the same. */
-  async function makeOffer({ order }) {
-    const { enquiry, quote } = state;
-    set({ working: true, error: null });
-    try {
-      const body = { ...enquiry, order: order.trim() || null, part: asking.part() };
-      const made = await post(`${shop.path}/offers`, body);
-      if (state.quote !== quote || state.outdated) return shop.refresh();
-      filled = new Offer(shop, made.order, redraw, quote);
-      await filled.refresh();
-      set({ offer: filled, quote: null, working: false }, { focus: true });
-      if (results.isConnected) location.hash = shop.link("quote", made.order);
-    } catch (error) {
-      set({ error: explain(error), working: false });
-    }
+  function toOffer() {
+    (actions.querySelector("input") ?? answer).focus();
   }
 
-  function redraw(options) {
-    set({}, options);
+  function advise() {
+    set({ advising: true, error: null });
+    advising.run(async (signal) => {
+      try {
+        const advice = await post(`${shop.path}/advice`, state.answer.enquiry, { signal });
+        set({ advice, advising: false });
+        ways.firstChild.focus();
+      } catch (error) {
+        set({ error: explain(error), advising: false });
+      }
+    });
+  }
+
+  /**
+   * Offer `enquiry` for the `date` on the screen. If that has moved, the gateway books nothing, and the planner
+   * is asked. Never cancelled: the offer would be made all the same.
+   */
+  async function book(enquiry, date, option) {
+    if (booking) return;
+    const before = state.answer;
+    const isCurrent = () => state.answer === before && !state.outdated;
+    const order = actions.querySelector("input")?.value.trim() || null;
+    // A simulated shop's date moves by the second, so there the planner is asked only once.
+    const guarded = !state.moved || shop.status.feed !== "simulated";
+    const shown = shop.dates.byHour ? date : isoDay(shop.dates.wall(date));
+    let asked;
+    booking = true;
+    set({ error: null });
+    try {
+      asked = noted(await get(shop.path));
+      const made = await post(`${shop.path}/offers`, { ...enquiry, order, shown: guarded ? shown : null });
+      if (isCurrent()) {
+        leave(NO_ANSWER);
+        if (results.isConnected) location.hash = shop.link("offers", made.order);
+      }
+    } catch (error) {
+      const quote = error.answer?.quote;
+      if (!quote) set({ error: explain(error) });
+      else if (isCurrent()) leave({ answer: { enquiry, quote, asked, option }, moved: date });
+      else set({ error: error.message });
+      answer.focus();
+    }
+    booking = false;
+    draw();
   }
 
   function draw() {
-    const { quote, outdated, working, error, offer } = state;
-    results.classList.toggle("outdated", Boolean(quote && outdated));
+    const { answer: given, outdated, working, error } = state;
+    const stale = given && !outdated && whyOutOfDate(given.quote, given.asked, shop);
+    const doubt = given && whyDoubtful(given.quote, shop);
+    results.classList.toggle("outdated", Boolean(given && outdated));
+    results.classList.toggle("stale", Boolean(stale));
     answer.setAttribute("aria-busy", String(working));
-    patch(summary, offer ? (offer.detail ? offer.summary() : loading()) : said());
-    patch(actions, offer ? offer.detail && offer.actions() : [quote && offering(), problem(error)]);
-    const shown = offer ? offer.standing() : quote;
-    patch(behind, shown && evidence(shown, shop));
+    skip.hidden = !given && !working;
+    patch(notices, stale ? outOfDate(stale) : doubt ? h("p.notice.warn", doubt) : []);
+    patch(summary, given ? said(given, stale, doubt) : unanswered());
+    patch(actions, given || error ? [given && question(), given && offering(), problem(error)] : []);
+    patch(ways, state.advice ? advice() : []);
+    patch(behind, given ? evidence(given.quote, shop) : []);
   }
 
-  function said() {
-    if (state.quote) return verdict(state.quote, shop.dates, "Promise");
+  function outOfDate(why) {
+    const again = button("", "Update", { onclick: () => ask({ focus: true }) });
+    return h("div.notice.warn.out-of-date", h("p", { role: "status" }, h("strong", "Out of date. "), why), again);
+  }
+
+  function said({ quote, option }, stale, doubt) {
+    return [
+      verdict(quote, shop.dates, stale ? "It was" : "Promise", { doubtful: Boolean(stale || doubt) }),
+      option && h("p.advice", h("strong", "This takes: "), `${option.summary}.`),
+    ];
+  }
+
+  function unanswered() {
     if (state.working) return empty("Working out a date…", h("span.slow", CATCHING_UP));
     if (state.error) return empty("No date");
     if (!shop.status.work_centers.length)
@@ -102,49 +166,69 @@ export function quoteView(shop) {
     );
   }
 
+  function question() {
+    if (!state.moved) return null;
+    const [then, now] = [state.moved, state.answer.quote.promised].map((date) => shop.dates.due(date));
+    const text = ` The date has moved from ${then} to ${now}. Do you want to offer that?`;
+    return h("p.notice.warn", { role: "alert" }, h("strong", "Nothing is booked yet."), text);
+  }
+
   function offering() {
     if (state.outdated && !state.working) return h("p.notice.warn", "Complete the form to get a new date.");
-    if (shop.readOnly) return hint("Your token is read-only: you can ask for dates, but not make offers.");
+    const { enquiry, quote, option } = state.answer;
+    const busy = state.working || Boolean(booking);
+    const tight = quote.requested && quote.on_time_probability < quote.service_level && !option && !state.advice;
+    const help =
+      tight &&
+      button("", state.advising ? "Looking for ways…" : "What would it take?", {
+        busy: busy || state.advising,
+        onclick: advise,
+      });
+    if (shop.readOnly) {
+      return h("div.actions", help, hint("Your token is read-only: you can ask for dates, but not make offers."));
+    }
     return form(
       "form.actions",
-      makeOffer,
+      () => book(enquiry, quote.promised, option),
       field("Order number", h("input", { name: "order", maxlength: 200, autocomplete: "off" }), "optional"),
-      button(".primary", "Offer this date", { busy: state.working }),
-      hint("An offer holds its place in the shop."),
+      button(".primary", state.moved ? "Offer the new date" : "Offer this date", { busy }),
+      help || hint("An offer holds its place in the shop."),
     );
   }
 
-  function open(name) {
-    if (name && name !== state.offer?.name) {
-      state.offer = null;
-      leave({ offer: new Offer(shop, name, redraw), quote: null, working: false });
-    } else if (!name && state.offer) set({ offer: null });
-    if (name) answer.focus();
-    else if (!state.quote && !state.working && matchMedia("(pointer: fine)").matches) asking.focus();
+  function advice() {
+    const choose = (option) => book(option.enquiry, option.enquiry.requested, option);
+    const section = card(
+      `Ways to deliver by ${shop.dates.due(state.advice.due)}`,
+      adviceOptions(state.advice, shop, { label: "Offer this", choose, busy: Boolean(booking) }),
+    );
+    section.tabIndex = -1;
+    return section;
   }
 
-  async function refresh(signal) {
-    asking.refresh();
-    const { offer } = state;
-    const query = { status: "offered", limit: 200 };
-    patch(openOffers, offerList(shop, (await get(`${shop.path}/orders`, { query, signal })).orders, offer));
-    if (!offer) return;
-    try {
-      await offer.refresh(signal);
-    } catch (error) {
-      if (error.status !== 404) throw error;
-      return leave({ error: error.message });
+  /** With an offer's name, the form takes what that was for. */
+  async function open(name) {
+    draw();
+    if (!name) {
+      if (!state.answer && !state.working && matchMedia("(pointer: fine)").matches) asking.focus();
+      return;
     }
-    if (offer !== state.offer) return;
-    const asked = offer.detail.history.find((event) => event.type === "offer.requested");
-    const steps = offer.detail.operations.map((one) => ({ ...one, hours: one.planned_hours }));
-    if (filled !== offer && asked) asking.fill({ ...asked, steps });
-    filled = offer;
+    try {
+      asking.fill((await get(offerPath(shop, name))).request);
+      ask({ focus: true });
+    } catch (error) {
+      leave({ ...NO_ANSWER, error: explain(error) });
+    }
+    if (results.isConnected) location.replace(shop.link("quote"));
+  }
+
+  function refresh() {
+    asking.refresh();
     draw();
   }
 
   draw();
-  return { title: "Quote", element: h("div.quote", asking.element, results, openOffers), open, refresh };
+  return { title: "Quote", element: h("div.quote", asking.element, results), open, refresh };
 }
 
 /** The gateway gives up on services that are catching up. An enquiry is harmless to repeat. */
@@ -155,21 +239,4 @@ async function patiently(request, tries = TRIES) {
     if (error.status !== 503 || tries === 1) throw error;
     return patiently(request, tries - 1);
   }
-}
-
-function offerList(shop, offers, current) {
-  const item = ({ order, part, expires }) =>
-    h(
-      "li",
-      { key: order },
-      h(
-        "a.name",
-        { href: shop.link("quote", order), "aria-current": order === current?.name && "true" },
-        order,
-      ),
-      h("span", part),
-      h("span.hint", lapses({ expires }, shop)),
-    );
-  const soonestFirst = offers.sort((a, b) => Date.parse(a.expires) - Date.parse(b.expires));
-  return offers.length > 0 && card("Open offers", h("ul.rows", soonestFirst.map(item)));
 }
