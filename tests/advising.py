@@ -10,6 +10,7 @@ from duecast.quoting.event_quoter import EventQuoter
 from duecast.quoting.quote import write_quote
 from duecast.quoting.shop_time import shop_time
 from duecast.quoting.track_record import TrackRecord
+from tests.simulation.shops import WEEKDAYS, shop_of
 from tests.stories import configured
 
 
@@ -36,7 +37,9 @@ class AdvisedShop:
         return self._written(request, self.quoter.handle(request))
 
     def advice(self, enquiry):
-        return EnquiryAdviser(self.quoter.state, self.request(enquiry), self.quote(enquiry)).advice(self.quote)
+        return EnquiryAdviser(self.quoter.state, self.request(enquiry), self.quote(enquiry)).advice(
+            self.quote
+        )
 
     def what_if(self):
         return WhatIf(self.record, "s")
@@ -44,3 +47,26 @@ class AdvisedShop:
     def _written(self, event, answer):
         shop, seen = self.quoter.state.shop, {"position": 0, "open_orders": answer.open_orders, "loads": {}}
         return write_quote(event, answer.forecast, shop.negotiation, shop.timezone, **seen)
+
+
+def at(day, clock="08:00"):
+    """A time in the week that begins on Monday 8 January 2024, or in a later one."""
+    return f"2024-01-{day:02}T{clock}:00Z"
+
+
+def steps(**hours):
+    return [{"work_center": center, "hours": time} for center, time in hours.items()]
+
+
+def order(name, due, routing, **fields):
+    """An order that arrives on that Monday at 08:00."""
+    envelope = {"type": "order.arrived", "time": at(8), "quote": False}
+    return envelope | {"order": name, "requested": due, "steps": routing} | fields
+
+
+def day_shop(centers=None, **tables):
+    """It works from 08:00 to 16:00 on weekdays, with no chance in it. `centers` adds to their settings."""
+    names = ("Saw", "Lathe", "Mill", *(centers or ()))
+    settings = {name: {"calendar": "days"} | (centers or {}).get(name, {}) for name in names}
+    days = {day: ["08:00-16:00"] for day in WEEKDAYS}
+    return shop_of(settings, **{"calendars": {"days": days}, "forecasting": {"futures": 10}} | tables)

@@ -20,9 +20,9 @@ class OvertimeLever(Settings, frozen=True, kw_only=True):
     cost: Cost = 1.0  # Of one center for an hour,
     costs: dict[Name, Cost] = {}  # noqa: RUF012  (or of a certain one)
     work_centers: tuple[Name, ...] | None = None  # Without it: all but the outside processes.
-    when: Calendar | None = None  # Without it: 06:00 to 22:00, on working days and the day after.
-    notice_hours: Hours = 1.0
-    most_hours: Annotated[float, Meta(gt=0, le=1_000)] = 60.0  # In one option.
+    when: Calendar | None = None  # Without it: 06:00 to 22:00; see `quoting.advice.free_hours`.
+    notice_hours: Hours | None = None  # Without it: an hour, but those who are at work can stay on.
+    most_hours: Annotated[float, Meta(gt=0, le=1_000)] = 80.0  # In one option.
 
 
 class RushLever(Settings, frozen=True, kw_only=True):

@@ -16,7 +16,7 @@ from duecast.orders.state import ShopState
 from duecast.quoting.advice.answers import Advice, Option
 from duecast.quoting.advice.plan import Plan, Split
 from duecast.quoting.advice.search import Search, least_that_holds, note_on
-from duecast.quoting.advice.summaries import day_of, listed, summary
+from duecast.quoting.advice.summaries import counted, day_of, listed, summary
 from duecast.quoting.advice.trials import Checked, Played, Trials, hours_late, late_at_level
 from duecast.quoting.enquiry import Enquiry
 from duecast.quoting.quote import Quote
@@ -51,8 +51,8 @@ class EnquiryAdviser:
         if note is None:
             trials = EnquiryTrials(self._snapshot, self._event, quote, ask)
             search = Search(trials, quote.on_time_probability, trials.quoted_late(Plan(), quote))
-            options = search.options(trials.split, can_hurry=trials.can_hurry)
-            note = note_on(options, quote.service_level)
+            options = search.options(trials.split)
+            note = note_on(options, quote.on_time_probability, quote.service_level)
         return Advice(
             as_of=quote.as_of,
             order=None,
@@ -69,8 +69,9 @@ class EnquiryAdviser:
         if self._blockers:
             return f"No help for it: it needs {listed(self._blockers)}, which is on hold or not yet known."
         if quote.on_time_probability >= quote.service_level:
-            hurried = f", if the shop works to {day_of(quote.work_to)}" if quote.work_to else ""
-            return f"No help is needed: the date holds{hurried}."
+            hurry, at_stake = _hurry(quote), len(quote.endangered)
+            note = f"No help is needed: the date holds{f', if you {hurry}' if hurry else ''}."
+            return f"{note} It endangers {counted(at_stake, 'other promise')}." if at_stake else note
         if quote.requested and quote.requested <= quote.as_of:
             return "No help for it: the requested date has passed."
         return None
@@ -104,9 +105,8 @@ class EnquiryTrials(Trials):
         quote = self._ask(enquiry)
         text = summary(plan, self.shop, self.jobs, event.quantity)
         reaches = quote.on_time_probability >= self.level
-        work_to = quote.work_to if reaches and not (plan.rush or plan.split) else None
-        if work_to:
-            text += f"; put it before the orders due after {day_of(work_to)} {work_to:%H:%M}"
+        if reaches and not (plan.rush or plan.split) and (hurry := _hurry(quote)):
+            text += f"; {hurry}"
         option = Option(
             kind=plan.kind,
             levers=plan.levers,
@@ -186,6 +186,13 @@ class EnquiryTrials(Trials):
         rest_by, soon = to_moment(split.rest_by, shop.zone), split.lines or (_FIRST,)
         lines = [replace(line, requested=event.requested if line.name in soon else rest_by) for line in lines]
         return replace(event, steps=(), lines=tuple(lines), requested=rest_by)
+
+
+def _hurry(quote: Quote) -> str | None:
+    """What the quote's `work_to` asks of the planner, if that is an earlier day than was requested."""
+    if quote.work_to is None or quote.requested is None or quote.work_to.date() >= quote.requested.date():
+        return None
+    return f"treat it as due on {day_of(quote.work_to)}"
 
 
 def _dated(jobs: Sequence[Job]) -> list[Job]:

@@ -43,7 +43,7 @@ def advise_order(what_if: WhatIf, name: str) -> Advice:
     else:
         trials = OrderTrials(what_if, order)
         options = Search(trials, chance, trials.shown_late(Plan(), prospect)).options()
-        note = note_on(options, level)
+        note = note_on(options, chance, level)
     return Advice(
         as_of=what_if.time,
         order=name,

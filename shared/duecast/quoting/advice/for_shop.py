@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import structs
 
 from duecast.quoting.advice.answers import Effect, ShopAdvice
-from duecast.quoting.advice.free_hours import STEP, FreeSpell, free_spells
+from duecast.quoting.advice.free_hours import STEP, FreeSpell, customary, free_spells
 from duecast.quoting.advice.plan import Plan, Spell
 from duecast.quoting.advice.summaries import summary
 from duecast.quoting.advice.what_if import WhatIf
@@ -98,7 +98,8 @@ class _OvertimePlaces:
             name = shop.names[center]
             if work[center] <= 0 or len(found) == _CENTERS:
                 break
-            if spells := free_spells(shop, name, self._now, self._until):
+            free = free_spells(shop, name, self._now, self._until)
+            if spells := customary(free) or [one for one in free if not one.last_resort]:
                 found[name] = spells
         return found
 

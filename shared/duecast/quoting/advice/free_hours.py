@@ -7,12 +7,15 @@ from msgspec.structs import replace
 
 from duecast.quoting.advice.plan import Spell
 from duecast.shop.calendar import WEEKDAYS, Calendar, timetable, without
+from duecast.shop.clock import to_moment
 from duecast.shop.shop import Shop
 
 STEP = 0.5  # Hours. Overtime is planned in these.
 
-_DAYTIME = ("06:00-22:00",)
+_DAYTIME = Calendar(**dict.fromkeys(WEEKDAYS, ("06:00-22:00",)))  # type: ignore[arg-type]
 _SUNDAY = 6
+_NOTICE = 1.0  # Hours, for people who are not at work.
+_STAYING_ON, _DAY_OFF = 4.0, 8.0  # The most hours that are customary.
 _LONG_CLOSURE = 72.0  # After so many hours without a shift, the shop is on holiday.
 _NEAR = 1e-6
 
@@ -23,6 +26,8 @@ class FreeSpell(NamedTuple):
     spell: Spell
     after_shift: bool
     before_shift: bool
+    customary: Spell | None  # The part of it that people would readily work.
+    last_resort: bool
 
     @property
     def liking(self) -> float:
@@ -43,29 +48,51 @@ def free_spells(shop: Shop, name: str, now: float, until: float) -> list[FreeSpe
     """In order of time. None is in the past, on a holiday, or while a capacity change stops the center."""
     lever, center = shop.levers.overtime, shop.work_centers[name]
     own = center.machines != "unlimited" if lever.work_centers is None else name in lever.work_centers
-    since = ceil((now + lever.notice_hours - _NEAR) / STEP) * STEP
+    working, notice = shop.timetables[shop.index[name]], lever.notice_hours
+    if notice is None:
+        notice = 0.0 if working.worked(now - STEP, now + _NEAR) > 0 else _NOTICE
+    since = ceil((now + notice - _NEAR) / STEP) * STEP
     if not (lever.allowed and own) or center.calendar is None or since >= until:
         return []
-    calendar, working = shop.calendars[center.calendar], shop.timetables[shop.index[name]]
-    when = lever.when or _daytime(calendar)
+    calendar, usual = shop.calendars[center.calendar], shop.timetable(center.calendar)
+    when = lever.when or _DAYTIME
     public = when.public_holidays and calendar.public_holidays
     when = replace(when, holidays=(*when.holidays, *calendar.holidays), public_holidays=public)
     forbidden = timetable(when, shop.timezone, shop.public_holidays).closed_within(since, until)
-    spans = without(without(working.closed_within(since, until), forbidden), working.closed)
-    usual = shop.timetable(center.calendar)
-    return [
-        FreeSpell(
-            Spell(start, end, name),
-            after_shift=working.worked(start - STEP, start) > _NEAR,
-            before_shift=working.worked(end, end + STEP) > _NEAR,
-        )
-        for start, end in spans
-        if end - start >= STEP - _NEAR and (lever.when or usual.worked(start - _LONG_CLOSURE, end + STEP) > 0)
-    ]
+    found = []
+    for start, end in without(without(working.closed_within(since, until), forbidden), working.closed):
+        if end - start < STEP - _NEAR:
+            continue
+        spell = Spell(start, end, name)
+        after, before = (working.worked(at, at + STEP) > _NEAR for at in (start - STEP, end))
+        free = FreeSpell(spell, after, before, customary=spell, last_resort=False)
+        if lever.when:
+            found.append(free)
+        elif usual.worked(start - _LONG_CLOSURE, end + STEP) > 0:
+            found.append(_by_custom(free, shop, calendar, can_be_told=working.worked(now, start) > 0))
+    return found
 
 
-def _daytime(calendar: Calendar) -> Calendar:
-    """Daytime on the calendar's working days, and on the day after them unless that is a Sunday."""
-    working = {day for day in range(7) if calendar.shifts(day)}
-    days = working | ({(day + 1) % 7 for day in working} - {_SUNDAY})
-    return Calendar(**{WEEKDAYS[day]: _DAYTIME for day in days})  # type: ignore[arg-type]
+def customary(spells: list[FreeSpell]) -> list[FreeSpell]:
+    """The spells that have a customary part, each cut down to that."""
+    return [free._replace(spell=free.customary) for free in spells if free.customary]
+
+
+def _by_custom(free: FreeSpell, shop: Shop, calendar: Calendar, *, can_be_told: bool) -> FreeSpell:
+    """People who are asked while at work stay on for a few hours, or work one shift on their first day off.
+
+    Any other day off, and a Sunday off, is a last resort.
+    """
+    start, end, name = free.spell
+    moment = to_moment(start, shop.zone)
+    day, part = moment.weekday(), None
+    if calendar.shifts(day):
+        if free.after_shift and not free.before_shift:
+            part = free.part(_STAYING_ON)
+    elif day == _SUNDAY or not (day_before := calendar.shifts((day - 1) % 7)):
+        return free._replace(customary=None, last_resort=True)
+    elif not free.before_shift:
+        usual_start = start + (day_before[0][0] - moment.minute) / 60 - moment.hour
+        since = start if free.after_shift else max(start, min(usual_start, end - _DAY_OFF))
+        part = Spell(since, min(end, since + _DAY_OFF), name)
+    return free._replace(customary=part if can_be_told else None)

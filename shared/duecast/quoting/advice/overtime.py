@@ -1,25 +1,29 @@
 """The search for the least overtime that meets a date.
 
-A plan grows by the free spells in which its late futures find the order at the work center. Then it loses
-every spell, and every half hour, that it can do without.
+A plan grows by the free spells in which its late futures find the order held up by the work center. Then it
+loses what it can do without. Where futures differ, fine cuts would only fit their luck, so spells stay whole.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import ceil
 
 import numpy as np
 
-from duecast.quoting.advice.free_hours import STEP, FreeSpell, free_spells
+from duecast.quoting.advice.free_hours import STEP, FreeSpell, customary, free_spells
 from duecast.quoting.advice.plan import Plan, Spell
-from duecast.quoting.advice.trials import Trials, lateness_of, with_components
+from duecast.quoting.advice.trials import Trials, with_components
+
+Opened = dict[FreeSpell, Spell]  # The part of each free spell that is worked, the most useful first.
 
 _LONGEST = 120 * 24.0  # No overtime is planned further ahead.
-_ROUNDS = 10
+_ROUNDS, _EXACT_ROUNDS = 4, 10
 _LATE_SHARE = 0.4  # Of the futures, from which the spells are chosen.
-_SEEN = 0.05  # A spell in which the order is there less often is not worth trying.
+_SEEN = 0.05  # A spell in which the order is held up less often is not worth trying.
+_AHEAD = 0.3  # What it counts to shorten a queue before the order has joined it.
 _SAME_CENTER = 1.3  # Overtime at few centers is easier to arrange.
 _SINGLE_CENTERS = 2
+_CHANCE_PER_HOUR = 0.005  # The least that an hour must add, in a plan that cannot make the date safe.
 
 
 class OvertimeSearch:
@@ -34,62 +38,96 @@ class OvertimeSearch:
             for name in _centers(trials, base)
             for free in free_spells(trials.shop, name, trials.now, until)
         ]
+        self._customary = customary(self._free)
+        self._allowed = [free for free in self._free if not free.last_resort]
 
     def least(self) -> Plan | None:
-        """The cheapest plan that was found to hold; None if none within the lever's hours does."""
-        if not self._free:
-            return None
-        trials = self._trials
-        grown = self._grown(self._free)
-        if not self._holds(grown):
-            grown = {free: free.spell for free in sorted(self._free, key=lambda free: -free.liking)}
-            if not self._holds(grown):
-                return None
-        best = self._trimmed(grown)
-        for name in self._busiest(grown):
-            if trials.effort_left > 0 and {free.spell.name for free in best} != {name}:
-                alone = self._grown([free for free in self._free if free.spell.name == name])
-                if self._holds(alone):
-                    best = min(self._trimmed(alone), best, key=self._cost)
-        if trials.exact:
-            best = self._exchanged(best)
-        plan = self._plan(best)
-        return plan if plan.overtime_hours <= self._most else None
+        """The cheapest plan that was found to hold; None if none within the lever's hours does.
+
+        It keeps to customary hours if it can, unless others are known to be fewer.
+        """
+        if self._trials.exact:
+            best = self._least_for_certain(self._allowed, self._among(self._customary))
+            if best is None and self._allowed != self._free:
+                best = self._least_for_certain(self._free, None)
+        elif self._free and self._holds(_whole(self._free)):
+            found = (self._among(spells) for spells in (self._customary, self._allowed, self._free))
+            best = next((opened for opened in found if opened is not None), None)
+        else:
+            best = None
+        return None if best is None else self._plan(best)
 
     def most_useful(self) -> Plan:
-        """For a date that no overtime makes safe: the spells that help most, within the lever's hours."""
-        kept: dict[FreeSpell, Spell] = {}
-        for free, spell in self._grown(self._free).items() if self._free else ():
-            if self._plan(kept).overtime_hours + spell.hours <= self._most:
-                kept[free] = spell
-        return self._plan(kept)
+        """The customary spells that are worth their hours, though they may not make the date safe."""
+        trials = self._trials
 
-    def _plan(self, opened: dict[FreeSpell, Spell]) -> Plan:
+        def worth(opened: Opened) -> float:
+            plan = self._plan(opened)
+            return trials.chance(plan) - _CHANCE_PER_HOUR * plan.overtime_hours
+
+        grown = list(self._grown(self._customary or self._allowed).items())
+        counts = sorted({0, len(grown), *(2**power for power in range(len(grown).bit_length()))})
+        first_few = (dict(grown[:count]) for count in counts)
+        best = max(filter(self._is_within_limit, first_few), key=worth)
+        for free in reversed(list(best)):
+            if trials.effort_left > 0:
+                best = max(_without(best, [free]), best, key=worth)
+        return self._plan(best)
+
+    def _least_for_certain(self, candidates: Sequence[FreeSpell], known: Opened | None) -> Opened | None:
+        """Where all futures are alike: search on from the best plan that is `known`."""
+        found = [opened for opened in (known, self._among(candidates)) if opened is not None]
+        if not found:
+            return None
+        best = min(found, key=self._cost)
+        for name in self._busiest(best):
+            if self._trials.effort_left > 0 and {free.spell.name for free in best} != {name}:
+                alone = self._among([free for free in candidates if free.spell.name == name])
+                best = best if alone is None else min(best, alone, key=self._cost)
+        return self._exchanged(best, candidates)
+
+    def _among(self, candidates: Sequence[FreeSpell]) -> Opened | None:
+        """A plan of these spells that holds, without what it does not need."""
+        # Overtime can also do harm: a machine may start a long job that would have waited.
+        if not candidates or not (self._trials.exact or self._holds(_whole(candidates))):
+            return None
+        grown = self._grown(candidates)
+        if not self._holds(grown):
+            grown |= _whole(sorted(candidates, key=lambda free: -free.liking))
+            if not self._holds(grown):
+                return None
+        trimmed = self._trimmed(grown)
+        return trimmed if self._is_within_limit(trimmed) else None
+
+    def _plan(self, opened: Opened) -> Plan:
         return replace(self._base, overtime=tuple(sorted(opened.values())))
 
-    def _holds(self, opened: dict[FreeSpell, Spell]) -> bool:
+    def _holds(self, opened: Opened) -> bool:
         return self._trials.holds(self._plan(opened))
 
-    def _cost(self, opened: dict[FreeSpell, Spell]) -> tuple[float, float]:
+    def _is_within_limit(self, opened: Opened) -> bool:
+        return self._plan(opened).overtime_hours <= self._most
+
+    def _cost(self, opened: Opened) -> tuple[float, float]:
         plan = self._plan(opened)
         return plan.cost(self._trials.shop), plan.overtime_hours
 
-    def _busiest(self, opened: dict[FreeSpell, Spell]) -> list[str]:
+    def _busiest(self, opened: Opened) -> list[str]:
         """The centers with the most of these hours."""
         hours: dict[str, float] = {}
         for spell in opened.values():
             hours[spell.name] = hours.get(spell.name, 0.0) + spell.hours
         return sorted(hours, key=lambda name: -hours[name])[:_SINGLE_CENTERS]
 
-    def _grown(self, candidates: Sequence[FreeSpell]) -> dict[FreeSpell, Spell]:
+    def _grown(self, candidates: Sequence[FreeSpell]) -> Opened:
         """Whole spells, the most useful first, until the date holds or no more are of use."""
         trials, lever = self._trials, self._trials.shop.levers.overtime
-        opened: dict[FreeSpell, Spell] = {}
-        for _ in range(_ROUNDS):
+        opened: Opened = {}
+        for _ in range(_EXACT_ROUNDS if trials.exact else _ROUNDS):
             plan = self._plan(opened)
             if trials.holds(plan) or plan.overtime_hours > 2 * self._most:
                 break
-            seen = self._presence(plan, [free for free in candidates if free not in opened])
+            seen = self._holding_up(plan, [free for free in candidates if free not in opened])
             if not seen:
                 break
             in_use = {spell.name for spell in opened.values()}
@@ -107,71 +145,102 @@ class OvertimeSearch:
                     break
         return opened
 
-    def _presence(self, plan: Plan, candidates: Sequence[FreeSpell]) -> dict[FreeSpell, float]:
-        """For the spells worth trying: the share of late futures in which the order is at their center."""
+    def _holding_up(self, plan: Plan, candidates: Sequence[FreeSpell]) -> dict[FreeSpell, float]:
+        """For the spells worth trying: the share of late futures in which their center holds the order up.
+
+        Then the order is at the center, or it is still to meet a queue there, or the center's norm.
+        """
         played = self._trials.as_request(plan)
-        futures, lateness = played.futures, lateness_of(played)
+        shop, futures, lateness = played.shop, played.futures, self._trials.lateness_of(played)
         late = np.argsort(lateness)[-ceil(_LATE_SHARE * len(lateness)) :]
-        ready, end = futures.ready[late], futures.end[late]
+        ready, start, end = futures.ready[late], futures.start[late], futures.end[late]
         steps = [step for job in played.jobs for step in job.steps]
         found: dict[FreeSpell, float] = {}
         for name in dict.fromkeys(free.spell.name for free in candidates):
-            here = [i for i, step in enumerate(steps) if name in step.work_centers()]
+            here, center = (
+                [i for i, step in enumerate(steps) if name in step.work_centers()],
+                shop.index[name],
+            )
             spells = [free for free in candidates if free.spell.name == name]
             since, until = np.array([free.spell[:2] for free in spells]).T[:, :, None, None]
-            overlap = np.minimum(end[:, here], until) - np.maximum(ready[:, here], since)
-            shares = (overlap / (until - since)).max(axis=2, initial=0.0).mean(axis=1)
+            there = (np.minimum(end[:, here], until) - np.maximum(ready[:, here], since)) / (until - since)
+            waits = shop.timetables[center].worked_each(ready[:, here], start[:, here])
+            waits = waits + futures.blocked[late, center][:, None]
+            ahead = _AHEAD * (until <= ready[:, here]) * np.minimum(waits / (until - since), 1.0)
+            shares = np.maximum(there, ahead).max(axis=2, initial=0.0).mean(axis=1)
             found |= {free: float(share) for free, share in zip(spells, shares, strict=True) if share > _SEEN}
         return found
 
-    def _trimmed(self, opened: dict[FreeSpell, Spell]) -> dict[FreeSpell, Spell]:
+    def _trimmed(self, opened: Opened) -> Opened:
         """A plan that holds, without what it does not need. The last spells go first."""
-        opened, trials = dict(opened), self._trials
-        batches = [list(opened)]
+        trials, spells = self._trials, list(opened)
+        spared = _most(
+            len(spells), lambda count: self._holds(_without(opened, spells[len(spells) - count :]))
+        )
+        spells = spells[: len(spells) - spared]
+        opened = {free: opened[free] for free in spells}
+        names = dict.fromkeys(free.spell.name for free in spells)
+        batches = [[free for free in spells if free.spell.name == name] for name in names]
         while batches and trials.effort_left > 0:
             batch = batches.pop()
-            rest = {free: spell for free, spell in opened.items() if free not in batch}
-            if self._holds(rest):
+            if self._holds(rest := _without(opened, batch)):
                 opened = rest
             elif len(batch) > 1:
                 batches += [batch[: len(batch) // 2], batch[len(batch) // 2 :]]
-        for free in reversed(opened):
+        for free in list(reversed(opened))[: None if trials.exact else 1]:
             from_start = free.before_shift and not free.after_shift
             self._shorten(opened, free, from_start)
-            if trials.exact or not (free.after_shift or free.before_shift):
+            if trials.exact:
                 self._shorten(opened, free, not from_start)
         return {free: spell for free, spell in opened.items() if spell.hours > 0}
 
-    def _shorten(self, opened: dict[FreeSpell, Spell], free: FreeSpell, from_start: bool) -> None:
-        """Take as many half hours off one end of a spell as the plan can do without."""
+    def _shorten(self, opened: Opened, free: FreeSpell, from_start: bool) -> None:
+        """Take as much off one end of a spell as the plan can do without."""
         start, end, name = opened[free]
+        step = STEP if self._trials.exact else 1.0
 
         def less(steps: int) -> Spell:
-            cut = steps * STEP
-            return (
-                Spell(min(start + cut, end), end, name)
-                if from_start
-                else Spell(start, max(end - cut, start), name)
-            )
+            if from_start:
+                return Spell(min(start + steps * step, end), end, name)
+            return Spell(start, max(end - steps * step, start), name)
 
-        enough, too_many = 0, ceil((end - start) / STEP) + 1
-        while too_many - enough > 1 and self._trials.effort_left > 0:
-            steps = (enough + too_many) // 2 if enough else 1  # Most spells are needed whole.
-            if self._holds(opened | {free: less(steps)}):
-                enough = steps
-            else:
-                too_many = steps
-        opened[free] = less(enough)
+        def holds(steps: int) -> bool:
+            return self._holds(opened | {free: less(steps)})
 
-    def _exchanged(self, best: dict[FreeSpell, Spell]) -> dict[FreeSpell, Spell]:
-        """Try each other spell in place of those in use. Where futures differ, this would only pick luck."""
-        untried = list(self._free)
+        if end > start and holds(1):  # Most spells are needed whole.
+            opened[free] = less(1 + _most(ceil((end - start) / step) - 1, lambda steps: holds(1 + steps)))
+
+    def _exchanged(self, best: Opened, candidates: Sequence[FreeSpell]) -> Opened:
+        """Try each other spell in place of those in use."""
+        untried = list(candidates)
         while untried and self._trials.effort_left > 0:
             free = untried.pop(0)
-            more = {free: free.spell} | {other: spell for other, spell in best.items() if other != free}
+            others = [other for other in best if other.spell.name == free.spell.name and _meet(other, free)]
+            more = {free: free.spell} | _without(best, others)
             if self._holds(more) and self._cost(other := self._trimmed(more)) < self._cost(best):
-                best, untried = other, [*untried, *(one for one in self._free if one not in untried)]
+                best, untried = other, [*untried, *(one for one in candidates if one not in untried)]
         return best
+
+
+def _whole(spells: Sequence[FreeSpell]) -> Opened:
+    return {free: free.spell for free in spells}
+
+
+def _without(opened: Opened, spells: Sequence[FreeSpell]) -> Opened:
+    return {free: spell for free, spell in opened.items() if free not in spells}
+
+
+def _meet(one: FreeSpell, other: FreeSpell) -> bool:
+    return one.spell.start < other.spell.end and other.spell.start < one.spell.end
+
+
+def _most(limit: int, holds: Callable[[int], bool]) -> int:
+    """By halving: the largest count up to the limit that holds. That of 0 does."""
+    low, high = 0, limit + 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low
 
 
 def _centers(trials: Trials, plan: Plan) -> list[str]:

@@ -28,7 +28,7 @@ def summary(plan: Plan, shop: Shop, jobs: Sequence[Job] = (), quantity: float | 
     for other in plan.alternatives:
         there = other.alternative
         parts.append(
-            f"let {step(other.job, other.step)} run at {there.work_center} instead, in {there.hours:g} h"
+            f"let {step(other.job, other.step)} also run at {there.work_center}, in {there.hours:g} h"
         )
     for sooner in plan.material:
         days = counted(sooner.days, "working day")

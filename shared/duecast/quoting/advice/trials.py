@@ -17,11 +17,11 @@ from duecast.simulation.compiled.futures import Futures, play_futures
 from duecast.simulation.streams import stream_seed
 
 _SEED = stream_seed(0, "advice")  # Quotes and the open orders' chances have other futures.
-_FUTURES, _FEWEST = 80, 12
-_PLAY_EFFORT = 300_000  # Operations in one play, beyond which it has fewer futures.
+_FUTURES, _FEWEST = 60, 10
+_PLAY_EFFORT = 100_000  # Operations in one play, beyond which it has fewer futures.
 _SET_UP_EFFORT = 10_000  # What a play costs before its first future, in operations.
 _LONGEST = 365 * 24.0
-_BAND = np.linspace(-0.7, 0.7, 5)  # Of logits around the service level. One quantile alone is too noisy.
+_BAND = np.linspace(-1.2, 0.6, 7)  # Of logits around the service level. One quantile alone is too noisy.
 _ON_TIME = 1e-4  # Hours.
 
 
@@ -55,10 +55,12 @@ class Trials(ABC):
         self.allowance = 0.0
         self.effort_left = 0
         self.can_reroute = True  # Whether its steps can be given other dates and alternatives.
+        self.can_hurry = False  # Whether a quote may itself put the order before others.
         self.exact = False  # Whether all futures are alike.
         self._count, self._horizon = _FUTURES, _LONGEST
         self._levels = 1 / (1 + (1 / level - 1) * np.exp(-_BAND))
         self._lateness: dict[Plan, Floats] = {}
+        self._on_time_by = _ON_TIME  # The lateness that stays within the date as often as users are told.
 
     @abstractmethod
     def play(self, plan: Plan) -> Played:
@@ -72,14 +74,24 @@ class Trials(ABC):
     def check(self, plan: Plan) -> Checked:
         """The plan's chance as users will be shown it, which is from other futures."""
 
-    def begin(self, late: float) -> None:
-        """Size the plays by a first one of the order as it stands, which is really so `late`."""
+    @property
+    def unaided(self) -> Plan:
+        """The order as it stands. A quote does not hurry one whose date it refuses."""
+        return Plan(unhurried=self.can_hurry)
+
+    def begin(self, late: float, chance: float) -> None:
+        """Size the plays by a first one of the order as it stands, given its real lateness and chance."""
         played = self.play(Plan())
         self.exact = played.futures.count > 1 and not np.ptp(played.ends, axis=0).any()
         self._count = 1 if self.exact else max(played.futures.count, _FEWEST)
         last = float(np.quantile(played.ends.max(axis=1), self._levels[-1]))
         self._horizon = min(max(last, self.due) + 24 - self.snapshot.now, _LONGEST)
         self.anchor(Plan(), late)
+        if self.exact:
+            return
+        lateness = self.lateness(self.unaided)
+        if chance * len(lateness) >= 1 or lateness.min() <= 0:
+            self._on_time_by = float(np.quantile(lateness, chance))
 
     def anchor(self, plan: Plan, late: float) -> None:
         """Set the allowance so that this plan is as `late` as it really is."""
@@ -92,11 +104,26 @@ class Trials(ABC):
     def holds(self, plan: Plan) -> bool:
         return self.late(plan) <= _ON_TIME
 
+    def chance(self, plan: Plan) -> float:
+        """Roughly what its check will say."""
+        return float((self.lateness(plan) <= self._on_time_by).mean())
+
     def lateness(self, plan: Plan) -> Floats:
         """In each future, the lead-time hours by which the latest job misses its date."""
         if plan not in self._lateness:
-            self._lateness[plan] = lateness_of(self.play(plan))
+            self._lateness[plan] = self.lateness_of(self.play(plan))
         return self._lateness[plan]
+
+    def lateness_of(self, played: Played) -> Floats:
+        """Time to spare counts in the usual hours: overtime after the order is complete adds none."""
+        worst = np.full(len(played.ends), -inf)
+        for job, ends in zip(played.jobs, played.ends.T, strict=True):
+            if job.promised is not None:
+                planned, usual = (last_timetable(shop, [job]) for shop in (played.shop, self.shop))
+                missed = planned.worked_each(job.promised, ends).clip(min=0)
+                spare = usual.worked_each(ends, job.promised).clip(min=0)
+                worst = np.maximum(worst, (missed - spare) / usual.open_share)
+        return worst
 
     def date_that_holds(self, played: Played, job: int) -> float:
         """When this job is complete, at the service level."""
@@ -118,15 +145,6 @@ class Trials(ABC):
         )
         self.effort_left -= played.operations + _SET_UP_EFFORT
         return played
-
-
-def lateness_of(played: Played) -> Floats:
-    worst = np.full(len(played.ends), -inf)
-    for job, ends in zip(played.jobs, played.ends.T, strict=True):
-        if job.promised is not None:
-            timetable = last_timetable(played.shop, [job])
-            worst = np.maximum(worst, timetable.worked_each(job.promised, ends) / timetable.open_share)
-    return worst
 
 
 def hours_late(shop: Shop, jobs: Sequence[Job], due: float, date: float) -> float:
