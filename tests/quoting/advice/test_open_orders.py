@@ -111,7 +111,7 @@ def test_the_weeks_overtime_can_be_shared_between_centers(tight):
     assert (best.overtime_hours, round(best.on_time_after - best.on_time_before)) == (5, 4)
 
 
-@pytest.mark.parametrize(("hours", "note"), [(4, "No help is needed"), (60, "save no promise")])
+@pytest.mark.parametrize(("hours", "note"), [(4, "No help is needed"), (60, "hardly save a promise")])
 def test_without_options_for_the_shop_the_note_says_why(hours, note):
     advice = advise_shop(AdvisedShop(day_shop(), order("WO-1", at(9), steps(Saw=hours))).what_if(), 8)
     assert not advice.options and note in advice.note

@@ -21,10 +21,10 @@ from duecast.simulation.streams import stream_seed
 _WEEK = 7 * 24.0
 _SEED = stream_seed(0, "advice")
 _LOOK_AHEAD = 6 * _WEEK  # Later promises do not steer the search, though the answer counts them.
-_FUTURES, _FEWEST, _PLAY_EFFORT = 100, 8, 200_000
-_CENTERS, _FINALISTS = 8, 3
+_FUTURES, _FEWEST, _PLAY_EFFORT = 100, 8, 120_000
+_CENTERS, _PROMISING, _FINALISTS = 8, 5, 3
 _SURE = 0.98
-_LEAST_GAIN = 0.05  # Promises.
+_NO_GAIN, _LEAST_GAIN = 0.02, 0.1  # Promises: between two plans, and of an option.
 
 
 def advise_shop(what_if: WhatIf, hours: float) -> ShopAdvice:
@@ -41,7 +41,11 @@ def advise_shop(what_if: WhatIf, hours: float) -> ShopAdvice:
                 fields = {name: getattr(effect, name) for name in Effect.__struct_fields__}
                 options.append(structs.replace(Effect(**fields), summary=summary(plan, shop)))
         options.sort(key=lambda option: (-option.on_time_after, option.overtime_hours))
-        note = None if options else f"No help for it: {hours:g} hours of overtime this week save no promise."
+        note = (
+            None
+            if options
+            else f"No help for it: {hours:g} hours of overtime this week would hardly save a promise."
+        )
     last = to_moment(until, shop.zone)
     return ShopAdvice(as_of=what_if.time, until=last, hours=hours, options=tuple(options), note=note)
 
@@ -67,23 +71,35 @@ class _OvertimePlaces:
         for i, chance in enumerate(self._chances[self._rows]):
             if 1 - _SURE < chance < _SURE and np.ptp(ends[:, i]):
                 self._dates[i] = min(np.quantile(ends[:, i], chance), cut)
+        at_risk = self._dates[self._chances[self._rows] < _SURE]
+        self._horizon = float(at_risk.max(initial=until)) + 1 - snapshot.now  # Later promises are safe.
+        self._dates[self._dates > snapshot.now + self._horizon - 1] = np.inf
         self._kept: dict[Plan, float] = {}
 
     def best(self, hours: float) -> list[Plan]:
         """The best plans at different centers, or pairs of them."""
         free = self._free_by_center()
-        alone = {name: max(_placings(spells, hours), key=self._promises) for name, spells in free.items()}
-        leading = sorted(alone, key=lambda name: -self._promises(alone[name]))[:_FINALISTS]
-        half = ceil(hours / 2 / STEP) * STEP
+        # With all its free spells open, a center shows at once whether overtime there can save anything.
+        most = {name: Plan(tuple(one.spell for one in spells)) for name, spells in free.items()}
+        promising = [name for name in free if self._helps(most[name], Plan())]
+        promising = sorted(promising, key=lambda name: -self._promises(most[name]))[:_PROMISING]
+        alone = {name: max(_placings(free[name], hours), key=self._promises) for name in promising}
+        helping = (name for name, plan in alone.items() if self._helps(plan, Plan()))
+        leading = sorted(helping, key=lambda name: -self._promises(alone[name]))[:_FINALISTS]
+        plans = {name: self._trimmed(alone[name]) for name in leading}
         pairs = []
-        for one, other in combinations(leading, 2) if hours - half >= STEP else ():
-            first = max(_placings(free[one], half), key=self._promises)
-            both = (Plan(first.overtime + plan.overtime) for plan in _placings(free[other], hours - half))
-            pairs.append(max(both, key=self._promises))
-        plans = [alone[name] for name in leading] + sorted(pairs, key=self._promises)[-1:]
-        helping = [plan for plan in plans if self._promises(plan) > self._promises(Plan())]
-        trimmed = dict.fromkeys(map(self._trimmed, sorted(helping, key=self._promises, reverse=True)))
-        return list(trimmed)[:_FINALISTS]
+        for one, other in combinations(leading, 2):
+            # The first keeps all that it needs, unless that leaves nothing: then it has half.
+            first = plans[one]
+            if hours - first.overtime_hours < 1:
+                first = max(_placings(free[one], ceil(hours / 2 / STEP) * STEP), key=self._promises)
+            rest = _placings(free[other], hours - first.overtime_hours)
+            both = max((Plan(first.overtime + plan.overtime) for plan in rest), key=self._promises)
+            pairs += [both] if self._helps(both, plans[one]) else []
+        best_pair = [self._trimmed(pair) for pair in sorted(pairs, key=self._promises)[-1:]]
+        return sorted(dict.fromkeys([*plans.values(), *best_pair]), key=self._promises, reverse=True)[
+            :_FINALISTS
+        ]
 
     def _free_by_center(self) -> dict[str, list[FreeSpell]]:
         """The free spells of the centers at which the promises at risk have the most work left."""
@@ -104,15 +120,23 @@ class _OvertimePlaces:
         return found
 
     def _trimmed(self, plan: Plan) -> Plan:
-        """The plan without its last hours, as long as they save nothing."""
-        kept = self._promises(plan)
-        while True:
-            *earlier, last = sorted(plan.overtime)
-            shorter = [*earlier, last._replace(end=last.end - 1)] if last.hours > 1 else earlier
-            less = Plan(tuple(shorter))
-            if not shorter or self._promises(less) != kept:
-                return plan
-            plan = less
+        """The plan without the spells, and the last hours of spells, that save nothing."""
+        spells = list(plan.overtime)
+        for spell in reversed(plan.overtime):
+            others = [other for other in spells if other != spell]
+            if others and not self._helps(plan, Plan(tuple(others))):
+                spells = others
+                continue
+            while spell.hours > 1 and not self._helps(
+                plan, Plan(tuple(sorted([*others, _hour_less(spell)])))
+            ):
+                spell = _hour_less(spell)
+            spells = sorted([*others, spell])
+        return Plan(tuple(spells))
+
+    def _helps(self, plan: Plan, other: Plan) -> bool:
+        """Whether the plan keeps more promises than the other."""
+        return self._promises(plan) > self._promises(other) + _NO_GAIN
 
     def _promises(self, plan: Plan) -> float:
         """How many are kept, on average."""
@@ -127,6 +151,10 @@ class _OvertimePlaces:
             snapshot, None, futures=self._count, seed=_SEED, horizon=self._horizon, effort=effort, threads=1
         )
         return played.others[:, self._rows]
+
+
+def _hour_less(spell: Spell) -> Spell:
+    return spell._replace(end=spell.end - 1)
 
 
 def _placings(free: Sequence[FreeSpell], hours: float) -> list[Plan]:

@@ -51,7 +51,8 @@ class OvertimeSearch:
             if best is None and self._allowed != self._free:
                 best = self._least_for_certain(self._free, None)
         elif self._free and self._holds(_whole(self._free)):
-            found = (self._among(spells) for spells in (self._customary, self._allowed, self._free))
+            tiers = self._customary, self._allowed, self._free
+            found = (self._among(spells) for spells in tiers if self._trials.effort_left > 0)
             best = next((opened for opened in found if opened is not None), None)
         else:
             best = None
