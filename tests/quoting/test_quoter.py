@@ -55,7 +55,7 @@ def test_a_rush_order_names_the_orders_that_it_makes_late():
     ]
     snapshot = Snapshot.of(small_shop(), 0.0, rows)
     (hit,) = ask(snapshot, Job("rush", routing((0,), (3.0,), SMALL), 3.0), explain=True).endangered
-    assert (hit.order, hit.chance_before, hit.chance_after) == ("tight", 1.0, 0.0)
+    assert (hit.order, hit.chance_before, hit.chance_after) == ("tight", 0.999, 0.0)
     assert not ask(snapshot, Job("calm", routing((0,), (3.0,), SMALL), 90.0), explain=True).endangered
 
 
@@ -91,7 +91,7 @@ def test_a_quote_that_would_take_too_long_plays_fewer_futures_and_says_so():
     assert "futures" not in forecast.note, "they were all the same, so the first few were enough"
     shop = shop.changed(work_centers={"Saw": {"ratio_error": 0.3}})
     forecast = ask(Snapshot.of(shop, 0.0, backlog), Job("last", routing((0,), (1.0,), SMALL), 20_000.0))
-    assert "the twin played 60 of 200 futures" in forecast.note
+    assert "the twin played 43 of 200 futures" in forecast.note
 
 
 def test_an_order_that_the_twin_never_finishes_is_promised_no_date():

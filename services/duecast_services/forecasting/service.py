@@ -7,7 +7,7 @@ import msgspec
 
 from duecast.orders.events import Asking, EnquiryMade, ShopEvent, wants_quote
 from duecast.orders.restatement import Restatement, RestatementReader
-from duecast.quoting.relearning import RelearningQuoter
+from duecast.quoting.relearning import RelearningQuoter, standing_promises
 from duecast.storage.messages import Message, Observed, Scored
 from duecast_services.runtime.service import Service
 
@@ -59,6 +59,7 @@ class ForecastingService(Service):
             self._quoter.take_again(event, learn=recent, twin=twin)
 
         old, self._quoter = self._quoter, RelearningQuoter()
+        self._quoter.record.by_order = standing_promises(old.record, restatement)
         restatement.replay(old.state, self._quoter.state, take)
 
     def _patience(self, event: ShopEvent) -> float:

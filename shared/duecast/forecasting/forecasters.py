@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 # Before outcomes say otherwise, a single number's 90% date is about twice as far off as its median.
 POINT_SPREAD = 0.3 * quantiles.SCORES
 _STEP_WAIT = 3.0  # In typical operations, where the shop gives no time per step: the paper's ratio.
-# Operations for up to 200 futures: about a quarter of a second. Long waits in a large shop get fewer futures.
-_EFFORT = 1_200_000
+# Operations for up to 200 futures, and at least so many per open step. Long waits get fewer futures.
+_EFFORT, _EFFORT_PER_STEP = 600_000, 85
 # In a shop with this many open steps, the twin stops once its 90% lead time is sure to within this share.
 _LARGE_SHOP, _CLEAR = 200, 0.025
 # A further priority gets a few futures at least, unless they take more operations than this.
@@ -143,6 +143,7 @@ class TwinForecaster:
     def __init__(self, case: Case, futures: int, seed: int, *, thorough: bool = False) -> None:
         """`thorough` gives each further priority all the futures, as if it had been the first."""
         self.case, self.futures, self.seed, self._thorough = case, futures, seed, thorough
+        self._effort = max(_EFFORT, _EFFORT_PER_STEP * len(case.snapshot.center))
         self.played: Futures | None = None  # At the first priority.
         self.by_priority: dict[float, Futures] = {}
 
@@ -158,7 +159,7 @@ class TwinForecaster:
         """The first so many of this twin's futures, for its own case or a variant of it."""
         from duecast.simulation.compiled.futures import play_futures  # Numba takes a second to load.
 
-        effort = _EFFORT * max(count, 200) // 200
+        effort = self._effort * max(count, 200) // 200
         return play_futures(
             case.snapshot,
             case.request,
@@ -166,14 +167,23 @@ class TwinForecaster:
             seed=self.seed,
             priority=priority,
             effort=effort,
-            enough=partial(_futures_needed, case) if len(case.snapshot.center) >= _LARGE_SHOP else None,
+            enough=partial(self._needed, case, priority)
+            if len(case.snapshot.center) >= _LARGE_SHOP
+            else None,
         )
+
+    def _needed(self, case: Case, priority: float, completions: Floats) -> int:
+        """No more, where an enquiry clearly misses its date at that priority: it will get another one."""
+        hurries = self._thorough and case.priority_matters and case.shop.negotiation.rule == "service_level"
+        if hurries and case.now < priority == case.job.requested and np.median(completions) > priority:
+            return len(completions)
+        return _futures_needed(case, completions)
 
     @property
     def ran_out_of_time(self) -> bool:
         """Whether the bound on effort ended the first priority's futures."""
         played = self.played
-        return played is not None and played.count < self.futures and played.operations >= _EFFORT
+        return played is not None and played.count < self.futures and played.operations >= self._effort
 
     def _further(self, first: "Futures", priority: float) -> int:
         """Futures for another priority: a third of the first's effort. Those of a later one run longer."""

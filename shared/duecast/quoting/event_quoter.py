@@ -7,13 +7,15 @@ import msgspec
 
 from duecast.forecasting.models import Model
 from duecast.orders import events as ev
-from duecast.orders.state import Change, ShopState
+from duecast.orders.state import Change
 from duecast.orders.time_rule import FAR
 from duecast.quoting.caveats import caveats, held_back
 from duecast.quoting.follow_ups import prioritised, withdrawal
 from duecast.quoting.learned_history import STILL_LEARNING, LearningReader
+from duecast.quoting.quote import write_quote
 from duecast.quoting.quoter import Quoter
 from duecast.quoting.shop_time import SAME_ANSWER_HOURS
+from duecast.quoting.track_record import USUAL_OF, TrackRecord
 from duecast.shop.clock import to_hours, to_moment
 from duecast.shop.forecast import Forecast
 from duecast.shop.negotiation import decide
@@ -28,11 +30,22 @@ class Answer(NamedTuple):
     open_orders: int
 
 
+class _Saved(NamedTuple):
+    state: bytes
+    quoter: bytes
+    published: dict[str, float]
+    first_asked: dict[str, float]
+    learning: LearningReader
+    quotes: bytes = b""
+
+
 class EventQuoter:
     """Forecasts each request from exactly the events before it, and learns from the outcomes."""
 
     def __init__(self, seed: int = 0) -> None:
-        self.state = ShopState()
+        # The open orders' quotes, so that those which an enquiry endangers have the chances that are listed.
+        self.record = TrackRecord(closed=2 * USUAL_OF)
+        self.state = self.record.state
         self.quoter = Quoter(self.state.shop, seed)
         self.learning = LearningReader()
         self._published: dict[str, float] = {}
@@ -61,10 +74,16 @@ class EventQuoter:
                 self._apply(withdrawal(event))
             raise
         self._apply(event)
-        forecast = answer.forecast
+        forecast, shop = answer.forecast, self.state.shop
+        if not isinstance(event, ev.EnquiryMade):
+            self.record.record(
+                write_quote(
+                    event, forecast, shop.negotiation, shop.timezone, position=0, open_orders=0, loads={}
+                )
+            )
         if isinstance(event, ev.OfferRequested) and forecast.work_to is not None:
             requested = to_hours(event.requested) if event.requested else None
-            promised = decide(self.state.shop.negotiation, forecast, requested).promised
+            promised = decide(shop.negotiation, forecast, requested).promised
             dates = map(to_moment, (forecast.as_of, forecast.work_to, promised))
             self._apply(prioritised(event.shop, event.id, event.order, *dates))
         return answer
@@ -84,6 +103,7 @@ class EventQuoter:
             service_level=getattr(event, "service_level", None),
             twin=twin,
             most_futures=getattr(event, "futures", None),
+            record=self.record,
         )
         if blockers:
             forecast = held_back(forecast, state, sorted(set(blockers.values())), jobs[0].requested)
@@ -105,9 +125,12 @@ class EventQuoter:
     def _apply(self, event: ev.ShopEvent) -> None:
         if not isinstance(event, ev.EnquiryMade):
             self._first_asked.clear()
-        self._learn(event, self.state.apply(event) or Change())
+        if (change := self.state.apply(event)) is not None:
+            self.record.follow(event, change)
+        self._learn(event, change or Change())
         if learned := self.learning.take(event):
             self.quoter.adopt_history(learned.quoter, self.state)
+            self.record.adopt(learned.promises)
 
     def _is_doubted(self, order: str) -> bool:
         return any(doubt.order == order for doubt in self.state.doubts)
@@ -134,13 +157,16 @@ class EventQuoter:
             self.quoter.agreed(event.order, change.new_promise)
 
     def save(self) -> bytes:
+        state, quoter, quotes = self.state.save(), self.quoter.save(), self.record.save_quotes()
         return msgspec.msgpack.encode(
-            (self.state.save(), self.quoter.save(), self._published, self._first_asked, self.learning)
+            _Saved(state, quoter, self._published, self._first_asked, self.learning, quotes)
         )
 
     def load(self, saved: bytes) -> None:
-        state, quoter, self._published, self._first_asked, self.learning = msgspec.msgpack.decode(
-            saved, type=tuple[bytes, bytes, dict[str, float], dict[str, float], LearningReader]
+        state, quoter, self._published, self._first_asked, self.learning, quotes = msgspec.msgpack.decode(
+            saved, type=_Saved
         )
         self.state.load(state)
         self.quoter.load(quoter)
+        if quotes:
+            self.record.load_quotes(quotes)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import expm1
+from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec import structs
@@ -26,12 +27,16 @@ from duecast.quoting.adjustment import adjustment
 from duecast.quoting.chance_curve import chance_curve
 from duecast.quoting.line_forecasts import LineForecasts, with_lines
 from duecast.quoting.terms import Terms, TermsFinder
+from duecast.quoting.track_record import TrackRecord
 from duecast.shop.capacity import CapacityChange
 from duecast.shop.forecast import Forecast
 from duecast.shop.jobs import Job, check_job
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats, Snapshot
 from duecast.simulation.streams import stream_seed
+
+if TYPE_CHECKING:
+    from duecast.quoting.endangering.baseline import OpenFutures
 
 _EXPLAINING_FUTURES = 40
 _YEAR = 365 * 24.0
@@ -57,7 +62,8 @@ class Quoter:
         self._seed, self._forecasters = seed, forecasters
         self._learned = Learned(shop)
         self._models: dict[str, Model] = {}
-        self._expected: tuple[Shop, tuple[float, float], Shop] | None = None  # Only saves work.
+        self._expected: tuple[Shop, tuple[float, float], Shop] | None = None  # Only saves work,
+        self._baseline: OpenFutures | None = None  # like this.
 
     def forecast(
         self,
@@ -70,13 +76,15 @@ class Quoter:
         twin: bool = True,
         most_futures: int | None = None,
         changes: Sequence[CapacityChange] = (),
+        record: TrackRecord | None = None,
     ) -> Forecast:
         """When the order would be complete, and on which terms.
 
         `job` may be several lines, and `changes` hold for this answer only.
         `track` says that its outcome will be told; without it the quoter stays as it was. `explain` is for an
         enquiry or an offer: its priority can still be chosen, and it gets the reason, the endangered orders
-        and the whole curve of chances. `twin` is false while the engine compiles.
+        and the whole curve of chances. `twin` is false while the engine compiles. `record` has the open
+        orders' own quotes, by which their chances are adjusted.
         """
         level = snapshot.shop.negotiation.service_level if service_level is None else service_level
         if not LEVELS[0] <= level <= LEVELS[-1]:
@@ -88,7 +96,8 @@ class Quoter:
         terms = finder.for_enquiry() if explain else finder.for_arrival()
         forecast = self._answer(forecasts, terms, level, explain)
         if explain and twin:
-            forecast = self._explained(forecast, forecasts, terms.priority, snapshot if changes else None)
+            forecast = self._explained(forecast, forecasts, terms.priority)
+            forecast = self._with_endangered(forecast, forecasts.case, terms.priority, snapshot, record)
         if track:
             self._track(forecasts, terms)
         return forecast
@@ -223,10 +232,8 @@ class Quoter:
             adjustment=() if twin is None else adjustment(np.log1p(twin), given.quantiles),
         )
 
-    def _explained(
-        self, forecast: Forecast, forecasts: OrderForecasts, priority: float, unchanged: Snapshot | None
-    ) -> Forecast:
-        """With the reason, the endangered orders and the lines, from the twin even if it is no forecaster."""
+    def _explained(self, forecast: Forecast, forecasts: OrderForecasts, priority: float) -> Forecast:
+        """With the reason and the lines, from the twin even if it is no forecaster."""
         twin = forecasts.twin
         if twin is None:
             twin = self._twin(forecasts.case, _EXPLAINING_FUTURES, thorough=True)
@@ -237,13 +244,20 @@ class Quoter:
         case, played = forecasts.case, twin.by_priority[priority]
         if case.job.line is not None:
             forecast = with_lines(forecast, case, LineForecasts(case, played, forecast.adjustment))
-        return structs.replace(
-            forecast,
-            reason=explanation.reason(case, played),
-            endangered=explanation.endangered(
-                twin.case, unchanged or twin.case.snapshot, priority, twin.seed
-            ),
-        )
+        return structs.replace(forecast, reason=explanation.reason(case, played))
+
+    def _with_endangered(
+        self, forecast: Forecast, case: Case, priority: float, unchanged: Snapshot, record: TrackRecord | None
+    ) -> Forecast:
+        from duecast.quoting.endangering.baseline import OpenFutures  # Numba takes a second to load.
+        from duecast.quoting.endangering.search import endangered
+
+        if forecast.reason is None:  # The twin cannot play this order.
+            return forecast
+        if self._baseline is None or not self._baseline.is_for(unchanged):
+            self._baseline = OpenFutures(unchanged)
+        found = endangered(case, priority, self._baseline, record or TrackRecord())
+        return structs.replace(forecast, endangered=found)
 
     def _note(self, forecasts: OrderForecasts, leading: str) -> str | None:
         """Why the quote is a fallback, or little tested."""

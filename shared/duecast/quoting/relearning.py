@@ -8,6 +8,7 @@ from duecast.orders import events as ev
 from duecast.orders.restatement import Restatement
 from duecast.orders.state import Change
 from duecast.quoting.event_quoter import EventQuoter
+from duecast.quoting.promise import Promise
 from duecast.quoting.track_record import TrackRecord
 
 
@@ -28,6 +29,15 @@ class RelearningQuoter(EventQuoter):
         self._apply(event)
 
 
+def standing_promises(old: TrackRecord, restatement: Restatement) -> dict[str, Promise]:
+    """The quotes that were really made for the requests of the restated history."""
+    events = [*restatement.earlier, *restatement.recent]
+    asked = {getattr(event, "order", None) for event in events if ev.wants_quote(event)}
+    asked.update(restatement.left_out, (event.to for event in events if isinstance(event, ev.OfferLinked)))
+    real = (promise for promise in old.by_order.values() if not promise.replayed)
+    return {promise.order: promise for promise in real if promise.order in asked}
+
+
 def restated_record(
     old: TrackRecord,
     restatement: Restatement,
@@ -38,11 +48,7 @@ def restated_record(
     `note` is told of each event that is folded in.
     """
     new = TrackRecord()
-    events = [*restatement.earlier, *restatement.recent]
-    asked = {getattr(event, "order", None) for event in events if ev.wants_quote(event)}
-    asked.update(restatement.left_out, (event.to for event in events if isinstance(event, ev.OfferLinked)))
-    real = (promise for promise in old.by_order.values() if not promise.replayed)
-    new.by_order = {promise.order: promise for promise in real if promise.order in asked}
+    new.by_order = standing_promises(old, restatement)
 
     def take(event: ev.ShopEvent, recent: bool) -> None:
         if change := new.apply(event):

@@ -13,9 +13,12 @@ from duecast.quoting.adjustment import adjusted
 from duecast.quoting.chance_curve import Point, chance_by, forecast_curve, lower_curve
 from duecast.quoting.quote import Quote
 from duecast.quoting.track_record import TrackRecord
+from duecast.shop.calendar import Timetable
 from duecast.shop.clock import to_hours
-from duecast.shop.snapshot import Snapshot
+from duecast.shop.snapshot import Floats, Ints, Snapshot
 from duecast.simulation.compiled.futures import HORIZON, Futures, play_futures
+
+SEED = 0  # One throughout, so that a change in risk comes from the shop, not from the draws.
 
 
 class Prospect(NamedTuple):
@@ -32,29 +35,49 @@ def prospects(record: TrackRecord, now: float) -> dict[str, Prospect]:
     snapshot = record.state.last_known(now)
     ends = _play(snapshot, snapshot.shop.forecasting.futures).others
     soonest = np.median(_play(*known_work_only(snapshot)).others, axis=0)
-    moving = np.flatnonzero(np.isfinite(ends).all(axis=0))
+    found = read_prospects(snapshot, np.arange(len(snapshot.orders)), ends, soonest, record)
+    return found | {name: one for name, one in as_just_quoted(record, now).items() if name in found}
+
+
+def read_prospects(
+    snapshot: Snapshot, rows: Ints, ends: Floats, soonest: Floats, record: TrackRecord
+) -> dict[str, Prospect]:
+    """The prospects of the orders in these rows, from all rows' `ends` and what the known work allows."""
+    moving = rows[np.isfinite(ends[:, rows]).all(axis=0)]
     dates = np.quantile(ends[:, moving], LEVELS, axis=0, method="weibull").T
-    usual = record.usual_adjustment()
+    adjustments = record.adjustments([snapshot.orders[i] for i in moving])
     found: dict[str, Prospect] = {}
-    for i, own_dates in zip(moving.tolist(), dates.tolist(), strict=True):
-        name, due = snapshot.orders[i], float(snapshot.promised[i])
-        timetable = last_timetable(snapshot.shop, [snapshot.job(i)])
+    for i, own_dates, ratios in zip(moving.tolist(), dates.tolist(), adjustments, strict=True):
+        name, due, timetable = snapshot.orders[i], float(snapshot.promised[i]), timetable_of(snapshot, i)
         if timetable.closed and not timetable.worked(own_dates[P90] - HORIZON / 3, own_dates[P90] + HORIZON):
             continue  # Its last work center has closed for good, so it has no date.
         clock = LeadClock(timetable, max(snapshot.now, float(snapshot.arrival[i])))
         twin = np.log1p(clock.leads(own_dates))
-        promise = record.by_order.get(name)
-        quantiles = adjusted(twin, promise.adjustment if promise and promise.adjustment else usual)
+        quantiles = adjusted(twin, ratios)
         least = min(log1p(clock.lead(min(soonest[i], own_dates[P50]))), twin[P50])
         quantiles[P50:] = np.maximum(quantiles[P50:], least)
         chance = None if isnan(due) else round(clock.chance(quantiles, due), 4)
         prospect = Prospect(clock.date(expm1(quantiles[P50])), clock.date(expm1(quantiles[P90])), chance)
-        if record.state.open[name].status == "offered":
+        if name in record.state.open and record.state.open[name].status == "offered":
             prospect = prospect._replace(curve=forecast_curve(clock, quantiles))
         found[name] = _together(found[name], prospect) if name in found else prospect
-    if (quote := record.standing_quote(now)) and quote.order in found and quote.chances and not quote.lines:
-        found[quote.order] = _as_quoted(quote, record.state.open[quote.order])
     return found
+
+
+def as_just_quoted(record: TrackRecord, now: float) -> dict[str, Prospect]:
+    """The order, if any, whose quote is still all that there is to know about it."""
+    quote = record.standing_quote(now)
+    if quote is None or quote.order is None or quote.lines or not quote.chances:
+        return {}
+    return {quote.order: _as_quoted(quote, record.state.open[quote.order])}
+
+
+def timetable_of(snapshot: Snapshot, row: int) -> Timetable:
+    """The hours in which the job in this row can end."""
+    last = int(snapshot.first[row + 1]) - 1
+    if snapshot.alternatives and last in snapshot.alternatives:
+        return last_timetable(snapshot.shop, [snapshot.job(row)])
+    return snapshot.shop.timetables[snapshot.center[last]]
 
 
 def _together(one: Prospect, other: Prospect) -> Prospect:
@@ -66,9 +89,8 @@ def _together(one: Prospect, other: Prospect) -> Prospect:
 
 
 def _play(snapshot: Snapshot, futures: int) -> Futures:
-    # One seed throughout, so that a change in risk comes from the shop, not from the draws.
     # One thread, since a planner may be waiting for a quote meanwhile.
-    return play_futures(snapshot, None, futures=futures, seed=0, threads=1)
+    return play_futures(snapshot, None, futures=futures, seed=SEED, threads=1)
 
 
 def _as_quoted(quote: Quote, order: Order) -> Prospect:

@@ -11,6 +11,7 @@ from duecast.forecasting.forecasters import TwinForecaster
 from duecast.forecasting.order_forecasts import Blended, OrderForecasts
 from duecast.forecasting.priorities import PrioritySearch
 from duecast.forecasting.quantiles import LEVELS, SCORES
+from duecast.quoting.rough_test import RoughTest
 from duecast.shop.clock import SAME_INSTANT
 from duecast.shop.negotiation import choose, negotiates
 from duecast.shop.snapshot import Floats
@@ -18,8 +19,7 @@ from duecast.shop.snapshot import Floats
 _MINUTE = 1 / 60
 _JUST_UNDER = 1e-4  # A chance that misses the level shows as under it, to the digits that a quote has.
 _NOISE = 0.03  # Between the chances at two priorities that are as good as each other.
-# The search for the latest priority that suffices: its operations, and the futures of one rough look.
-_SEARCH_EFFORT, _ROUGH_FUTURES = 600_000, 32
+_SEARCH_EFFORT = 400_000  # Operations, in the search for the latest priority that suffices.
 _FEWEST_HALVINGS, _MOST_HALVINGS = 2, 12
 _CHECKED_AT = (1.0, 0.8, 0.4)  # With all futures: what the rough looks found, then ever more urgent.
 
@@ -109,9 +109,9 @@ class TermsFinder:
             return case.priority, None
         if case.job.requested is None and self._suffices(natural, promised):
             # Its order will come back from the ERP with the promised date, which must not set it back.
-            needed = natural < promised and not self._suffices(promised, promised)
+            needed = natural < promised and not self._suffices_as_its_own(promised, natural)
             return natural, natural if needed else None
-        if self._suffices(promised, promised):
+        if self._suffices_as_its_own(promised, most_urgent):
             return (natural if self._suffices(natural, promised) else promised), None
         if most_urgent < promised:
             latest = self._latest_that_suffices(most_urgent, promised)
@@ -132,29 +132,27 @@ class TermsFinder:
                 -1, len(dates), lambda i: self._suffices(float(dates[i]), promised), _MOST_HALVINGS
             )
             return enough if found < 0 else float(dates[found])
-        played = twin.by_priority[enough]
-        count = min(_ROUGH_FUTURES, played.count)
-        halvings = _SEARCH_EFFORT * played.count // max(played.operations * count, 1)
-        roughly = self._rough_test(twin, enough, promised, count)
+        roughly = self._rough_test(twin, enough, promised)
+        halvings = _SEARCH_EFFORT // max(roughly.operations, 1)
         last = _halved(-1, len(dates), lambda i: roughly(float(dates[i])), max(halvings, _FEWEST_HALVINGS))
         for place in (int(share * (last + 1)) - 1 for share in _CHECKED_AT):
             if place >= 0 and self._suffices(float(dates[place]), promised):
                 return float(dates[place])
         return enough
 
-    def _rough_test(
-        self, twin: TwinForecaster, known: float, date: float, count: int
-    ) -> Callable[[float], bool]:
-        """Whether a priority suffices, by how much later its first futures end than the `known` one's."""
+    def _rough_test(self, twin: TwinForecaster, known: float, date: float) -> RoughTest:
         case = self._case
-
-        def lead(completions: Floats) -> float:
-            leads = case.leads(completions)
-            return float(leads.mean() if self._by_mean else np.quantile(leads, self._level, method="weibull"))
-
         slack = case.lead(date + SAME_INSTANT) - case.lead(self._holds_from(known, self._by_mean))
-        most = lead(twin.by_priority[known].completion[:count]) + slack
-        return lambda priority: lead(twin.play(twin.case, priority, count).completion) <= most
+        return RoughTest(twin, known, slack, None if self._by_mean else self._level)
+
+    def _suffices_as_its_own(self, date: float, known: float) -> bool:
+        """Whether a date holds as its own priority, as it does at a `known` one. A few futures may tell."""
+        twin = self._forecasts.twin
+        if twin and known < date and date not in twin.by_priority:
+            roughly = self._rough_test(twin, known, date)
+            if roughly.costly and not roughly(date):
+                return False
+        return self._suffices(date, date)
 
     def _at(self, priority: float) -> Blended:
         return self._forecasts.at(priority)

@@ -17,8 +17,8 @@ from duecast.quoting.quote import Quote
 from duecast.quoting.shop_time import SAME_ANSWER_HOURS
 from duecast.shop.clock import to_hours
 
-_KEPT = limits.LEARNED_ORDERS  # Closed orders. Open ones are all kept.
-_USUAL_OF = 50  # Quotes.
+_KEPT = limits.LEARNED_ORDERS
+USUAL_OF = 50  # The latest quotes, whose adjustments give the usual one.
 _DRIFT_ORDERS = 200
 _FEWEST_FOR_DRIFT = 20
 
@@ -26,8 +26,9 @@ _FEWEST_FOR_DRIFT = 20
 class TrackRecord:
     """A shop's state, and the latest quote for each of its recent orders."""
 
-    def __init__(self) -> None:
-        self.state = ShopState()
+    def __init__(self, closed: int = _KEPT) -> None:
+        """It keeps the quotes of so many `closed` orders, and of all open ones."""
+        self.state, self._closed = ShopState(), closed
         self.by_order: dict[str, Promise] = {}
         self.learning = LearningReader()
         self._last_asked: str | None = None  # The order that asked for a date, if nothing has happened since,
@@ -38,15 +39,19 @@ class TrackRecord:
         change = self.state.apply(event)
         if change is None:
             return None
+        self.follow(event, change)
+        if learned := self.learning.take(event):
+            self.adopt(learned.promises)
+        return change
+
+    def follow(self, event: ev.ShopEvent, change: Change) -> None:
+        """Note an event that has been folded into `state`."""
         if not isinstance(event, ev.EnquiryMade):
             self._note_news(event)
         if isinstance(event, ev.OfferLinked) and event.order in self.by_order:
             self.by_order[event.to] = replace(self.by_order[event.order], order=event.to)
         if isinstance(event, ev.OrderEvent):
             self._update(event.order, change.after)
-        if learned := self.learning.take(event):
-            self._adopt(learned.promises)
-        return change
 
     def record(self, quote: Quote) -> None:
         """Note an order's latest quote."""
@@ -66,7 +71,7 @@ class TrackRecord:
         self._update(quote.order, self.state.order(quote.order))
         self._forget_oldest()
 
-    def _adopt(self, replayed: Sequence[Promise]) -> None:
+    def adopt(self, replayed: Sequence[Promise]) -> None:
         """Take the quotes of a learned history, for the orders that were not really quoted."""
         for promise in replayed:
             known = self.by_order.get(promise.order)
@@ -79,7 +84,7 @@ class TrackRecord:
         self._forget_oldest()
 
     def _forget_oldest(self) -> None:
-        surplus = len(self.by_order) - _KEPT - len(self.state.open)
+        surplus = len(self.by_order) - self._closed - len(self.state.open)
         closed = (name for name in self.by_order if name not in self.state.open)
         for name in list(islice(closed, max(surplus, 0))):
             del self.by_order[name]
@@ -94,10 +99,16 @@ class TrackRecord:
             return None  # Another date may have brought another priority.
         return quote
 
+    def adjustments(self, orders: Sequence[str]) -> list[tuple[float, ...]]:
+        """How the twin's futures are adjusted for each of these orders."""
+        own = [self.by_order[name].adjustment if name in self.by_order else () for name in orders]
+        usual = () if all(own) else self.usual_adjustment()
+        return [adjustment or usual for adjustment in own]
+
     def usual_adjustment(self) -> tuple[float, ...]:
         """The median of the latest quotes' adjustments, for an order that has none of its own."""
         known = [promise.adjustment for promise in self.by_order.values() if promise.adjustment]
-        return tuple(median(ratios) for ratios in zip(*known[-_USUAL_OF:], strict=False))
+        return tuple(median(ratios) for ratios in zip(*known[-USUAL_OF:], strict=False))
 
     def _note_news(self, event: ev.ShopEvent) -> None:
         answers = isinstance(event, ev.OrderAgreed | ev.OrderPrioritised) and event.order == self._last_asked
@@ -129,6 +140,15 @@ class TrackRecord:
             if (twin := p.medians.get("twin", p.quoted)) > p.quoted
         ]
         return median(ratios) if len(ratios) >= _FEWEST_FOR_DRIFT else None
+
+    def save_quotes(self) -> bytes:
+        """All but the state and the learning, for an owner that saves those itself."""
+        return msgspec.msgpack.encode((self.by_order, self._last_asked, self._standing))
+
+    def load_quotes(self, saved: bytes) -> None:
+        self.by_order, self._last_asked, self._standing = msgspec.msgpack.decode(
+            saved, type=tuple[dict[str, Promise], str | None, Quote | None]
+        )
 
     def save(self) -> bytes:
         return msgspec.msgpack.encode((self.state.save(), self.by_order, self.learning))

@@ -71,6 +71,7 @@ def play_futures(
     effort: int = limits.OPERATIONS_PER_QUOTE,
     threads: int | None = None,
     enough: Callable[[Floats], int] | None = None,
+    skip: int = 0,
 ) -> Futures:
     """Play until the request is complete, and with `open_orders` or no request, every open order too.
 
@@ -79,8 +80,9 @@ def play_futures(
     same with and without the request, and at any `priority`, which is one date or one per future.
     A future that has not ended `horizon` hours from now is cut. None begins after `effort` operations.
     `enough` is shown the request's completions in the first futures, and says how many it needs in all.
+    `skip` leaves out so many of the first `futures`, for a caller that has them already.
     """
-    if not 1 <= futures <= limits.FUTURES:
+    if not 0 <= skip < futures <= limits.FUTURES:
         raise DuecastError(f"the number of futures must be from 1 to {limits.FUTURES:,}, not {futures}")
     _check(snapshot)
     effort = min(effort, limits.OPERATIONS_PER_QUOTE)
@@ -106,8 +108,8 @@ def play_futures(
     else:
         raise DuecastError(f"order {lines[0].order!r} has no finite date to take its priority from")
     if lines or len(snapshot.arrival):
-        forecast, first = _Forecast(snapshot, lines, seed, open_orders, horizon, effort, results), 0
-        if enough and futures > FIRST_FUTURES:
+        forecast, first = _Forecast(snapshot, lines, seed, open_orders, horizon, effort, results), skip
+        if enough and not skip and futures > FIRST_FUTURES:
             first = FIRST_FUTURES
             forecast.play(0, first, threads)
             so_far = results.outcomes[:first]
@@ -115,6 +117,8 @@ def play_futures(
                 futures = min(max(enough(so_far["completion"]), first), futures)
         forecast.play(first, futures, threads)
         results = forecast.results
+    if skip:
+        results = state.Results(*(rows[skip:] for rows in results))
     return _within_effort(results, effort, line_starts)
 
 

@@ -1,0 +1,1 @@
+"""The open orders that a new one would put at risk."""
