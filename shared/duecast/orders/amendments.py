@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from duecast.errors import DuecastError
 from duecast.orders import events as ev
+from duecast.orders.facts import OrderFacts
 from duecast.orders.lines import check_lines, check_quantity, check_steps
 from duecast.orders.order import Order, derive_order
 from duecast.shop.jobs import Step
@@ -19,11 +20,11 @@ def next_moment(events: Iterable[ev.OrderEvent], now: datetime) -> datetime:
 
 def with_material_date(order: Order, date: datetime | None) -> tuple[Step, ...]:
     """The order's routing, in which the first step that has not begun waits for this date, or for none."""
-    planned = [op for op in order.operations if op.step]
-    waiting = next((op for op in planned if op.last is None and not op.done), None)
+    waiting = next((op for op in order.operations if op.last is None and not op.done), None)
     if waiting is None:
         raise DuecastError(f"every step of {order.name!r} has begun, so none can wait for material")
-    return tuple(replace(op.step, not_before=date) if op is waiting else op.step for op in planned if op.step)
+    steps = ((op, op.given_step) for op in order.operations)
+    return tuple(replace(step, not_before=date) if op is waiting else step for op, step in steps if step)
 
 
 def check_change(events: Collection[ev.OrderEvent], change: ev.OrderChanged) -> None:
@@ -40,7 +41,7 @@ def check_change(events: Collection[ev.OrderEvent], change: ev.OrderChanged) -> 
         )
     check_lines(after.lines, after.quantity)
     if not after.lines:
-        steps = change.steps or [op.step for op in before.operations if op.step]
+        steps = change.steps or OrderFacts(events).steps
         check_steps(steps)
         check_quantity(steps, after.quantity)
     past = _past(before)

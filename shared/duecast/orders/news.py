@@ -7,8 +7,8 @@ from typing import Literal
 from duecast.orders import events as ev
 from duecast.orders.facts import OrderFacts
 from duecast.orders.order import Order, derive_order
-from duecast.orders.state import ShopState
 from duecast.shop.clock import to_hours
+from duecast.shop.shop import Shop
 
 Development = Literal[
     "overdue",
@@ -27,13 +27,15 @@ Development = Literal[
 _LONGEST_BREAK = 21  # Days.
 
 
-def previous_working_day(state: ShopState, now: datetime) -> datetime:
-    """This time of day, on the last earlier day on which the shop worked: Friday, for a Monday."""
-    now = now.astimezone(state.shop.zone)
+def previous_working_day(shop: Shop, now: datetime) -> datetime:
+    """This time of day, on the last earlier day on which most centers worked: Friday, for a Monday."""
+    centers = zip(shop.timetables, shop.work_centers.values(), strict=True)
+    own = [timetable for timetable, center in centers if center.machines != "unlimited"]
+    now = now.astimezone(shop.zone)
     midnight = now.replace(hour=0, minute=0, second=0, microsecond=0)
     for back in range(1, _LONGEST_BREAK + 1):
         start, end = (to_hours(midnight - timedelta(days=days)) for days in (back, back - 1))
-        if state.working_hours(start, end) > 0:
+        if 2 * sum(timetable.worked(start, end) > 0 for timetable in own) > len(own):
             return now - timedelta(days=back)
     return now - timedelta(days=1)
 

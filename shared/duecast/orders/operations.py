@@ -46,6 +46,12 @@ class Operation(Struct, kw_only=True):
         starts = [s.start for s in self.spells if s.end is None and s.start is not None]
         return min((start for start in starts if self.end is None or start >= self.end), default=None)
 
+    @property
+    def given_step(self) -> Step | None:
+        """Its step as an event gives it: without the hours that were worked out from a time per piece."""
+        by_piece = self.step and (self.step.setup is not None or self.step.minutes_per_piece is not None)
+        return replace(self.step, hours=None) if self.step and by_piece else self.step
+
     def as_step(self, typical_hours: float) -> Step:
         """The step that is to be done, where it is now. Without planned hours it takes the typical ones."""
         hours = typical_hours if self.planned is None else self.planned

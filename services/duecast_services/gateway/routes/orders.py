@@ -188,7 +188,7 @@ def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
                 done=op.done,
                 rework=op.rework,
                 begun=op.last is not None,
-                step=op.step,
+                step=op.given_step,
                 line=op.line,
             )
             for op in order.operations

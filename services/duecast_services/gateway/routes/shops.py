@@ -69,6 +69,7 @@ class Ticket(Struct):
     due: datetime | None
     held: bool
     rush: bool
+    work_center: str  # Of that step on its routing.
     part: str | None
     line: str | None  # Of an order that has several.
     waits_for: Obstacle | None  # What keeps it from starting.
@@ -188,6 +189,7 @@ def _ticket(snapshot: Snapshot, task: Task, part: str | None) -> Ticket:
         due=local_time(None if isnan(due) else due, snapshot.shop.zone),
         held=bool(snapshot.held[task.row]),
         rush=snapshot.rush is not None and bool(snapshot.rush[task.row]),
+        work_center=snapshot.shop.names[snapshot.center[next_step(snapshot, task.row)]],
         part=part,
         line=snapshot.lines[task.row] if snapshot.lines else None,
         waits_for=task.obstacle,

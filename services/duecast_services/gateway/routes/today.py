@@ -100,7 +100,7 @@ def today(
         state, zone = view.state, view.state.shop.zone
         as_of = shop_time(state).astimezone(zone)
         start = parse_moment(since, zone, "`since`", day_ends=False) if since else None
-        start = previous_working_day(state, as_of) if start is None else start
+        start = previous_working_day(state.shop, as_of) if start is None else start
         if not as_of - _LONGEST_LOOK_BACK <= start <= as_of:
             raise DuecastError(f"`since` must be within the 31 days before the shop's time, {as_of:%Y-%m-%d}")
         now = to_hours(as_of)

@@ -128,7 +128,7 @@ class OrderTrials(Trials):
                 envelope = self._what_if.envelope(ev.new_id())
                 # Of an order's changes the latest holds, and the shop's time may stand still.
                 if order.last is not None and order.last >= self.now:
-                    envelope["time"] += timedelta(milliseconds=1)
+                    envelope["time"] += timedelta(hours=order.last - self.now, milliseconds=1)
                 rush = planned.rush if planned.rush != job.rush else None
                 events[job.order] = ev.OrderChanged(**envelope, order=job.order, steps=steps, rush=rush)
         return list(events.values())
@@ -140,7 +140,7 @@ def _rerouted(order: Order, job: Job) -> tuple[Step, ...]:
     steps = []
     for operation in order.operations:
         new = None if operation.done else next(unfinished)
-        if (step := operation.step) and new and operation.last is None:
+        if (step := operation.given_step) and new and operation.last is None:
             step = replace(step, not_before=new.not_before, alternatives=new.alternatives)
         steps += [step] if step else []
     return tuple(steps)

@@ -9,6 +9,7 @@ import { said } from "./history.js";
 import { planFields } from "./plan_form.js";
 import { isFirm } from "./standing.js";
 
+const SIMULATED = " The forecasts follow that, but the simulated shop plays on as before.";
 const ERP_WINS = "Change it in your ERP too: an import that says otherwise has the last word.";
 
 /** Returns the `element`, and `show(detail)` for each look at the order. `changed` gets a newer detail. */
@@ -129,11 +130,11 @@ export function orderActions(shop, changed) {
     const stillHere = () => detail?.order.order === name;
     busy = true;
     try {
-      const latest = await post(shop.orderPath(name, action), { ...body, revision: action === "confirm" ? undefined : basis.revision });
+      const latest = await post(shop.orderPath(name, action), { ...body, revision: basis.revision });
       if (!stillHere()) return;
       close();
       changed(latest);
-      patch(message, h("p.notice.good", done));
+      patch(message, h("p.notice.good", done, shop.status.feed === "simulated" && SIMULATED));
     } catch (error) {
       const reason = (error.status === 409 && (await overtaken(name, basis))) || explain(error);
       if (stillHere()) patch(message, problem(reason));

@@ -64,7 +64,13 @@ export function diagnosis(shop) {
   function ways() {
     if (!advice) return hint("Trying overtime, rush, other work centers and earlier material…");
     if (advice.error) return [problem(advice.error), again()];
-    return [adviceOptions(advice, shop, { label: "Do this", choose, busy }), again()];
+    return [
+      adviceOptions(advice, shop, { label: "Do this", choose, busy }),
+      advice.options.length > 0 &&
+        !shop.readOnly &&
+        h("p.hint.again", "A button enters its option in the plan, so arrange it first."),
+      again(),
+    ];
   }
 
   function draw() {

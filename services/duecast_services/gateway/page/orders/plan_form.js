@@ -4,6 +4,7 @@ import { isoDay } from "../dates.js";
 import { h } from "../dom.js";
 import { numberField, parseNumber } from "../numbers.js";
 import { button, field, hint, options } from "../parts.js";
+import { dayInput } from "../quoting/date_field.js";
 
 const MOST_HOURS = 10_000;
 
@@ -16,7 +17,7 @@ export function planFields(shop, { order, operations }) {
 
   const quantity = numberField({ value: order.quantity, required: order.quantity !== null });
   const date = ahead[0]?.not_before && isoDay(shop.dates.wall(ahead[0].not_before));
-  const material = h("input", { type: "date", value: date, max: "2199-12-31" });
+  const material = dayInput({ value: date });
   const rows = new WeakMap(); // What gives each row's step.
   const list = h("ol.plan", ahead.map(row));
   const add = button(".quiet", "+ Add a step", { onclick: addStep });
@@ -94,16 +95,12 @@ export function planFields(shop, { order, operations }) {
     const asked = edited(quantity) ? { quantity: parseNumber(quantity.value) } : {};
     if (!editable) return asked;
     const now = steps();
-    const moved = now[0] !== ahead[0] && date; // The material date stays with whichever step is next.
     if (now.length !== ahead.length || now.some((step, index) => step !== ahead[index])) {
-      const undated = (step) =>
-        moved && step.not_before === ahead[0].not_before ? { ...step, not_before: null } : step;
-      const next = now
-        .map(undated)
-        .map((step, i) => (moved && i === 0 ? { ...step, not_before: ahead[0].not_before } : step));
-      asked.steps = [...past.map(({ step }) => step), ...next];
+      asked.steps = [...past.map(({ step }) => step), ...now];
     }
-    if (edited(material)) asked.material_date = material.value || null;
+    // The date in the field is that of whichever step is next.
+    const dropped = date && !now[0]?.not_before;
+    if (edited(material) || (dropped && now.length)) asked.material_date = material.value || null;
     return asked;
   }
 

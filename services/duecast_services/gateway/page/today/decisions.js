@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import { goods, outcome } from "../orders/standing.js";
 import { button, card, chanceTag, hint, orderLink, problem } from "../parts.js";
 import { listLink } from "../views/orders.js";
-import { chance, count, number, sentence } from "../words.js";
+import { chance, count, hours, number, sentence } from "../words.js";
 import { someOrders } from "./news.js";
 
 const SHOWN = 5;
@@ -28,8 +28,8 @@ function lead(order, shop) {
   return h(
     "p.lead",
     orderLink(shop, order.order),
-    h("span.hint", [goods(order), due].filter(Boolean).join(", ")),
     outcome(order),
+    h("span.hint", [goods(order), due].filter(Boolean).join(", ")),
   );
 }
 
@@ -54,7 +54,8 @@ export function actionsCard(shop, sheet, review, { carryOut, busy, again, messag
         h(
           "p",
           h("strong", sentence(option.summary)),
-          " That makes it ",
+          option.overtime_hours > 0 && ` That is ${hours(option.overtime_hours)} of overtime.`,
+          " Its chance becomes\u00a0",
           chanceTag(option.on_time_probability, advice.service_level),
           harm.length > 0 && [" ", h("span.late", "It endangers "), someOrders(shop, harm), "."],
         ),
@@ -73,7 +74,12 @@ export function actionsCard(shop, sheet, review, { carryOut, busy, again, messag
     problem(failure),
     !next &&
       review.tried.size > 0 &&
-      h("p.hint.again", helped.length > 1 && "Each action is worked out on its own. ", again),
+      h(
+        "p.hint.again",
+        helped.length > 0 &&
+          "Each action is worked out on its own. Its button enters it in the plan, so arrange it first. ",
+        again,
+      ),
   );
 }
 

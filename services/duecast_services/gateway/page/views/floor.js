@@ -18,6 +18,10 @@ const DISPATCH = {
   slack_spt: "short steps with little slack first",
 };
 
+/** Of the hours as they are shown, so that whoever adds those up gets the same. */
+const sum = (tickets) => tickets.reduce((total, ticket) => total + Number(ticket.hours.toFixed(1)), 0);
+export const hoursHere = ({ running, queue, blocked }) => sum([...running, ...queue, ...blocked]);
+
 export function floorView(shop) {
   const filter = h("input", {
     type: "search",
@@ -31,14 +35,17 @@ export function floorView(shop) {
   filter.hidden = true;
 
   /** The start of a long list, and a button for the rest. */
-  function fold(key, items, most) {
+  function fold(key, items, most, timed = false) {
     const all = unfolded.has(key);
     function onclick() {
       if (!unfolded.delete(key)) unfolded.add(key);
       draw();
     }
-    const label = all ? "Show fewer" : `Show all ${number(items.length)}`;
-    const more = items.length > most && button(".quiet", label, { onclick, "aria-expanded": String(all) });
+    const rest = items.slice(most);
+    const work = timed ? ` (${hours(sum(rest))})` : "";
+    const label = all ? "Show fewer" : `${number(rest.length)} more${work}`;
+    const more =
+      items.length > most && button(".quiet.more", label, { onclick, "aria-expanded": String(all) });
     return [all ? items : items.slice(0, most), more];
   }
 
@@ -77,7 +84,7 @@ export function floorView(shop) {
     const { machines, running, queue, blocked } = one;
     const outside = machines === "unlimited";
     function tickets(selector, label, all, place) {
-      const [shown, more] = fold(`${label} ${name}`, all, QUEUE_SHOWN);
+      const [shown, more] = fold(`${label} ${name}`, all, QUEUE_SHOWN, !outside);
       const item = (each, index) => ticket(each, place ?? index + 1, outside);
       return [shown.length > 0 && h(selector, { "aria-label": label }, shown.map(item)), more];
     }
@@ -100,7 +107,7 @@ export function floorView(shop) {
       !outside &&
         h(
           "ul.bars",
-          bar("Here now", one.hours_here, "accent"),
+          bar("Here now", hoursHere(one), "accent"),
           bar("On its way", one.hours_coming, "soft"),
           bar("Not released", one.hours_unreleased, "soft"),
         ),
@@ -109,7 +116,7 @@ export function floorView(shop) {
       tickets("ul.tickets", "Cannot start", blocked, ""),
       !queue.length &&
         !outside &&
-        hint(running.length ? "Nothing else can start." : "Idle: nothing can start."),
+        hint(running.length ? "The queue is empty." : "Idle, and the queue is empty."),
     );
   }
 
@@ -124,15 +131,16 @@ export function floorView(shop) {
         hours(pool_load),
       ],
     });
+    const rule = centers.some(([, { norm }]) => norm !== null)
+      ? "An order is released if it keeps every load within its norm."
+      : "This shop sets no norms.";
     const counted = floor.corrected
       ? "A step counts with its hours divided by its position in the routing, so these loads are less than the hours above."
       : "A step counts with its whole hours, from the order’s release until the step is done.";
     return h(
-      "details.card",
+      "details.card.loads",
       h("summary", "Loads and norms, as the release rule counts them"),
-      hint(
-        `${counted} Open offers count in the pool. An order is released if it keeps every load within its norm.`,
-      ),
+      hint(`${counted} Open offers count in the pool. ${rule}`),
       table("Loads and norms", ["Work center", ">Released load", ">Norm", ">Pool load"], centers.map(row)),
     );
   }

@@ -15,7 +15,7 @@ export function orderView(shop) {
   const [top, figures, record] = [h("div"), h("div.stack"), h("div")];
   const actions = orderActions(shop, draw);
   const behind = diagnosis(shop);
-  const summary = h("div.card.stack", figures, actions.element);
+  const summary = h("div.card.stack.order-summary", figures, actions.element);
   let name, unknown;
 
   function open(order) {

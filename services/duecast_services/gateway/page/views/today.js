@@ -8,6 +8,7 @@ import { actionsCard, overtimeCard, restCard } from "../today/decisions.js";
 import { newsCard, someOrders } from "../today/news.js";
 import { Review } from "../today/review.js";
 import { count, hours, number } from "../words.js";
+import { hoursHere } from "./floor.js";
 
 const OVERTIME_HOURS = [4, 8, 16, 24, 40];
 const FRESH_MS = 15 * 60_000; // Advice is kept for this long while the shop goes on, so that it can be read.
@@ -63,7 +64,7 @@ export function todayView(shop) {
       heading(
         "Today",
         h("span.subtitle", shop.dates.exact(sheet.as_of, { long: true, year: true })),
-        button(".print", "Print", { onclick: () => print() }),
+        button(".print-sheet", "Print", { onclick: () => print() }),
       ),
       h("div.card", counts(sheet)),
       h(
@@ -109,22 +110,25 @@ function releases(shop, { pool, release_now }) {
 }
 
 function centers(shop, floor) {
+  const released = (name) => floor.release_now.filter((ticket) => ticket.work_center === name);
   const all = shop.status.work_centers
-    .map((name) => [name, floor.work_centers[name]])
-    .filter(([, one]) => one);
-  const hasWork = ([, { running, queue }]) => running.length + queue.length > 0;
-  const names = (tickets, most) => [
-    tickets.slice(0, most).map(({ order }, index) => [index > 0 && ", ", orderLink(shop, order)]),
-    tickets.length > most && h("span.hint.date", ` +${number(tickets.length - most)}`),
+    .filter((name) => floor.work_centers[name])
+    .map((name) => [name, { ...floor.work_centers[name], fresh: released(name) }]);
+  const hasWork = ([, { running, queue, fresh }]) => running.length + queue.length + fresh.length > 0;
+  const names = (tickets) => [
+    tickets.slice(0, NEXT_SHOWN).map(({ order }, index) => [index > 0 && ", ", orderLink(shop, order)]),
+    tickets.length > NEXT_SHOWN && [" ", h("span.hint.date", `+${number(tickets.length - NEXT_SHOWN)}`)],
     !tickets.length && "–",
   ];
-  const row = ([name, { machines, running, queue, hours_here }]) => ({
+  const row = ([name, one]) => ({
     key: name,
     cells: [
       h("strong", name),
-      names(running, NEXT_SHOWN),
-      names(queue, NEXT_SHOWN),
-      machines === "unlimited" ? "–" : hours(hours_here),
+      names(one.running),
+      one.queue.length || !one.fresh.length
+        ? names(one.queue)
+        : [names(one.fresh), " ", h("span.hint", "once released")],
+      one.machines === "unlimited" ? "–" : hours(hoursHere(one)),
     ],
   });
   const idle = all.filter((one) => !hasWork(one)).map(([name]) => name);
@@ -132,7 +136,7 @@ function centers(shop, floor) {
   return card(
     "What each center does next",
     idle.length < all.length &&
-      h("div.next", table("Next at each center", columns, all.filter(hasWork).map(row))),
+      h("div.up-next", table("Next at each center", columns, all.filter(hasWork).map(row))),
     idle.length > 0 && hint(`Nothing to start at ${idle.join(", ")}.`),
   );
 }
