@@ -111,8 +111,11 @@ function heldUp({ bottleneck, main_cause: cause }) {
 
 function loadTable({ loads }) {
   const row = ([name, load]) => ({ cells: [name, hours(load.shop_load), hours(load.pool_load)] });
-  const columns = ["Work center", ">On the floor", ">In the pool"];
-  return table("Load on the route", columns, Object.entries(loads).map(row));
+  const columns = ["Work center", ">Released load", ">Pool load"];
+  return [
+    table("Load on the route", columns, Object.entries(loads).map(row)),
+    hint("These are loads as the release rule counts them, which can be less than the planned hours."),
+  ];
 }
 
 function endangered(quote, shop) {
