@@ -159,7 +159,7 @@ class HolidayCorrection(_Correction, frozen=True, kw_only=True, tag="holiday"):
 
 
 class DayCorrection(_Correction, frozen=True, kw_only=True, tag="day"):
-    """The shop closes on this day, outside processes aside; or this is not one of its own closed days."""
+    """The shop's own work centers close on this day; or it is not one of the shop's own closed days."""
 
     day: date
     closed: bool

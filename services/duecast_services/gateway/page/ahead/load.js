@@ -7,9 +7,10 @@ import { hint } from "../parts.js";
 import { hours, share } from "../words.js";
 
 const FULL = 0.85; // From this share of its hours on, a queue grows quickly.
-const LEAST = 0.05; // Hours that are worth showing.
+const QUEUE = 0.05; // Of a period's capacity: a queue that is worth naming.
+const LEAST = 0.5; // Hours that are worth showing.
 
-const whole = (value) => formatNumber(value, value < 9.95 ? 1 : 0);
+const whole = (value) => formatNumber(value, 0);
 
 /** `choose(name)` is called with the work center whose name is pressed. */
 export function loadTable(load, { dates, period, chosen, choose }) {
@@ -27,7 +28,7 @@ export function loadTable(load, { dates, period, chosen, choose }) {
   }
 
   function line(row, name) {
-    const extra = ([, key]) => h("td.figure", row[key] >= LEAST ? hours(row[key]) : "–");
+    const extra = ([, key]) => h("td.figure", row[key] >= LEAST ? `${whole(row[key])}\u00a0h` : "–");
     return h("tr", { key: row.name }, h("th", { scope: "row" }, name), row.periods.map(cell), extras.map(extra));
   }
 
@@ -36,7 +37,7 @@ export function loadTable(load, { dates, period, chosen, choose }) {
     return line(row, h("button.pick", pressed, row.name));
   }
 
-  const crew = (row) => line(row, [row.name, h("span.hint", "Crew: people's hours")]);
+  const crew = (row) => line(row, [row.name, h("span.hint", "Crew")]);
   const titles = [starts.map(title), extras.map(([name]) => h("th.figure", { scope: "col" }, name))];
   return [
     h(
@@ -50,17 +51,18 @@ export function loadTable(load, { dates, period, chosen, choose }) {
       ),
     ),
     hint(
-      `Planned hours of the open orders and offers, in the ${period} in which they are expected to be worked, of the hours that the machines or people are there. `,
-      "Orders still to come are not counted. ",
-      `A bar shows the time that the work really takes there, and turns amber at ${share(FULL)}. `,
-      `What does not fit is waiting: it stands in the queue at the end of the ${period}.`,
+      `The planned hours that are expected to be worked in each ${period}, out of the hours of the machines`,
+      load.crews.length ? " or of a crew's people. " : ". ",
+      "Open orders and offers count, and orders still to come do not. ",
+      `A bar allows for how much longer or shorter the work really takes, and turns amber at ${share(FULL)}. `,
+      `Waiting is what stands in the queue at the end of the ${period}.`,
     ),
   ];
 }
 
 function cell({ capacity, load, busy, waiting }) {
-  const queue = waiting >= 0.5 && h("span.hint.waiting", `${whole(waiting)}\u00a0h waiting`);
-  if (capacity < LEAST) return h("td", h("span.hint", "Closed"), queue);
+  const queue = waiting >= Math.max(LEAST, QUEUE * capacity) && h("span.hint.waiting", `${whole(waiting)}\u00a0h waiting`);
+  if (capacity < 0.01) return h("td", h("span.hint", "Closed"), queue);
   const [used, full] = [Math.min(1, busy / capacity), busy / capacity >= FULL];
   return h(
     "td",

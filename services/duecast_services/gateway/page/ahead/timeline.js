@@ -22,7 +22,7 @@ export function timeline({ orders, closed_days: closedDays, as_of }, shop, chose
     width: `${Math.max(least, across(end) - across(start)).toFixed(2)}%`,
   });
   const closed = runs(closedDays.map(dayWall)).filter(([start]) => start < from + length);
-  const ticks = roundTimes(from, from + 0.93 * length, 6);
+  const ticks = roundTimes(from, from + 0.93 * length, 7, length > 12 * DAY ? 7 * DAY : 0);
   const ground = () => [
     closed.map(([start, end]) => svg("rect.closed", { ...extent(start, end), height: "100%" })),
     ticks.map((tick) => svg("line.grid", { x1: x(tick), x2: x(tick), y2: "100%" })),
@@ -56,12 +56,13 @@ export function timeline({ orders, closed_days: closedDays, as_of }, shop, chose
 
   function line(order) {
     const { part, held, due, p50, p90, on_time_probability: chance } = order;
+    const route = order.steps.map((one) => one.work_center).join(" › ");
     const late = due && dates.wall(due) < from;
     const undated = held ? tag("plain", "On hold") : h("span.hint", "No date yet");
     return h(
       "li",
       { key: order.order },
-      h("div.who", orderLink(shop, order.order), h("span.hint", part ?? "")),
+      h("div.who", h("span", orderLink(shop, order.order), " ", h("span.hint", part ?? "")), h("span.hint", { title: route }, route)),
       picture(order),
       h("div.ends", p50 ? [h("span", dates.brief(p50)), h("span.hint", `90%: ${dates.brief(p90)}`)] : undated),
       h(

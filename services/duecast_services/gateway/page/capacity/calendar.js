@@ -43,14 +43,14 @@ export function calendarCard(shop, known, editor, turn) {
       own.slice(0, IN_A_DAY).map((entry, i) => h(`span.entry.${tone(entry)}`, { title: texts[i] }, texts[i])),
       own.length > IN_A_DAY && h("span.entry.plain", `${own.length - IN_A_DAY} more`),
     ];
-    const label = [dates.day(wall, { long: true }), closed ?? (!usual && "closed"), ...texts].filter(Boolean);
+    const unseen = h("span.unseen", `Enter a change on ${dates.day(wall, { long: true })}${usual ? "" : ", closed"}:`);
     const control = { type: "button", tabindex: wall === tabStop ? 0 : -1, onclick: () => enter(wall) };
     return h(
       "td",
       { class: usual ? null : "closed" },
       readOnly
         ? h("div.day", content)
-        : h("button.day", { ...control, "aria-label": `${label.join("; ")}. Enter a change` }, content),
+        : h("button.day", control, unseen, content),
     );
   }
 

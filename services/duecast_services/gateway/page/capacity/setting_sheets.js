@@ -179,7 +179,7 @@ export function countrySheet(shop, known, countries) {
 
 export function closedDaysSheet(shop, known) {
   const draft = { first: "", last: "" };
-  const content = () => [h("div.two", dayFields(draft)), hint("All work centers close. Outside processes go on.")];
+  const content = () => [h("div.two", dayFields(draft)), hint("All of the shop's own work centers close on these days.")];
   function corrections() {
     const length = (dayWall(draft.last || draft.first) - dayWall(draft.first)) / DAY + 1;
     if (length > MOST_CLOSED_DAYS) {

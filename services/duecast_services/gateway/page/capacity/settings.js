@@ -28,13 +28,13 @@ export function settingCards(shop, known, editor, actions) {
   }
 
   /** One setting. `made` are its corrections, and `suggested` is what it would be without them. */
-  function setting({ about, value, made, suggested, why, correct, label = "Correct" }) {
+  function setting({ about, value, made, suggested, why, correct }) {
     return h(
       "div.setting",
       h("p", h("strong", value), made.length > 0 && [" ", tag("accent", "Corrected")]),
       h(
         "span.row-actions",
-        correct && action(label, about, correct),
+        action("Edit", about, correct),
         made.length > 0 && action("Take back", about, () => actions.save(made, true)),
       ),
       h("p.hint", made.length > 0 && suggested && h("span.suggested", `${otherwise}: ${suggested}. `), why),
@@ -105,7 +105,7 @@ export function settingCards(shop, known, editor, actions) {
       h("strong", closed ? "Closed" : "At work"),
       made.length > 0
         ? action("Take back", date, () => actions.save(made, true))
-        : one && action(closed ? "We work" : "We close", date, () => actions.save(turned)),
+        : one && action(closed ? "Work that day" : "Close that day", date, () => actions.save(turned)),
     );
   }
 
@@ -172,7 +172,7 @@ function shiftsEvidence({ in_shifts: inside, operations }, { shifts, weekly_hour
   const week = `${hours(weekly)} a week`;
   if (!operations) return `${week}, assumed: no work has been finished here.`;
   if (inside === undefined) return `${week}, assumed: its reports give a day, but no time.`;
-  return `${week}, which hold ${share(inside)} of its reported starts and ends.`;
+  return `${week}. ${share(inside)} of its reported starts and ends lie within them.`;
 }
 
 function holidayEvidence({ stood_still: days = [], holidays_kept: kept = [] }, dates) {
