@@ -6,6 +6,8 @@ import { patch } from "./dom.js";
 import { banner, masthead } from "./masthead.js";
 import { loading } from "./parts.js";
 import { poll } from "./poll.js";
+import { aheadView } from "./views/ahead.js";
+import { capacityView } from "./views/capacity.js";
 import { floorView } from "./views/floor.js";
 import { offerView } from "./views/offer.js";
 import { offersView } from "./views/offers.js";
@@ -26,6 +28,8 @@ const VIEWS = {
   order: orderView,
   today: todayView,
   shop: floorView,
+  ahead: aheadView,
+  capacity: capacityView,
   trust: trustView,
 };
 const ONE_OF = { offers: "offer", orders: "order" }; // The view of one item of a list.

@@ -11,6 +11,8 @@ const TABS = {
   orders: "Orders",
   today: "Today",
   shop: "Shop",
+  ahead: "Ahead",
+  capacity: "Capacity",
   trust: "Trust",
   import: "Import",
 };
