@@ -16,7 +16,7 @@ def play(week):
     press(page, "Save")
     expect(saw).to_contain_text("The history suggests: 1 machine")
 
-    page.get_by_role("button", name="Enter a change on Tue, July 1").click()
+    page.get_by_role("button", name="Enter a change on Tue, July 1:").click()
     dialog = page.get_by_role("dialog")
     dialog.get_by_role("combobox", name="Work center").select_option("Inspection")
     dialog.get_by_label("Last day").fill("2025-07-18")

@@ -19,6 +19,7 @@ class ExpectedWork:
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
+        from duecast.quoting.risk import SEED
         from duecast.simulation.compiled.futures import play_open_steps  # Numba takes a second to load.
 
         self.snapshot = snapshot
@@ -30,7 +31,7 @@ class ExpectedWork:
         )
         affordable = max(_STEPS_PLAYED // max(len(snapshot.center), 1), _FEWEST_FUTURES)
         futures = min(snapshot.shop.forecasting.futures, affordable)
-        times = play_open_steps(snapshot, futures=futures, seed=0, effort=_EFFORT)[:, self.steps]
+        times = play_open_steps(snapshot, futures=futures, seed=SEED, effort=_EFFORT)[:, self.steps]
         running = np.isin(self.steps, _running(snapshot))
         self.end: Floats = np.array(times["end"])
         self.start: Floats = np.where(running, snapshot.now, np.minimum(times["start"], self.end))
