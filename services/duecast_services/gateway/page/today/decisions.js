@@ -99,7 +99,10 @@ export function restCard(shop, sheet, review) {
   const { dates } = shop;
   const helped = new Set(review.helped.map(({ order }) => order.order));
   const left = [...out_of_reach.orders, ...reachable.orders].filter(({ order }) => !helped.has(order.order));
-  const inVain = ({ order }) => review.tried.get(order.order)?.advice?.options.length === 0;
+  function inVain({ order }) {
+    const advice = review.tried.get(order.order)?.advice;
+    return advice?.options.length === 0 && advice.on_time_probability < 0.5;
+  }
   const isLost = (one) =>
     one.order.on_time_probability < 0.5 && (one.reach === "out_of_reach" || inVain(one));
   const lost = left.filter(isLost);

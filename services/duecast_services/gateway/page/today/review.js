@@ -78,7 +78,9 @@ export class Review {
   async #try(name, signal) {
     const advice = await askAdvice(this.shop, name, signal);
     const rise = (option) => option.on_time_probability - advice.on_time_probability;
-    const option = advice.options.find((one) => rise(one) >= WORTHWHILE);
+    const harm = (option) =>
+      option.endangered.reduce((sum, other) => sum + other.probability_before - other.probability_after, 0);
+    const option = advice.options.find((one) => rise(one) >= WORTHWHILE && rise(one) > harm(one));
     const noReason = (error) => explain(error) && null; // Where it stands is reason enough.
     return { advice, option, slip: option && (await askSlip(this.shop, name, signal).catch(noReason)) };
   }
