@@ -63,6 +63,7 @@ def test_from_an_upload_to_a_confirmed_order_and_through_a_restart(tmp_path, tab
 
     expect(page.locator("#banner")).to_contain_text("Duecast is not answering")
     go_to(page, "Quote")
+    page.get_by_text("Steps", exact=True).click()
     page.get_by_label("Hours of step 1").fill("7.25")
     with running(*serve, port=port) as (_, http):
         expect(page.locator("#banner")).to_contain_text("This history ends")

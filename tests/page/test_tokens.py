@@ -59,9 +59,8 @@ def test_a_read_only_token_can_ask_but_not_offer_or_import(tab, tokens):
     ask(page)
     expect(region(page, "Answer")).to_contain_text("Your token is read-only")
     expect(page.get_by_role("button", name="Offer this date")).to_be_hidden()
-    expect(page.get_by_role("navigation").get_by_role("link")).to_have_text(
-        ["Quote", "Shop", "Orders", "Trust"]
-    )
+    expect(page.get_by_role("navigation").get_by_role("link", name="Offers")).to_be_visible()
+    expect(page.get_by_role("navigation").get_by_role("link", name="Import")).to_be_hidden()
 
 
 def test_a_token_that_is_limited_to_a_shop_leads_to_that_shop(tab, tokens):
