@@ -79,7 +79,11 @@ def take_back(log: SqliteLog, shop: str, import_id: str | None = None) -> ev.Imp
             f"only the latest import can be taken back, which is {began.id} ({', '.join(began.files)})"
         )
     if not unfinished:
-        followed = (*_learning_since(log, shop, seq), *_links_to_import(log, shop, seq))
+        followed = (
+            *_learning_since(log, shop, seq),
+            *_links_to_import(log, shop, seq),
+            *_reroutings(log, shop, seq),
+        )
         now = datetime.now(UTC)
         log.append(
             [
@@ -145,6 +149,18 @@ def _learning_since(log: SqliteLog, shop: str, seq: int) -> Iterator[str]:
         if refitted or model in new_models:
             new_models.add(model)
             yield published.id
+
+
+def _reroutings(log: SqliteLog, shop: str, seq: int) -> Iterator[str]:
+    """The ids of the routings that planners gave to orders which came with the import at this place.
+
+    A routing alone makes an order, so these would outlive the import.
+    """
+    for _, change in _all_after(log, shop, "order.changed", seq):
+        if isinstance(change, ev.OrderChanged) and change.steps and change.id.startswith(ev.PLANNER_ID):
+            entries = log.about_orders(shop, [change.order], ("order.arrived", "offer.requested"))
+            if all(at > seq and getattr(entry, "id", "").startswith(ev.IMPORTED_ID) for at, entry in entries):
+                yield change.id
 
 
 def _links_to_import(log: SqliteLog, shop: str, seq: int) -> Iterator[str]:

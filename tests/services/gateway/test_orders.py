@@ -255,7 +255,7 @@ def test_mondays_sheet_has_the_news_since_friday_and_tells_help_from_no_help(tmp
     assert later["news"]["at_risk"] == ["old"] and later["news"]["rushed"] == ["big"]
 
 
-def test_an_unchanged_export_leaves_a_planners_hold_rush_date_and_quantity_alone(gateway):
+def test_a_planners_changes_outlast_an_unchanged_export_but_not_the_undo_of_their_orders(gateway):
     rows = [f"{order},10,2025-07-01 08:00,2025-07-20,10,M1,1,6,," for order in "ABC"]
     rows.append("D,10,2025-07-01 08:00,2025-07-20,10,M1,1,6,2025-07-02 08:00,2025-07-02 10:00")
     titles = (
@@ -276,3 +276,6 @@ def test_an_unchanged_export_leaves_a_planners_hold_rush_date_and_quantity_alone
     after = [gateway.get(f"orders/{order}") for order in "ABC"]
     assert [one["order"] for one in after] == [one["order"] for one in before]
     assert [one["operations"] for one in after] == [one["operations"] for one in before]
+    while listed(gateway, search="A"):
+        gateway.post("imports/undo").raise_for_status()
+    assert listed(gateway) == []
