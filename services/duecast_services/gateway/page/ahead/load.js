@@ -29,11 +29,21 @@ export function loadTable(load, { dates, period, chosen, choose }) {
 
   function line(row, name) {
     const extra = ([, key]) => h("td.figure", row[key] >= LEAST ? `${whole(row[key])}\u00a0h` : "–");
-    return h("tr", { key: row.name }, h("th", { scope: "row" }, name), row.periods.map(cell), extras.map(extra));
+    return h(
+      "tr",
+      { key: row.name },
+      h("th", { scope: "row" }, name),
+      row.periods.map(cell),
+      extras.map(extra),
+    );
   }
 
   function center(row) {
-    const pressed = { type: "button", "aria-pressed": String(row.name === chosen), onclick: () => choose(row.name) };
+    const pressed = {
+      type: "button",
+      "aria-pressed": String(row.name === chosen),
+      onclick: () => choose(row.name),
+    };
     return line(row, h("button.pick", pressed, row.name));
   }
 
@@ -43,7 +53,7 @@ export function loadTable(load, { dates, period, chosen, choose }) {
     h(
       "div.scroll",
       h(
-        "table.loads",
+        "table.load-table",
         { "aria-label": "Load against capacity" },
         h("thead", h("tr", h("th", { scope: "col" }, "Work center"), titles)),
         h("tbody", load.work_centers.map(center)),
@@ -61,18 +71,28 @@ export function loadTable(load, { dates, period, chosen, choose }) {
 }
 
 function cell({ capacity, load, busy, waiting }) {
-  const queue = waiting >= Math.max(LEAST, QUEUE * capacity) && h("span.hint.waiting", `${whole(waiting)}\u00a0h waiting`);
+  const queue =
+    waiting >= Math.max(LEAST, QUEUE * capacity) &&
+    h("span.hint.waiting", `${whole(waiting)}\u00a0h waiting`);
   if (capacity < 0.01) return h("td", h("span.hint", "Closed"), queue);
   const [used, full] = [Math.min(1, busy / capacity), busy / capacity >= FULL];
   return h(
     "td",
     { title: `With the time that it really takes: ${hours(busy)}, or ${share(used)}` },
-    h("span", h(load >= LEAST ? "strong" : "span.hint", whole(load)), h("span.hint", ` of ${whole(capacity)}\u00a0h`)),
+    h(
+      "span",
+      h(load >= LEAST ? "strong" : "span.hint", whole(load)),
+      h("span.hint", ` of ${whole(capacity)}\u00a0h`),
+    ),
     svg(
       "svg.meter",
       { role: "img", "aria-label": `${share(used)} busy` },
       svg("rect.track", { width: "100%", height: "100%", rx: 3 }),
-      svg(full ? "rect.warn" : "rect.accent", { width: `${(100 * used).toFixed(1)}%`, height: "100%", rx: 3 }),
+      svg(full ? "rect.warn" : "rect.accent", {
+        width: `${(100 * used).toFixed(1)}%`,
+        height: "100%",
+        rx: 3,
+      }),
     ),
     queue,
   );

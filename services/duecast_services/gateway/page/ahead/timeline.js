@@ -12,7 +12,8 @@ const DUE_BEYOND = 1.3; // A due date stretches the picture only so far.
 export function timeline({ orders, closed_days: closedDays, as_of }, shop, chosen) {
   const { dates } = shop;
   const from = dates.wall(as_of);
-  const latest = (name) => Math.max(from + HOUR, ...orders.map((order) => (order[name] ? dates.wall(order[name]) : 0)));
+  const latest = (name) =>
+    Math.max(from + HOUR, ...orders.map((order) => (order[name] ? dates.wall(order[name]) : 0)));
   const reach = latest("p90") - from;
   const length = 1.03 * Math.max(reach, Math.min(latest("due") - from, DUE_BEYOND * reach));
   const across = (moment) => 100 * Math.min(1, Math.max(0, (dates.wall(moment) - from) / length));
@@ -62,9 +63,16 @@ export function timeline({ orders, closed_days: closedDays, as_of }, shop, chose
     return h(
       "li",
       { key: order.order },
-      h("div.who", h("span", orderLink(shop, order.order), " ", h("span.hint", part ?? "")), h("span.hint", { title: route }, route)),
+      h(
+        "div.who",
+        h("span", orderLink(shop, order.order), " ", h("span.hint", part ?? "")),
+        h("span.hint", { title: route }, route),
+      ),
       picture(order),
-      h("div.ends", p50 ? [h("span", dates.brief(p50)), h("span.hint", `90%: ${dates.brief(p90)}`)] : undated),
+      h(
+        "div.ends",
+        p50 ? [h("span", dates.brief(p50)), h("span.hint", `90%: ${dates.brief(p90)}`)] : undated,
+      ),
       h(
         "div.ends",
         chance !== null && chanceTag(chance, shop.status.service_level),
@@ -73,13 +81,24 @@ export function timeline({ orders, closed_days: closedDays, as_of }, shop, chose
     );
   }
 
-  const label = (tick) => (tick === dayStart(tick) ? dayAndMonth(tick) : `${weekday(tick)} ${timeOfDay(tick)}`);
-  const axis = svg("svg.axis", ticks.map((tick) => svg("text", { x: x(tick), dx: 3, y: 14 }, label(tick))));
+  const label = (tick) =>
+    tick === dayStart(tick) ? dayAndMonth(tick) : `${weekday(tick)} ${timeOfDay(tick)}`;
+  const axis = svg(
+    "svg.axis",
+    ticks.map((tick) => svg("text", { x: x(tick), dx: 3, y: 14 }, label(tick))),
+  );
   return [
     legend(),
     h(
       "div.timeline",
-      h("div.titles", { "aria-hidden": "true" }, h("span", "Order"), axis, h("span", "Expected"), h("span", "On time")),
+      h(
+        "div.titles",
+        { "aria-hidden": "true" },
+        h("span", "Order"),
+        axis,
+        h("span", "Expected"),
+        h("span", "On time"),
+      ),
       h("ol", { "aria-label": "Orders" }, orders.map(line)),
     ),
   ];

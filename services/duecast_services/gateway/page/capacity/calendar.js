@@ -1,4 +1,4 @@
-// Five weeks of the shop: its closed days and its changes. A click on a day enters one, and the list edits them.
+// Five weeks of the shop: its closed days and its changes. A day enters one, and the list edits them.
 
 import { DAY, dayAndMonth, dayStart, written } from "../dates.js";
 import { h } from "../dom.js";
@@ -33,24 +33,28 @@ export function calendarCard(shop, known, editor, turn) {
   }
 
   function cell({ wall, usual_hours: usual, holiday }, index) {
-    const own = within(shown, wall, wall + DAY);
+    const touching = within(shown, wall, wall + DAY);
+    const matters = usual > 0 || touching.some(({ change }) => change.open);
+    const own = touching.filter(({ start }) => matters || start >= wall); // A weekend within a change is blank.
     const texts = own.map(({ change }) => changeText(change, settings));
     const closed = holiday?.closed ? holiday.names[0] || "Closed" : null;
-    const number = index === 0 || new Date(wall).getUTCDate() === 1 ? dayAndMonth(wall) : new Date(wall).getUTCDate();
+    const number =
+      index === 0 || new Date(wall).getUTCDate() === 1 ? dayAndMonth(wall) : new Date(wall).getUTCDate();
     const content = [
       h("span.number", { "aria-current": wall === today && "date" }, number),
       closed && h("span.entry.plain", closed),
       own.slice(0, IN_A_DAY).map((entry, i) => h(`span.entry.${tone(entry)}`, { title: texts[i] }, texts[i])),
       own.length > IN_A_DAY && h("span.entry.plain", `${own.length - IN_A_DAY} more`),
     ];
-    const unseen = h("span.unseen", `Enter a change on ${dates.day(wall, { long: true })}${usual ? "" : ", closed"}:`);
+    const unseen = h(
+      "span.unseen",
+      `Enter a change on ${dates.day(wall, { long: true })}${usual ? "" : ", closed"}:`,
+    );
     const control = { type: "button", tabindex: wall === tabStop ? 0 : -1, onclick: () => enter(wall) };
     return h(
       "td",
       { class: usual ? null : "closed" },
-      readOnly
-        ? h("div.day", content)
-        : h("button.day", control, unseen, content),
+      readOnly ? h("div.day", content) : h("button.day", control, unseen, content),
     );
   }
 
@@ -58,7 +62,10 @@ export function calendarCard(shop, known, editor, turn) {
     const { id, change, offer } = entry;
     const [text, when] = [changeText(change, settings), whenText(change, dates)];
     const act = (label, sheet) =>
-      button(".quiet", label, { "aria-label": `${label}: ${text}, ${when}`, onclick: () => editor.open(sheet()) });
+      button(".quiet", label, {
+        "aria-label": `${label}: ${text}, ${when}`,
+        onclick: () => editor.open(sheet()),
+      });
     const actions = () => [
       act("Edit", () => changeSheet(shop, known, { entry })),
       act("Take back", () => takeBackSheet(shop, known, entry)),
@@ -69,13 +76,21 @@ export function calendarCard(shop, known, editor, turn) {
       "li",
       { key: `${id} ${text} ${when}` },
       tag(tone(entry), kind),
-      h("span.what", h("strong", text), " ", h("span", when), change.reason && h("span.hint", ` · ${change.reason}`)),
+      h(
+        "span.what",
+        h("strong", text),
+        " ",
+        h("span", when),
+        change.reason && h("span.hint", ` · ${change.reason}`),
+      ),
       source ? h("span.hint", source) : !readOnly && h("span.row-actions", actions()),
     );
   }
 
   const cells = days.map(cell);
-  const weeks = Array.from({ length: DAYS_SHOWN / 7 }, (_, week) => h("tr", cells.slice(7 * week, 7 * week + 7)));
+  const weeks = Array.from({ length: DAYS_SHOWN / 7 }, (_, week) =>
+    h("tr", cells.slice(7 * week, 7 * week + 7)),
+  );
   const span = `${dayAndMonth(first)} to ${written(last, { day: "numeric", month: "short", year: "numeric" })}`;
   return h(
     "section.card.stack.tight",
@@ -98,10 +113,19 @@ export function calendarCard(shop, known, editor, turn) {
     h(
       "table.calendar",
       { "aria-label": "Days", onkeydown: moveFocus },
-      h("thead", h("tr", WEEKDAYS.map((day) => h("th", { scope: "col" }, dayName(day))))),
+      h(
+        "thead",
+        h(
+          "tr",
+          WEEKDAYS.map((day) => h("th", { scope: "col" }, dayName(day))),
+        ),
+      ),
       h("tbody", weeks),
     ),
-    shown.length ? h("ul.changes", { "aria-label": "Changes" }, shown.map(item)) : hint("Nothing is entered for these weeks."),
+    shown.length
+      ? h("ul.changes", { "aria-label": "Changes" }, shown.map(item))
+      : hint("Nothing is entered for these weeks."),
+    known.capacity.source === "twin" && hint("Quotes follow these changes. The simulated floor does not."),
     later.length > 0 && hint(`${later.length} more later on, the next on ${dates.day(later[0].start)}.`),
   );
 }

@@ -1,4 +1,4 @@
-// Enters, edits or takes back downtime, overtime, absence or a closing. What it would do is shown before it is saved.
+// Enters, edits or takes back downtime, overtime, absence or a closing. Its effect is shown before it is saved.
 
 import { Refusal, get, post } from "../api.js";
 import { DAY, clock, dayStart, isoDay } from "../dates.js";
@@ -17,7 +17,7 @@ const REPEATS = [
   ["daily", "On every day"],
 ];
 
-/** `known` has the view's latest `capacity` and `changes`, and `reload()`. Give a `day`, or the `entry` to edit. */
+/** `known` has the view's latest `capacity` and `changes`. Give a `day`, or the `entry` to edit. */
 export function changeSheet(shop, known, { day, entry }) {
   const settings = known.capacity.in_force;
   const draft = entry ? draftOf(entry.change, shop.dates) : { kind: "downtime", first: isoDay(day) };
@@ -58,18 +58,26 @@ export function changeSheet(shop, known, { day, entry }) {
             Number.isFinite(usual()) && `usually ${usual()}`,
           ),
       ),
-      absence && hasShifts(draft.subject) && hint("That number holds in every shift. For one shift, give its hours."),
+      draft.kind === "downtime" &&
+        !subjects.absence.length &&
+        hint("If its operator is away, enter a machine as down too."),
+      absence &&
+        hasShifts(draft.subject) &&
+        hint("That number holds in every shift. For one shift, give its hours."),
       h(
         "div.two",
         dayFields(draft),
         field("From", input(draft, "from", time), help),
         field("Until", input(draft, "until", time)),
       ),
-      draft.from && draft.last > draft.first ? field("These hours hold", select(draft, "repeat", REPEATS)) : null,
+      draft.from && draft.last > draft.first
+        ? field("These hours hold", select(draft, "repeat", REPEATS))
+        : null,
       field("Reason", input(draft, "reason", { maxlength: 200 }), "optional"),
     ];
   }
-  const hasShifts = (name) => Object.keys(settings.crews.find((crew) => crew.name === name).shifts).length > 0;
+  const hasShifts = (name) =>
+    Object.keys(settings.crews.find((crew) => crew.name === name).shifts).length > 0;
 
   return previewing(shop, known, {
     title: entry ? "Edit this change" : "Downtime, overtime or absence",
@@ -83,7 +91,8 @@ export function takeBackSheet(shop, known, { id, change }) {
   const sheet = previewing(shop, known, {
     title: "Take this change back",
     saving: "Take it back",
-    fields: () => h("p", h("strong", changeText(change, known.capacity.in_force)), ` · ${whenText(change, shop.dates)}`),
+    fields: () =>
+      h("p", h("strong", changeText(change, known.capacity.in_force)), ` · ${whenText(change, shop.dates)}`),
     request: async () => ({ changes: [], replaces: id }),
   });
   return { ...sheet, submitsAtOnce: true };
@@ -100,7 +109,8 @@ function previewing(shop, known, { title, saving, fields, request }) {
     await known.reload();
     const { revision, changes: inForce } = known.changes;
     const effect = await post(`${shop.path}/advice/changes`, asked);
-    if (edits === before) shown = { asked, revision, effect, overlaps: overlapping(asked, inForce, shop.dates) };
+    if (edits === before)
+      shown = { asked, revision, effect, overlaps: overlapping(asked, inForce, shop.dates) };
   }
 
   async function submit() {
@@ -146,7 +156,7 @@ function subjectOf({ kind, subject }) {
   return kind === "absence" ? { crew: subject } : { work_center: subject || undefined };
 }
 
-/** The changes that a draft stands for. Their dates have no offset, so the API reads them on the shop's clock. */
+/** The changes that a draft stands for. Without an offset, the API reads dates on the shop's clock. */
 async function changesOf(draft, shop) {
   const what = {
     downtime: { machines: draft.count },
@@ -155,7 +165,13 @@ async function changesOf(draft, shop) {
     closed: { open: false },
   }[draft.kind];
   const reason = draft.reason?.trim() || undefined;
-  return (await spansOf(draft, shop)).map(([start, end]) => ({ ...subjectOf(draft), ...what, start, end, reason }));
+  return (await spansOf(draft, shop)).map(([start, end]) => ({
+    ...subjectOf(draft),
+    ...what,
+    start,
+    end,
+    reason,
+  }));
 }
 
 async function spansOf({ first, last, from, until, repeat }, shop) {
@@ -163,7 +179,8 @@ async function spansOf({ first, last, from, until, repeat }, shop) {
   if (!from) return [[first, last]];
   if (last > first && !repeat) return [[`${first}T${from}`, `${last}T${until}`]];
   const length = (dayWall(last) - dayWall(first)) / DAY + 1;
-  if (length > MOST_DAYS) throw new Refusal(422, `Hours can be repeated for at most ${MOST_DAYS} days at once.`);
+  if (length > MOST_DAYS)
+    throw new Refusal(422, `Hours can be repeated for at most ${MOST_DAYS} days at once.`);
   const { days } = await get(`${shop.path}/calendar`, { query: { first, days: length } });
   const chosen = days.filter((day) => day.usual_hours > 0 || repeat === "daily" || length === 1);
   if (!chosen.length) throw new Refusal(422, "None of these days is a working day. Choose “On every day”.");
@@ -174,7 +191,9 @@ async function spansOf({ first, last, from, until, repeat }, shop) {
 /** The changes in force over which these would hold. */
 function overlapping({ changes, replaces }, inForce, dates) {
   const walls = ({ start, end }) =>
-    start.includes("T") ? [Date.parse(`${start}Z`), Date.parse(`${end}Z`)] : [dayWall(start), dayWall(end) + DAY];
+    start.includes("T")
+      ? [Date.parse(`${start}Z`), Date.parse(`${end}Z`)]
+      : [dayWall(start), dayWall(end) + DAY];
   const setsSame = (one, other) =>
     ["machines", "open", "size"].some((name) => one[name] !== undefined && other[name] !== undefined) &&
     one.crew === other.crew &&
@@ -197,17 +216,25 @@ function effectOf({ asked, effect, overlaps }, shop, settings) {
   return h(
     "div.effect.stack.tight",
     h("h3", "What it would do"),
-    overlaps.length > 0 && h("p.notice.warn", `While they overlap, it holds in place of ${overlaps.map(over).join(", ")}.`),
+    overlaps.length > 0 &&
+      h("p.notice.warn", `While they overlap, it holds in place of ${overlaps.map(over).join(", ")}.`),
     asked.changes.length > 1 && h("p", `It is entered for ${count(asked.changes.length, "day")}.`),
     asked.changes[0]?.open && h("p", overtimeText(effect.overtime_hours)),
     h("p", verdict(effect)),
-    moved.length > 0 && table("Orders whose chance moves", ["Order", ">Chance now", ">Then"], moved.slice(0, ORDERS_SHOWN).map(row)),
+    moved.length > 0 &&
+      table(
+        "Orders whose chance moves",
+        ["Order", ">Chance now", ">Then"],
+        moved.slice(0, ORDERS_SHOWN).map(row),
+      ),
     moved.length > ORDERS_SHOWN && hint(`And ${count(moved.length - ORDERS_SHOWN, "more order")}.`),
   );
 }
 
 function overtimeText(opened) {
-  return opened > 0 ? `It adds ${hours(opened)} to the working time.` : "It adds no hours: the work center is open then anyway.";
+  return opened > 0
+    ? `It adds ${hours(opened)} to the working time.`
+    : "It adds no hours: the work center is open then anyway.";
 }
 
 function verdict({ promises, on_time_before: before, on_time_after: after, endangered, helped }) {
@@ -216,10 +243,13 @@ function verdict({ promises, on_time_before: before, on_time_after: after, endan
     endangered.length > 0 && `falls for ${count(endangered.length, "order")}`,
     helped.length > 0 && `rises for ${count(helped.length, "order")}`,
   ].filter(Boolean);
-  const kept = formatNumber(after) === formatNumber(before) ? "as now" : `against ${formatNumber(before)} now`;
+  const kept =
+    formatNumber(after) === formatNumber(before) ? "as now" : `against ${formatNumber(before)} now`;
   return [
     h("strong", `${formatNumber(after)} of ${count(promises, "open promise")}`),
     ` would be expected to hold, ${kept}. `,
-    moves.length ? `By ten points or more, the chance ${moves.join(" and ")}.` : "No order's chance moves by ten points.",
+    moves.length
+      ? `By ten points or more, the chance ${moves.join(" and ")}.`
+      : "No order's chance moves by ten points.",
   ];
 }

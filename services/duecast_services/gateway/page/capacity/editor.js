@@ -7,7 +7,7 @@ import { button, field, form, problem } from "../parts.js";
 
 /**
  * A sheet has a `title`, draws its `content()`, names its `action()`, and does that in `submit()`, which says
- * whether it is finished. It may also hear that its draft was `edited()`, and of a `conflict()` with a colleague.
+ * whether it is finished. It may hear that its draft was `edited()`, and of a `conflict()` with a colleague.
  */
 export class Editor {
   element = h("dialog.editor", { "aria-labelledby": "editor-title" });
@@ -82,7 +82,14 @@ export function input(draft, name, properties) {
 
 export function wholeNumber(draft, name, properties) {
   const oninput = (event) => (draft[name] = parseNumber(event.target.value));
-  return numberField({ value: draft[name], whole: true, max: 10_000, required: true, oninput, ...properties });
+  return numberField({
+    value: draft[name],
+    whole: true,
+    max: 10_000,
+    required: true,
+    oninput,
+    ...properties,
+  });
 }
 
 /** `choices` are pairs of a value and its label. */
@@ -91,7 +98,8 @@ export function select(draft, name, choices, onchange) {
     draft[name] = event.target.value;
     onchange?.();
   }
-  const option = ([value, label]) => h("option", { key: value, value, selected: value === draft[name] }, label);
+  const option = ([value, label]) =>
+    h("option", { key: value, value, selected: value === draft[name] }, label);
   return h("select", { oninput }, choices.map(option));
 }
 
@@ -101,14 +109,23 @@ export function segments(draft, name, legend, choices, onchange) {
       draft[name] = value;
       onchange?.();
     }
-    return h("label", h("input", { type: "radio", name, checked: value === draft[name], oninput }), h("span", label));
+    return h(
+      "label",
+      h("input", { type: "radio", name, checked: value === draft[name], oninput }),
+      h("span", label),
+    );
   }
   return h("fieldset", h("legend", legend), h("div.segments", choices.map(segment)));
 }
 
 export function checkbox(draft, name, label) {
   const oninput = (event) => (draft[name] = event.target.checked);
-  return h("label.check", { key: name }, h("input", { type: "checkbox", checked: !!draft[name], oninput }), label);
+  return h(
+    "label.check",
+    { key: name },
+    h("input", { type: "checkbox", checked: !!draft[name], oninput }),
+    label,
+  );
 }
 
 export function dayFields(draft, labels = ["First day", "Last day"]) {

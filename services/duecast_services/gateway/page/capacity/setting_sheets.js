@@ -6,12 +6,21 @@ import { h } from "../dom.js";
 import { button, field, hint } from "../parts.js";
 import { count } from "../words.js";
 import { checkbox, dayFields, input, segments, select, wholeNumber } from "./editor.js";
-import { WEEKDAYS, correctionText, countryName, dayName, dayWall, shiftDay, shiftTimes, shiftsText } from "./wording.js";
+import {
+  WEEKDAYS,
+  correctionText,
+  countryName,
+  dayName,
+  dayWall,
+  shiftDay,
+  shiftTimes,
+  shiftsText,
+} from "./wording.js";
 
 const MOST_CLOSED_DAYS = 92;
 let rowsMade = 0;
 
-/** Saves over the settings as they were when the sheet was opened. After a conflict, the planner has been told. */
+/** Saves only over the settings that the planner has seen: at the opening, or in the news of a conflict. */
 function correcting(shop, known, title, content, corrections) {
   let seen = known.capacity;
   let meanwhile = null;
@@ -45,7 +54,8 @@ export function machinesSheet(shop, known, center) {
   const outside = center.machines === "unlimited";
   const draft = { machines: outside ? 1 : center.machines, outside };
   const content = () => [
-    !draft.outside && field("Machines", wholeNumber(draft, "machines", { min: 1 }), "that can each work on an order"),
+    !draft.outside &&
+      field("Machines", wholeNumber(draft, "machines", { min: 1 }), "that can each work on an order"),
     checkbox(draft, "outside", "It is an outside process, which takes any number of orders at once"),
   ];
   return correcting(shop, known, `Machines of ${center.name}`, content, () => [
@@ -61,7 +71,10 @@ function rowList(editor, rows, noun, { blank, draw, least = 0 }) {
   }
   const item = (row, index) => {
     row.key ??= ++rowsMade;
-    const remove = { "aria-label": `Remove ${noun} ${index + 1}`, onclick: () => change(() => rows.splice(index, 1)) };
+    const remove = {
+      "aria-label": `Remove ${noun} ${index + 1}`,
+      onclick: () => change(() => rows.splice(index, 1)),
+    };
     return h(
       "fieldset.shift",
       { key: row.key, "aria-label": `${noun} ${index + 1}` },
@@ -69,7 +82,10 @@ function rowList(editor, rows, noun, { blank, draw, least = 0 }) {
       rows.length > least && button(".quiet", "Remove", remove),
     );
   };
-  return [h("div.stack.tight", rows.map(item)), button(".quiet", `Add a ${noun}`, { onclick: () => change(() => rows.push(blank())) })];
+  return [
+    h("div.stack.tight", rows.map(item)),
+    button(".quiet", `Add a ${noun}`, { onclick: () => change(() => rows.push(blank())) }),
+  ];
 }
 
 function timeFields(row) {
@@ -79,18 +95,28 @@ function timeFields(row) {
 
 export function shiftsSheet(shop, known, editor, center) {
   const workweek = () => Object.fromEntries(WEEKDAYS.slice(0, 5).map((day) => [day, true]));
-  const rows = center.shifts === "always" ? [{ from: "08:00", until: "16:00", ...workweek() }] : rowsOf(center.shifts);
+  const rows =
+    center.shifts === "always" ? [{ from: "08:00", until: "16:00", ...workweek() }] : rowsOf(center.shifts);
   const draft = { kind: center.shifts === "always" ? "always" : "shifts" };
   const alike = known.capacity.in_force.work_centers.filter(
     (other) =>
-      other.name !== center.name && other.machines !== "unlimited" && shiftsText(other.shifts) === shiftsText(center.shifts),
+      other.name !== center.name &&
+      other.machines !== "unlimited" &&
+      shiftsText(other.shifts) === shiftsText(center.shifts),
   );
   const kinds = [
     ["shifts", "In shifts"],
     ["always", "Day and night"],
   ];
-  const draw = (row) => [timeFields(row), h("div.checks", WEEKDAYS.map((day) => checkbox(row, day, dayName(day))))];
-  const others = alike.length > 4 ? count(alike.length, "other work center") : alike.map(({ name }) => name).join(", ");
+  const draw = (row) => [
+    timeFields(row),
+    h(
+      "div.checks",
+      WEEKDAYS.map((day) => checkbox(row, day, dayName(day))),
+    ),
+  ];
+  const others =
+    alike.length > 4 ? count(alike.length, "other work center") : alike.map(({ name }) => name).join(", ");
   const content = () => [
     segments(draft, "kind", "It works", kinds),
     h(
@@ -103,11 +129,16 @@ export function shiftsSheet(shop, known, editor, center) {
   ];
   function corrections() {
     const of = (day) => rows.filter((row) => row[day]).map(({ from, until }) => `${from}-${until}`);
-    const shifts = draft.kind === "always" ? "always" : Object.fromEntries(WEEKDAYS.map((day) => [day, of(day).sort()]));
+    const shifts =
+      draft.kind === "always" ? "always" : Object.fromEntries(WEEKDAYS.map((day) => [day, of(day).sort()]));
     if (shifts !== "always" && !WEEKDAYS.some((day) => shifts[day].length)) {
       throw new Refusal(422, "Tick at least one day.");
     }
-    return [center, ...(draft.alike ? alike : [])].map(({ name }) => ({ setting: "shifts", work_center: name, shifts }));
+    return [center, ...(draft.alike ? alike : [])].map(({ name }) => ({
+      setting: "shifts",
+      work_center: name,
+      shifts,
+    }));
   }
   return correcting(shop, known, `Shifts of ${center.name}`, content, corrections);
 }
@@ -133,7 +164,11 @@ export function crewSheet(shop, known, editor, crew) {
     return { day: shiftDay(shift), from, until, size };
   });
   const days = [["", "Every day"], ...WEEKDAYS.map((day) => [day, dayName(day)])];
-  const draw = (row) => [field("Day", select(row, "day", days)), timeFields(row), field("People", wholeNumber(row, "size"))];
+  const draw = (row) => [
+    field("Day", select(row, "day", days)),
+    timeFields(row),
+    field("People", wholeNumber(row, "size")),
+  ];
   const member = ({ name, crew: now }, index) =>
     checkbox(members, index, now && now !== crew?.name ? `${name} (now with ${now})` : name);
   const content = () => [
@@ -153,7 +188,9 @@ export function crewSheet(shop, known, editor, crew) {
     if (!crew && crews.some((other) => other.name === name && other.work_centers.length)) {
       throw new Refusal(422, `There is a crew named ${name} already.`);
     }
-    const shifts = Object.fromEntries(rows.map((row) => [`${row.day} ${row.from}-${row.until}`.trim(), row.size]));
+    const shifts = Object.fromEntries(
+      rows.map((row) => [`${row.day} ${row.from}-${row.until}`.trim(), row.size]),
+    );
     return [{ setting: "crew", crew: name, work_centers: shared, size: draft.size, shifts }];
   }
   return correcting(shop, known, crew ? `The crew ${crew.name}` : "A new crew", content, corrections);
@@ -168,8 +205,12 @@ export function countrySheet(shop, known, countries) {
     const regions = byName(Object.entries(countries[draft.country] ?? {}));
     return h(
       "div.two",
-      field("Country", select(draft, "country", choices, () => (draft.region = ""))),
-      regions.length > 0 && field("Region", select(draft, "region", [["", "National holidays only"], ...regions])),
+      field(
+        "Country",
+        select(draft, "country", choices, () => (draft.region = "")),
+      ),
+      regions.length > 0 &&
+        field("Region", select(draft, "region", [["", "National holidays only"], ...regions])),
     );
   }
   return correcting(shop, known, "Public holidays", content, () => [
@@ -179,11 +220,17 @@ export function countrySheet(shop, known, countries) {
 
 export function closedDaysSheet(shop, known) {
   const draft = { first: "", last: "" };
-  const content = () => [h("div.two", dayFields(draft)), hint("All of the shop's own work centers close on these days.")];
+  const content = () => [
+    h("div.two", dayFields(draft)),
+    hint("All of the shop's own work centers close on these days."),
+  ];
   function corrections() {
     const length = (dayWall(draft.last || draft.first) - dayWall(draft.first)) / DAY + 1;
     if (length > MOST_CLOSED_DAYS) {
-      throw new Refusal(422, `That is more than ${MOST_CLOSED_DAYS} days. Enter so long a closing on the calendar.`);
+      throw new Refusal(
+        422,
+        `That is more than ${MOST_CLOSED_DAYS} days. Enter so long a closing on the calendar.`,
+      );
     }
     const day = (index) => isoDay(dayWall(draft.first) + index * DAY);
     return Array.from({ length }, (_, index) => ({ setting: "day", day: day(index), closed: true }));

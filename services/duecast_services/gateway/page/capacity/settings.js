@@ -43,7 +43,8 @@ export function settingCards(shop, known, editor, actions) {
 
   function center(one) {
     const [was, seen] = [named(defined.work_centers, one.name), evidence?.work_centers[one.name]];
-    const own = (kind) => corrected(({ setting, work_center }) => setting === kind && work_center === one.name);
+    const own = (kind) =>
+      corrected(({ setting, work_center }) => setting === kind && work_center === one.name);
     return h(
       "li",
       { key: one.name, "aria-label": one.name },
@@ -61,7 +62,9 @@ export function settingCards(shop, known, editor, actions) {
         value: shiftsText(one.shifts),
         made: own("shifts"),
         suggested: shiftsText(was.shifts),
-        why: seen ? shiftsEvidence(seen, was) : one.shifts !== "always" && `${hours(one.weekly_hours)} a week.`,
+        why: seen
+          ? shiftsEvidence(seen, was)
+          : one.shifts !== "always" && `${hours(one.weekly_hours)} a week.`,
         correct: () => editor.open(shiftsSheet(shop, known, editor, one)),
       }),
     );
@@ -89,7 +92,9 @@ export function settingCards(shop, known, editor, actions) {
   function holiday(day) {
     const [one, was] = [now, defined].map(({ holidays }) => holidays.find((other) => other.day === day));
     const names = (one ?? was).names;
-    const made = corrected((correction) => correction.day === day || (one && names.includes(correction.holiday)));
+    const made = corrected(
+      (correction) => correction.day === day || (one && names.includes(correction.holiday)),
+    );
     const date = shop.dates.day(dayWall(day), { year: true });
     const closed = Boolean(one?.closed);
     const turned = [
@@ -101,7 +106,11 @@ export function settingCards(shop, known, editor, actions) {
       "li",
       { key: day },
       h("span.date", date),
-      h("span.what", names.join(", ") || "The shop's own", made.length > 0 && [" ", tag("accent", "Corrected"), h("span.hint", moved)]),
+      h(
+        "span.what",
+        names.join(", ") || "The shop's own",
+        made.length > 0 && [" ", tag("accent", "Corrected"), h("span.hint", moved)],
+      ),
       h("strong", closed ? "Closed" : "At work"),
       made.length > 0
         ? action("Take back", date, () => actions.save(made, true))
@@ -111,7 +120,9 @@ export function settingCards(shop, known, editor, actions) {
 
   function holidays() {
     const ofOneCountry = now.country === defined.country && now.region === defined.region;
-    const days = [...now.holidays, ...defined.holidays.filter((day) => day.own || ofOneCountry)].map(({ day }) => day);
+    const days = [...now.holidays, ...defined.holidays.filter((day) => day.own || ofOneCountry)].map(
+      ({ day }) => day,
+    );
     return [
       setting({
         about: "the country",
@@ -129,34 +140,58 @@ export function settingCards(shop, known, editor, actions) {
 
   function other(correction) {
     const text = correctionText(correction, shop.dates);
-    return h("li", { key: text }, h("span.what", text), action("Take back", text, () => actions.save([correction], true)));
+    return h(
+      "li",
+      { key: text },
+      h("span.what", text),
+      action("Take back", text, () => actions.save([correction], true)),
+    );
   }
 
   function section(title, adding, ...content) {
     const add = editable && adding && button("", adding[0], { onclick: () => editor.open(adding[1]()) });
-    return h("section.card.stack.tight", { "aria-label": title }, h("div.card-top", h("h2", title), add), content);
+    return h(
+      "section.card.stack.tight",
+      { "aria-label": title },
+      h("div.card-top", h("h2", title), add),
+      content,
+    );
   }
 
   const crews = now.crews.map(crew).filter(Boolean);
   const cards = [
-    section("Work centers", null, hint(origin(known.capacity, shop.dates)), h("ul.usual.of-centers", now.work_centers.map(center))),
+    section(
+      "Work centers",
+      null,
+      hint(origin(known.capacity, shop.dates)),
+      h("ul.usual.of-centers", now.work_centers.map(center)),
+    ),
     section(
       "Crews",
       ["Add a crew", () => crewSheet(shop, known, editor)],
       hint("A crew is people who share work centers, and are too few to run all the machines at once."),
-      crews.length ? h("ul.usual", crews) : h("p", evidence?.no_crews ? sentence(evidence.no_crews) : "None: each machine has someone to run it."),
+      crews.length
+        ? h("ul.usual", crews)
+        : h(
+            "p",
+            evidence?.no_crews ? sentence(evidence.no_crews) : "None: each machine has someone to run it.",
+          ),
     ),
     section("Holidays", ["Add closed days", () => closedDaysSheet(shop, known)], holidays()),
   ];
-  const rest = `${count(unshown.size, "more correction")}, about other days or about what the shop no longer has`;
-  return [cards, unshown.size > 0 && h("details.card", h("summary", rest), h("ul.changes", [...unshown].map(other)))];
+  const rest = `${count(unshown.size, "more correction")}, of other days, or of what the shop lacks`;
+  return [
+    cards,
+    unshown.size > 0 && h("details.card", h("summary", rest), h("ul.changes", [...unshown].map(other))),
+  ];
 }
 
 function origin({ source, evidence }, dates) {
   const rest = "Correct what you know better: everything else goes on following the history.";
   if (source === "twin") return "This shop is simulated, and keeps the settings that it was started with.";
   if (source === "user") return "These are as the shop was set up, and imports leave them alone.";
-  if (!source) return "Nothing has been imported, so each has one machine that never closes until you correct it.";
+  if (!source)
+    return "Nothing has been imported, so each has one machine that never closes until you correct it.";
   if (!evidence) return `Estimated from the history. The next import will bring the evidence. ${rest}`;
   const until = dates.day(dayWall(evidence.until), { named: false, year: true });
   return `Estimated from ${count(evidence.orders, "order")} up to ${until}. ${rest}`;
@@ -177,7 +212,9 @@ function shiftsEvidence({ in_shifts: inside, operations }, { shifts, weekly_hour
 
 function holidayEvidence({ stood_still: days = [], holidays_kept: kept = [] }, dates) {
   if (!days.length) return "The history has no working day on which the shop stood still.";
-  const listed = days.slice(-STOPPAGES_NAMED).map((day) => dates.day(dayWall(day), { named: false, year: true }));
+  const listed = days
+    .slice(-STOPPAGES_NAMED)
+    .map((day) => dates.day(dayWall(day), { named: false, year: true }));
   const fit = kept.length ? `Among them are ${kept.join(", ")}.` : "They point to no country.";
   return `The latest days on which the shop stood still: ${listed.join("; ")}. ${fit}`;
 }

@@ -75,11 +75,11 @@ export function usualCount(change, settings) {
 
 export function changeText(change, settings) {
   const [name, usual] = [change.work_center ?? change.crew ?? "The shop", usualCount(change, settings)];
-  const some = (left, all) => (left < usual ? `${left} of ${all(usual)}` : all(left));
-  if (change.crew) return `${name}: ${change.size ? some(change.size, people) : "nobody in"}`;
+  const some = (left, all, gone) => (left < usual ? `${usual - left} of ${all(usual)} ${gone}` : all(left));
+  if (change.crew) return `${name}: ${change.size ? some(change.size, people, "away") : "nobody in"}`;
   if (change.open === false) return `${name} is closed`;
   if (change.machines === 0) return `${name} is down`;
-  const working = change.machines !== undefined && some(change.machines, machines);
+  const working = change.machines !== undefined && some(change.machines, machines, "down");
   return `${name}: ${[change.open && "overtime", working].filter(Boolean).join(", ")}`;
 }
 

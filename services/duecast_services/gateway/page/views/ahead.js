@@ -13,7 +13,13 @@ const PERIODS = { week: "By week", day: "By day" };
 
 export function aheadView(shop) {
   const content = h("div.stack", loading());
-  const query = { period: shop.dates?.byHour ? "day" : "week", work_center: "", search: "", offset: 0, limit: PAGE };
+  const query = {
+    period: shop.dates?.byHour ? "day" : "week",
+    work_center: "",
+    search: "",
+    offset: 0,
+    limit: PAGE,
+  };
 
   function ask(changes) {
     Object.assign(query, { offset: 0 }, changes);
@@ -24,15 +30,31 @@ export function aheadView(shop) {
     const segment = ([period, label]) =>
       h(
         "label",
-        h("input", { type: "radio", name: "period", checked: period === query.period, onchange: () => ask({ period }) }),
+        h("input", {
+          type: "radio",
+          name: "period",
+          checked: period === query.period,
+          onchange: () => ask({ period }),
+        }),
         h("span", label),
       );
-    return h("div.segments.unprinted", { role: "radiogroup", "aria-label": "Period" }, Object.entries(PERIODS).map(segment));
+    return h(
+      "div.segments.unprinted",
+      { role: "radiogroup", "aria-label": "Period" },
+      Object.entries(PERIODS).map(segment),
+    );
   }
 
   function filters() {
-    const center = { "aria-label": "Work center", onchange: (event) => ask({ work_center: event.target.value }) };
-    const search = { type: "search", "aria-label": "Find an order or a part", placeholder: "Find an order or a part" };
+    const center = {
+      "aria-label": "Work center",
+      onchange: (event) => ask({ work_center: event.target.value }),
+    };
+    const search = {
+      type: "search",
+      "aria-label": "Find an order or a part",
+      placeholder: "Find an order or a part",
+    };
     return h(
       "div.filters.unprinted",
       h("select", center, options(["", ...shop.status.work_centers], query.work_center, "All work centers")),
@@ -41,12 +63,16 @@ export function aheadView(shop) {
   }
 
   function pages({ total, orders }, { offset }) {
-    const turn = (label, to, busy) => button(".unprinted", label, { busy, onclick: () => ask({ offset: to }) });
+    const turn = (label, to, busy) =>
+      button(".unprinted", label, { busy, onclick: () => ask({ offset: to }) });
     const range = `${formatNumber(offset + 1)} to ${formatNumber(offset + orders.length)} of `;
     return h(
       "div.actions.pages",
       hint(total > PAGE && range, `${count(total, "order")}, the first to end first`),
-      total > PAGE && [turn("Earlier", offset - PAGE, offset === 0), turn("Later", offset + PAGE, offset + PAGE >= total)],
+      total > PAGE && [
+        turn("Earlier", offset - PAGE, offset === 0),
+        turn("Later", offset + PAGE, offset + PAGE >= total),
+      ],
     );
   }
 
@@ -65,7 +91,11 @@ export function aheadView(shop) {
       h(
         "section.card.stack.tight",
         { "aria-label": "Timeline" },
-        h("div.card-top", h("h2", chosen ? `Expected work with a step at ${chosen}` : "Expected work"), filters()),
+        h(
+          "div.card-top",
+          h("h2", chosen ? `Expected work with a step at ${chosen}` : "Expected work"),
+          filters(),
+        ),
         ahead.total
           ? [timeline(ahead, shop, chosen), pages(ahead, asked)]
           : empty(filtered ? "No open order matches" : "There are no open orders"),

@@ -72,7 +72,8 @@ export function capacityView(shop) {
   }
 
   function draw() {
-    if (!known.capacity.in_force.work_centers.length) return patch(content, empty("This shop has no work centers yet"));
+    if (!known.capacity.in_force.work_centers.length)
+      return patch(content, empty("This shop has no work centers yet"));
     patch(content, calendarCard(shop, known, editor, turn), settingCards(shop, known, editor, actions));
   }
 
