@@ -1,5 +1,7 @@
 """The planner's page on a synthetic shop with 50 work centers and 2,000 open orders, in Chromium.
 
+It fails if any view takes more than a second to open.
+
 python -m benchmarks.page
 """
 
@@ -11,28 +13,40 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
+import httpx
 from playwright.sync_api import Page
 
 from tests.page.browser import Tab, chromium
-from tests.page.planner import ago, enter_step, look_again
+from tests.page.planner import ago, enter_step, look_again, press
 from tests.servers import running
 from tests.support import eventually
 
 CENTERS = [f"Center {number:02}" for number in range(1, 51)]
 ORDERS = 2_000
+OFFERS = 5
 REPEATS = 5
+TARGET_SECONDS = 1
 
 # Resolves once a frame that holds the text has been painted. Playwright's own waiting looks too seldom.
-SHOWN = """([selector, text]) => new Promise((resolve) => {
+SHOWN = """([selector, text]) => new Promise((resolve, reject) => {
+    setTimeout(() => reject(new Error(`no ${selector} shows ${text}`)), 60_000);
     const found = () => document.querySelector(selector)?.textContent.includes(text);
     const look = () => (found() ? setTimeout(resolve) : requestAnimationFrame(look));
     requestAnimationFrame(look);
 })"""
+# By the address of each view: where its content is shown, and a text of that. Today is the last, since the
+# searches for its advice go on behind any view that follows it.
 VIEWS = {
-    "shop": (".centers", CENTERS[-1]),
-    "orders": ("main", f"{ORDERS:,}\xa0open orders"),
-    "trust": ("main", "Promises kept"),
+    "quote": ("h1", "deliver"),
+    "offers": ("main table", "Q-"),
+    "orders": ("main", "open orders"),
     "orders/WO-0001": (".history", "Arrived"),
+    "shop": (".centers", CENTERS[-1]),
+    "ahead": (".timeline", "WO-"),
+    "capacity": (".of-centers", CENTERS[-1]),
+    "trust": ("main", "Promises kept"),
+    "import": (".upload", "export"),
+    "today": (".meeting", "What to release"),
 }
 
 
@@ -63,7 +77,8 @@ class Stopwatch:
         metrics = self._tools.send("Performance.getMetrics")["metrics"]
         return float(next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration"))
 
-    def report(self, title: str, act: Callable[[], object], before: Callable[[], object] = tuple) -> None:
+    def report(self, title: str, act: Callable[[], object], before: Callable[[], object] = tuple) -> float:
+        """Print a line of figures, and return the median wait in seconds."""
         waits, works = [], []
         for _ in range(REPEATS):
             before()
@@ -71,18 +86,27 @@ class Stopwatch:
             act()
             waits.append(perf_counter() - began)
             works.append(self._work() - work)
-        print(f"{title:<42}{1e3 * median(waits):>8.0f}{1e3 * median(works):>18.0f}", flush=True)
+        figures = (f"{1e3 * seconds:>10.0f}" for seconds in (median(waits), max(waits), median(works)))
+        print(f"{title:<42}", *figures, sep="", flush=True)
+        return median(waits)
 
 
-def measure(page: Page) -> None:
-    def show(place: str, selector: str, text: str) -> None:
+def measure(page: Page, http: httpx.Client) -> list[str]:
+    """Print the figures, and return the views that take too long to open."""
+    releases = (f"WO-{number:04}" for number in range(0, ORDERS, 5))
+
+    def show(place: str) -> None:
         page.evaluate("place => { location.hash = place; }", f"#/big/{place}")
-        page.evaluate(SHOWN, [selector, text])
+        page.evaluate(SHOWN, VIEWS[place])
 
-    def afresh() -> None:
-        show("quote", "h1", "deliver")
+    def afresh(place: str) -> None:
+        """Load the page anew on another view, and give the shop news, so that nothing kept can serve."""
+        other = "import" if place == "quote" else "quote"
+        show(other)
         page.reload()
-        page.evaluate(SHOWN, ["h1", "deliver"])
+        page.evaluate(SHOWN, VIEWS[other])
+        news = {"type": "order.released", "order": next(releases), "time": ago()}
+        http.post("/v1/shops/big/events", json=news).raise_for_status()
 
     def refresh() -> None:
         with page.expect_response("**/floor") as floor:
@@ -94,25 +118,36 @@ def measure(page: Page) -> None:
         page.locator("[type=search]").fill(text)
         page.evaluate(SHOWN, ["main", found])
 
-    def quote() -> None:
-        page.evaluate("document.querySelector('form').requestSubmit()")
-        page.evaluate(SHOWN, [".answer[aria-busy=false]", "sure"])
+    def submit(form: str, selector: str, text: str) -> None:
+        page.evaluate("form => document.querySelector(form).requestSubmit()", form)
+        page.evaluate(SHOWN, [selector, text])
+
+    def enter_downtime() -> None:
+        page.keyboard.press("Escape")
+        press(page, "Enter a change")
 
     watch = Stopwatch(page)
-    print(f"{f'Median of {REPEATS}, in ms':<42}{'wait':>8}{'main-thread CPU':>18}")
-    for place, sign in VIEWS.items():
-        watch.report(f"Open {place}", partial(show, place, *sign), afresh)
-    show("shop", *VIEWS["shop"])
+    print(f"{f'Of {REPEATS} tries, in ms':<42}{'median':>10}{'longest':>10}{'page CPU':>10}")
+    show("shop")
+    tabs = page.locator("header nav a").evaluate_all("links => links.map((a) => a.hash.split('/')[2])")
+    assert set(tabs) <= VIEWS.keys(), f"not all of the tabs {tabs} are measured"
     watch.report("Refresh the shop", refresh)
     page.evaluate("document.querySelectorAll('[aria-expanded=false]').forEach((button) => button.click())")
     watch.report("Refresh it with every queue unfolded", refresh)
-    show("orders", *VIEWS["orders"])
-    watch.report(
-        "Search orders", partial(search, "WO-123", "10\xa0open"), partial(search, "", "2,000\xa0open")
-    )
-    show("quote", "h1", "deliver")
+    show("orders")
+    everything = f"{ORDERS + OFFERS:,}\xa0open"
+    watch.report("Search orders", partial(search, "WO-123", "10\xa0open"), partial(search, "", everything))
+    show("quote")
     enter_step(page, CENTERS[0], 3)
-    watch.report("Get a date", quote)
+    watch.report("Get a date", partial(submit, "main form", ".answer[aria-busy=false]", "sure"))
+    show("capacity")
+    watch.report(
+        "Show a downtime's effect", partial(submit, "dialog form", "dialog", "would do"), enter_downtime
+    )
+    waits = {
+        place: watch.report(f"Open {place}", partial(show, place), partial(afresh, place)) for place in VIEWS
+    }
+    return [place for place, wait in waits.items() if wait > TARGET_SECONDS]
 
 
 def main() -> None:
@@ -123,9 +158,14 @@ def main() -> None:
     ):
         http.post("/v1/shops/big/events", json=list(events())).raise_for_status()
         eventually(lambda: http.get("/v1/shops/big/orders?limit=1").json()["orders"][0]["p50"], 300)
+        for number, center in enumerate(CENTERS[:OFFERS]):
+            offer = {"order": f"Q-{number}", "steps": [{"work_center": center, "hours": 2}]}
+            http.post("/v1/shops/big/offers", json=offer).raise_for_status()
         tab = Tab(browser, http.base_url)
-        measure(tab.open())
+        slow = measure(tab.open(), http)
         assert not tab.faults, tab.faults
+    if slow:
+        raise SystemExit(f"Missed: {', '.join(slow)} took more than {TARGET_SECONDS} s to open.")
 
 
 if __name__ == "__main__":
