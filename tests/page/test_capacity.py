@@ -117,6 +117,7 @@ def test_overtime_is_entered_on_working_days_then_edited_and_taken_back_after_se
         dialog.get_by_role("textbox", name=label).fill(text)
     press(page, "Show the effect")
     expect(dialog).to_contain_text("It adds 5 h")
+    expect(dialog).to_contain_text("and on 1 more day")
     check_accessible(page)
     assert spans() == []
 

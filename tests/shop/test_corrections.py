@@ -70,6 +70,12 @@ def test_a_worked_public_holiday_is_worked_each_year_in_the_corrected_country():
     assert (hours(shop, "Mill", 2025, 7, 4), hours(shop, "Mill", 2025, 10, 3)) == (0, 8)
 
 
+def test_a_worked_holiday_that_a_later_country_lacks_stays_out_of_the_shop_file():
+    worked = correction("holiday", holiday="German Unity Day", closed=False)
+    assert corrected(SHOP, [worked]).worked_holidays == ("German Unity Day",)
+    assert corrected(SHOP, [worked, correction("country", country="US")]).worked_holidays == ()
+
+
 def test_a_crew_takes_its_centers_from_others_and_gives_up_the_rest():
     shop = corrected(SHOP, [correction("crew", crew="Millers", work_centers=["Mill", "Oven"], size=1)])
     assert [center.crew for center in shop.work_centers.values()] == [

@@ -130,7 +130,9 @@ class CountryCorrection(_Correction, frozen=True, kw_only=True, tag="country"):
         force_setattr(self, "region", place.region)
 
     def applied(self, shop: Shop) -> Shop:
-        worked = shop.worked_holidays if self.country == shop.country else ()
+        worked: tuple[str, ...] = ()
+        if self.country and self.country == shop.country:
+            worked = tuple(filter(PublicHolidays(self.country, self.region).has, shop.worked_holidays))
         return replace(
             shop, country=self.country, region=self.region, worked_holidays=worked, holidays_until=None
         )
@@ -152,7 +154,7 @@ class HolidayCorrection(_Correction, frozen=True, kw_only=True, tag="holiday"):
         PublicHolidays(shop.country, shop.region, (self.holiday,)).check_worked()
 
     def applied(self, shop: Shop) -> Shop:
-        if shop.country is None:
+        if shop.public_holidays is None or not shop.public_holidays.has(self.holiday):
             return shop
         others = tuple(name for name in shop.worked_holidays if name.casefold() != self.subject)
         return replace(shop, worked_holidays=others if self.closed else (*others, self.holiday))

@@ -35,12 +35,19 @@ class PublicHolidays(NamedTuple):
             known = ", ".join(regions_by_country()[self.country]) or "none"
             raise DuecastError(f"unknown region {self.region!r}: {self.country} has {known}") from None
 
+    def all_names(self) -> set[str]:
+        """The names of the place's holidays, over the years."""
+        return {name for year in range(2000, 2036) for day in self.named(year).values() for name in day}
+
+    def has(self, name: str) -> bool:
+        """Whether the place has a holiday of this name, in any case."""
+        return name.casefold() in map(str.casefold, self.all_names())
+
     def check_worked(self) -> None:
         """Refuse a worked holiday that the place does not have."""
-        names = {name for year in range(2000, 2036) for day in self.named(year).values() for name in day}
         for name in self.worked:
-            if name.casefold() not in map(str.casefold, names):
-                known = ", ".join(map(repr, sorted(names)))
+            if not self.has(name):
+                known = ", ".join(map(repr, sorted(self.all_names())))
                 raise DuecastError(f"`worked_holidays` has {name!r}, but {self.country} has {known}")
 
 

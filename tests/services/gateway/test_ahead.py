@@ -9,6 +9,7 @@ from duecast.quoting.ahead.expected_work import ExpectedWork
 from duecast.quoting.ahead.load import load_ahead
 from duecast.quoting.ahead.timeline import expected_steps
 from duecast.shop.clock import to_hours
+from duecast.shop.corrections import CrewCorrection, corrected
 from duecast.shop.jobs import RUNNING, WAITING, Alternative, Job, Step
 from duecast.shop.settings import convert
 from duecast.shop.shop import Shop
@@ -135,6 +136,13 @@ def test_ahead_has_the_futures_the_dates_and_the_chances_of_the_orders(tmp_path)
     assert sum(period["load"] for period in m1["periods"]) == pytest.approx(
         sum(step["hours"] for step in steps), abs=0.1
     )
+
+
+def test_a_crew_with_no_work_center_is_no_limit_and_a_shop_may_have_no_center():
+    unmanned = corrected(SHOP, [CrewCorrection(crew="Millers", work_centers=(), size=1)])
+    found = rows(job("A", ("Mill", 8.0)), job("B", ("Mill", 8.0)), shop=unmanned)
+    assert list(found) == ["Saw", "Mill"] and column(found["Mill"], "load") == [16, 0]
+    assert rows(shop=Shop(format=1, work_centers={})) == {}
 
 
 def test_timing_the_steps_changes_no_future():

@@ -45,9 +45,11 @@ class Ahead(Struct, kw_only=True):
     """The load of all open orders and offers, and a page of the `total` that match, the first to end first.
 
     On `closed_days` the shop does no work at all, or the work center that was asked for.
+    With old data, the futures are `played_from` the last news, and what they do until `as_of` counts as done.
     """
 
     as_of: datetime
+    played_from: datetime
     load: Load
     total: int
     orders: list[OrderAhead]
@@ -104,8 +106,10 @@ def ahead(
     last = max([now, *(moment for order in page for moment in (order.p90, order.due) if moment)])
     days = shop_days(definition, now.date(), min((last - now).days + 14, _MOST_DAYS), work_center)
     closed = [day.day for day in days if not day.hours]
-    load = played.load(period, periods)
-    return reply(Ahead(as_of=now, load=load, total=len(found), orders=page, closed_days=closed))
+    load, origin = played.load(period, periods), to_moment(work.snapshot.now, definition.zone)
+    return reply(
+        Ahead(as_of=now, played_from=origin, load=load, total=len(found), orders=page, closed_days=closed)
+    )
 
 
 def _current(view: ShopView) -> _Played:

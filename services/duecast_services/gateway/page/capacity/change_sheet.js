@@ -218,7 +218,7 @@ function effectOf({ asked, effect, overlaps }, shop, settings) {
     h("h3", "What it would do"),
     overlaps.length > 0 &&
       h("p.notice.warn", `While they overlap, it holds in place of ${overlaps.map(over).join(", ")}.`),
-    asked.changes.length > 1 && h("p", `It is entered for ${count(asked.changes.length, "day")}.`),
+    asked.changes.length > 0 && h("p", asRead(effect.events, settings, shop.dates)),
     asked.changes[0]?.open && h("p", overtimeText(effect.overtime_hours)),
     h("p", verdict(effect)),
     moved.length > 0 &&
@@ -229,6 +229,12 @@ function effectOf({ asked, effect, overlaps }, shop, settings) {
       ),
     moved.length > ORDERS_SHOWN && hint(`And ${count(moved.length - ORDERS_SHOWN, "more order")}.`),
   );
+}
+
+function asRead([first, ...others], settings, dates) {
+  const last = others.at(-1);
+  const more = last ? `, and on ${count(others.length, "more day")} up to ${dates.day(last.start)}` : "";
+  return `${changeText(first, settings)}, ${whenText(first, dates)}${more}.`;
 }
 
 function overtimeText(opened) {

@@ -82,6 +82,12 @@ export function aheadView(shop) {
     const filtered = chosen || asked.search;
     patch(
       content,
+      ahead.played_from !== ahead.as_of &&
+        h(
+          "p.notice.warn",
+          `The floor was last heard of on ${shop.dates.exact(ahead.played_from)}. `,
+          "The work that was expected since then is taken as done.",
+        ),
       h(
         "section.card.stack.tight",
         { "aria-label": "Load" },
