@@ -8,6 +8,14 @@ import { chanceChart, dateWith, promise } from "./chances.js";
 
 const ENDANGERED_SHOWN = 8;
 const CAUSES = { material: "its material", component: "a component", closed: "the shop to open again" };
+const MOSTLY = {
+  machine: "queue",
+  person: "no one free",
+  material: "material",
+  component: "components",
+  closed: "closed hours",
+  move: "hand-over",
+};
 
 export function headline(lead, date, verdict) {
   return h("p.headline", h("span.lead", lead), " ", h("strong", date), " ", verdict);
@@ -22,7 +30,7 @@ export function verdict(quote, dates, lead, { doubtful = false } = {}) {
     h("p.advice", advice(quote, dates, wall)),
     lateLines(quote),
     quote.work_to &&
-      h("p.advice", `For that, the shop must work to ${dates.due(quote.work_to)}, ahead of orders due later.`),
+      h("p.advice", `For that, it goes ahead of the orders that are due after ${dates.due(quote.work_to)}.`),
     quote.basis.note && h("p.advice.hint", caveat(quote.basis.note)),
   ];
 }
@@ -87,26 +95,28 @@ function waits({ reason, basis }) {
   }
   const places = [
     ["Before release", reason.pool_wait_hours],
-    ...reason.steps.map((s) => [s.work_center, s.wait_hours, s.line]),
+    ...reason.steps.map((s) => [s.work_center, s.wait_hours, [s.line, mostly(s.causes)].filter(Boolean).join(", ")]),
   ];
   const longest = Math.max(...places.map(([, wait]) => wait), 0.01);
-  const row = ([name, wait, line], index) =>
+  const row = ([name, wait, why], index) =>
     h(
       "li",
-      h("span", name, line && h("span.hint", ` ${line}`)),
+      h("span", name, why && h("span.hint", why)),
       meter(wait / longest, index && name === reason.bottleneck ? "warn" : "soft"),
       h("span", span(wait)),
     );
-  return [
-    h("ul.bars", places.map(row)),
-    heldUp(reason),
-  ];
+  return [h("ul.bars.waits", places.map(row)), heldUp(reason)];
+}
+
+function mostly(causes) {
+  const [largest] = Object.entries(causes).sort(([, one], [, other]) => other - one);
+  return largest && MOSTLY[largest[0]];
 }
 
 function heldUp({ bottleneck, main_cause: cause }) {
   if (!bottleneck) return CAUSES[cause] && hint("It waits longest for ", h("strong", CAUSES[cause]), ".");
   const why = cause === "person" ? ", for want of a person" : "";
-  return hint(h("strong", bottleneck), ` holds it up most${why}.`);
+  return hint("It queues longest for ", h("strong", bottleneck), `${why}.`);
 }
 
 function loadTable({ loads }) {

@@ -222,7 +222,7 @@ function conditions(request, quote, dates) {
     `Material for ${line ?? center} by ${dates.day(date)}`;
   return [
     request.rush && "Going before every order that is not rushed",
-    quote?.work_to && `The shop working to ${dates.due(quote.work_to)} on it`,
+    quote?.work_to && `Going ahead of the orders that are due after ${dates.due(quote.work_to)}`,
     ...materialDates(request).map(material),
     ...(request.changes ?? []).map((change) => capacityChange(change, dates)),
   ].filter(Boolean);
