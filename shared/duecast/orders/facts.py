@@ -84,6 +84,9 @@ class OrderFacts:
         for change in reversed(self.changes):
             if (value := getattr(change, name)) is not None:
                 return value
+        if name == "rush" and (offer := self.latest(ev.OfferRequested)) and offer.rush:
+            # The date that was agreed counts on it, and the ERP's order will not say so.
+            return self.entry is offer or bool(self.latest(ev.OrderAgreed)) or getattr(self.entry, name)
         return getattr(self.entry, name, None)
 
     @property

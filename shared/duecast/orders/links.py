@@ -72,8 +72,12 @@ def linking_events(shop: str, offer: Order, order: str, time: datetime) -> list[
             v=1, id=f"{id}-agreed", shop=shop, time=time, order=order, promised=promised, offer=offer.name
         ),
     ]
-    if offer.work_to is not None:
-        work_to = to_moment(offer.work_to)
+    # The order has one date, so the first delivery of a split keeps at least its place in the queues.
+    own_dates = [line.requested for line in offer.lines if line.requested]
+    work_to = min(own_dates, default=None) if offer.work_to is None else to_moment(offer.work_to)
+    if offer.rush:
+        events.append(ev.OrderChanged(v=1, id=f"{id}-rush", shop=shop, time=time, order=order, rush=True))
+    if work_to is not None:
         events.append(
             ev.OrderPrioritised(
                 v=1, id=f"{id}-priority", shop=shop, time=time, order=order, work_to=work_to, due=promised
@@ -87,13 +91,23 @@ def _may_take_a_place(order: OrderFacts) -> bool:
     return order.entry is not None and not has_offer and not order.latest(ev.OrderCancelled)
 
 
+def _centers(steps: Iterable[ev.Step]) -> list[str]:
+    return [name_key(step.work_center) for step in steps]
+
+
+def _routings(offer: OrderFacts) -> list[list[str]]:
+    """The work centers that its order would pass. A split delivery may come back as one order."""
+    first, *others = [_centers(line.steps) for line in offer.lines] or [[]]
+    is_split = others and all(other == first for other in others)
+    return [_centers(offer.steps), *([first] if is_split else [])]
+
+
 def _compared(offer: OrderFacts, order: OrderFacts) -> tuple[int, float, SuggestedLink] | None:
     """The link, after two keys that sort the likeliest first; None if the two are not alike."""
     assert offer.entry and order.entry
     if order.entry.time < offer.entry.time - _BACKDATED:
         return None
     parts = [name_key(entry.part) for entry in (offer.entry, order.entry) if entry.part]
-    routings = [[name_key(step.work_center) for step in known.steps] for known in (offer, order)]
     hours = [
         sum(step.sized(known.detail("quantity")).planned for step in known.steps) for known in (offer, order)
     ]
@@ -101,7 +115,7 @@ def _compared(offer: OrderFacts, order: OrderFacts) -> tuple[int, float, Suggest
     dates = filter(None, [offer.requested, *(agreed.promised for agreed in offer.of(ev.OrderAgreed))])
     signs: dict[Likeness, bool] = {
         "part": len(parts) == 2 and parts[0] == parts[1],
-        "routing": routings[0] == routings[1],
+        "routing": _centers(order.steps) in _routings(offer),
         "hours": hours_apart <= _SAME_HOURS,
         "date": any(order.requested and abs(order.requested - date) <= _SAME_DATE for date in dates),
     }

@@ -76,3 +76,16 @@ def test_only_a_confirmed_offer_and_a_free_order_can_be_linked(gateway):
     gateway.post("orders/R/confirm").raise_for_status()
     assert "already" in gateway.post("links", {"offer": "R", "order": "J2"}).text
     assert "is linked" in gateway.post("links", {"offer": "Q", "order": "J3"}).text
+
+
+def test_the_erps_order_keeps_the_rush_and_the_first_delivery_that_its_offer_counted_on(gateway):
+    lines = [{"name": "first", "steps": STEPS, "requested": WORK_TO}, {"name": "rest", "steps": STEPS}]
+    gateway.post("orders/Q/decline").raise_for_status()
+    for name, work in [("Split", {"lines": lines}), ("W8", {"steps": STEPS[:1]})]:
+        gateway.post("offers", {"order": name, "rush": True} | work).raise_for_status()
+        gateway.post(f"orders/{name}/confirm", {"promised": PROMISED}).raise_for_status()
+    (link,) = upload(gateway, BASE + FROM_THE_ERP)["suggested_links"]
+    assert link == {"offer": "Split", "order": "W9", "same": ["routing", "date"]}
+    linked = gateway.post("links", {"offer": "Split", "order": "W9"}).raise_for_status().json()["order"]
+    assert (linked["rush"], linked["work_to"], linked["due"]) == (True, WORK_TO, PROMISED)
+    assert gateway.get("orders/W8")["order"]["rush"]

@@ -161,6 +161,7 @@ export function offerView(shop) {
     const number = { name: "order", value: likely?.order, required: true, maxlength: 200, autocomplete: "off" };
     return [
       hint(why),
+      offer.items.length > 1 && hint("The order then takes the place of all its lines, and is due on the last date."),
       suggestion,
       form(
         "form.actions",

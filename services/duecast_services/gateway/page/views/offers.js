@@ -5,6 +5,7 @@ import { h, patch } from "../dom.js";
 import { SuggestedLinks } from "../offers/links.js";
 import { STAGES, itemText, lapses, presentChanceTag } from "../offers/terms.js";
 import { button, card, empty, heading, hint, loading, orderLink, problem, table } from "../parts.js";
+import { count } from "../words.js";
 
 const PAGE = 50;
 const MOST = 1_000;
@@ -100,6 +101,13 @@ export function offersView(shop) {
   return { title: "Offers", element: h("div.stack.offer-list", heading("Offers", search), content), refresh };
 }
 
-function items([first, ...rest]) {
-  return [itemText(first), rest.length > 0 && h("span.hint", ` and ${rest.length} more`)];
+/** The lines of a split delivery are one part. */
+function items(lines) {
+  const [first, ...rest] = lines;
+  if (!rest.length) return itemText(first);
+  if (!first.part || rest.some(({ part }) => part !== first.part)) {
+    return [itemText(first), h("span.hint", ` and ${count(rest.length, "more line")}`)];
+  }
+  const quantity = lines.reduce((sum, line) => sum + line.quantity, 0);
+  return [itemText({ part: first.part, quantity }), h("span.hint", ` in ${lines.length}\u00a0deliveries`)];
 }
