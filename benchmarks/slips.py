@@ -1,6 +1,6 @@
 """How often a planted cause is named first, for orders that it has made late in the SimPy twin.
 
-python -m benchmarks.slips [CASES_OF_EACH_KIND] [SEED] [KIND...]
+python -m benchmarks.slips [CASES_OF_EACH_KIND] [SEED] [KIND...] [HISTORY...]
 
 Each case draws a synthetic shop, plays it until it is busy, and promises a new order for the twin's 90% date.
 The shop is then played on with and without one cause. A case counts if only the cause makes the order late.
@@ -9,7 +9,7 @@ Every second case is asked about on its due date, and the others once they are f
 
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count, islice
 from pathlib import Path
@@ -20,13 +20,14 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 from msgspec.structs import replace
 
+from benchmarks.slip_histories import HISTORIES, ORDER, UNTOLD
 from duecast.orders import events as ev
 from duecast.quoting.promise import Promise
 from duecast.quoting.risk import prospects
 from duecast.quoting.slips.explaining import Standing
 from duecast.quoting.slips.slip import CauseKind, Slip
 from duecast.quoting.track_record import TrackRecord
-from duecast.shop.clock import to_hours, to_moment
+from duecast.shop.clock import to_moment
 from duecast.shop.jobs import Job, Step
 from duecast.shop.rules import on_tick
 from duecast.shop.settings import convert
@@ -35,11 +36,12 @@ from duecast.simulation.compiled.futures import play_futures, warm_up
 from duecast.simulation.reference.checkpoint import Checkpoint
 from duecast.simulation.reference.engine import ReferenceEngine
 from duecast.simulation.reference.jobs import Happening, JobState
+from duecast.storage.messages import Decided
 from duecast.storage.slips import Present, read_slip
 from duecast.storage.sqlite_log import SqliteLog
 
 KINDS: tuple[CauseKind, ...] = get_args(CauseKind)
-ORDER, COMPONENT = "T", "C"
+COMPONENT = "C"
 WARM_UP_ORDERS = 120
 WEEK = {day: ["06:00-22:00"] for day in ("mon", "tue", "wed", "thu", "fri")}
 
@@ -273,37 +275,44 @@ def cases(kind: CauseKind, seed: int) -> Iterator[Case]:
         yield Case(sorted((e for e in events if e.time <= asked), key=lambda e: e.time), promise)
 
 
-def answer(case: Case) -> tuple[Slip, float]:
+def answer(case: Case, history: str = "live") -> tuple[Slip, float]:
     """The answer from a log of the case's events, and the CPU seconds that it took."""
-    record = TrackRecord()
-    for event in case.events:
-        record.apply(event)
-    record.by_order[ORDER] = case.promise
-    shown = (
-        prospects(record, to_hours(case.events[-1].time)).get(ORDER) if ORDER in record.state.open else None
-    )
+    record, messages = TrackRecord(), HISTORIES[history](case.events)
+    for message in messages:
+        if isinstance(message, Decided):
+            record.record(message.quote)
+        elif isinstance(message, ev.ShopEvent):
+            record.apply(message)
+    if history not in ("quoted", "imported"):
+        record.by_order[ORDER] = case.promise
+    shown = prospects(record, record.state.clock or 0.0).get(ORDER) if ORDER in record.state.open else None
     with TemporaryDirectory() as folder, SqliteLog(Path(folder) / "log") as log:
-        log.append(case.events)
+        log.append(messages)
         began, standing = process_time(), Standing(shown.p50, shown.chance) if shown else None
         return read_slip(log, "s", ORDER, Present.of(record, ORDER), standing), process_time() - began
 
 
-def main(each: int, seed: int, kinds: list[CauseKind]) -> None:
+def main(each: int, seed: int, kinds: Sequence[CauseKind], histories: Sequence[str]) -> None:
     warm_up()
-    right, seconds = 0, []
-    print("| Planted | Named first | Named first otherwise |\n| --- | --- | --- |")
-    for kind in kinds:
-        answers = [answer(case) for case in islice(cases(kind, seed), each)]
-        first = Counter(slip.causes[0].kind if slip.causes else "none" for slip, _ in answers)
-        right, seconds = right + first[kind], seconds + [took for _, took in answers]
-        others = ", ".join(f"{name} {times}" for name, times in first.items() if name != kind)
-        print(f"| `{kind}` | {first[kind]} of {each} | {others} |", flush=True)
-    print(
-        f"\n{right} of {len(seconds)}. CPU seconds: median {np.median(seconds):.2f}, most {max(seconds):.2f}"
-    )
+    print("| History | Named first | Otherwise | CPU seconds: median, most |\n| --- | --- | --- | --- |")
+    for number, history in enumerate(histories):
+        wrong, seconds = Counter[str](), []
+        for kind in (kind for kind in kinds if kind not in UNTOLD.get(history, ())):
+            for case in islice(cases(kind, seed + number), each):
+                slip, took = answer(case, history)
+                seconds.append(took)
+                if (first := slip.causes[0].kind if slip.causes else "none") != kind:
+                    wrong[f"{kind} as {first}"] += 1
+        others = ", ".join(f"{name}: {times}" for name, times in wrong.items())
+        right, times = len(seconds) - wrong.total(), f"{np.median(seconds):.2f}, {max(seconds):.2f}"
+        print(f"| {history} | {right} of {len(seconds)} | {others} | {times} |", flush=True)
 
 
 if __name__ == "__main__":
     given = sys.argv[1:]
-    kinds = [kind for kind in KINDS if kind in given[2:]] or list(KINDS)
-    main(int(given[0]) if given else 10, int(given[1]) if given[1:] else 2, kinds)
+    main(
+        int(given[0]) if given else 10,
+        int(given[1]) if given[1:] else 2,
+        [kind for kind in KINDS if kind in given] or KINDS,
+        [history for history in HISTORIES if history in given] or list(HISTORIES),
+    )

@@ -11,3 +11,14 @@ def test_a_planted_cause_is_named_first(kind, monkeypatch):
     slip, _ = planting.answer(next(planting.cases(kind, seed=0)))
     assert (slip.verdict, slip.causes[0].kind) == ("slipped", kind)
     assert slip.causes[0].summary in slip.summary
+
+
+@pytest.mark.parametrize(
+    ("history", "kind"),
+    [("ends_only", "overrun"), ("ends_only", "material"), ("ends_only", "held"), ("imported", "material")],
+)
+def test_also_where_the_reports_tell_less(history, kind, monkeypatch):
+    monkeypatch.setattr(planting, "WARM_UP_ORDERS", 30)
+    monkeypatch.setattr(replay, "_STEPS", 0)
+    slip, _ = planting.answer(next(planting.cases(kind, seed=0)), history)
+    assert slip.causes[0].kind == kind

@@ -89,6 +89,24 @@ def test_an_order_on_hold_has_slipped_by_that_so_far(shop):
     assert (answer["causes"][0]["kind"], answer["causes"][0]["hours"]) == ("held", 30.0)
 
 
+def test_a_hold_that_has_cost_nothing_yet_comes_before_an_older_cause(shop):
+    send(shop, mill_down(1, 20), event("order.held", 0, "25/7"))
+    answer = slip(shop)
+    assert [one["kind"] for one in answer["causes"]] == ["held", "machine"]
+    assert answer["summary"].endswith("It has no date until it is resumed.")
+
+
+def test_each_cause_is_charged_with_what_it_did_to_the_order_as_that_then_stood(shop):
+    """The overrun alone costs three hours, but it also runs the order into the breakdown."""
+    saw = {"work_center": "Saw"}
+    send(shop, event("operation.started", 0, "25/7", **saw), event("operation.finished", 5, "25/7", **saw))
+    send(shop, mill_down(7, 30))
+    assert [(one["kind"], one["hours"]) for one in slip(shop)["causes"]] == [
+        ("machine", 23.0),
+        ("overrun", 3.0),
+    ]
+
+
 def test_no_cause_is_made_up_where_the_reports_show_none(shop):
     send(shop, event("order.completed", 50, "25/7"), event("order.completed", 50, "first"))
     answer = slip(shop)

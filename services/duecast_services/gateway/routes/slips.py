@@ -16,6 +16,8 @@ from duecast_services.runtime.compiling import need_engine
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["orders"])
 
 _ONE_AT_A_TIME = threading.Lock()  # So that replays leave a core to the quotes.
+_KEPT_ANSWERS = 200  # A morning sheet, and the colleagues who open it, ask about the same orders.
+_ANSWERS: dict[tuple[object, ...], Slip] = {}
 
 
 @router.get("/orders/{order:path}/slip", **describe(Slip))
@@ -26,12 +28,19 @@ def slip(gateway: Gateway, shop: ShopToRead, order: OrderName, request: Request)
         return reply(order_detail(gateway, shop, f"{order}/slip"))
     with gateway.view(shop) as view:
         present, is_open = Present.of(view.track_record, order), order in view.state.open
+        news = view.tally.news
     outlook = gateway.log.outlook(shop)
     shown = outlook.orders.get(order) if outlook and is_open else None
     standing = Standing(to_hours(shown.p50), shown.on_time_probability) if shown else None
-    with _ONE_AT_A_TIME:
-        need_engine()
-        try:
-            return reply(read_slip(gateway.log, shop, order, present, standing))
-        except UnknownOrderError as error:
-            raise HTTPException(404, str(error)) from None
+    question = gateway.log.path, shop, order, news, present.known_until, standing
+    if (answer := _ANSWERS.get(question)) is None:
+        with _ONE_AT_A_TIME:
+            need_engine()
+            try:
+                answer = _ANSWERS.get(question) or read_slip(gateway.log, shop, order, present, standing)
+            except UnknownOrderError as error:
+                raise HTTPException(404, str(error)) from None
+            _ANSWERS[question] = answer
+            if len(_ANSWERS) > _KEPT_ANSWERS:
+                del _ANSWERS[next(iter(_ANSWERS))]
+    return reply(answer)

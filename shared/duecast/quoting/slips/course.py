@@ -1,5 +1,7 @@
 """The shop as it was at an order's promise, and as the log shows it since."""
 
+import dataclasses
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +13,7 @@ from duecast.orders import events as ev
 from duecast.orders.facts import OrderFacts
 from duecast.orders.open_jobs import jobs_of, not_after
 from duecast.orders.order import Order, OrderHistory, derive_order
+from duecast.quoting.slips.unreported_starts import lacks_start, with_likely_starts
 from duecast.shop.calendar import Span
 from duecast.shop.capacity import CapacityChange
 from duecast.shop.clock import to_hours
@@ -34,6 +37,17 @@ class Course:
     promised_at: float
     since: float  # Up to when the floor was known at the promise,
     until: float  # and up to when it is known now; or the order's completion.
+    ends_only: frozenset[str] = frozenset()  # The work centers that report no starts.
+
+    def with_likely_starts(self) -> "Course":
+        """The course with starts worked out for the operations whose reports give none."""
+        lacking = Counter[str]()
+        for op in (op for order in self.now.values() for op in order.operations if op.last is not None):
+            lacking[op.work_center] += 1 if lacks_start(op) else -1
+        usually = lacking.total() > 0  # That goes for a center without reports.
+        ends_only = frozenset(name for name in self.shop.names if lacking.get(name, usually) > 0)
+        now = with_likely_starts(self.shop, self.now, self.since, self.family)
+        return dataclasses.replace(self, now=now, ends_only=ends_only)
 
     @cached_property
     def family(self) -> dict[str, str]:

@@ -5,6 +5,7 @@ from math import inf, log1p
 from typing import Literal, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from duecast.forecasting.case import LeadClock, last_timetable
 from duecast.forecasting.quantiles import P90, SCORES
@@ -26,6 +27,8 @@ _LEAST_FALL = 0.1  # In the chance. Less than that can be the futures' noise.
 _LEAST_SHARE = 0.1  # Of the hours lost, for a cause to be listed,
 _LEADING_SHARE = 0.3  # and for it to stand out.
 _ERRORS = 2.0  # Standard errors by which a cause's hours must exceed zero.
+_FAR_OFF = 1.3  # The ratio between the causes' hours and those lost that calls for a remark.
+_MOST_STRETCH = 4.0  # Times the usual clock hours per working hour.
 _MOST_SURPRISES = 12
 _LONGEST = 2 * 365 * 24.0  # That is replayed beyond the present.
 
@@ -129,35 +132,47 @@ def _verdict(course: Course, promised: Standing, actual: Standing) -> SlipVerdic
 class _Weighing:
     """The hours that each surprise has cost an order.
 
-    They are the mean of two differences on common futures: the surprise alone against none, and all
-    surprises against all but this one. The first alone would miss causes that bite only together, and the
-    second those of which each would have been enough.
+    The surprises are added to the shop at the promise one by one, in the order in which they came, and on
+    common futures. So each is charged with what it did to the order as that then stood, and they add up.
     """
 
     def __init__(self, course: Course, present: Standing | None, promised: Standing | None) -> None:
+        course = course.with_likely_starts()
         horizon, floor = _horizon(course, present, promised), FloorRecord(course)
         replay = Replay(course, horizon)
         others = [job for job in (*replay.known, *replay.came) if job.order not in course.family]
-        own = sorted(
-            OwnSurprises(course, floor).find(), key=lambda one: (one.kind == "component", -one.weight)
-        )
+        own = sorted(OwnSurprises(course, floor).find(), key=lambda one: -one.weight)
         around = [work_ahead(course, floor, others), order_book(course, replay.came, replay.streams)]
         last = min(horizon, course.now[course.order].completed or inf)
-        self._surprises = found = [*around, *capacity_surprises(course, last), *own]
-        weighed = found[:_MOST_SURPRISES]
-        alone, without = [[one] for one in weighed], [[x for x in found if x is not one] for one in weighed]
-        ends = replay.completions(found, [[], found, *alone, *without])
-        self.expected, self.actual = ends[0], ends[1]
-        self._hours = (ends[2 : 2 + len(alone)] - self.expected + self.actual - ends[2 + len(alone) :]) / 2
+        found = [*around, *capacity_surprises(course, last), *own]
+        self._surprises = weighed = sorted(found[:_MOST_SURPRISES], key=lambda one: one.time)
+        slight = found[_MOST_SURPRISES:]
+        ends = replay.completions(found, [[*slight, *weighed[:count]] for count in range(len(weighed) + 1)])
+        self.expected, self.actual, self._hours = ends[0], ends[-1], _shared_out(course, ends)
 
     def causes(self, lost: float) -> tuple[Cause, ...]:
-        """Those that cost a fair share of the hours lost, and more than the futures' noise."""
+        """Those that cost a fair share of the hours lost, and more than the futures' noise.
+
+        A hold that has not ended comes first, whatever it has cost so far.
+        """
         found = []
-        for surprise, hours in zip(self._surprises, self._hours, strict=False):
+        for surprise, hours in zip(self._surprises, self._hours, strict=True):
             mean, error = float(hours.mean()) + surprise.margin, hours.std() / np.sqrt(hours.size)
-            if lost > 0 and mean >= max(_LEAST_SHARE * lost, _ERRORS * error, 0.05):
-                found.append(_cause(surprise, mean))
-        return tuple(sorted(found, key=lambda cause: -cause.hours))
+            if surprise.lasting or (lost > 0 and mean >= max(_LEAST_SHARE * lost, _ERRORS * error, 0.05)):
+                found.append((not surprise.lasting, _cause(surprise, max(mean, 0.0))))
+        return tuple(cause for _, cause in sorted(found, key=lambda one: (one[0], -one[1].hours)))
+
+
+def _shared_out(course: Course, ends: Floats) -> Floats:
+    """The clock hours from each replay's completions to the next one's, in proportion to the working hours.
+
+    By the clock alone, a whole weekend would be charged to whichever small thing happened to cross it.
+    """
+    timetable = last_timetable(replace(course.shop, changes=()), course.jobs_then(course.order))
+    worked = timetable.worked_each(ends[:-1], ends[1:])
+    in_all, usual = float(worked.sum(axis=0).mean()), 1 / timetable.open_share
+    stretch = float((ends[-1] - ends[0]).mean()) / in_all if in_all > SAME_INSTANT else usual
+    return worked * min(max(stretch, 1.0), _MOST_STRETCH * usual)
 
 
 def _cause(surprise: Surprise, hours: float) -> Cause:
@@ -193,24 +208,43 @@ def _summary(
     order = course.now[course.order]
     if verdict == "no_date":
         return "It has no date, so it cannot slip."
-    then = "It had no date" if promised.chance is None else f"Its chance was {words.percent(promised.chance)}"
+    day = words.moment(course.shop, course.promised_at)
+    then = f"On {day} it had no date"
+    if promised.chance is not None:
+        then = f"On {day} its chance was {words.percent(promised.chance)}"
     if order.completed is not None and order.due is not None:
         late = order.completed - order.due
         now = f"it was finished {words.span(late)} late" if late > SAME_INSTANT else "it was finished on time"
     elif present and present.chance is not None:
-        now = f"its chance is {words.percent(present.chance)} now"
+        now = f"now {'its chance' if promised.chance is None else 'it'} is {words.percent(present.chance)}"
     else:
-        now = "it is on hold now" if order.held else "it has no forecast just now"
-    course_words = f"{then} on {words.moment(course.shop, course.promised_at)}, and {now}."
+        now = "now it is on hold" if order.held else "now it has no forecast"
+    course_words = f"{then}, and {now}."
     if verdict == "not_slipped":
         return f"It has not slipped. {course_words}"
-    opening = "Its date was never likely. " if verdict == "never_likely" else ""
-    if causes and causes[0].hours >= _LEADING_SHARE * lost:
+    if verdict == "never_likely":
+        expected = words.moment(course.shop, promised.p50)
+        course_words = (
+            f"Its date was never likely: from the start it was expected on {expected}. {course_words}"
+        )
+    if causes and order.completed is None and any(course.now[name].held for name in course.family):
+        return f"{course_words} {causes[0].summary}. It has no date until it is resumed."
+    if causes and causes[0].hours >= _LEADING_SHARE * lost > 0:
         why = f"{causes[0].summary}. That cost it about {words.span(causes[0].hours)}."
-    elif verdict == "never_likely":
-        why = "Nothing since then stands out."
-    elif lost <= 0:
-        why = "No cause stands out: it has lost no time, but its completion has become less certain."
-    else:
-        why = f"No cause stands out for the {words.span(lost)} that it has lost."
-    return f"{opening}{course_words} {why}"
+        return f"{course_words} {_in_all(lost, causes)} {why}"
+    if verdict == "never_likely":
+        return f"{course_words} Nothing since then stands out."
+    if lost <= 0:
+        return f"{course_words} No cause stands out: it has lost no time, but its end is less certain."
+    return f"{course_words} No cause stands out for the {words.span(lost)} that it has lost."
+
+
+def _in_all(lost: float, causes: Sequence[Cause]) -> str:
+    """The time lost, and why the causes do not add up to it, if they are far off."""
+    explained = sum(cause.hours for cause in causes)
+    remark = ""
+    if explained > _FAR_OFF * lost:
+        remark = ": some of the delay was allowed for, or made up elsewhere"
+    elif explained < lost / _FAR_OFF:
+        remark = f", of which {words.span(lost - explained)} for no one cause"
+    return f"In all it has lost {words.span(lost)}{remark}."

@@ -81,8 +81,7 @@ class FloorRecord:
         That is when a machine stood free, or took less urgent work. It is `since` if there was no such time.
         """
         center = visit.operation.work_center
-        unreported = [other.operation.start is None for other in self.visits[center]]
-        if until <= since or sum(unreported) > len(unreported) / 2:
+        if until <= since:
             return since
         in_pool = since < (inf if visit.order.released is None else visit.order.released)
         looks = np.linspace(since, until, _LOOKS + 1)

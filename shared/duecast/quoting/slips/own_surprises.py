@@ -12,7 +12,8 @@ from duecast.quoting.slips.course import Course
 from duecast.quoting.slips.floor_record import FloorRecord, Visit
 from duecast.quoting.slips.slip import CauseKind
 from duecast.quoting.slips.surprise import Place, Surprise
-from duecast.shop.clock import to_hours
+from duecast.quoting.slips.unreported_starts import last_end
+from duecast.shop.clock import SAME_INSTANT, to_hours
 from duecast.shop.jobs import Job, Step
 from duecast.shop.shop import Shop
 
@@ -90,6 +91,12 @@ class OwnSurprises:
     def _follow(self, job: Job, order: Order) -> None:
         pairs = list(paired(job, order))
         self._plan(job, order, pairs)
+        if order.held and (spans := self._course.holds.get(order.name)):  # It may have cost no time yet.
+            hold = self._surprise("held", order)
+            hold.lasting = True
+            hold.tell(
+                inf, spans[-1][0], f"It has been on hold since {words.moment(self._shop, spans[-1][0])}"
+            )
         ready, previous = self._first_ready(order), None
         for pair in pairs:
             operation = pair.visit.operation
@@ -132,11 +139,15 @@ class OwnSurprises:
             steps = [step.work_center for steps in changed.added.values() for step in steps]
             new = f", with new work at {words.listed(list(dict.fromkeys(steps)))}" if steps else ""
             hours_words = f"{abs(more):.1f} h {'more' if more >= 0 else 'less'}"
-            changed.tell(max(more, _NO_CHANGE), f"It was changed to {hours_words} of planned work{new}")
+            changed.tell(
+                max(more, _NO_CHANGE),
+                self._course.since,
+                f"It was changed to {hours_words} of planned work{new}",
+            )
         then = self._course.then.get(order.name, order)
         if new_needs := [name for name in order.needs if name not in then.needs and name in self._course.now]:
             changed.fields.setdefault(job.key, {})["needs"] = (*job.needs, *new_needs)
-            changed.tell(_NO_CHANGE, f"It was changed to need {words.listed(new_needs)}")
+            changed.tell(_NO_CHANGE, self._course.since, f"It was changed to need {words.listed(new_needs)}")
         self._dates(job, then, order)
 
     def _material_date(self, place: Place, step: Step, visit: Visit) -> None:
@@ -150,17 +161,17 @@ class OwnSurprises:
             summary = (
                 f"The material date for {step.work_center} moved {moved}to {words.moment(self._shop, date)}"
             )
-            material.tell(date - before, summary, step.work_center)
+            material.tell(date - before, before, summary, step.work_center)
 
     def _dates(self, job: Job, then: Order, now: Order) -> None:
         shop, redated = self._shop, self._surprise("redated", now)
         later = priority_of(shop, now) - priority_of(shop, then)
         if abs(later) > _SAME_DATE or then.rush != now.rush:
             redated.fields.setdefault(job.key, {}).update(priority=job.priority + later, rush=now.rush)
-            redated.tell(_NO_CHANGE, "Its priority was changed")
+            redated.tell(_NO_CHANGE, self._course.since, "Its priority was changed")
         if then.due is not None and now.due is not None and abs(then.due - now.due) > _SAME_DATE:
             dates = f"from {words.moment(shop, then.due)} to {words.moment(shop, now.due)}"
-            redated.tell(2 * _NO_CHANGE, f"Its date was moved {dates}")
+            redated.tell(2 * _NO_CHANGE, self._course.since, f"Its date was moved {dates}")
             if now.name == self._course.order:
                 redated.margin = then.due - now.due
 
@@ -172,6 +183,9 @@ class OwnSurprises:
         if began is None or began <= course.since:
             return
         began, held = min(began, course.until), 0.0
+        ready = max(
+            ready, last_end(order, operation, began + SAME_INSTANT)
+        )  # It may have been reworked since.
         for start, end in course.holds.get(order.name, ()):
             start, end = max(start, ready, course.since), min(end, began)
             if start < end:
@@ -185,34 +199,45 @@ class OwnSurprises:
         if date is not None and to_hours(date) >= ready and lay > 0:
             late, expected = self._surprise("material", order), shop.material
             late.dates[pair.place] = passed - expected.late_chance * expected.late.hours
-            came = "had not come by" if operation.last is None else "did not come before"
             summary = (
-                f"The material for {name} was due on {words.moment(shop, due)}, and by the reports {came}"
-                f" {words.moment(shop, passed)}"
+                f"The material for {name} seems late: it was due on {words.moment(shop, due)}, but on"
+                f" {words.moment(shop, passed)} the step had not begun, though there was room for it"
             )
-            late.tell(passed - due, summary, name)
+            late.tell(passed - due, due, summary, name)
             return
         hand_over = center.after.get(previous or "")
         usual = center.move.hours if previous else shop.entry.hours
         if hand_over and hand_over.waits:
             usual = sum(hand_over.waits) / len(hand_over.waits)
-        if lay > usual:
-            slow = self._surprise("hand_over", order)
-            where = f"between {previous} and {name}" if previous else f"before its first step, at {name}"
-            summary = (
-                f"It lay {where} from {words.moment(shop, ready)} to {words.moment(shop, passed)}, while"
-                f" {name} stood free or took less urgent work"
+        if lay > usual and name in course.ends_only:
+            slow, hours = (
+                self._surprise("overrun", order),
+                self._floor.planned(operation) * center.actual_ratio,
             )
-            slow.tell(lay - usual, summary, name)
+            state = (
+                f"was finished on {words.moment(shop, operation.end)}" if operation.end else "is not finished"
+            )
+            summary = (
+                f"Its step at {name}, of {hours:.1f} h, was ready on {words.moment(shop, due)} and {state}."
+                " The reports do not say whether it ran long or waited"
+            )
+            slow.tell(lay - usual, ready, summary, name)
+            self._put_off(slow, pair.place, lay - usual, passed)
+        elif lay > usual:
+            slow = self._surprise("hand_over", order)
+            where = f"between {previous} and {name}" if previous else f"before {name}"
+            summary = (
+                f"It lay {where} from {words.moment(shop, ready)} to {words.moment(shop, passed)}, though"
+                f" {name} had room for it. No report says why"
+            )
+            slow.tell(lay - usual, ready, summary, name)
             self._put_off(slow, pair.place, lay - usual, passed)
 
     def _hold(self, pair: Pair, start: float, end: float) -> None:
         shop, name = self._shop, pair.visit.operation.work_center
         hold = self._surprise("held", pair.visit.order)
         summary = f"It was on hold from {words.moment(shop, start)} to {words.moment(shop, end)}"
-        if pair.visit.order.held and end >= self._course.until:
-            summary = f"It has been on hold since {words.moment(shop, start)}"
-        hold.tell(max(end - start, _NO_CHANGE), summary, name)
+        hold.tell(max(end - start, _NO_CHANGE), start, summary, name)
         self._put_off(hold, pair.place, self._floor.lost(name, start, end), end)
 
     def _put_off(self, surprise: Surprise, place: Place, hours: float, until: float) -> None:
@@ -234,7 +259,12 @@ class OwnSurprises:
                 rework.added.setdefault(pair.place, []).append(Step(name, hours / center.actual_ratio))
                 again = [step.work_center for steps in rework.added.values() for step in steps]
                 summary = f"It was reworked at {words.listed(list(dict.fromkeys(again)))}"
-                rework.tell(rework.weight + max(hours, _NO_CHANGE), summary, name)
+                rework.tell(
+                    rework.weight + max(hours, _NO_CHANGE),
+                    operation.last or self._course.until,
+                    summary,
+                    name,
+                )
             return
         if not bookings or not expected or pair.step is None:
             return
@@ -254,4 +284,4 @@ class OwnSurprises:
             overrun.delay(after, (took - factor * expected) / share)
         verb = "took" if operation.done else "is taking at least"
         summary = f"Its step at {name} {verb} {took:.1f} working hours, where {expected:.1f} were expected"
-        overrun.tell((took - expected) / share, summary, name)
+        overrun.tell((took - expected) / share, start, summary, name)

@@ -19,11 +19,11 @@ from duecast.shop.shop import Shop, WorkCenter
 from duecast.shop.snapshot import Floats, Snapshot
 from duecast.simulation.arrivals import arrivals
 
-_STEPS = 1_200_000  # Played over all replays, or about half a second.
+_STEPS = 700_000  # Played over all replays, or about a quarter of a second.
 _SET_UP = 8  # Laying out a step for the engine costs as much as playing it so often.
 _FEWEST_STREAMS, _MOST_STREAMS = 2, 10
 _FEWEST_FUTURES, _MOST_FUTURES = 2, 8  # For each stream.
-_USUAL_REPLAYS = 12
+_USUAL_REPLAYS = 7
 _MOST_DRAWN = 5_000  # Orders in one stream.
 _MOST_OUTAGES = 60  # The longest.
 _OWN = "\x1f"  # Begins the names of the replay's own orders and work centers.

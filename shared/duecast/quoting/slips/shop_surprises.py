@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 
+import numpy as np
+
 from duecast.orders.open_jobs import priority_of
 from duecast.quoting.slips import words
 from duecast.quoting.slips.course import Course
@@ -50,7 +52,7 @@ def capacity_surprises(course: Course, horizon: float) -> Iterator[Surprise]:
         surprise.kind, surprise.capacity = "people" if change.crew else "machine", {whose(change)}
         nearness = 1.0 if change.work_center in (None, *met) else 0.1
         weight = max(share * (end - start) * nearness, 1e-9)
-        surprise.tell(weight, _change_words(shop, change, change in now), change.work_center)
+        surprise.tell(weight, start, _change_words(course, change, change in now), change.work_center)
     ranked = sorted(found.values(), key=lambda surprise: -surprise.weight)
     for rest in ranked[_MOST_APART + 1 :]:
         ranked[_MOST_APART].capacity |= rest.capacity
@@ -69,19 +71,20 @@ def _share_lost(shop: Shop, change: CapacityChange) -> float:
     return -1.0 if change.open else 1.0
 
 
-def _change_words(shop: Shop, change: CapacityChange, in_force: bool) -> str:
-    if change.crew:
-        what = f"{change.crew} at {change.size} of {shop.crews[change.crew].size} people"
-    elif change.machines and change.work_center:
-        usual = shop.work_centers[change.work_center].machines
-        what = f"{change.work_center} at {change.machines} of {usual} machines"
-    elif change.open:
-        what = f"Overtime at {change.work_center}"
-    else:
-        what = f"{change.work_center or 'The shop'} {'closed' if change.machines is None else 'down'}"
+def _change_words(course: Course, change: CapacityChange, in_force: bool) -> str:
+    shop, over = course.shop, change.span[1] <= course.until
     start, end = (words.moment(shop, time) for time in change.span)
-    reason = f" ({change.reason})" if change.reason else ""
-    return f"{what} from {start} to {end}{reason}" + ("" if in_force else " was called off")
+    when = f"from {start} to {end}" + (f" ({change.reason})" if change.reason else "")
+    if change.open:
+        return f"Overtime at {change.work_center} {when} was {'added' if in_force else 'called off'}"
+    has, who = "had" if over else "has", change.work_center or "The shop"
+    if change.crew:
+        what = f"The crew {change.crew} {has} {change.size} of its {shop.crews[change.crew].size} people"
+    elif change.machines and change.work_center:
+        what = f"{who} {has} {change.machines} of its {shop.work_centers[who].machines} machines"
+    else:
+        what = f"{who} {'was' if over else 'is'} {'closed' if change.machines is None else 'down'}"
+    return f"{what} {when}" if in_force else f"This was called off: {what} {when}"
 
 
 def work_ahead(course: Course, floor: FloorRecord, jobs: Iterable[Job]) -> Surprise:
@@ -111,11 +114,11 @@ def work_ahead(course: Course, floor: FloorRecord, jobs: Iterable[Job]) -> Surpr
         more, expected, worst = found[0]
         summary = (
             f"Work ahead of it at {name} took {total:.1f} h longer than expected, above all"
-            f" {worst.order.name} with {more + expected:.1f} h for {expected:.1f}"
+            f" {worst.order.name} with {more + expected:.1f} h instead of {expected:.1f}"
         )
         if total / int(machines) > surprise.weight:
             surprise.orders = tuple(visit.order.name for more, _, visit in found[:_MOST_NAMED] if more > 0)
-        surprise.tell(total / int(machines), summary, name)
+        surprise.tell(total / int(machines), worst.operation.start or course.since, summary, name)
     surprise.summary = surprise.summary or "Other orders' steps took other hours than expected"
     return surprise
 
@@ -126,6 +129,12 @@ def _outage(shop: Shop, floor: FloorRecord, visit: Visit, played: float) -> Outa
     timetable = shop.timetables[shop.index[name]]
     start = timetable.finish(min(bookings)[0], played)
     return Outage(name, start, timetable.finish(start, (floor.hours(visit.operation) or 0.0) - played))
+
+
+def _half_way(arrivals: Sequence[tuple[float, float]], since: float) -> float:
+    """When half of these hours of work had come in."""
+    times, hours = np.array(sorted(arrivals)).T
+    return max(since, float(times[hours.cumsum().searchsorted(hours.sum() / 2)]))
 
 
 def order_book(course: Course, came: Sequence[Job], expected: Sequence[Sequence[Job]]) -> Surprise:
@@ -162,11 +171,12 @@ def order_book(course: Course, came: Sequence[Job], expected: Sequence[Sequence[
     surprise.orders, rushed = tuple(names[:_MOST_NAMED]), len({job.order for job in ahead if job.rush})
     surprise.summary = "Other orders came in than were expected"
     if names:
+        surprise.time = _half_way([(job.arrival, hours_ahead(job)) for job in ahead], course.since)
         count = f"{len(names)} order{'s' * (len(names) > 1)}" + (f" ({rushed} rushed)" if rushed else "")
-        verb = "went ahead of it" if by_date else "came in"
+        verb = "went ahead of it" if by_date or rushed else "came in"
         surprise.summary = (
             f"{count} {verb} with {sum(map(hours_ahead, ahead)):.0f} h of work at its work centers,"
-            f" where {usual:.0f} h were expected: {'above all ' * (len(names) > _MOST_NAMED)}"
+            f" where {usual:.0f} h are usual: {'above all ' * (len(names) > _MOST_NAMED)}"
             f"{words.listed(surprise.orders)}"
         )
     return surprise

@@ -1,6 +1,7 @@
 """A surprise: one thing that went otherwise than the twin expected, in a form that it can play."""
 
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any, NamedTuple
 
 from duecast.quoting.slips.slip import CauseKind
@@ -40,12 +41,14 @@ class Surprise:
     outages: list[Outage] = field(default_factory=list)
     capacity: set[str | None] = field(default_factory=set)  # Whose capacity changes are those of now.
     arrivals: bool = False  # The orders that really came in take the place of the demand.
-    weight: float = 0.0  # Of the part that `summary` tells of.
+    weight: float = 0.0  # Of the part that `summary` tells of,
+    time: float = -inf  # and when that began to bear on the order.
+    lasting: bool = False  # It is a hold that has not ended.
 
-    def tell(self, weight: float, summary: str, work_center: str | None = None) -> None:
+    def tell(self, weight: float, time: float, summary: str, work_center: str | None = None) -> None:
         """Describe the surprise by this part of it, unless a weightier one is known."""
         if weight > self.weight:
-            self.weight, self.summary, self.work_center = weight, summary, work_center
+            self.weight, self.time, self.summary, self.work_center = weight, time, summary, work_center
 
     def delay(self, place: Place, hours: float) -> None:
         self.delays[place] = self.delays.get(place, 0.0) + hours
