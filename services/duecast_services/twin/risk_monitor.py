@@ -80,14 +80,16 @@ class RiskMonitor(Service):
 
     def assess(self) -> list[Message]:
         """The outlook of every open order, a warning for each that turned at risk, and new advice."""
-        from duecast.quoting.risk import prospects
+        from duecast.quoting.risk import conditional_prospects, prospects
 
         state, drift = self._track_record.state, self._track_record.drift()
         now, zone = shop_time(state), state.shop.zone
         service_level = state.shop.negotiation.service_level
         messages: list[Message] = []
         orders = {}
-        for name, prospect in prospects(self._track_record, to_hours(now)).items():
+        found = prospects(self._track_record, to_hours(now))
+        found |= conditional_prospects(self._track_record, to_hours(now))
+        for name, prospect in found.items():
             chance, due = prospect.chance, state.open[name].due
             was_at_risk = name in self._at_risk
             threshold = service_level if was_at_risk else service_level - _MARGIN

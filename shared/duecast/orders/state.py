@@ -310,6 +310,15 @@ class ShopState:
         """When the latest of those changes was made."""
         return max((given.time for given in self._memory.capacity.given.values()), default=None)
 
+    def offered_changes(self) -> dict[str, list[CapacityChange]]:
+        """The capacity changes that offers count on and that are not in force yet, by offer."""
+        offers = (OrderFacts(self._facts(name)).entry for name, order in self.open.items() if order.expires)
+        return {
+            offer.order: ev.changes_of(offer, self.shop)
+            for offer in offers
+            if isinstance(offer, ev.OfferRequested) and offer.changes
+        }
+
     def _change_capacity(self, event: ev.CapacityChanged | ev.CapacityRetracted) -> None:
         capacity = self._memory.capacity
         if event.replaces:

@@ -1,5 +1,6 @@
 """The prospects of every open order, on the same footing as its quote."""
 
+from dataclasses import replace
 from math import expm1, isnan, log1p
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from duecast.shop.snapshot import Floats, Ints, Snapshot
 from duecast.simulation.compiled.futures import HORIZON, Futures, play_futures
 
 SEED = 0  # One throughout, so that a change in risk comes from the shop, not from the draws.
+_OFFERS_REPLAYED = 5  # The latest with capacity changes. Each costs as much as all other orders together.
 
 
 class Prospect(NamedTuple):
@@ -32,11 +34,27 @@ class Prospect(NamedTuple):
 
 def prospects(record: TrackRecord, now: float) -> dict[str, Prospect]:
     """By order; one that is held has none. The twin's futures are adjusted as the order's quote was."""
-    snapshot = record.state.last_known(now)
+    found = _played(record.state.last_known(now), record)
+    return found | {name: one for name, one in as_just_quoted(record, now).items() if name in found}
+
+
+def conditional_prospects(record: TrackRecord, now: float) -> dict[str, Prospect]:
+    """Those of the offers that count on overtime or the like, each in a shop that has its changes."""
+    state, just_quoted, found = record.state, as_just_quoted(record, now), {}
+    offers = state.offered_changes()
+    latest = sorted(offers.keys() - just_quoted, key=lambda name: (state.open[name].arrival, name))
+    for name in latest[-_OFFERS_REPLAYED:]:
+        snapshot = state.last_known(now)
+        played = _played(replace(snapshot, shop=snapshot.shop.with_changes(offers[name])), record)
+        if name in played:
+            found[name] = played[name]
+    return found
+
+
+def _played(snapshot: Snapshot, record: TrackRecord) -> dict[str, Prospect]:
     ends = _play(snapshot, snapshot.shop.forecasting.futures).others
     soonest = np.median(_play(*known_work_only(snapshot)).others, axis=0)
-    found = read_prospects(snapshot, np.arange(len(snapshot.orders)), ends, soonest, record)
-    return found | {name: one for name, one in as_just_quoted(record, now).items() if name in found}
+    return read_prospects(snapshot, np.arange(len(snapshot.orders)), ends, soonest, record)
 
 
 def read_prospects(
@@ -67,7 +85,7 @@ def read_prospects(
 def as_just_quoted(record: TrackRecord, now: float) -> dict[str, Prospect]:
     """The order, if any, whose quote is still all that there is to know about it."""
     quote = record.standing_quote(now)
-    if quote is None or quote.order is None or quote.lines or not quote.chances:
+    if quote is None or quote.order is None or not quote.chances:
         return {}
     return {quote.order: _as_quoted(quote, record.state.open[quote.order])}
 
@@ -101,4 +119,8 @@ def _as_quoted(quote: Quote, order: Order) -> Prospect:
     if quote.work_to is not None:
         p50, p90 = (float(dates[min(chances.searchsorted(level), len(dates) - 1)]) for level in (0.5, 0.9))
     chance = None if order.due is None else round(chance_by(curve, order.due), 4)
+    own = [line.on_time_probability for line in quote.lines if line.on_time_probability is not None]
+    if own and chance is not None:  # The curve knows nothing of the lines' own dates.
+        as_asked = quote.requested is not None and order.due == to_hours(quote.requested)
+        chance = quote.on_time_probability if as_asked else min(chance, *own)
     return Prospect(p50, p90, chance, curve if order.status == "offered" else ())

@@ -111,8 +111,8 @@ class TrackRecord:
         return tuple(median(ratios) for ratios in zip(*known[-USUAL_OF:], strict=False))
 
     def _note_news(self, event: ev.ShopEvent) -> None:
-        answers = isinstance(event, ev.OrderAgreed | ev.OrderPrioritised) and event.order == self._last_asked
-        if not answers:
+        follows = isinstance(event, ev.OrderAgreed | ev.OrderPrioritised | ev.OfferExtended)
+        if not (follows and getattr(event, "order", None) == self._last_asked):
             self._last_asked = getattr(event, "order", None) if ev.wants_quote(event) else None
             self._standing = None
 

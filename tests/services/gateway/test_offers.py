@@ -77,6 +77,29 @@ def test_an_offers_present_chance_is_for_the_offered_date_and_follows_the_shop(g
     assert max(point["probability"] for point in listed()["chances"]) > 0.99
 
 
+def test_an_offers_present_chance_allows_for_the_capacity_that_it_counts_on(gateway):
+    span = {"work_center": "M1", "start": from_now(hours=-1), "end": from_now(days=9)}
+    down = {"type": "capacity.changed", "time": from_now(hours=-1), "machines": 0}
+    gateway.post("events", down | span).raise_for_status()
+    quote = make(gateway, "Q", changes=[span | {"machines": 2}])
+    assert quote["promised"] < from_now(days=8)
+    arrive(gateway, "Elsewhere", 0, steps=[{"work_center": "M6", "hours": 1}])
+    assess(gateway)
+    assert gateway.get("offers/Q")["offer"]["promised_probability"] > 0.7
+
+
+def test_a_split_delivery_keeps_the_chance_of_its_quote_until_there_is_news(gateway):
+    lines = [{"name": "A", "steps": STEPS, "requested": from_now(hours=8)}, {"name": "B", "steps": STEPS}]
+    asked = {"order": "Q", "lines": lines, "requested": from_now(hours=11), "service_level": 0.5}
+    quote = gateway.post("offers", asked).json()
+    gateway.post("orders/Q/extend").raise_for_status()
+    assess(gateway)
+    offer = gateway.get("offers/Q")["offer"]
+    assert offer["promised_probability"] == quote["on_time_probability"]
+    now, then = ([point["probability"] for point in one["chances"]] for one in (offer, quote))
+    assert now == then
+
+
 def test_offers_are_listed_by_what_has_become_of_them_and_can_be_searched(gateway):
     lines = [{"name": "A", "part": "Flange", "steps": STEPS}, {"name": "B", "steps": STEPS}]
     for name in ("Declined", "Confirmed", "Ordered", "Linked", "Later"):

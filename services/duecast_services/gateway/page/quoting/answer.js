@@ -28,17 +28,15 @@ export function verdict(quote, dates, lead, { doubtful = false } = {}) {
   return [
     headline(lead, dates.due(wall, { long: true }), sureness),
     h("p.advice", advice(quote, dates, wall)),
-    lateLines(quote),
     quote.work_to &&
       h("p.advice", `For that, it goes ahead of the orders that are due after ${dates.due(quote.work_to)}.`),
     quote.basis.note && h("p.advice.hint", caveat(quote.basis.note)),
   ];
 }
 
-function lateLines({ lines, service_level: level }) {
-  const late = lines.filter(({ on_time_probability: own }) => own !== null && own < level);
-  const named = late.map((line) => `${line.name} (${chance(line.on_time_probability)} chance)`);
-  return late.length > 0 && h("p.notice.warn", `Not every line meets its own date: ${named.join(", ")}.`);
+/** The names of the lines that miss a date of their own. The date to promise is then for all of them. */
+export function lateLines({ lines, service_level: level }) {
+  return lines.filter(({ on_time_probability: own }) => own !== null && own < level).map((line) => line.name);
 }
 
 function advice(quote, dates, wall) {
@@ -95,7 +93,7 @@ function waits({ reason, basis }) {
   }
   const places = [
     ["Before release", reason.pool_wait_hours],
-    ...reason.steps.map((s) => [s.work_center, s.wait_hours, [s.line, mostly(s.causes)].filter(Boolean).join(", ")]),
+    ...reason.steps.map((s) => [s.work_center, s.wait_hours, [s.line, mostly(s, reason)].filter(Boolean).join(", ")]),
   ];
   const longest = Math.max(...places.map(([, wait]) => wait), 0.01);
   const row = ([name, wait, why], index) =>
@@ -108,7 +106,9 @@ function waits({ reason, basis }) {
   return [h("ul.bars.waits", places.map(row)), heldUp(reason)];
 }
 
-function mostly(causes) {
+/** The quote's own main cause counts nights and weekends toward the queue that spans them. */
+function mostly({ work_center: center, causes }, { bottleneck, main_cause: main }) {
+  if (center === bottleneck && causes[main]) return MOSTLY[main];
   const [largest] = Object.entries(causes).sort(([, one], [, other]) => other - one);
   return largest && MOSTLY[largest[0]];
 }

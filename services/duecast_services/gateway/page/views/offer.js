@@ -187,11 +187,18 @@ function summary({ offer, quote }, { status, dates }) {
   const now = presentChance(offer, dates);
   const level = offer.service_level ?? status.service_level;
   const sureness = (sure) => sure !== null && tag(tone(sure, level), `${chance(sure)} sure`);
-  if (stage !== "offered") return headline("Promised", date, [tag("accent", STAGES[stage]), " ", sureness(now)]);
+  const [soonest] = offer.items.flatMap((item) => (item.requested ? dates.wall(item.requested) : [])).sort((a, b) => a - b);
+  const split =
+    soonest < dates.wall(offer.promised) &&
+    h("p.advice", `That is the last delivery. The first is due on ${dates.due(soonest)}.`);
+  if (stage !== "offered") {
+    return [headline("Promised", date, [tag("accent", STAGES[stage]), " ", sureness(now)]), split];
+  }
   const then = promise(quote, dates).sure;
   const changed = now !== null && chance(now) !== chance(then);
   return [
     headline(`Offered as ${name}`, date, sureness(now ?? then)),
+    split,
     changed && h("p.advice", `When it was offered, on ${dates.exact(offer.made)}, it was ${chance(then)} sure.`),
   ];
 }
@@ -209,7 +216,7 @@ function contents({ offer, request, quote }, shop) {
     facts(".listed", [
       ...offer.items.map(item),
       !several && ["Steps", request.steps.map((step) => step.work_center).join(" › ")],
-      offer.requested && ["Wanted by", dates.due(offer.requested)],
+      offer.requested && !offer.items.some((one) => one.requested) && ["Wanted by", dates.due(offer.requested)],
       ["Offered", dates.exact(offer.made)],
     ]),
     needed.length > 0 && [h("h3", "The date counts on"), h("ul.notes", needed.map((text) => h("li", text)))],

@@ -6,7 +6,7 @@ import { isoDay } from "../dates.js";
 import { h, patch } from "../dom.js";
 import { offerPath } from "../offers/terms.js";
 import { button, card, empty, field, form, hint, problem } from "../parts.js";
-import { evidence, verdict } from "../quoting/answer.js";
+import { evidence, lateLines, verdict } from "../quoting/answer.js";
 import { enquiryForm } from "../quoting/enquiry.js";
 import { noted, whyDoubtful, whyOutOfDate } from "../quoting/staleness.js";
 
@@ -186,6 +186,11 @@ export function quoteView(shop) {
       });
     if (shop.readOnly) {
       return h("div.actions", help, hint("Your token is read-only: you can ask for dates, but not make offers."));
+    }
+    const late = lateLines(quote);
+    if (late.length) {
+      const text = `Before you offer it, give ${late.join(", ")} a later date of its own, or none.`;
+      return [h("p.notice.warn", text), help && h("div.actions", help)];
     }
     return form(
       "form.actions",
