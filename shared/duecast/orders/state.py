@@ -305,10 +305,10 @@ class ShopState:
         """The capacity changes that events have put into force, by event."""
         return self._memory.capacity.in_force(self.shop)
 
-    @property
-    def last_changed(self) -> float | None:
-        """When the latest of those changes was made."""
-        return max((given.time for given in self._memory.capacity.given.values()), default=None)
+    def changes_made(self) -> list[tuple[float, CapacityChange]]:
+        """Each of those changes, after the time at which it was made."""
+        given = self._memory.capacity.given
+        return [(given[id].time, change) for id, changes in self.changes().items() for change in changes]
 
     def offered_changes(self) -> dict[str, list[CapacityChange]]:
         """The capacity changes that offers count on and that are not in force yet, by offer."""

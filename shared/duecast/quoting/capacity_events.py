@@ -23,8 +23,8 @@ def change_events(
     if replaces is not None and replaces not in state.changes():
         raise DuecastError(f"no capacity change with the id {replaces!r} is in force")
     time, id = shop_time(state), ev.new_id()
-    if state.last_changed is not None:
-        time = max(time, to_moment(state.last_changed) + timedelta(seconds=1))
+    if earlier := [made for made, _ in state.changes_made()]:
+        time = max(time, to_moment(max(earlier)) + timedelta(milliseconds=10))
     time = time.astimezone(state.shop.zone)
     if replaces is not None and not changes:
         return [ev.CapacityRetracted(v=1, id=id, shop=shop, time=time, replaces=replaces)]

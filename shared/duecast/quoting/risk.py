@@ -12,6 +12,7 @@ from duecast.forecasting.quantiles import LEVELS, P50, P90
 from duecast.orders.order import Order
 from duecast.quoting.adjustment import adjusted
 from duecast.quoting.chance_curve import Point, chance_by, forecast_curve, lower_curve
+from duecast.quoting.new_stoppages import NewStoppages
 from duecast.quoting.quote import Quote
 from duecast.quoting.track_record import TrackRecord
 from duecast.shop.calendar import Timetable
@@ -64,6 +65,7 @@ def read_prospects(
     moving = rows[np.isfinite(ends[:, rows]).all(axis=0)]
     dates = np.quantile(ends[:, moving], LEVELS, axis=0, method="weibull").T
     adjustments = record.adjustments([snapshot.orders[i] for i in moving])
+    stoppages = NewStoppages(snapshot, record)
     found: dict[str, Prospect] = {}
     for i, own_dates, ratios in zip(moving.tolist(), dates.tolist(), adjustments, strict=True):
         name, due, timetable = snapshot.orders[i], float(snapshot.promised[i]), timetable_of(snapshot, i)
@@ -71,7 +73,7 @@ def read_prospects(
             continue  # Its last work center has closed for good, so it has no date.
         clock = LeadClock(timetable, max(snapshot.now, float(snapshot.arrival[i])))
         twin = np.log1p(clock.leads(own_dates))
-        quantiles = adjusted(twin, ratios)
+        quantiles = stoppages.allowed_for(i, clock, own_dates, twin, adjusted(twin, ratios))
         least = min(log1p(clock.lead(min(soonest[i], own_dates[P50]))), twin[P50])
         quantiles[P50:] = np.maximum(quantiles[P50:], least)
         chance = None if isnan(due) else round(clock.chance(quantiles, due), 4)

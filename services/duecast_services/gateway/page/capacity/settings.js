@@ -126,7 +126,7 @@ export function settingCards(shop, known, editor, actions) {
     return [
       setting({
         about: "the country",
-        value: now.country ? `Public holidays of ${placeText(now)}` : "No public holidays are kept",
+        value: now.country ? `Public holidays: ${placeText(now)}` : "No public holidays are kept",
         made: corrected(({ setting }) => setting === "country"),
         suggested: defined.country ? placeText(defined) : "no country",
         why: evidence && holidayEvidence(evidence, shop.dates),
