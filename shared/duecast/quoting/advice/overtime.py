@@ -13,6 +13,7 @@ import numpy as np
 from duecast.quoting.advice.free_hours import STEP, FreeSpell, customary, free_spells
 from duecast.quoting.advice.plan import Plan, Spell
 from duecast.quoting.advice.trials import Trials, with_components
+from duecast.shop.snapshot import Snapshot
 
 Opened = dict[FreeSpell, Spell]  # The part of each free spell that is worked, the most useful first.
 
@@ -22,7 +23,7 @@ _LATE_SHARE = 0.4  # Of the futures, from which the spells are chosen.
 _SEEN = 0.05  # A spell in which the order is held up less often is not worth trying.
 _AHEAD = 0.3  # What it counts to shorten a queue before the order has joined it.
 _SAME_CENTER = 1.3  # Overtime at few centers is easier to arrange.
-_SINGLE_CENTERS = 2
+_SINGLE_CENTERS, _FEEDING_CENTERS = 2, 3
 _CHANCE_PER_HOUR = 0.005  # The least that an hour must add, in a plan that cannot make the date safe.
 
 
@@ -32,24 +33,23 @@ class OvertimeSearch:
     def __init__(self, trials: Trials, base: Plan) -> None:
         self._trials, self._base = trials, base
         self._most = trials.shop.levers.overtime.most_hours
-        until = min(trials.due, trials.now + _LONGEST)
-        self._free = [
-            free
-            for name in _centers(trials, base)
-            for free in free_spells(trials.shop, name, trials.now, until)
-        ]
+        self._centers = _centers(trials, base)
+        self._free = self._free_at(self._centers)
         self._customary = customary(self._free)
         self._allowed = [free for free in self._free if not free.last_resort]
 
-    def least(self) -> Plan | None:
+    def least(self, *, at_any_hours: bool) -> Plan | None:
         """The cheapest plan that was found to hold; None if none within the lever's hours does.
 
-        It keeps to customary hours if it can, unless others are known to be fewer.
+        It keeps to customary hours if it can, unless others are known to be fewer. Where futures differ, it
+        tries others only `at_any_hours`.
         """
         if self._trials.exact:
             best = self._least_for_certain(self._allowed, self._among(self._customary))
             if best is None and self._allowed != self._free:
                 best = self._least_for_certain(self._free, None)
+        elif not at_any_hours:
+            best = self._among(self._customary)
         elif self._free and self._holds(_whole(self._free)):
             tiers = self._customary, self._allowed, self._free
             found = (self._among(spells) for spells in tiers if self._trials.effort_left > 0)
@@ -85,7 +85,13 @@ class OvertimeSearch:
             if self._trials.effort_left > 0 and {free.spell.name for free in best} != {name}:
                 alone = self._among([free for free in candidates if free.spell.name == name])
                 best = best if alone is None else min(best, alone, key=self._cost)
-        return self._exchanged(best, candidates)
+        feeding = self._free_at(_feeding(self._trials.snapshot, self._centers))
+        return self._exchanged(best, [*candidates, *(free for free in feeding if not free.last_resort)])
+
+    def _free_at(self, centers: Sequence[str]) -> list[FreeSpell]:
+        trials = self._trials
+        until = min(trials.due, trials.now + _LONGEST)
+        return [free for name in centers for free in free_spells(trials.shop, name, trials.now, until)]
 
     def _among(self, candidates: Sequence[FreeSpell]) -> Opened | None:
         """A plan of these spells that holds, without what it does not need."""
@@ -255,3 +261,15 @@ def _centers(trials: Trials, plan: Plan) -> list[str]:
     return list(
         dict.fromkeys([*names, *(n for n, center in shop.work_centers.items() if center.crew in crews)])
     )
+
+
+def _feeding(snapshot: Snapshot, centers: Sequence[str]) -> list[str]:
+    """The other centers with most work on its way to these. Sent on sooner, it may be out of the way."""
+    shop = snapshot.shop
+    is_own = np.isin(snapshot.center, [shop.index[name] for name in centers])
+    last_visit = np.full(len(snapshot.orders), -1)
+    np.maximum.at(last_visit, snapshot.owner[is_own], snapshot.position[is_own])
+    to_do = snapshot.position >= snapshot.step[snapshot.owner]
+    on_its_way = to_do & ~is_own & (snapshot.position < last_visit[snapshot.owner])
+    hours = np.bincount(snapshot.center, snapshot.planned * on_its_way, len(shop.names))
+    return [shop.names[i] for i in np.argsort(-hours, kind="stable")[:_FEEDING_CENTERS] if hours[i]]

@@ -70,7 +70,9 @@ class Search:
 
     def _overtime(self, base: Plan) -> Plan | None:
         self._trials.effort_left = _EXACT_EFFORT if self._trials.exact else _EFFORT
-        plan = OvertimeSearch(self._trials, base).least()
+        # No one is asked to work odd hours if there is another way that is not at other orders' cost.
+        has_other_way = any(self._least(kind, Plan()) for kind in self._levers if kind != "rush")
+        plan = OvertimeSearch(self._trials, base).least(at_any_hours=not has_other_way)
         return plan if plan and plan.levers else None
 
     def _least(self, kind: Kind, base: Plan) -> Plan | None:
