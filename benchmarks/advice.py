@@ -147,7 +147,7 @@ def outcomes(folder: Path, example: str, seed: int) -> Generator[list[Outcome], 
     with Gateway(folder) as gateway:
         twin, http = SimulatedShop(gateway.log, "twin", shop, seed, start=to_moment(START)), gateway.http
         for job, *_ in arrival_groups(shop, seed + 1_000):
-            hours += rng.uniform(2, 40)
+            hours += rng.randint(2, 40)
             twin.play(threading.Event(), speed=0, hours=hours)
             now = datetime.fromisoformat(http.get(path).json()["as_of"])
             enquiry = too_soon(http, path, routing_like(shop, job, now, rng), rng)

@@ -4,7 +4,7 @@ A plan grows by the free spells in which its late futures find the order held up
 loses what it can do without. Where futures differ, fine cuts would only fit their luck, so spells stay whole.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import ceil
 
@@ -218,15 +218,28 @@ class OvertimeSearch:
             opened[free] = less(1 + _most(ceil((end - start) / step) - 1, lambda steps: holds(1 + steps)))
 
     def _exchanged(self, best: Opened, candidates: Sequence[FreeSpell]) -> Opened:
-        """Try each other spell in place of those in use."""
-        untried = list(candidates)
-        while untried and self._trials.effort_left > 0:
-            free = untried.pop(0)
-            others = [other for other in best if other.spell.name == free.spell.name and _meet(other, free)]
-            more = {free: free.spell} | _without(best, others)
-            if self._holds(more) and self._cost(other := self._trimmed(more)) < self._cost(best):
-                best, untried = other, [*untried, *(one for one in candidates if one not in untried)]
+        """Try each other spell in place of those in use, first the one that gains most beside them."""
+        trials = self._trials
+        while trials.effort_left > 0:
+            widened = ({free: free.spell} | _without(best, _within(free, best)) for free in candidates)
+            holding = [more for more in widened if trials.effort_left > 0 and self._holds(more)]
+            holding.sort(key=lambda more: trials.late(self._plan(more)))
+            trimmed = (
+                other for more in holding if trials.effort_left > 0 for other in self._cut_down(more, best)
+            )
+            cheaper = next((other for other in trimmed if self._cost(other) < self._cost(best)), None)
+            if cheaper is None:
+                break
+            best = cheaper
         return best
+
+    def _cut_down(self, widened: Opened, best: Opened) -> Iterator[Opened]:
+        """Ways to pay for a plan's first spell: with the last of the others, or if it gains, the longest."""
+        yield self._trimmed(widened)
+        _, *others = shorter = dict(widened)
+        if others and self._trials.late(self._plan(widened)) < self._trials.late(self._plan(best)):
+            self._shorten(shorter, max(others, key=lambda free: shorter[free].hours), from_start=False)
+            yield self._trimmed(shorter)
 
 
 def _whole(spells: Sequence[FreeSpell]) -> Opened:
@@ -237,8 +250,10 @@ def _without(opened: Opened, spells: Sequence[FreeSpell]) -> Opened:
     return {free: spell for free, spell in opened.items() if free not in spells}
 
 
-def _meet(one: FreeSpell, other: FreeSpell) -> bool:
-    return one.spell.start < other.spell.end and other.spell.start < one.spell.end
+def _within(free: FreeSpell, opened: Opened) -> list[FreeSpell]:
+    """Those of the opened spells that this one covers."""
+    start, end, name = free.spell
+    return [other for other, part in opened.items() if part.name == name and start <= part.start < end]
 
 
 def _most(limit: int, holds: Callable[[int], bool]) -> int:
