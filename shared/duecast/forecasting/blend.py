@@ -1,4 +1,7 @@
-"""The blend: a weighted mean of the forecasters' lead times, by weights learned from outcomes."""
+"""The blend: a weighted mean of the forecasters' lead times, by weights learned from outcomes.
+
+The mean is geometric, so that one forecaster which is far too long does not drag the others along.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,13 +17,15 @@ _LATEST, _HALF_LIFE = 2_000, 500  # Orders.
 _LEVELS = LEVELS[JUDGED][:, None]
 _TO_ALL_LEVELS = np.array([np.interp(SCORES, SCORES[JUDGED], one) for one in np.eye(len(JUDGED))])
 # Before any outcome: the twin, then the learners, and far behind them the others, each behind the last.
-_PRIOR = np.array([0.55, *[0.15] * len(LEARNERS), *(0.015 * 0.4 ** np.arange(len(REGISTRY) - 1))])
+_PRIOR = np.array([0.7, *[0.1] * len(LEARNERS), *(0.01 * 0.4 ** np.arange(len(REGISTRY) - 1))])
 _NEARLY_EXACT = 0.01  # A twin whose loss is less than this share of the lead time needs no hedge.
 _PRIOR_ORDERS = 10.0
 _ROUNDS, _FIRST_STEP, _LONGEST_STEP = 24, 3.0, 1.5
 _REVIVED = 1e-4  # What a weight is raised by at each update, so that one which has vanished can come back.
 _NEGLIGIBLE = 0.03
 _FEWEST_FOR_A_LOSS = 3
+_DAY = 24.0  # Added before the logarithm, so that a lead time near 0 does not drag them either.
+_FEWEST_FUTURES = 50
 
 
 @dataclass
@@ -39,7 +44,14 @@ class Blend:
     def mix(self, leads: Mapping[str, Floats]) -> Floats:
         """The blend of these members' lead times, by level."""
         shares = self.shares(list(leads)) @ _TO_ALL_LEVELS
-        return np.sort((shares * np.array(list(leads.values()))).sum(axis=0))
+        values = np.array(list(leads.values()))
+        mean = np.exp((shares * np.log(values + _DAY)).sum(axis=0)) - _DAY
+        return np.sort(mean.clip(values.min(axis=0), values.max(axis=0)))  # Exact, where all agree.
+
+    def futures_worth(self, futures: int) -> int:
+        """How many of these the twin needs: fewer, once outcomes have lowered its own weight."""
+        own = self.shares(["twin", *LEARNERS])[0, 1:].max() / _PRIOR[0]
+        return min(futures, max(_FEWEST_FUTURES, round(futures * own)))
 
     def update(self, rows: Rows, twin_ratio: float) -> None:
         """`twin_ratio` is how far off the twin usually is, which counts before the learners have a record."""
@@ -102,14 +114,14 @@ class _Record:
 
 def _fitted(record: _Record, last: Floats, prior: Floats) -> Floats:
     """Weights that lower the loss: exponentiated gradient steps from the last, with a pull to the prior."""
-    shares = last + _REVIVED
+    shares, logs = last + _REVIVED, np.log(record.said + _DAY)
     pull = _PRIOR_ORDERS / (record.weight @ record.told + 1)
     for number in range(_ROUNDS if len(prior) > 1 else 0):
         shares /= shares.sum(axis=1, keepdims=True)
-        quotes = (shares[:, None] @ record.said)[:, 0]
-        slopes = record.weight * ((quotes > record.lead) - _LEVELS) * (quotes < record.elapsed)
+        quotes = np.exp((shares[:, None] @ logs)[:, 0]) - _DAY
+        slopes = ((quotes > record.lead) - _LEVELS) * (quotes < record.elapsed) * (quotes + _DAY)
         loss = record.loss(quotes) @ record.weight + 1e-3
-        gradient = (record.said @ slopes[..., None])[..., 0] / loss[:, None]
+        gradient = (logs @ (record.weight * slopes)[..., None])[..., 0] / loss[:, None]
         gradient -= (shares * gradient).sum(axis=1, keepdims=True)
         step = _FIRST_STEP / (1 + 0.3 * number)
         moved = np.log(shares) - (step * gradient).clip(-_LONGEST_STEP, _LONGEST_STEP)

@@ -7,7 +7,7 @@ import numpy as np
 from duecast.forecasting import quantiles, survival
 from duecast.forecasting.forecasters import POINT_SPREAD, Estimate
 from duecast.forecasting.outcomes import Rows, recency
-from duecast.forecasting.quantiles import LEVELS, P50, SCORES
+from duecast.forecasting.quantiles import LEVELS, P50, P90, SCORES
 from duecast.forecasting.registry import MEMBERS, REGISTRY
 from duecast.shop.snapshot import Floats
 
@@ -20,7 +20,10 @@ _PRIOR_ERROR_WEIGHTS = np.full(len(_PRIOR_ERRORS), 0.06)  # Three orders in all.
 # Orders of several steps and of one have their own feedback: the latter often end exactly as forecast, and
 # the others must not pay for that. Fewer orders here hold a level more tightly, but make quotes noisier.
 _REPAID_OVER = np.array([[500], [200]])
-_PER_MISS = 1 / (_REPAID_OVER * LEVELS * (1 - LEVELS))
+_AT_FIRST = 0.3  # Of those orders, while the record is empty.
+# A history that is younger than so many 90% lead times has not seen its slow orders end. Its quotes are too
+# short, which the learners put right by themselves, so those misses lengthen no later quote.
+_YOUNG, _LATEST_QUOTES = 2.0, 100
 _LATEST_MISSES, _MISS_HALF_LIFE = 1_500, 300  # Orders. The blend has since learned from older ones.
 _MOST_LONGER = 2.5  # In scores: a 90% date is read at 99% at most.
 # Exact hits, as in an idle shop, cannot be traded away, and must not make uncertain quotes much too short.
@@ -63,7 +66,7 @@ class Feedback:
     Each miss beyond a level's share moves that level up until it is made good.
     """
 
-    shift: Floats = field(default_factory=lambda: np.zeros_like(_PER_MISS))  # By kind of order, and level.
+    shift: Floats = field(default_factory=lambda: np.zeros((2, len(LEVELS))))  # By kind of order.
     outcomes: int = 0
 
     def shifted(self, leads: Floats, one_step: bool) -> Floats:
@@ -73,6 +76,9 @@ class Feedback:
 
     def update(self, rows: Rows) -> None:
         which = np.flatnonzero(rows["counts"])[-_LATEST_MISSES:]
+        if not len(which):
+            self.outcomes, self.shift = 0, np.zeros_like(self.shift)
+            return
         done, one_step = rows["done"][which], rows["one_step"][which]
         self.outcomes = int(np.count_nonzero(done))
         quoted, lead = (np.log1p(rows[name][which], dtype=np.float64) for name in ("quoted", "lead"))
@@ -83,5 +89,10 @@ class Feedback:
         weights = (
             np.array([~one_step, one_step]) * recency(len(which), _MISS_HALF_LIFE) * rows["binds"][which]
         )
-        owed = (weights @ (missed - (1 - LEVELS)) * _PER_MISS).clip(-_MOST_SHORTER, _MOST_LONGER)
+        young = _YOUNG * np.median(rows["quoted"][which[-_LATEST_QUOTES:], P90])
+        grown = rows["arrival"][which] - rows["arrival"][0] > young
+        share = (_AT_FIRST + weights.sum(axis=1, keepdims=True) / _REPAID_OVER[0]).clip(max=1)
+        excess = (missed - (1 - LEVELS)) / (LEVELS * (1 - LEVELS))
+        owed = np.minimum(weights @ excess, ((weights * grown) @ excess).clip(0)) / (share * _REPAID_OVER)
+        owed = owed.clip(-_MOST_SHORTER, _MOST_LONGER)
         self.shift = np.maximum.accumulate(SCORES + owed, axis=1) - SCORES

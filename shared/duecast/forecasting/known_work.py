@@ -14,7 +14,7 @@ from duecast.shop.clock import to_hours
 from duecast.shop.shop import Delay, Material, Shop
 from duecast.shop.snapshot import IN_POOL, RUNNING, Floats, Snapshot
 
-_FUTURES, _EFFORT = 16, 200_000
+_FEWEST, _FUTURES, _EFFORT = 5, 16, 200_000
 _KEPT_SHOPS = 16
 
 
@@ -50,11 +50,12 @@ def known_work_only(snapshot: Snapshot) -> tuple[Snapshot, int]:
     return replace(snapshot, shop=_bare(snapshot.shop)), _FUTURES if varies else 1
 
 
-def played_floor(case: Case, priority: float, seed: int) -> Floats:
-    """The least quantiles of the order's lead time, from futures with only the known work in them."""
+def played_floor(case: Case, priority: float, seed: int, twins_futures: int) -> Floats:
+    """The least quantiles of the order's lead time, from a few futures with only the known work in them."""
     from duecast.simulation.compiled.futures import play_futures  # Numba takes a second to load.
 
     snapshot, count = known_work_only(case.snapshot)
+    count = min(count, max(_FEWEST, twins_futures // 8))
     played = play_futures(snapshot, case.request, futures=count, seed=seed, priority=priority, effort=_EFFORT)
     found = quantiles.of_samples(np.log1p(case.leads(played.completion)))
     return np.minimum(found, found[P50])  # So few futures say too little of the upper tail.

@@ -90,6 +90,8 @@ class Quoter:
         if not LEVELS[0] <= level <= LEVELS[-1]:
             raise DuecastError(f"the service level must be from {LEVELS[0]} to {LEVELS[-1]}, not {level}")
         futures = snapshot.shop.forecasting.futures if twin else 0
+        if not explain:
+            futures = self._learned.blend.futures_worth(futures)
         changed = replace(snapshot, shop=snapshot.shop.with_changes(changes)) if changes else snapshot
         forecasts = self._forecasts(changed, job, min(futures, most_futures or futures), explain)
         finder = TermsFinder(forecasts, level)
@@ -177,7 +179,7 @@ class Quoter:
 
         def floor(priority: float) -> Floats:
             if twin or (futures and explain):
-                return played_floor(case, priority, stream_seed(self._seed, "known work"))
+                return played_floor(case, priority, stream_seed(self._seed, "known work"), futures)
             return queue_floor(case, priority)
 
         return OrderForecasts(case, names, self._learned, self._models, twin, floor)
