@@ -88,7 +88,7 @@ class DaySheet:
         self._since = since = previous_working_day(state.shop, as_of) if since is None else since
         if not as_of - _LONGEST_LOOK_BACK <= since <= as_of:
             raise DuecastError(f"`since` must be within the 31 days before the shop's time, {as_of:%Y-%m-%d}")
-        self._firm = [order for order in state.open.values() if order.status != "offered"]
+        self._firm = {name: order for name, order in state.open.items() if order.status != "offered"}
         self._snapshot = state.last_known(to_hours(as_of))  # Old data is not a shop that has stood still.
         self._histories, self._in_force = state.histories_since(since), state.changes()
 
@@ -96,7 +96,7 @@ class DaySheet:
         """The sheet, with the chances of the twin's latest outlook."""
         snapshot, outlook, now = self._snapshot, log.outlook(shop), to_hours(self._as_of)
         outlooks = outlook.orders if outlook else {}
-        summaries = (summary_of(order, outlooks.get(order.name), self._zone, now) for order in self._firm)
+        summaries = (summary_of(one, outlooks.get(name), self._zone, now) for name, one in self._firm.items())
         groups: dict[str, list[OrderSummary]] = defaultdict(list)
         for order in in_order(summaries, "due", descending=False):
             groups[_group(order, snapshot)].append(order)
@@ -123,9 +123,9 @@ class DaySheet:
         news: dict[Development, list[str]] = defaultdict(list)
         news["overdue"] = [order.order for order in overdue if order.due and order.due > since]
         news["at_risk"] = [order.order for order in at_risk if order.order in warned]
-        histories = (own or _history(log, shop, name) for name, own in self._histories.items())
-        for kind, name in developments(histories, since):
-            news[kind].append(name)
+        for name, events in self._histories.items():
+            for kind in developments(events or _history(log, shop, name), since, self._firm.get(name)):
+                news[kind].append(name)
         return {kind: news[kind] for kind in get_args(Development) if news[kind]}
 
     def _capacity(self, log: SqliteLog, shop: str) -> list[CapacityChange]:
@@ -142,7 +142,7 @@ class DaySheet:
 def _group(order: OrderSummary, snapshot: Snapshot) -> str:
     if order.late:
         return "overdue"
-    if snapshot.held[snapshot.rows[order.order]].any():
+    if any(snapshot.held[row] for row in snapshot.rows[order.order]):
         return "held"
     if order.on_time_probability is None:
         return "unassessed"
@@ -154,7 +154,8 @@ def _concerns(snapshot: Snapshot, at_risk: dict[str, OrderSummary]) -> tuple[Con
     dates = {
         name: (to_hours(one.due), to_hours(one.p50)) for name, one in at_risk.items() if one.due and one.p50
     }
-    found, work, zone = triage(snapshot, dates), floor_work(snapshot), snapshot.shop.zone
+    found, zone = triage(snapshot, dates), snapshot.shop.zone
+    work = floor_work(snapshot) if found else {}
 
     def listed(group: list[Triaged]) -> Concerns:
         first = [

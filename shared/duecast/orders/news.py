@@ -1,6 +1,6 @@
 """What has happened to a shop's orders since a given time."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
 from typing import Literal
 
@@ -41,14 +41,18 @@ def previous_working_day(shop: Shop, now: datetime) -> datetime:
 
 
 def developments(
-    histories: Iterable[Collection[ev.OrderEvent]], since: datetime
-) -> Iterator[tuple[Development, str]]:
-    """What is different about each of these orders from how it was at `since`, with the order's name."""
-    for events in histories:
-        facts = OrderFacts(events).facts  # A correction to what was long ago is no development.
-        before, after = derive_order([fact for fact in facts if fact.time <= since]), derive_order(facts)
-        if after is not None:
-            yield from ((kind, after.name) for kind in _differences(before, after))
+    events: Collection[ev.OrderEvent], since: datetime, order: Order | None = None
+) -> Iterator[Development]:
+    """What is different about an order from how it was at `since`. Give the `order` if it is at hand."""
+    after = order or derive_order(events)
+    if after is None:
+        return iter(())
+    # A correction to what was long ago is no development.
+    is_old = any(event.time <= since for event in events)
+    before = (
+        derive_order([fact for fact in OrderFacts(events).facts if fact.time <= since]) if is_old else None
+    )
+    return _differences(before, after)
 
 
 def _differences(before: Order | None, after: Order) -> Iterator[Development]:

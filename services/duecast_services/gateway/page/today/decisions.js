@@ -90,7 +90,7 @@ function noAction({ reachable, out_of_reach, on_track, unassessed }, review) {
       : "No order that can still be on time is at risk.";
   }
   if (!review.tried.size) return "The orders at risk are all close to the service level.";
-  return `Nothing was found that would help the ${count(review.tried.size, "order")} with the best prospects.`;
+  return `No action was found that is worth taking, after trying ${count(review.tried.size, "order")} at risk.`;
 }
 
 /** The orders at risk that no action is proposed for, and those that are overdue or on hold. */
