@@ -27,7 +27,10 @@ export function adviceOptions(advice, shop, { label, choose, busy = false }) {
         "div",
         h("p.title", h("strong", title), " ", chanceTag(option.on_time_probability, advice.service_level)),
         h("p", `${option.summary}.`),
-        hint(option.overtime_hours > 0 && `${hours(option.overtime_hours)} of overtime. `, harm(option, shop)),
+        hint(
+          option.overtime_hours > 0 && `${hours(option.overtime_hours)} of overtime. `,
+          harm(option, shop),
+        ),
       ),
       choose && !shop.readOnly && button(kind, label, action),
     );

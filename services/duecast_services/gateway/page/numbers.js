@@ -35,7 +35,10 @@ export function fieldText(value) {
  * `thousands` decides, which is the locale's mark unless one is given.
  */
 export function parseNumber(text, thousands = THOUSANDS_MARK) {
-  const typed = String(text ?? "").normalize("NFKC").trim().replace("−", "-");
+  const typed = String(text ?? "")
+    .normalize("NFKC")
+    .trim()
+    .replace("−", "-");
   if (!typed) return null;
   const [, sign, digits] = typed.match(/^([+-]?)(.*)$/s);
   const [, whole, mark, fraction] = digits.match(/^(.*)([.,])(\d*)$/) ?? [];
@@ -53,7 +56,15 @@ export function parseNumber(text, thousands = THOUSANDS_MARK) {
  *
  * A browser's own number field drops a comma that it does not expect, which makes 15 of 1,5.
  */
-export function numberField({ value, min = 0, max = Infinity, whole = false, oninput, onchange, ...rest } = {}) {
+export function numberField({
+  value,
+  min = 0,
+  max = Infinity,
+  whole = false,
+  oninput,
+  onchange,
+  ...rest
+} = {}) {
   function check(event) {
     event.target.setCustomValidity(fault(parseNumber(event.target.value), { min, max, whole }));
     oninput?.(event);

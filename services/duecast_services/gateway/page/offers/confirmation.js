@@ -11,7 +11,9 @@ export function confirmation({ offer, request, quote }, { name, dates }) {
   const open = offer.stage === "offered";
   const late = quote ? lateLines(quote) : [];
   const isOwn = ({ line, requested }) =>
-    requested && !late.includes(line) && dates.wall(requested) !== (offer.requested && dates.wall(offer.requested));
+    requested &&
+    !late.includes(line) &&
+    dates.wall(requested) !== (offer.requested && dates.wall(offer.requested));
   const row = (item, index) => ({
     cells: [
       String(index + 1),
@@ -21,7 +23,10 @@ export function confirmation({ offer, request, quote }, { name, dates }) {
     ],
   });
   const material = ({ not_before: date, line }) =>
-    h("p", `This counts on the material${line ? ` for ${line}` : ""} arriving by ${dates.day(date, { year: true })}.`);
+    h(
+      "p",
+      `This counts on the material${line ? ` for ${line}` : ""} arriving by ${dates.day(date, { year: true })}.`,
+    );
   return h(
     "article.confirmation",
     name !== "default" && h("p.subtitle", name),

@@ -1,6 +1,7 @@
 // What an offer says, in the words that its list, its page and its paper share.
 
 import { HOUR } from "../dates.js";
+import { h } from "../dom.js";
 import { chanceTag } from "../parts.js";
 import { promise } from "../quoting/chances.js";
 import { pieces, span } from "../words.js";
@@ -32,7 +33,8 @@ export function presentChance(offer, dates) {
 
 export function presentChanceTag(offer, { status, dates }) {
   const sure = presentChance(offer, dates);
-  return sure === null ? "–" : chanceTag(sure, offer.service_level ?? status.service_level);
+  if (sure !== null) return chanceTag(sure, offer.service_level ?? status.service_level);
+  return ["offered", "confirmed"].includes(offer.stage) ? h("span.hint", "Not yet known") : "–";
 }
 
 export function itemName({ part, line }) {

@@ -78,7 +78,12 @@ export function evidence(quote, shop) {
 function lineTable({ lines, service_level: level }, dates) {
   const dated = lines.some((line) => line.on_time_probability !== null);
   const row = ({ name, p50, p90, on_time_probability: own }) => ({
-    cells: [name, dates.due(p50), dates.due(p90), ...(dated ? [own === null ? "–" : chanceTag(own, level)] : [])],
+    cells: [
+      name,
+      dates.due(p50),
+      dates.due(p90),
+      ...(dated ? [own === null ? "–" : chanceTag(own, level)] : []),
+    ],
   });
   const columns = ["Line", "Expected", `${share(0.9)} sure by`, ...(dated ? [">Its own date"] : [])];
   return table("Each line", columns, lines.map(row));
@@ -93,7 +98,11 @@ function waits({ reason, basis }) {
   }
   const places = [
     ["Before release", reason.pool_wait_hours],
-    ...reason.steps.map((s) => [s.work_center, s.wait_hours, [s.line, mostly(s, reason)].filter(Boolean).join(", ")]),
+    ...reason.steps.map((s) => [
+      s.work_center,
+      s.wait_hours,
+      [s.line, mostly(s, reason)].filter(Boolean).join(", "),
+    ]),
   ];
   const longest = Math.max(...places.map(([, wait]) => wait), 0.01);
   const row = ([name, wait, why], index) =>

@@ -18,11 +18,20 @@ export function enquiryForm(shop, { ask, submit, changed, cleared, skip }) {
   const owner = { lines: [], ask, changed: edited, remove, addComponents };
   const [lineList, trouble, wanted] = [h("div.lines"), h("div"), h("div")];
   const customers = h("datalist", { id: "customers" });
-  const customer = h("input", { maxlength: 200, autocomplete: "off", list: customers.id, onfocus: findCustomers });
+  const customer = h("input", {
+    maxlength: 200,
+    autocomplete: "off",
+    list: customers.id,
+    onfocus: findCustomers,
+  });
   const element = form(
     "form.card.stack",
     submit,
-    h("div.form-heading", h("h1", "When can we deliver?"), button(".quiet", "Start again", { onclick: clear })),
+    h(
+      "div.form-heading",
+      h("h1", "When can we deliver?"),
+      button(".quiet", "Start again", { onclick: clear }),
+    ),
     h("div.work", lineList, trouble, button(".quiet", "+ Add a line", { onclick: addLine })),
     h(
       "div.stack.terms",
@@ -88,7 +97,10 @@ export function enquiryForm(shop, { ask, submit, changed, cleared, skip }) {
 
   /** Names are only suggested, so the field works without them. */
   async function findCustomers() {
-    const known = await get(`${shop.path}/customers`).then((answer) => answer.customers, (error) => explain(error) && []);
+    const known = await get(`${shop.path}/customers`).then(
+      (answer) => answer.customers,
+      (error) => explain(error) && [],
+    );
     patch(customers, options(known));
   }
 

@@ -123,7 +123,11 @@ export class LineEditor {
     const then = this.#past?.quantity;
     if (!this.#past || !this.pieces || this.pieces === then || this.routing.byPiece()) return null;
     const scale = then && button(".quiet", "Scale them in proportion", { onclick: () => this.#spread(then) });
-    return h("div.notice.warn", h("p", "No time per piece is known, so the hours have not changed."), scale || null);
+    return h(
+      "div.notice.warn",
+      h("p", "No time per piece is known, so the hours have not changed."),
+      scale || null,
+    );
   }
 
   #spread(pieces) {
@@ -136,7 +140,11 @@ export class LineEditor {
     if (!names.length || this.needs.size) return null;
     const add = () => this.form.addComponents(this, names, this.pieces / this.#past.quantity || 1);
     const text = `That order needed ${count(names.length, "component")}, which this date leaves out.`;
-    return h("div.notice.warn", h("p", text), button(".quiet", "Add the components as lines", { onclick: add }));
+    return h(
+      "div.notice.warn",
+      h("p", text),
+      button(".quiet", "Add the components as lines", { onclick: add }),
+    );
   }
 
   #componentChoice(others) {
@@ -146,7 +154,11 @@ export class LineEditor {
       return h("label.choice", { key: line.id }, box, line.name);
     };
     const names = [...this.needs].map((line) => line.name).join(", ");
-    return h("details", h("summary", names ? `Waits for ${names}` : "Waits for no other line"), others.map(choice));
+    return h(
+      "details",
+      h("summary", names ? `Waits for ${names}` : "Waits for no other line"),
+      others.map(choice),
+    );
   }
 }
 

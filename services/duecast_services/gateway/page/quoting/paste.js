@@ -7,10 +7,16 @@ export class PasteError extends Error {}
 
 // A column's title, without accents. The first pattern that fits gives its role; null is a column of no use.
 const ROLES = [
-  [null, /cost|price|rate\b|kosten|preis|[€$£]|queue|wait|move|transport|liege|date|datum|start|\bend|actual/],
+  [
+    null,
+    /cost|price|rate\b|kosten|preis|[€$£]|queue|wait|move|transport|liege|date|datum|start|\bend|actual/,
+  ],
   ["setup", /set\W?up|change\W?over|\bru?e?st|^tr\b|reglage/],
   ["rate", /(pcs?|pieces?|parts?|units?|stk|stuck)\W*(\/|per|pro)\W*(h|min|std|stunde)/],
-  ["piece", /(per|pro|je|par|\/)\W*(piece|pc|part|unit|item|ea|st)|(piece|unit|stu?e?ck)\W?(time|zeit)|cycle|each|^te\b/],
+  [
+    "piece",
+    /(per|pro|je|par|\/)\W*(piece|pc|part|unit|item|ea|st)|(piece|unit|stu?e?ck)\W?(time|zeit)|cycle|each|^te\b/,
+  ],
   ["hours", /hour|\bhrs?\b|\bh\b|time|\brun\b|duration|\bmin|stunden|\bstd\b|zeit|dauer|heures|temps/],
 ];
 const HOURS_IN = [
@@ -30,7 +36,11 @@ const NO_TIME = /^[-–—]?$/;
 const MOST_HOURS = 10_000;
 
 const plain = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replaceAll("_", " ");
-const centerKey = (name) => name.normalize("NFKC").toLowerCase().replace(/\s+|\.$/g, "");
+const centerKey = (name) =>
+  name
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/\s+|\.$/g, "");
 const isTime = (cell) => /^[+-]?[.,]?\d[\d.,:'’\s]*(e[+-]?\d+|[a-z]*)\.?$/i.test(cell);
 const unitOf = (text) => HOURS_IN.find(([, pattern]) => pattern.test(plain(text)))?.[0];
 
@@ -39,7 +49,8 @@ export function readRouting(text, workCenters) {
   const centers = new Map(workCenters.map((name) => [centerKey(name), name]));
   const centerOf = (cell = "") => (workCenters.includes(cell) ? cell : centers.get(centerKey(cell)));
   const rows = splitRows(text, centerOf);
-  if (!rows.length) throw new PasteError("There is nothing to read. Copy the routing’s cells, and paste them.");
+  if (!rows.length)
+    throw new PasteError("There is nothing to read. Copy the routing’s cells, and paste them.");
   const first = rows.findIndex((row) => row.cells.some(centerOf));
   if (first < 0) throw new PasteError(`No row names a work center of this shop: ${workCenters.join(", ")}.`);
 
@@ -48,18 +59,24 @@ export function readRouting(text, workCenters) {
   const body = rows.filter(({ cells }, index) => {
     if (cells.some(centerOf)) return true;
     // A row with a misspelt center must be told of. Only headings, notes, sums and titles are passed over.
-    const hasContent = cells.some(isTime) || (index > first && Boolean(cells[rows[first].cells.findLastIndex(centerOf)]));
+    const hasContent =
+      cells.some(isTime) || (index > first && Boolean(cells[rows[first].cells.findLastIndex(centerOf)]));
     return index > titled && hasContent && !isSumRow(cells) && !isTitleRow(cells);
   });
   const place = centerColumn(body, titles, centerOf);
   const columns = titles ? titledColumns(titles, place) : untitledColumns(body, place);
-  const thousands = thousandsMark(body.flatMap(({ cells }) => columns.map(({ index }) => cells[index] ?? "")));
+  const thousands = thousandsMark(
+    body.flatMap(({ cells }) => columns.map(({ index }) => cells[index] ?? "")),
+  );
   const steps = body.map((row) => {
     const name = row.cells[place] ?? "";
-    if (!centerOf(name)) throw rowError(row, name ? `“${name}” is no work center of this shop` : "it has no work center");
+    if (!centerOf(name))
+      throw rowError(row, name ? `“${name}” is no work center of this shop` : "it has no work center");
     return { work_center: centerOf(name), ...times(row, columns, thousands) };
   });
-  const told = steps.every((step) => step.minutes_per_piece) ? columns.filter(({ role }) => role !== "hours") : columns;
+  const told = steps.every((step) => step.minutes_per_piece)
+    ? columns.filter(({ role }) => role !== "hours")
+    : columns;
   return { steps, reading: new Intl.ListFormat("en").format(told.map(described)) };
 }
 
@@ -72,8 +89,12 @@ function splitRows(text, centerOf) {
   const lines = text.replace(/^\ufeff/, "").replace(/\r\n?/g, "\n");
   const ways = [...["\t", ";", "|"].map((mark) => delimited(lines, mark)), lines.split("\n").map(spaced)];
   const named = (rows) => rows.filter((cells) => cells.length > 1 && cells.some(centerOf)).length;
-  const rows = [...ways, delimited(lines, ",")].reduce((best, way) => (named(way) > named(best) ? way : best));
-  return rows.map((cells, index) => ({ number: index + 1, cells })).filter(({ cells }) => cells.some(Boolean));
+  const rows = [...ways, delimited(lines, ",")].reduce((best, way) =>
+    named(way) > named(best) ? way : best,
+  );
+  return rows
+    .map((cells, index) => ({ number: index + 1, cells }))
+    .filter(({ cells }) => cells.some(Boolean));
 }
 
 function delimited(text, separator) {
@@ -90,7 +111,9 @@ function delimited(text, separator) {
 /** "Lathe 1,5", or columns that are set apart by several spaces. */
 function spaced(line) {
   const cells = line.trim().split(/\s{2,}/);
-  return cells.length > 1 ? cells : (cells[0].match(/^(.+?)\s([.,]?\d\S*(?:\s[a-z]+)?)$/i)?.slice(1) ?? cells);
+  return cells.length > 1
+    ? cells
+    : (cells[0].match(/^(.+?)\s([.,]?\d\S*(?:\s[a-z]+)?)$/i)?.slice(1) ?? cells);
 }
 
 function roleOf(title) {
@@ -128,7 +151,9 @@ function titledColumns(titles, centerPlace) {
   const used = ["setup", "piece", "hours"].map(withRole);
   const twice = used.find((alike) => alike.length > 1);
   if (twice) {
-    throw new PasteError(`“${twice[0].title}” and “${twice[1].title}” seem to be the same time. Copy only one.`);
+    throw new PasteError(
+      `“${twice[0].title}” and “${twice[1].title}” seem to be the same time. Copy only one.`,
+    );
   }
   if (!used.flat().length) throw new PasteError("No column has a time. Title one “Hours”.");
   return used.flat();
@@ -153,7 +178,9 @@ function described({ title, index, role, unit }) {
 
 /** The mark that is not the decimal one, where some cell shows which that is. */
 function thousandsMark(cells) {
-  const decimal = cells.map((cell) => cell.match(/([.,])(\d{1,2}|\d{4,})(?![\d.,])|\b0([.,])\d/)).find(Boolean);
+  const decimal = cells
+    .map((cell) => cell.match(/([.,])(\d{1,2}|\d{4,})(?![\d.,])|\b0([.,])\d/))
+    .find(Boolean);
   if (!decimal) return null;
   return (decimal[1] ?? decimal[3]) === "," ? "." : ",";
 }
@@ -179,7 +206,10 @@ function hoursIn(row, { index, unit, role }, thousands) {
   const hours = (value ?? Number.NaN) * 10 ** power * (word ? unitOf(word) : unit);
   if (!(hours >= 0)) throw rowError(row, `“${cell}” is no time`);
   if (!thousands && value !== parseNumber(figure)) {
-    throw rowError(row, `“${cell}” may be ${figure.replace(/\D/g, "")}, or a thousandth of it. Write it more simply`);
+    throw rowError(
+      row,
+      `“${cell}” may be ${figure.replace(/\D/g, "")}, or a thousandth of it. Write it more simply`,
+    );
   }
   if (hours > MOST_HOURS) throw rowError(row, `“${cell}” is longer than a step can be`);
   return hours;

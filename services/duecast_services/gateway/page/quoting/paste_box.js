@@ -14,7 +14,11 @@ export function pasteBox(shop, take) {
     { hidden: true },
     field("Routing from a spreadsheet", text),
     hint("A row for each step: its work center, then its hours, or its set-up hours and minutes per piece."),
-    h("div.actions", button("", "Use these steps", { onclick: use }), button(".quiet", "Cancel", { onclick: cancel })),
+    h(
+      "div.actions",
+      button("", "Use these steps", { onclick: use }),
+      button(".quiet", "Cancel", { onclick: cancel }),
+    ),
   );
   const opener = button(".quiet", "Paste from a spreadsheet", { onclick: () => open(0) });
   let from = 0;

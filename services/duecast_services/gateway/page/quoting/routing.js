@@ -24,7 +24,15 @@ export function routingEditor(shop, changed, quantity = () => null) {
     edited();
   });
   const more = h("div.extras", button(".quiet", "+ Add a step", { onclick: addStep }), paste.opener);
-  const element = h("details.steps", { open: true, oninput: draw }, overview, titles, list, more, paste.element);
+  const element = h(
+    "details.steps",
+    { open: true, oninput: draw },
+    overview,
+    titles,
+    list,
+    more,
+    paste.element,
+  );
   element.addEventListener("invalid", () => element.setAttribute("open", ""), { capture: true });
   const choices = (chosen) => options(["", ...shop.status.work_centers], chosen, "Choose…");
   const given = new WeakMap(); // By row: the step that it was filled from, and that step's hours.
@@ -128,7 +136,9 @@ export function routingEditor(shop, changed, quantity = () => null) {
     byPiece,
     /** Take each step's hours to be all time per piece, for this many pieces. */
     spreadOver(pieces) {
-      for (const { children: [, fixed, minutes] } of list.children) {
+      for (const {
+        children: [, fixed, minutes],
+      } of list.children) {
         setNumber(minutes, rounded((60 * parseNumber(fixed.value)) / pieces, 4));
         setNumber(fixed, 0);
       }

@@ -18,6 +18,9 @@ export function whyOutOfDate(quote, asked, { status, dates }) {
 
 /** Why even a new quote stands on old data; or null. */
 export function whyDoubtful(quote, { status, dates }) {
-  if (status.feed === "ended") return `This is the answer as of ${dates.day(quote.as_of, { year: true })}, not today’s.`;
-  return status.feed === "stale" ? `This date knows nothing of the shop since ${dates.exact(status.last_event)}.` : null;
+  if (status.feed === "ended")
+    return `This is the answer as of ${dates.day(quote.as_of, { year: true })}, not today’s.`;
+  return status.feed === "stale"
+    ? `This date knows nothing of the shop since ${dates.exact(status.last_event)}.`
+    : null;
 }

@@ -6,9 +6,30 @@ import { h, patch } from "../dom.js";
 import { numberField, parseNumber } from "../numbers.js";
 import { confirmation } from "../offers/confirmation.js";
 import { SuggestedLinks } from "../offers/links.js";
-import { STAGES, isOver, itemText, lapses, materialDates, offerPath, presentChance } from "../offers/terms.js";
-import { button, card, empty, facts, field, form, heading, hint, loading } from "../parts.js";
-import { orderLink, problem, tag, tone } from "../parts.js";
+import {
+  STAGES,
+  isOver,
+  itemText,
+  lapses,
+  materialDates,
+  offerPath,
+  presentChance,
+} from "../offers/terms.js";
+import {
+  button,
+  card,
+  empty,
+  facts,
+  field,
+  form,
+  heading,
+  hint,
+  loading,
+  orderLink,
+  problem,
+  tag,
+  tone,
+} from "../parts.js";
 import { headline } from "../quoting/answer.js";
 import { chanceBy, promise } from "../quoting/chances.js";
 import { dateField, typedDate } from "../quoting/date_field.js";
@@ -71,9 +92,11 @@ export function offerView(shop) {
   function draw() {
     const { offer } = detail;
     const printable = offer.promised && !isOver(offer);
-    const print = printable && button("", offer.stage === "offered" ? "Print the offer" : "Print a confirmation", {
-      onclick: () => window.print(),
-    });
+    const print =
+      printable &&
+      button("", offer.stage === "offered" ? "Print the offer" : "Print a confirmation", {
+        onclick: () => window.print(),
+      });
     patch(
       content,
       heading(name, offer.customer && h("span.subtitle", offer.customer), print),
@@ -144,7 +167,13 @@ export function offerView(shop) {
 
   function extending({ expires }) {
     const later = ({ days }) => new Date(Date.parse(expires) + parseNumber(days) * DAY).toISOString();
-    const days = numberField({ name: "days", value: USUAL_EXTENSION_DAYS, min: 0.1, max: 365, required: true });
+    const days = numberField({
+      name: "days",
+      value: USUAL_EXTENSION_DAYS,
+      min: 0.1,
+      max: 365,
+      required: true,
+    });
     return form(
       "form.actions",
       (fields) => act("extend", { expires: later(fields) }),
@@ -158,10 +187,17 @@ export function offerView(shop) {
     const likely = links.of(offer);
     const suggestion = likely && h("p.notice.accent", orderLink(shop, likely.order), ` has ${likely.why}.`);
     if (shop.readOnly) return [hint(why), suggestion];
-    const number = { name: "order", value: likely?.order, required: true, maxlength: 200, autocomplete: "off" };
+    const number = {
+      name: "order",
+      value: likely?.order,
+      required: true,
+      maxlength: 200,
+      autocomplete: "off",
+    };
     return [
       hint(why),
-      offer.items.length > 1 && hint("The order then takes the place of all its lines, and is due on the last date."),
+      offer.items.length > 1 &&
+        hint("The order then takes the place of all its lines, and is due on the last date."),
       suggestion,
       form(
         "form.actions",
@@ -173,7 +209,12 @@ export function offerView(shop) {
   }
 
   const back = h("a.back", { href: shop.link("offers") }, "‹ All offers");
-  return { title: "Offer", element: h("div.offer-page", h("div.on-screen", back, content), paper), open, refresh };
+  return {
+    title: "Offer",
+    element: h("div.offer-page", h("div.on-screen", back, content), paper),
+    open,
+    refresh,
+  };
 }
 
 function summary({ offer, quote }, { status, dates }) {
@@ -187,7 +228,9 @@ function summary({ offer, quote }, { status, dates }) {
   const now = presentChance(offer, dates);
   const level = offer.service_level ?? status.service_level;
   const sureness = (sure) => sure !== null && tag(tone(sure, level), `${chance(sure)} sure`);
-  const [soonest] = offer.items.flatMap((item) => (item.requested ? dates.wall(item.requested) : [])).sort((a, b) => a - b);
+  const [soonest] = offer.items
+    .flatMap((item) => (item.requested ? dates.wall(item.requested) : []))
+    .sort((a, b) => a - b);
   const split =
     soonest < dates.wall(offer.promised) &&
     h("p.advice", `That is the last delivery. The first is due on ${dates.due(soonest)}.`);
@@ -199,7 +242,8 @@ function summary({ offer, quote }, { status, dates }) {
   return [
     headline(`Offered as ${name}`, date, sureness(now ?? then)),
     split,
-    changed && h("p.advice", `When it was offered, on ${dates.exact(offer.made)}, it was ${chance(then)} sure.`),
+    changed &&
+      h("p.advice", `When it was offered, on ${dates.exact(offer.made)}, it was ${chance(then)} sure.`),
   ];
 }
 
@@ -211,15 +255,23 @@ function contents({ offer, request, quote }, shop) {
     [itemText(one), one.requested && `by ${dates.due(one.requested)}`].filter(Boolean).join(", ") || "–",
   ];
   const needed = conditions(request, quote, dates);
-  const inForce = offer.stage === "offered" ? "Confirming puts these hours into force." : "These hours are in force.";
+  const inForce =
+    offer.stage === "offered" ? "Confirming puts these hours into force." : "These hours are in force.";
   return [
     facts(".listed", [
       ...offer.items.map(item),
       !several && ["Steps", request.steps.map((step) => step.work_center).join(" › ")],
-      offer.requested && !offer.items.some((one) => one.requested) && ["Wanted by", dates.due(offer.requested)],
+      offer.requested &&
+        !offer.items.some((one) => one.requested) && ["Wanted by", dates.due(offer.requested)],
       ["Offered", dates.exact(offer.made)],
     ]),
-    needed.length > 0 && [h("h3", "The date counts on"), h("ul.notes", needed.map((text) => h("li", text)))],
+    needed.length > 0 && [
+      h("h3", "The date counts on"),
+      h(
+        "ul.notes",
+        needed.map((text) => h("li", text)),
+      ),
+    ],
     request.changes && !isOver(offer) && hint(inForce),
     hint(h("a", { href: shop.link("orders", offer.order) }, "Its history, and the basis of its date")),
   ];
@@ -240,5 +292,7 @@ function capacityChange({ work_center: center, crew, open, machines, size, start
   const when = `from ${dates.exact(start)} to ${dates.exact(end)}`;
   if (crew) return `${count(size, "person", "people")} in ${crew} ${when}`;
   if (open) return `Overtime at ${center} ${when}`;
-  return open === false ? `${center ?? "The shop"} closed ${when}` : `${count(machines, "machine")} at ${center} ${when}`;
+  return open === false
+    ? `${center ?? "The shop"} closed ${when}`
+    : `${count(machines, "machine")} at ${center} ${when}`;
 }

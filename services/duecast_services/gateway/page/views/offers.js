@@ -58,7 +58,10 @@ export function offersView(shop) {
       ]),
       list("Confirmed, awaiting the ERP’s order", confirmed, "Its order", itsOrder),
       list("Earlier", earlier, "Outcome", outcome),
-      more && (limit < MOST ? button(".quiet", "Show more", { onclick: showMore }) : hint("Search to find others.")),
+      more &&
+        (limit < MOST
+          ? button(".quiet", "Show more", { onclick: showMore })
+          : hint("Search to find others.")),
     );
   }
 
@@ -91,7 +94,12 @@ export function offersView(shop) {
       onclick: () => link(offer, likely.order),
       "aria-label": `Link ${offer.order} to ${likely.order}`,
     };
-    return ["Perhaps ", orderLink(shop, likely.order), " ", !shop.readOnly && button(".quiet", "Link", action)];
+    return [
+      "Perhaps ",
+      orderLink(shop, likely.order),
+      " ",
+      !shop.readOnly && button(".quiet", "Link", action),
+    ];
   }
 
   function outcome({ stage, linked_to: order }) {

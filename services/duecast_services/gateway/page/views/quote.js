@@ -34,8 +34,18 @@ export function quoteView(shop) {
     cleared: () => leave(NO_ANSWER),
     skip,
   });
-  const [notices, summary, actions] = [h("div.notices"), h("div", { "aria-live": "polite" }), h("div.stack.tight")];
-  const answer = h("section.card.answer", { "aria-label": "Answer", tabindex: -1 }, notices, summary, actions);
+  const [notices, summary, actions] = [
+    h("div.notices"),
+    h("div", { "aria-live": "polite" }),
+    h("div.stack.tight"),
+  ];
+  const answer = h(
+    "section.card.answer",
+    { "aria-label": "Answer", tabindex: -1 },
+    notices,
+    summary,
+    actions,
+  );
   const [ways, behind] = [h("div"), h("div.stack.behind")];
   const results = h("div.stack.results", answer, ways, behind);
   const state = { ...NO_ANSWER };
@@ -145,7 +155,11 @@ export function quoteView(shop) {
 
   function outOfDate(why) {
     const again = button("", "Update", { onclick: () => ask({ focus: true }) });
-    return h("div.notice.warn.out-of-date", h("p", { role: "status" }, h("strong", "Out of date. "), why), again);
+    return h(
+      "div.notice.warn.out-of-date",
+      h("p", { role: "status" }, h("strong", "Out of date. "), why),
+      again,
+    );
   }
 
   function said({ quote, option }, stale, doubt) {
@@ -177,7 +191,8 @@ export function quoteView(shop) {
     if (state.outdated && !state.working) return h("p.notice.warn", "Complete the form to get a new date.");
     const { enquiry, quote, option } = state.answer;
     const busy = state.working || Boolean(booking);
-    const tight = quote.requested && quote.on_time_probability < quote.service_level && !option && !state.advice;
+    const tight =
+      quote.requested && quote.on_time_probability < quote.service_level && !option && !state.advice;
     const help =
       tight &&
       button("", state.advising ? "Looking for ways…" : "What would it take?", {
@@ -185,7 +200,11 @@ export function quoteView(shop) {
         onclick: advise,
       });
     if (shop.readOnly) {
-      return h("div.actions", help, hint("Your token is read-only: you can ask for dates, but not make offers."));
+      return h(
+        "div.actions",
+        help,
+        hint("Your token is read-only: you can ask for dates, but not make offers."),
+      );
     }
     const late = lateLines(quote);
     if (late.length) {
