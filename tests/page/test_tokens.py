@@ -71,5 +71,5 @@ def test_a_token_that_is_limited_to_a_shop_leads_to_that_shop(tab, tokens):
 
     press(page, "Sign out")
     sign_in(page, tokens["only new"])
-    expect(page.get_by_label("Shop", exact=True)).to_have_value("new")
-    expect(page.get_by_label("Shop", exact=True)).not_to_be_editable()
+    expect(page.get_by_label("Shop name")).to_have_value("new")
+    expect(page.get_by_label("Shop name")).not_to_be_editable()

@@ -12,7 +12,7 @@ from tests.page.planner import go_to
 from tests.page.week.frame import Week
 from tests.servers import running
 
-STRETCHES = ("setup", "capacity", "quote", "orders")
+STRETCHES = ("setup", "capacity", "quote", "orders", "trust")
 
 
 @pytest.mark.long

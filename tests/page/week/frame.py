@@ -2,6 +2,8 @@
 
 from playwright.sync_api import expect
 
+from tests.page.accessibility import check_accessible
+
 
 class Week:
     """One tab on one server. `shop` is the model plant's name, once it has been imported."""
@@ -21,4 +23,5 @@ class Week:
     def check_view(self):
         """Once it has loaded, the present view is accessible, and nothing has gone wrong so far."""
         expect(self.page.get_by_role("main").get_by_text("Loading…")).to_have_count(0)
+        check_accessible(self.page)
         assert self.tab.faults == []

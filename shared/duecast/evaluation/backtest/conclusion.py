@@ -41,13 +41,13 @@ def conclusion(scores: Scores) -> Conclusion:
     surely_short = held.high is not None and held.high < 0.9
     falls_short = surely_short or held.value < _LEAST_HELD
     if surely_short:
-        holding = "Its 90% dates held too seldom: quote at a higher service level."
+        holding = "Duecast's 90% dates held too seldom: quote at a higher service level."
     elif falls_short:
-        holding = "Its 90% dates held too seldom, though that may be chance: quote at a higher service level."
+        holding = "Duecast's 90% dates held too seldom, maybe by chance: quote at a higher service level."
     elif held.low is not None and held.low > 0.9:
-        holding = "Its 90% dates held more often than they need to."
+        holding = "Duecast's 90% dates held more often than they need to."
     else:
-        holding = "Its 90% dates held about as often as they should."
+        holding = "Duecast's 90% dates held about as often as they should."
     reasons = [holding, against_rules]
     if standings.get("trees") == "worse":
         reasons.append("The boosted trees came closer than Duecast.")

@@ -2,13 +2,14 @@
 
 import { h } from "../dom.js";
 import { field } from "../parts.js";
+import { faultsOf, isInUse, shopFields } from "./shop_fields.js";
 
 const AUTOMATIC = "Automatic";
-const DATE_ORDERS = { dmy: "Day, month, year", mdy: "Month, day, year", ymd: "Year, month, day" };
-const DECIMALS = { ".": "Point: 1.5", ",": "Comma: 1,5" };
-const SHOP_NAME = { pattern: "[A-Za-z0-9][A-Za-z0-9_\\-]{0,63}", title: "Letters, digits, - and _" };
+export const DATE_ORDERS = { dmy: "Day, month, year", mdy: "Month, day, year", ymd: "Year, month, day" };
+export const DECIMALS = { ".": "Point: 1.5", ",": "Comma: 1,5" };
+export const SWITCHES = { all_open_orders: "It lists all open orders", newest: "It is the newest export" };
 
-const text = (name, properties) => h("input", { name, maxlength: 200, autocomplete: "off", ...properties });
+const text = (name) => h("input", { name, maxlength: 200, autocomplete: "off", placeholder: AUTOMATIC });
 
 function choice(name, options) {
   const all = Object.entries({ "": AUTOMATIC, ...options });
@@ -20,40 +21,59 @@ function choice(name, options) {
 }
 
 export function settingsForm(session, changed) {
-  const ofTheFile = [
-    field("Order of dates", choice("dates", DATE_ORDERS)),
-    field("Decimal mark", choice("decimal", DECIMALS)),
-    field("Sheet", text("sheet", { placeholder: AUTOMATIC })),
-    field("Encoding", text("encoding", { placeholder: AUTOMATIC })),
-  ];
-  const element = h(
-    "form.settings",
-    { onchange: changed },
-    field("Shop", text("shop", { ...SHOP_NAME, required: true })),
-    field("Time zone", text("timezone", { required: true, list: "zones" }), "of the shop"),
-    ofTheFile,
+  const target = shopFields(session, "import");
+  const tick = ([name, label]) => h("label.tick", h("input", { type: "checkbox", name }), label);
+  const ofTheFile = h(
+    "details.whole",
+    h("summary", "How the file is written"),
     h(
-      "datalist",
-      { id: "zones" },
-      Intl.supportedValuesOf("timeZone").map((zone) => h("option", zone)),
+      "div.settings",
+      field("Order of dates", choice("dates", DATE_ORDERS)),
+      field("Decimal mark", choice("decimal", DECIMALS)),
+      field("Sheet", text("sheet")),
+      field("Encoding", text("encoding")),
+      Object.entries(SWITCHES).map(tick),
     ),
   );
+  const onsubmit = (event) => event.preventDefault();
+  const element = h("form.settings", { onchange: changed, onsubmit }, target.fields, target.note, ofTheFile);
+  const controls = [...ofTheFile.querySelectorAll("input, select")];
+  const read = ({ name, type, checked, value }) => [name, type === "checkbox" ? checked : value.trim()];
+
+  function set(name, value) {
+    const control = element.elements[name];
+    control[control.type === "checkbox" ? "checked" : "value"] = value;
+    ofTheFile.open ||= Boolean(value);
+  }
+
   return {
     element,
-    values: () => Object.fromEntries([...element.elements].map(({ name, value }) => [name, value.trim()])),
-    show({ file, locked }) {
-      for (const setting of ofTheFile) setting.hidden = !file;
-      for (const control of element.elements) control.disabled = locked;
+    set,
+    aimAt: target.fill,
+    values: () => ({ ...target.values(), ...Object.fromEntries(controls.map(read)) }),
+    faults() {
+      target.check();
+      return faultsOf(element);
     },
-    /** A real shop's export does not belong in a simulated one. */
+    focus(name) {
+      ofTheFile.open ||= ofTheFile.contains(element.elements[name]);
+      element.elements[name].focus();
+    },
+    show({ file, locked }) {
+      ofTheFile.hidden = !file;
+      for (const control of element.elements) control.disabled = locked;
+      target.check();
+    },
+    /** These close orders and overrule what is stored, so they must not pass from one file to the next. */
+    forgetSwitches() {
+      for (const name of Object.keys(SWITCHES)) set(name, false);
+    },
     reset() {
-      const { access, shop } = session;
-      const real = shop && shop.status.feed !== "simulated" ? shop : null;
+      const { shop } = session;
       element.reset();
-      element.elements.shop.value = access.limited_to ?? real?.name ?? "default";
-      element.elements.shop.readOnly = access.limited_to !== null;
-      element.elements.timezone.value =
-        real?.status.timezone ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
+      ofTheFile.open = false;
+      if (isInUse(shop)) target.fill(shop.name, shop.status.timezone);
+      else target.fill(shop?.status.work_centers.length === 0 ? shop.name : "default");
     },
   };
 }

@@ -6,18 +6,22 @@ import { HOUR } from "../dates.js";
 import { h, patch } from "../dom.js";
 import { FEEDS } from "../masthead.js";
 import { card, empty, facts, heading, hint, loading, orderLink, table, tag } from "../parts.js";
+import { backtestCard } from "../trust/backtest.js";
 import { count, forecaster, number, share, span } from "../words.js";
 
 const ROWS_SHOWN = 25;
 
 export function trustView(shop) {
   const content = h("div.stack", loading());
+  const learning = h("div", { role: "status" });
+  const backtest = backtestCard(shop);
 
   async function refresh(signal) {
-    const trust = await get(`${shop.path}/trust`, { signal });
+    const [trust] = await Promise.all([get(`${shop.path}/trust`, { signal }), backtest.refresh(signal)]);
+    patch(learning, trust.learning && stillLearning());
     patch(
       content,
-      h("div.card", figures(trust, shop), origin(trust)),
+      card("The record so far", figures(trust, shop), origin(trust)),
       h(
         "div.pair",
         card("Promised against delivered", deliveries(trust, shop)),
@@ -27,7 +31,16 @@ export function trustView(shop) {
     );
   }
 
-  return { title: "Trust", element: h("div.stack", heading("Can the dates be trusted?"), content), refresh };
+  const element = h("div.stack.trust", heading("Can the dates be trusted?"), learning, backtest.element, content);
+  return { title: "Trust", element, refresh };
+}
+
+function stillLearning() {
+  return h(
+    "p.notice.accent",
+    h("strong", "Still learning from the imported history. "),
+    "You can quote meanwhile, but dates may shift when it is done. Its orders will then appear in the record below.",
+  );
 }
 
 function figures(trust, { status }) {
@@ -56,9 +69,9 @@ function figures(trust, { status }) {
   ]);
 }
 
-function origin({ learning, quotes_replayed: replayed }) {
-  if (learning) return hint("Duecast is still learning from the imported history. Its orders will appear here.");
-  return replayed > 0 && hint(`This includes ${count(replayed, "quote")} made afterwards, by replaying the history.`);
+function origin({ quotes_replayed: replayed }) {
+  const included = `This includes ${count(replayed, "quote")} made afterwards, by replaying the history.`;
+  return replayed > 0 && hint(`${included} The back-test is stricter: it knows nothing of the shop's later days.`);
 }
 
 function deliveries(trust, shop) {
