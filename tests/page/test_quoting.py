@@ -151,7 +151,7 @@ def test_hours_are_typed_with_a_comma_and_what_is_no_number_is_not_sent(gateway,
     ask(page, "M1", "1,5")
     assert last_quote(gateway)["reason"]["steps"][0]["hours"] == 1.5
     page.get_by_label("Hours of step 1").fill("1,5,")
-    expect(region(page, "Answer")).to_contain_text("Complete the form")
+    expect(region(page, "Answer")).to_contain_text("Hours of step 1: Enter a number")
 
 
 def test_a_past_order_is_found_by_its_number_and_brings_its_components(gateway, tab):

@@ -79,6 +79,7 @@ def test_an_installed_copy_imports_quotes_and_serves_its_page(source, tmp_path):
     assert quote["as_of"] < quote["p90"]
     with running("demo", "--train-every", 0, command=command, **options) as (_, http):
         assert "<title>" in http.get("/").text and http.get("/page/words.js").is_success
+        assert http.get("/v1/examples/export.csv").content == (ROOT / "examples/pump_plant.csv").read_bytes()
         eventually(lambda: http.get("/v1/shops/demo/decisions").json()["decisions"])
 
 

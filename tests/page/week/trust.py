@@ -11,11 +11,10 @@ def play(week):
     page.reload()
     card = region(page, "Back-test")
     expect(card).to_contain_text("Too short to judge", timeout=180_000)
-    backtest = week.get("backtest")
-    scores = backtest["result"]
+    scores = week.get("backtest")["result"]
     assert 50 < scores["orders"] < 150  # Two weeks of the plant's orders.
     expect(card).to_contain_text(f"on {scores['orders']} orders")
     expect(card.get_by_role("row")).to_contain_text(["Dates by", "Duecast", "Fixed", "Per-step", "Boosted"])
     miss = scores["methods"]["duecast"]["mae_days"]["value"]
     expect(card.get_by_role("row", name="Duecast").get_by_role("cell").last).to_have_text(f"{miss:.1f} days")
-    expect(card.get_by_text("Out of date")).to_have_count(int(backtest["outdated"] is not None))
+    expect(card).to_contain_text("Out of date. Since this result, the shop's settings have been corrected.")

@@ -174,7 +174,7 @@ export function crewSheet(shop, known, editor, crew) {
   const content = () => [
     h(
       "div.two",
-      !crew && field("Name", input(draft, "name", { required: true, maxlength: 200, pattern: ".*\\S.*" })),
+      !crew && field("Name", input(draft, "name", { required: true, maxlength: 200, pattern: ".*\\S.*", title: "A name needs more than spaces." })),
       field("People at work", wholeNumber(draft, "size", { min: 1 }), "at one time"),
     ),
     h("fieldset", h("legend", "They share these work centers"), h("div.checks", inside.map(member))),

@@ -3,9 +3,10 @@
 import { explain, get, post } from "../api.js";
 import { DAY, weekday } from "../dates.js";
 import { h, patch } from "../dom.js";
+import { faultsOf } from "../faults.js";
 import { LOCALE, numberField, parseNumber } from "../numbers.js";
 import { button, field, form, hint, problem } from "../parts.js";
-import { faultsOf, shopFields } from "./shop_fields.js";
+import { shopFields } from "./shop_fields.js";
 
 const WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 const A_MONDAY = Date.UTC(2024, 0, 1);

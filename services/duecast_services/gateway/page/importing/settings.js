@@ -1,8 +1,9 @@
 // Where an export goes, and how its values are written.
 
 import { h } from "../dom.js";
+import { faultsOf } from "../faults.js";
 import { field } from "../parts.js";
-import { faultsOf, isInUse, shopFields } from "./shop_fields.js";
+import { isInUse, shopFields } from "./shop_fields.js";
 
 const AUTOMATIC = "Automatic";
 export const DATE_ORDERS = { dmy: "Day, month, year", mdy: "Month, day, year", ymd: "Year, month, day" };

@@ -1,4 +1,4 @@
-// The name and the time zone of the shop that is being filled, and what is wrong with a form's fields.
+// The name and the time zone of the shop that is being filled.
 
 import { h, patch } from "../dom.js";
 import { field } from "../parts.js";
@@ -33,17 +33,6 @@ function isZone(timeZone) {
   } catch {
     return false;
   }
-}
-
-/** Each fault of a form as a sentence that names the field and the cause. */
-export function faultsOf(form) {
-  return [...form.elements]
-    .filter((control) => control.willValidate && !control.validity.valid)
-    .map((control) => {
-      const label = control.ariaLabel ?? control.labels[0].querySelector("span").firstChild.data;
-      const { valueMissing, customError } = control.validity;
-      return `${label}: ${valueMissing && !customError ? "Fill this in." : control.validationMessage}`;
-    });
 }
 
 /** Whether a shop is a real one with something in it. A real export belongs in no other by default. */

@@ -4,6 +4,7 @@ import { adviceOptions } from "../advice.js";
 import { Latest, explain, get, post } from "../api.js";
 import { isoDay } from "../dates.js";
 import { h, patch } from "../dom.js";
+import { faultsOf } from "../faults.js";
 import { offerPath } from "../offers/terms.js";
 import { button, card, empty, field, form, hint, problem } from "../parts.js";
 import { evidence, lateLines, verdict } from "../quoting/answer.js";
@@ -188,7 +189,9 @@ export function quoteView(shop) {
   }
 
   function offering() {
-    if (state.outdated && !state.working) return h("p.notice.warn", "Complete the form to get a new date.");
+    if (state.outdated && !state.working) {
+      return h("p.notice.warn", ["Complete the form to get a new date.", ...faultsOf(asking.element)].join(" "));
+    }
     const { enquiry, quote, option } = state.answer;
     const busy = state.working || Boolean(booking);
     const tight =

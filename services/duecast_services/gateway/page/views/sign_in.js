@@ -10,6 +10,7 @@ export function signInView(entered) {
     type: "password",
     required: true,
     pattern: "[ -~]+",
+    title: "A token has only plain letters, digits and signs: copy it again.",
     autocomplete: "off",
   });
   const message = h("div");
