@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from duecast.evaluation.backtest import score
 from duecast.evaluation.backtest.conclusion import conclusion
@@ -43,3 +44,9 @@ def test_a_stored_order_is_tested_once_and_only_if_its_outcome_can_be_known():
     mistake = arrived("C", 1, ("M1", 1.0))
     taken_back = event(ev.EventRetracted, 3, order="C", replaces=mistake.id)
     assert scorable([*reversed(real), told_again, *closed_in_a_book, mistake, taken_back]) == real
+
+
+def test_an_order_whose_date_was_corrected_arrives_on_the_right_one():
+    wrong = arrived("A", 900, ("M1", 1.0))
+    right, done = arrived("A", 1, ("M1", 1.0), replaces=wrong.id), finished("A", 5, "M1")
+    assert scorable([wrong, done, right]) == [replace(right, replaces=None), done]

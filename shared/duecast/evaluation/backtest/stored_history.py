@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta, tzinfo
-from typing import Literal
+from typing import Literal, cast
+
+from msgspec.structs import replace
 
 from duecast.errors import DuecastError
 from duecast.evaluation.backtest.replay import default_start, replay
 from duecast.evaluation.backtest.scores import Scores, score
 from duecast.orders import events as ev
-from duecast.orders.order import Order, OrderHistory
+from duecast.orders.facts import OrderFacts
+from duecast.orders.order import OrderHistory
+from duecast.shop.clock import to_hours
 from duecast.shop.shop import time_zone
 
 Stage = Literal["learning", "quoting", "scoring"]
@@ -30,7 +34,7 @@ def backtest_stored(
     `progress` is called with each stage, how many of its orders are done, and how many it has.
     """
     events, zone = scorable(events), time_zone(timezone)
-    arrivals = sorted(e.time for e in events if isinstance(e, ev.OrderArrived) and e.replaces is None)
+    arrivals = sorted(e.time for e in events if isinstance(e, ev.OrderArrived))
     if not arrivals:
         raise DuecastError("no order has both an arrival and reported work, so no quote could be checked")
     since = _start(arrivals, weeks, zone) if weeks else default_start(events, zone)
@@ -48,24 +52,26 @@ def backtest_stored(
 
 
 def scorable(events: Sequence[ev.ShopEvent]) -> list[ev.ShopEvent]:
-    """The events in order of time, with one arrival for each order, and without the orders that tell nothing.
+    """The events in order of time, as one export would give them: each correction in its mistake's place."""
+    history = OrderHistory(events)
+    about_shop = [event for event in events if not isinstance(event, ev.OrderEvent)]
+    about_orders = [event for name in history for event in _standing(history, name)]
+    return sorted([*about_shop, *about_orders], key=lambda event: event.time)
 
-    Those are the ones that were taken back, and the closed ones of an order book, whose end is not known.
+
+def _standing(history: OrderHistory, name: str) -> list[ev.ShopEvent]:
+    """An order's facts, with one arrival. There are none where it was complete on arrival, or taken back.
+
+    The former is a closed order of an order book, or one that was reported afterwards: it tests nothing.
     """
-    history, arrived, kept = OrderHistory(events), set(), []
-    for event in sorted(events, key=lambda event: event.time):
-        if isinstance(event, ev.OrderEvent) and not _tells_something(history.order(event.order)):
-            continue
-        if isinstance(event, ev.OrderArrived) and event.replaces is None:
-            if event.order in arrived:
-                continue
-            arrived.add(event.order)
-        kept.append(event)
-    return kept
-
-
-def _tells_something(order: Order | None) -> bool:
-    return order is not None and (order.completed is None or order.completed > order.arrival)
+    order, known = history.order(name), OrderFacts(history.events(name))
+    arrival = next(iter(known.of(ev.OrderArrived)), None)
+    if order is None or (
+        arrival and order.completed is not None and order.completed <= to_hours(arrival.time)
+    ):
+        return []
+    kept = (f for f in known.facts if f is arrival or not isinstance(f, ev.OrderArrived | ev.EventRetracted))
+    return [cast(ev.ShopEvent, replace(fact, replaces=None) if fact.replaces else fact) for fact in kept]
 
 
 def _start(arrivals: Sequence[datetime], weeks: int, zone: tzinfo) -> datetime:
