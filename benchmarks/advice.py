@@ -266,7 +266,7 @@ def plant(folder: Path, enquiries: int) -> None:
             yield {"steps": steps, "quantity": order.quantity, "customer": order.customer, "part": order.part}
 
     with running("serve", "--data", folder, "--train-every", 0) as (process, http):
-        eventually(lambda: not http.get("/v1/shops/default/trust").json()["learning"], 600)
+        eventually(lambda: http.get("/v1/shops/default/trust").json().get("learning") is False, 600)
         Served(process, http, "default").measure(routings(), enquiries)
 
 

@@ -81,10 +81,10 @@ class _OvertimePlaces:
         free = self._free_by_center()
         # With all its free spells open, a center shows at once whether overtime there can save anything.
         most = {name: Plan(tuple(one.spell for one in spells)) for name, spells in free.items()}
-        promising = [name for name in free if self._helps(most[name], Plan())]
+        promising = [name for name in free if self._helps(most[name], Plan(), _LEAST_GAIN)]
         promising = sorted(promising, key=lambda name: -self._promises(most[name]))[:_PROMISING]
         alone = {name: max(_placings(free[name], hours), key=self._promises) for name in promising}
-        helping = (name for name, plan in alone.items() if self._helps(plan, Plan()))
+        helping = (name for name, plan in alone.items() if self._helps(plan, Plan(), _LEAST_GAIN))
         leading = sorted(helping, key=lambda name: -self._promises(alone[name]))[:_FINALISTS]
         plans = {name: self._trimmed(alone[name]) for name in leading}
         pairs = []
@@ -134,9 +134,9 @@ class _OvertimePlaces:
             spells = sorted([*others, spell])
         return Plan(tuple(spells))
 
-    def _helps(self, plan: Plan, other: Plan) -> bool:
+    def _helps(self, plan: Plan, other: Plan, by: float = _NO_GAIN) -> bool:
         """Whether the plan keeps more promises than the other."""
-        return self._promises(plan) > self._promises(other) + _NO_GAIN
+        return self._promises(plan) > self._promises(other) + by
 
     def _promises(self, plan: Plan) -> float:
         """How many are kept, on average."""
