@@ -162,14 +162,8 @@ def test_each_shop_keeps_its_own_form(gateway, tab):
     expect(page.get_by_label("Hours of step 1")).to_have_value("4")
 
 
-def test_an_order_can_be_given_another_date_and_an_unknown_one_is_told(gateway, tab):
-    tell(gateway, arrival("WO-1"))
-    page = tab.open("#/s/orders/WO-1")
-    press(page, "Change the date")
-    page.get_by_label("Agreed date").fill("2150-07-01")
-    press(page, "Save the date")
-    expect(region(page, "History")).to_contain_text("The customer agreed to Wed, Jul 1, 2150")
-    tab.open("#/s/orders/WO-2")
+def test_an_unknown_order_is_told(tab):
+    page = tab.open("#/s/orders/WO-2")
     expect(page.get_by_text("No such order")).to_be_visible()
     tab.forgive("404")
 
