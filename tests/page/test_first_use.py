@@ -96,6 +96,9 @@ def test_the_example_becomes_a_shop_of_its_own_and_the_template_fits_the_locale(
     expect(page.get_by_text("Still learning from the imported history")).to_be_visible()
     go_to(page, "Import")
     expect(page.get_by_label("Shop name")).to_have_value("default")  # A real export does not belong there.
+    page.get_by_label("Shop name").fill("S")
+    expect(page.get_by_text("This is the existing shop “s”.")).to_be_visible()
+    expect(page.get_by_label("Time zone")).to_have_value("America/Los_Angeles")
     choice(page, "Shop").select_option("s")
     expect(page.get_by_label("Shop name")).to_have_value("s")
     tab.leave()

@@ -17,6 +17,7 @@ export class Intake {
 
   clear(file = null) {
     const chosen = { columns: {}, units: {} };
+    this.#revision = null;
     Object.assign(this, { file, chosen, result: null, stored: false, doing: null, locked: false, errors: [] });
   }
 

@@ -1,5 +1,6 @@
 // The name and the time zone of the shop that is being filled.
 
+import { explain, get } from "../api.js";
 import { h, patch } from "../dom.js";
 import { field } from "../parts.js";
 
@@ -48,12 +49,22 @@ export function shopFields(session, id) {
   const zone = text("timezone", { list: `${id}-zones` });
   const note = h("p.hint.whole", { id: `${id}-name` });
   const zones = ["UTC", ...Intl.supportedValuesOf("timeZone")].map((one) => h("option", one));
+  let named; // The shop that the name stood for when it was last looked at.
 
   function values() {
     const stored = name.value.trim() && storedName(name.value.trim());
     const { shops } = session.access;
     const alike = shops.find((known) => known.toLowerCase() === stored.toLowerCase());
     return { shop: shops.includes(stored) ? stored : (alike ?? stored), timezone: zone.value.trim() };
+  }
+
+  /** A file for an existing shop is read in that shop's zone, until the planner says otherwise. */
+  async function takeZoneOf(shop) {
+    const status = await get(`v1/shops/${shop}`);
+    if (named !== shop || zone.disabled || !status.work_centers.length || zone.value === status.timezone) return;
+    zone.value = status.timezone;
+    check();
+    zone.dispatchEvent(new Event("change", { bubbles: true }));
   }
 
   function check() {
@@ -63,6 +74,8 @@ export function shopFields(session, id) {
     name.setCustomValidity(shop ? "" : "Give the shop any name.");
     zone.setCustomValidity(known ? "" : timezone ? `“${timezone}” is not a time zone. ${advice}` : advice);
     const isKnown = session.access.shops.includes(shop);
+    if (isKnown && shop !== named) takeZoneOf(shop).catch(explain);
+    named = shop;
     const isOpen = shop === session.shop?.name && shop === name.value.trim();
     const isNew = shop === name.value.trim() ? "This will be a new shop." : `This will be a new shop, “${shop}”.`;
     const said = isKnown ? `This is the existing shop “${shop}”.` : isNew;
@@ -78,6 +91,7 @@ export function shopFields(session, id) {
       name.value = session.access.limited_to ?? shop;
       name.readOnly = session.access.limited_to !== null;
       zone.value = timezone;
+      named = isInUse(session.shop) ? session.shop.name : null; // Its zone was given.
       check();
     },
   };

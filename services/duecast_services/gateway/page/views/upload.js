@@ -37,7 +37,7 @@ export function uploadView(session, lookNow) {
   async function tryExample(file) {
     const { shops, limited_to } = session.access;
     settings.reset();
-    settings.aimAt(EXAMPLE, "UTC");
+    if (!limited_to) settings.aimAt(EXAMPLE, "UTC");
     outcome.focus();
     if (limited_to || shops.includes(EXAMPLE)) return intake.take(file);
     intake.clear(file);
