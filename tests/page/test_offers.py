@@ -63,6 +63,16 @@ def test_an_open_offer_is_found_again_and_confirmed_for_another_date(gateway, ta
     page.get_by_label("Search offers").fill("flange")
     expect(page.get_by_text("No offer matches “flange”")).to_be_visible()
 
+    tell(gateway, arrival("WO-7", quote=False))
+    page.go_back()
+    page.get_by_label("The ERP’s order number").fill("WO-8")
+    press(page, "Link")
+    expect(page.get_by_role("alert")).to_contain_text("There is no order or offer 'WO-8'")
+    tab.forgive("404")
+    page.get_by_label("The ERP’s order number").fill("WO-7")
+    press(page, "Link")
+    expect(region(page, "Answer")).to_contain_text("Follow it as order WO-7")
+
 
 def test_an_offer_that_lapses_on_screen_cannot_be_confirmed_but_can_be_quoted_again(gateway, tab):
     page = tab.open()

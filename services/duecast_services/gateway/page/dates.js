@@ -65,12 +65,13 @@ export class ShopDates {
   /** Such as "Thu 17 Jul", with the year where it is asked for, or could be mistaken. */
   day(moment, { long = false, year = false, named = true } = {}) {
     const wall = this.wall(moment);
-    return written(wall, {
+    const text = written(wall, {
       weekday: named ? "short" : undefined,
       day: "numeric",
       month: long ? "long" : "short",
       year: year || Math.abs(wall - this.now) > NEAR ? "numeric" : undefined,
     });
+    return text.replace(/\.$/, ""); // A sentence that ended on "29. Dez." would get two points.
   }
 
   /** With the time of day. */
