@@ -3,7 +3,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 BIOME := node_modules/.bin/biome
-BENCH ?= engine serving importing page backtest forecasts preset pipeline
+BENCH ?= engine serving advice slips endangered importing page backtest forecasts preset pipeline
 
 .PHONY: run install engine kafka test test-integration test-compose test-erp soak lint cluster bench lock
 
