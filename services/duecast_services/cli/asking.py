@@ -14,7 +14,7 @@ from duecast.storage.enquiries import answer
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.cli.learning import learn_unless_served
 from duecast_services.gateway.shop_view import ShopView
-from duecast_services.runtime.embedded.folder import decide_pending
+from duecast_services.runtime.embedded.pipeline import decide_pending
 from duecast_services.runtime.log_reader import LogReader
 from duecast_services.runtime.logs import choose_shop, on_kafka, open_log
 

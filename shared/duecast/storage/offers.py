@@ -32,4 +32,4 @@ def take_back(log: SqliteLog, request: ev.OfferRequested) -> None:
     priorities = (
         said for said in log.about(request.shop, request.order) if isinstance(said, ev.OrderPrioritised)
     )
-    log.append([withdrawal(event) for event in (request, *priorities)])
+    log.append([withdrawal(request), *map(withdrawal, priorities)])

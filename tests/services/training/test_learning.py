@@ -9,7 +9,8 @@ from duecast.errors import DuecastError
 from duecast.orders import packing
 from duecast.quoting.learned_history import STILL_LEARNING
 from duecast_services.cli.learning import learn_unless_served
-from duecast_services.runtime.embedded.folder import decide_pending, deciding
+from duecast_services.runtime.embedded.folder import deciding
+from duecast_services.runtime.embedded.pipeline import decide_pending
 from duecast_services.training.history import begin_learning, learned_parts
 from duecast_services.training.learner import Learner
 from tests.servers import Gateway

@@ -1,6 +1,6 @@
 """A planner's changes to an open order: hold, resume, cancel, a new plan, and advice that is followed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, NamedTuple
 
@@ -64,7 +64,7 @@ class _Turn(NamedTuple):
     """An order that no one else is changing, the fields of its next event, and how to store that."""
 
     order: Order
-    events: list[ev.OrderEvent]
+    events: Sequence[ev.OrderEvent]
     envelope: dict[str, Any]
     store: Store
 

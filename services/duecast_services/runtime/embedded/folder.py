@@ -1,6 +1,6 @@
 """A data folder: the log, and the lock of the one process that decides on it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -57,15 +57,3 @@ def back_up(log: SqliteLog, target: Path, *, with_files: bool) -> None:
         if target.exists():
             target.rmdir()
         draft.rename(target)
-
-
-def decide_pending(log: SqliteLog, report: Callable[[float, float], None]) -> bool:
-    """Decide on all that waits in the log, unless another process does. Says whether this one did."""
-    from duecast_services.runtime.embedded.pipeline import pipeline
-
-    with deciding(log) as has_lock:
-        if has_lock:
-            reader = pipeline(log)
-            reader.catch_up(report)
-            reader.checkpoint()
-        return has_lock

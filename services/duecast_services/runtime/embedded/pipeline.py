@@ -9,6 +9,7 @@ from duecast.storage.messages import Message, stream_of
 from duecast.storage.sqlite_log import SqliteLog
 from duecast_services.forecasting.service import EngineReady
 from duecast_services.negotiation.service import NegotiationService
+from duecast_services.runtime.embedded.folder import deciding
 from duecast_services.runtime.log_reader import LogReader
 from duecast_services.runtime.recalling import RecallingForecasting
 from duecast_services.runtime.service import Service, deliver
@@ -68,3 +69,13 @@ def pipeline(log: SqliteLog, engine_ready: EngineReady = lambda timeout: True) -
         return any(log.find(request.shop, stream, request.id) for stream in ("decisions", "dead_letters"))
 
     return LogReader(log, Pipeline.name, ["events"], lambda shop: Pipeline(engine_ready, is_answered))
+
+
+def decide_pending(log: SqliteLog, report: Callable[[float, float], None]) -> bool:
+    """Decide on all that waits in the log, unless another process does. Says whether this one did."""
+    with deciding(log) as has_lock:
+        if has_lock:
+            reader = pipeline(log)
+            reader.catch_up(report)
+            reader.checkpoint()
+        return has_lock

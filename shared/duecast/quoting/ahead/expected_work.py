@@ -28,7 +28,7 @@ class ExpectedWork:
         self.steps: Ints = np.flatnonzero(unfinished & ~stuck)
         self.held: Floats = np.bincount(
             snapshot.center, left * (unfinished & stuck), len(snapshot.shop.names)
-        )
+        ).astype(float)
         affordable = max(_STEPS_PLAYED // max(len(snapshot.center), 1), _FEWEST_FUTURES)
         futures = min(snapshot.shop.forecasting.futures, affordable)
         times = play_open_steps(snapshot, futures=futures, seed=SEED, effort=_EFFORT)[:, self.steps]

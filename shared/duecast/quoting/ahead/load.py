@@ -59,7 +59,7 @@ def load_ahead(work: ExpectedWork, now: float, period: Period, count: int) -> Lo
     def row(name: str, weights: Floats, capacity: list[float]) -> LoadRow:
         """`weights` are the hours that an hour of work at each center needs of it."""
         columns = capacity, weights @ loads, (weights * ratios) @ loads, weights @ waiting[:, 1:]
-        periods = [PeriodLoad(*hours) for hours in np.round(columns, 2).T.tolist()]
+        periods = [PeriodLoad(*hours) for hours in np.column_stack(columns).round(2).tolist()]
         return LoadRow(name, periods, round(float(weights @ later), 2), round(float(weights @ work.held), 2))
 
     def center_row(i: int, name: str) -> LoadRow:
@@ -96,7 +96,7 @@ def _by_edge(work: ExpectedWork, edges: list[float]) -> tuple[Floats, Floats, Fl
     ready, start, end = work.ready.ravel(), work.start.ravel(), work.end.ravel()
 
     def by_center(weights: Floats) -> Floats:
-        return np.bincount(center, weights, len(shop.names))
+        return np.bincount(center, weights, len(shop.names)).astype(float)
 
     # A step's hours are spread evenly over the working time from its start to its end.
     began, ended = np.empty((2, len(center)))

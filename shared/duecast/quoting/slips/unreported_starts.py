@@ -26,10 +26,10 @@ def with_likely_starts(
     `own` orders takes no longer than expected: the rest shows as a wait, for which there may be a reason.
     """
     ended: dict[str, list[tuple[float, str, int]]] = defaultdict(list)
-    for name, order in orders.items():
-        for place, op in enumerate(order.operations):
+    for order in orders:
+        for place, op in enumerate(orders[order].operations):
             ends = (spell.end for spell in op.spells if spell.end is not None and spell.end > since)
-            ended[op.work_center] += [(end, name, place) for end in ends]
+            ended[op.work_center] += [(end, order, place) for end in ends]
     spells: dict[tuple[str, int], list[Booking]] = defaultdict(list)
     for name, reports in ended.items():
         center, timetable = shop.work_centers[name], shop.timetables[shop.index[name]]
