@@ -1,5 +1,6 @@
 """Servers and services as child processes on loopback, for `make cluster`, the tests and the benchmark."""
 
+import atexit
 import os
 import shutil
 import socket
@@ -32,13 +33,29 @@ NO_REDIS = (
 
 
 def free_ports(count: int) -> list[int]:
-    """Ports below the range of outgoing connections, which could take one while its server restarts."""
+    """Ports below the range of outgoing connections, which could take one while its server restarts.
+
+    Each stays claimed until this process ends, so that no other caller, in any process, is given it while
+    its server is down.
+    """
     found: list[int] = []
     while len(found) < count:
         port = 20_000 + uuid.uuid4().int % 12_000
-        if port not in found and not is_listening(port):
+        if not is_listening(port) and _claim(port):
             found.append(port)
     return found
+
+
+def _claim(port: int) -> bool:
+    """Hold the UDP port of that number, which leaves the TCP one free."""
+    claim = socket.socket(type=socket.SOCK_DGRAM)
+    try:
+        claim.bind(("127.0.0.1", port))
+    except OSError:
+        claim.close()
+        return False
+    atexit.register(claim.close)
+    return True
 
 
 def is_listening(port: int) -> bool:
