@@ -105,7 +105,7 @@ def test_old_orders_count_in_the_totals_though_calibration_does_not_see_them(run
     rows = planned_rows(200)
     every = run(rows, dry_run=True)
     monkeypatch.setattr("duecast_services.feeds.shop_log._CALIBRATED_ORDERS", 10)
-    assert run(rows, dry_run=True) == every | {"mappings": ANY, "report": ANY}
+    assert run(rows, dry_run=True) == every | {"mappings": ANY, "report": ANY, "samples": ANY}
 
 
 def test_a_shop_that_the_user_defined_is_left_alone(run, data):

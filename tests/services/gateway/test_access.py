@@ -77,7 +77,8 @@ def test_tokens_can_be_read_only_and_limited_to_a_shop(tmp_path):
             for path in writes
             if gateway.http.post(path.format(shop="s", order="A"), headers=bearer(reader)).status_code != 403
         ]
-        assert allowed == ["/v1/shops/{shop}/quotes"]
+        questions = "quotes", "advice", "orders/{order}/advice", "advice/overtime", "advice/changes"
+        assert allowed == [f"/v1/shops/{{shop}}/{route}" for route in questions]
 
 
 def test_a_token_reaches_neither_the_log_nor_the_metrics(tmp_path, monkeypatch):
