@@ -24,9 +24,11 @@ def test_quantiles_of_few_futures_hold_as_often_as_they_say():
     assert met == pytest.approx(quantiles.LEVELS, abs=0.02)
 
 
-def test_a_twin_that_is_right_keeps_quoting_and_its_quotes_hold():
+# With seed 6, new orders keep large overdue ones in the pool, so the known work alone would take longer.
+@pytest.mark.parametrize("seed", [5, 6])
+def test_a_twin_that_is_right_keeps_quoting_and_its_quotes_hold(seed):
     shop = paper()
-    twin = CompiledEngine(shop, 5)
+    twin = CompiledEngine(shop, seed)
     quoted = quote_next(twin, Quoter(shop), 1_900)[:1_600]
     assert {forecast.forecaster for forecast in quoted[400:]} == {"twin"}
     ends = twin.records().completed[:1_600, None]

@@ -122,7 +122,10 @@ class OrderForecasts:
             row["own"][0, MEMBERS.index(name)] = max(
                 0.0, np.expm1(estimates[name].quantiles[P50]) + known[P50]
             )
-        least = np.maximum(np.expm1(self._floor(priority)), case.least)
+        floor = np.expm1(self._floor(priority))
+        if self.twin:  # New orders can hold back ones that are in this one's way, so it may be the sooner.
+            floor = np.minimum(floor, leads["twin"].clip(max=leads["twin"][P50]))
+        least = np.maximum(floor, case.least)
         bounded = {name: np.sort(np.maximum(leads[name], least)) for name in MEMBERS if name in leads}
         for name, values in bounded.items():
             row["members"][0, MEMBERS.index(name)] = values[JUDGED]
@@ -153,13 +156,18 @@ class OrderForecasts:
 
     def _mean(self, estimates: dict[str, Estimate], leads: dict[str, Floats]) -> float:
         """The blend of the forecasters' means. The twin's and the paper's forecasters' are their own."""
-        means = [
-            estimates[name].mean
-            if name == "twin" or (name in estimates and estimates[name].plain)
-            else float(quantiles.mean_lead(np.log1p(values)))
-            for name, values in leads.items()
-        ]
-        return float(self._learned.blend.shares(list(leads))[:, JUDGED.index(P50)] @ means)
+
+        def mean(name: str) -> float:
+            own = estimates.get(name)
+            if own is None:
+                return float(quantiles.mean_lead(np.log1p(leads[name])))
+            if name == "twin" or own.plain:
+                return own.mean
+            # Its own mean knows how far to trust its tail, and moves as its median was moved.
+            return own.mean + float(leads[name][P50] - np.expm1(own.quantiles[P50]))
+
+        shares = self._learned.blend.shares(list(leads))[:, JUDGED.index(P50)]
+        return float(shares @ [mean(name) for name in leads])
 
     def _new_row(self) -> Rows:
         case, row = self.case, new_row()
