@@ -26,6 +26,7 @@ from duecast.simulation.compiled.engine import CompiledEngine
 from duecast.simulation.compiled.futures import warm_up
 from duecast.simulation.cores import cores, one_core
 from duecast.simulation.runs import play_book
+from duecast.simulation.sales import ArrivalForecasts
 
 SEED = 52_000  # Development used seeds below 100.
 PAPER = paper_shop().changed(negotiation={"rule": "none"}, forecasting={"futures": 30})
@@ -51,12 +52,10 @@ def book(shop: Shop, seed: int, orders: int) -> list[Job]:
 def quote_book(shop: Shop, orders: Sequence[Job], seed: int) -> Quoted:
     """From an empty shop and a quoter that knows nothing. Every customer takes the date that is proposed."""
     twin, quoter, rows = CompiledEngine(shop, seed, book=orders), quoters(shop, "twin")(seed), []
+    forecasts = ArrivalForecasts(quoter)
     with one_core():
         while new := twin.advance():
-            for order, end in twin.completions():
-                quoter.completed(order, end)
-            snapshot = twin.snapshot()
-            forecast = quoter.forecast(snapshot, new, track=True)
+            snapshot, forecast = twin.snapshot(), forecasts.forecast(twin, new)
             verdict, promised = decide(shop.negotiation, forecast, new.requested)
             quoter.agreed(new.order, promised)
             twin.admit(promised)

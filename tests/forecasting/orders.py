@@ -9,6 +9,7 @@ from duecast.shop.paper import paper_shop
 from duecast.shop.shop import Shop, WorkCenter
 from duecast.shop.snapshot import WAITING, Snapshot
 from duecast.simulation.compiled.engine import CompiledEngine
+from duecast.simulation.sales import ArrivalForecasts
 from tests.simulation.shops import routing
 
 SMALL, PAPER = ("Saw", "Mill"), paper_shop().names
@@ -43,12 +44,10 @@ def linear(shop, intercept, slope=0.0):
 
 def quote_next(twin, quoter, orders):
     """Quote the twin's next arrivals; customers take the dates that are proposed."""
-    quoted = []
+    quoted, arrivals = [], ArrivalForecasts(quoter)
     for _ in range(orders):
         new = twin.advance()
-        for order, time in twin.completions():
-            quoter.completed(order, time)
-        forecast = quoter.forecast(twin.snapshot(), new, track=True)
+        forecast = arrivals.forecast(twin, new)
         promised = decide(twin.shop.negotiation, forecast, new.requested).promised
         quoter.agreed(new.order, promised)
         twin.admit(promised)

@@ -5,8 +5,9 @@ from duecast.quoting.quoter import Quoter
 from duecast.shop.clock import to_hours
 from duecast.shop.negotiation import decide
 from duecast.simulation.customers import agreed_date
-from duecast.simulation.reference.engine import ReferenceEngine
+from duecast.simulation.reference.recording import RecordingEngine
 from duecast.simulation.runs import play_runs
+from duecast.simulation.sales import ArrivalForecasts
 from duecast.storage.messages import Decided
 from duecast_services.runtime.embedded.pipeline import Pipeline
 from tests.stories import play, quick_shop, said
@@ -17,12 +18,10 @@ SEED, HOURS = 5, 200
 def offline(shop):
     """Each order's decision and the loads that it met, with no event and no log."""
     quoter, decisions = Quoter(shop), {}
-    twin = ReferenceEngine(
-        shop, SEED, listener=lambda r: r.kind == "completed" and quoter.completed(r.order, r.time)
-    )
+    twin, arrivals = RecordingEngine(shop, SEED), ArrivalForecasts(quoter)
     while new := twin.advance(HOURS):
         snapshot = twin.snapshot()
-        decision = decide(shop.negotiation, quoter.forecast(snapshot, new, track=True), new.requested)
+        decision = decide(shop.negotiation, arrivals.forecast(twin, new), new.requested)
         decisions[new.order] = decision, snapshot.loads.shop[new.centers(shop)[0]]
         agreed = agreed_date(shop, decision, new.order, new.arrival, new.requested, SEED)
         if agreed is not None:

@@ -60,6 +60,7 @@ def test_both_engines_meet_the_same_orders_and_show_the_same_state(shop, seed):
         new, same = slow.advance(), fast.advance()
         assert new._replace(steps=new.centers(shop)) == same._replace(steps=same.centers(shop))
         assert new.planned == pytest.approx(same.planned)
+        assert sorted(slow.step_ends()) == sorted(fast.step_ends())
         assert sorted(slow.completions()) == sorted(fast.completions())
         assert slow.busy_hours() == pytest.approx(fast.busy_hours(), abs=1e-6)
         one, other = slow.snapshot(), fast.snapshot()

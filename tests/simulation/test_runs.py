@@ -28,6 +28,9 @@ class FixedLead:
     def agreed(self, order, promised):
         self.told.append(("agreed", order, promised))
 
+    def progressed(self, job, ends):
+        pass
+
     def completed(self, order, time):
         self.told.append(("completed", order, time))
 

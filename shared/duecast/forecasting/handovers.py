@@ -3,10 +3,11 @@
 A leg runs from the end of one step to the end of the next, and its wait is that time less the planned work.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
-from math import nan, prod
+from math import inf, nan, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from duecast.forecasting.case import Case, LeadClock
 from duecast.forecasting.outcomes import Outcomes, PastLeads, code
 from duecast.orders.order import Order
 from duecast.shop.clock import to_hours
+from duecast.shop.jobs import Job, Step
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats
 
@@ -41,25 +43,19 @@ class Handovers:
     # The share of waits up to the end of each bin, by row: with the legs that are under way, and without.
     within: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, np.float32))
 
-    def follow(self, shop: Shop, order: Order, quoted_at: float) -> None:
-        """Take an order's legs so far. Work that was not on its routing lengthens the leg it falls in."""
-        planned = [op for op in order.operations if not op.added and op.work_center in shop.index]
-        if order.lines or not planned:
-            return
-        clock = LeadClock(shop.timetables[shop.index[planned[-1].work_center]], quoted_at)
+    def follow(self, shop: Shop, job: Job, ends: Sequence[float], quoted_at: float) -> None:
+        """Take a job's legs so far, from the `ends` of its first steps."""
+        clock = LeadClock(shop.timetables[shop.index[job.steps[-1].work_center]], quoted_at)
         legs, since, previous = [], quoted_at, ""
-        for op in sorted(planned, key=lambda op: not op.done):
-            step = op.as_step(shop.work_centers[op.work_center].typical_hours)
-            until = max(since, op.last or since) if op.done else nan
-            ready = max(since, to_hours(op.step.not_before)) if op.step and op.step.not_before else since
-            if (previous or not order.needs) and not until < ready:  # The twin knows the wait for components.
-                work = step.planned / shop.timetables[shop.index[op.work_center]].open_share
-                span = clock.lead(ready), clock.lead(until) if op.done else nan
-                legs.append((_pair(previous, op.work_center), code(op.work_center), *span, work))
-            if not op.done:
-                break
-            since, previous = until, op.work_center
-        self.legs[order.name] = np.array(legs, _LEG).tobytes()
+        for step, end in zip(job.steps, [*ends, None], strict=False):
+            until = nan if end is None else max(since, end)
+            ready = max(since, to_hours(step.not_before)) if step.not_before else since
+            if (previous or not job.needs) and not until < ready:  # The twin knows the wait for components.
+                work = step.planned / shop.timetables[shop.index[step.work_center]].open_share
+                span = clock.lead(ready), nan if end is None else clock.lead(until)
+                legs.append((_pair(previous, step.work_center), code(step.work_center), *span, work))
+            since, previous = until, step.work_center
+        self.legs[job.order] = np.array(legs, _LEG).tobytes()
         if len(self.legs) > _ORDERS:
             del self.legs[next(iter(self.legs))]
 
@@ -107,6 +103,23 @@ class Handovers:
         work = np.divide(case.job.planned, shares).sum()
         total = (np.sort(total) + work).clip(0)
         return PastLeads(*(np.interp(quantiles.LEVELS, _draws(None), leads) for leads in total))
+
+
+def progress_of(order: Order, shop: Shop) -> tuple[Job, list[float]] | None:
+    """An order's routing with the finished steps first, and their ends; None if it has no single routing.
+
+    Work that was not on the routing is left out, and so lengthens the leg that it falls in.
+    """
+    planned = [op for op in order.operations if not op.added and op.work_center in shop.index]
+    if order.lines or not planned:
+        return None
+    planned.sort(key=lambda op: not op.done)
+    steps = []
+    for op in planned:
+        hours = op.as_step(shop.work_centers[op.work_center].typical_hours).planned
+        steps.append(Step(op.work_center, hours, not_before=op.step.not_before if op.step else None))
+    ends = [-inf if op.last is None else op.last for op in planned if op.done]
+    return Job(order.name, tuple(steps), needs=tuple(order.needs)), ends
 
 
 class _Counts(NamedTuple):

@@ -1,5 +1,6 @@
 """All that a quoter has learned from outcomes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf, nan
 from typing import Any, Literal
@@ -11,12 +12,13 @@ from duecast.forecasting.blend import Blend
 from duecast.forecasting.calibration import Errors, Feedback
 from duecast.forecasting.case import Case
 from duecast.forecasting.forest import Forest
-from duecast.forecasting.handovers import Handovers
+from duecast.forecasting.handovers import Handovers, progress_of
 from duecast.forecasting.outcomes import ROWS, Outcomes, Rows
 from duecast.forecasting.priorities import STEEPEST
 from duecast.forecasting.quantiles import P50
 from duecast.orders.order import Order
 from duecast.orders.state import ShopState
+from duecast.shop.jobs import Job
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Floats
 
@@ -101,10 +103,19 @@ class Learned:
         elif self.now < known.under_way:
             self.outcomes.drop(order)
 
-    def follow(self, order: Order) -> None:
-        """Note how far an order has got."""
-        if (row := self.outcomes.row(order.name)) is not None and not np.isnan(row["usual"][0]):
-            self.handovers.follow(self.shop, order, float(row["arrival"][0]))
+    def follow(self, job: Job, ends: Sequence[float]) -> None:
+        """Note how far a job has got, by the `ends` of its first steps."""
+        if (quoted_at := self._followed_since(job.order)) is not None:
+            self.handovers.follow(self.shop, job, ends, quoted_at)
+
+    def follow_order(self, order: Order) -> None:
+        if self._followed_since(order.name) is not None and (progress := progress_of(order, self.shop)):
+            self.follow(*progress)
+
+    def _followed_since(self, order: str) -> float | None:
+        """When the twin forecast this order, if it did."""
+        row = self.outcomes.row(order)
+        return None if row is None or np.isnan(row["usual"][0]) else float(row["arrival"][0])
 
     def complete(self, order: str, time: float) -> None:
         """Note when an order was complete."""
@@ -127,7 +138,7 @@ class Learned:
                 if was_open[place]:
                     self.forget(name)
             elif name not in doubted:
-                self.follow(order)
+                self.follow_order(order)
                 if order.completed is not None:
                     self.complete(name, order.completed)
 

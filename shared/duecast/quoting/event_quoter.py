@@ -150,7 +150,7 @@ class EventQuoter:
         if self._is_doubted(event.order):
             return  # Its times teach nothing until they are corrected.
         if change.after and not isinstance(event, ev.OperationStarted):
-            self.quoter.progressed(change.after)
+            self.quoter.reported(change.after)
         if change.new_completion is not None:
             self.quoter.completed(event.order, change.new_completion)
         elif change.new_promise is not None:

@@ -140,9 +140,13 @@ class Quoter:
         """Forget an order that will not be made."""
         self._learned.forget(order)
 
-    def progressed(self, order: Order) -> None:
-        """Learn from the steps that an order has finished, and from the one that it waits for."""
-        self._learned.follow(order)
+    def progressed(self, job: Job, ends: Sequence[float]) -> None:
+        """Learn from the `ends` of a job's first steps, and from the step that it waits for."""
+        self._learned.follow(job, ends)
+
+    def reported(self, order: Order) -> None:
+        """The same, from what the shop has reported of an order."""
+        self._learned.follow_order(order)
 
     def adopt(self, model: Model) -> None:
         """Put a trained model into force."""

@@ -12,6 +12,14 @@ from numpy.typing import NDArray
 from duecast.shop.snapshot import Floats, Ints
 
 
+class StepEnd(NamedTuple):
+    """An order has finished its next step, at this work center."""
+
+    time: float
+    order: str
+    work_center: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class PlayedOrders:
     """PlayedOrders as columns, oldest first. Order i's routing is `center[first[i]:first[i + 1]]`."""

@@ -16,7 +16,7 @@ from duecast.simulation.compiled.kernel import memory, state
 from duecast.simulation.compiled.kernel.entry import execute
 from duecast.simulation.compiled.linking import Linking, alternatives_of, needs_of
 from duecast.simulation.draws import subkey
-from duecast.simulation.records import PlayedOrders
+from duecast.simulation.records import PlayedOrders, StepEnd
 from duecast.simulation.streams import stream_seed
 
 # By phase.
@@ -45,7 +45,8 @@ class CompiledEngine:
         self.shop, self.seed, self._book = shop, seed, book
         self.pending: Job | None = None
         self._tables = memory.tables(shop, start, (book[-1].arrival if book else start) + years * memory.YEAR)
-        self._oldest = self._reported = 0
+        self._oldest = self._reported = self._seen = 0
+        self._untold: dict[int, int] = {}  # By open order: the row of its first step whose end is not told.
         if book is None:
             steps = int(expected * mean_steps(shop.demand)) + 500
             self._state = memory.allocate(self._tables, expected, steps, now=on_tick(start))
@@ -187,6 +188,22 @@ class CompiledEngine:
             self._state.orders["completed"],
         )
         return [(self.name(number), float(times[number])) for number in numbers]
+
+    def step_ends(self) -> list[StepEnd]:
+        """The steps that were finished since the last call, in order of time. Rework is left out."""
+        orders, steps, found = self._state.orders, self._state.steps, []
+        since, self._seen = self._seen, int(self._run["arrived"])
+        untold = self._untold | dict(enumerate(orders["first"][since : self._seen].tolist(), since))
+        self._untold = {}
+        for (number, first), (at, end) in zip(
+            untold.items(), orders[["at", "end"]][list(untold)].tolist(), strict=True
+        ):
+            for row in range(first, at):
+                center = self.shop.names[steps["center"][row]]
+                found.append(StepEnd(float(steps["ended"][row]), self.name(number), center))
+            if at < end:
+                self._untold[number] = at
+        return sorted(found, key=lambda one: one.time)
 
     def oldest_open(self) -> float:
         """The arrival of the oldest open order; infinite if there is none."""

@@ -10,13 +10,13 @@ from duecast.shop.jobs import Job, step_columns
 from duecast.shop.rules import on_tick
 from duecast.shop.shop import Shop
 from duecast.shop.snapshot import Loads
-from duecast.simulation.records import PlayedOrders
+from duecast.simulation.records import PlayedOrders, StepEnd
 from duecast.simulation.reference.engine import ReferenceEngine
 from duecast.simulation.reference.jobs import JobState
 
 
 class RecordingEngine(ReferenceEngine):
-    """Has the same `loads`, `completions`, `oldest_open` and `records` as `CompiledEngine`."""
+    """Has the same `loads`, `completions`, `step_ends`, `oldest_open` and `records` as `CompiledEngine`."""
 
     def __init__(
         self, shop: Shop, seed: int = 0, *, book: Sequence[Job] | None = None, loads: bool = False
@@ -28,6 +28,12 @@ class RecordingEngine(ReferenceEngine):
         self._released: dict[int, float] = {}  # By number, as the lines of an order share its name.
         self._completed: dict[int, float] = {}
         self._unreported: list[tuple[str, float]] = []
+        self._step_ends: list[StepEnd] = []
+
+    def _finish(self, state: JobState) -> None:
+        if not state.redo:
+            self._step_ends.append(StepEnd(self.now, state.job.order, self.shop.names[state.center]))
+        super()._finish(state)
 
     def _release(self, state: JobState) -> None:
         self._released[state.number] = self.now
@@ -55,6 +61,10 @@ class RecordingEngine(ReferenceEngine):
     def completions(self) -> list[tuple[str, float]]:
         done, self._unreported = self._unreported, []
         return done
+
+    def step_ends(self) -> list[StepEnd]:
+        ended, self._step_ends = self._step_ends, []
+        return ended
 
     def oldest_open(self) -> float:
         return next((state.job.arrival for state in self._jobs.values()), inf)

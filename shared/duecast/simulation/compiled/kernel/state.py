@@ -261,6 +261,7 @@ STEP = _record(
     end_option=SHORT,  # `options[first_option:end_option]`.
     share=FLOAT,  # The load that it counts for (Eq. 5).
     need=FLOAT,  # The whole order's load at this step's gate.
+    ended=FLOAT,  # When its order left it. It is set only then.
     begun=SHORT,  # BEGUN, ALONGSIDE or 0. It is set only for the orders of a snapshot.
 )
 
