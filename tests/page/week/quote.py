@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from tests.page.planner import go_to, press, promised_day, region, spoken
 
-PIECES = 60
+PIECES = 300  # So that its own work makes the date tight, and no chance delay, which nothing would cure.
 ROUTING = "Op\tWork center\tSetup hours\tMinutes per piece\n10\tSaw\t0,25\t1,5\n20\tMill\t1\t12\n"
 
 
