@@ -275,7 +275,8 @@ class Quoter:
             elif twin.ran_out_of_time:
                 notes.append(f"to answer in time, the twin played {played.count} of {twin.futures} futures")
         if (outcomes := self._learned.feedback.outcomes) < CHECKED:
-            notes.append(f"the chances have been checked against only {outcomes} of the shop's orders")
+            checked = f"been checked against only {outcomes}" if outcomes else "not been checked against any"
+            notes.append(f"the chances have {checked} of the shop's orders")
         return "; ".join(notes) or None
 
 

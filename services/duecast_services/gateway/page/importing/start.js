@@ -12,7 +12,7 @@ export function waysToStart(session, tryExample, created) {
   const choices = h(
     "div.stack",
     h(
-      "div.ways",
+      "div.starts",
       way(
         "See it at work",
         "A synthetic pump plant with half a year of orders. It becomes a shop of its own.",

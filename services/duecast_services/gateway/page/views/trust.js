@@ -163,7 +163,7 @@ function forecasters(trust) {
     table("Forecasters", ["Forecaster", ">Weight", ">Error score"], names.map(row)),
     hint(
       "A quote blends these, and those that have done better weigh more. ",
-      "A lower score is better: being late counts nine times as much as being early.",
+      "A lower score is better: it measures how far the early, expected and safe dates were off.",
     ),
     trust.drift_ratio !== null && hint(drift(trust.drift_ratio)),
   ];
