@@ -86,7 +86,22 @@ class OvertimeSearch:
                 alone = self._among([free for free in candidates if free.spell.name == name])
                 best = best if alone is None else min(best, alone, key=self._cost)
         feeding = self._free_at(_feeding(self._trials.snapshot, self._centers))
-        return self._exchanged(best, [*candidates, *(free for free in feeding if not free.last_resort)])
+        widened = [*candidates, *(free for free in feeding if not free.last_resort)]
+        best = self._exchanged(best, widened)
+        for other in self._other_starts(candidates):
+            if self._cost(other) < self._cost(best):
+                best = self._exchanged(other, widened)
+        return best
+
+    def _other_starts(self, candidates: Sequence[FreeSpell]) -> Iterator[Opened]:
+        """Plans that open everything, and give up the latest spells first, or the earliest, or the longest.
+
+        They get past a queue in ways that the order's own waits do not suggest.
+        """
+        by_time = sorted(candidates, key=lambda free: free.spell)
+        for spells in (by_time, by_time[::-1], sorted(by_time, key=lambda free: free.spell.hours)):
+            if self._trials.effort_left > 0 and self._holds(whole := _whole(spells)):
+                yield from filter(self._is_within_limit, (self._trimmed(whole), self._shortened(whole)))
 
     def _free_at(self, centers: Sequence[str]) -> list[FreeSpell]:
         trials = self._trials
@@ -194,6 +209,11 @@ class OvertimeSearch:
                 opened = rest
             elif len(batch) > 1:
                 batches += [batch[: len(batch) // 2], batch[len(batch) // 2 :]]
+        return self._shortened(opened)
+
+    def _shortened(self, opened: Opened) -> Opened:
+        """The plan with each spell as short as it can be, the last first. If futures differ, only that one."""
+        trials, opened = self._trials, dict(opened)
         for free in list(reversed(opened))[: None if trials.exact else 1]:
             from_start = free.before_shift and not free.after_shift
             self._shorten(opened, free, from_start)
