@@ -37,14 +37,18 @@ class Blend:
 
     def shares(self, names: list[str]) -> Floats:
         """The weights of these members alone, by member and judged level."""
+        if len(names) == 1:
+            return np.ones((1, len(JUDGED)))
         weights = self.weights[:, [MEMBERS.index(name) for name in names]].T
         weights = weights * (weights >= _NEGLIGIBLE * weights.max(axis=0))
         return weights / weights.sum(axis=0)
 
     def mix(self, leads: Mapping[str, Floats]) -> Floats:
         """The blend of these members' lead times, by level."""
-        shares = self.shares(list(leads)) @ _TO_ALL_LEVELS
         values = np.array(list(leads.values()))
+        if len(values) == 1:
+            return np.sort(values[0])
+        shares = self.shares(list(leads)) @ _TO_ALL_LEVELS
         mean = np.exp((shares * np.log(values + _DAY)).sum(axis=0)) - _DAY
         return np.sort(mean.clip(values.min(axis=0), values.max(axis=0)))  # Exact, where all agree.
 

@@ -75,6 +75,11 @@ class OrderFacts:
         return plan.steps if plan and plan.steps else ()
 
     @property
+    def make_an_order(self) -> bool:
+        """Whether they give a routing, or a report of work."""
+        return bool(self.steps or self.of(ev.OperationEvent))
+
+    @property
     def lines(self) -> tuple[Line, ...]:
         """The lines that the routing is made of, if it came from an offer of several."""
         return getattr(self.routed_by, "lines", ())

@@ -71,14 +71,14 @@ class Order(Struct, kw_only=True):
 def derive_order(events: Collection[ev.OrderEvent]) -> Order | None:
     """The order that these events describe, or None if they do not yet amount to one."""
     known = OrderFacts(events)
-    steps, reports = known.steps, known.of(ev.OperationEvent)
-    if not steps and not reports:
+    if not known.make_an_order:
         return None
+    steps, reports = known.steps, known.of(ev.OperationEvent)
     quantity, lines = known.detail("quantity"), known.lines
     of_lines = [line.name for line in lines for _ in line.steps]
     operations = derive_operations([step.sized(quantity) for step in steps], reports, of_lines)
     worked = [at for op in operations for at in (op.start, op.end) if at is not None]
-    releases = [to_hours(release.time) for release in known.of(ev.OrderReleased)]
+    releases = [to_hours(release.time) for release in known.facts if type(release) is ev.OrderReleased]
     released = min(worked + releases, default=None)
     _close_operations(known, operations)
     completed = _completed(known, operations)

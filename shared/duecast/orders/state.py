@@ -408,7 +408,7 @@ class ShopState:
         memory = self._memory
         facts = self._facts(name)
         del memory.closed[name], memory.facts[name]
-        if derive_order(facts):
+        if OrderFacts(facts).make_an_order:
             self.note_faded({name: max(to_hours(fact.time) for fact in facts)})
 
     def note_faded(self, last_events: dict[str, float]) -> None:

@@ -1,8 +1,7 @@
 """One shop in one stage. Its state is a function of its records before its queue's `handled_until`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from time import process_time
 
 from duecast.shop.clock import to_moment
 from duecast.storage.kafka_records import (
@@ -83,8 +82,10 @@ class ServedShop:
             self._latest = saved.latest
         return self.first if saved and not self._running.start else None
 
-    def take(self, records: Sequence[tuple[int, Record]], until: float) -> tuple[int, list[Outgoing]]:
-        """Fold records in until the CPU time passes `until`. Returns how many, and what must be sent."""
+    def take(
+        self, records: Sequence[tuple[int, Record]], is_over: Callable[[], bool]
+    ) -> tuple[int, list[Outgoing]]:
+        """Fold records in until the round `is_over`. Returns how many, and what must be sent."""
         count, outgoing = 0, []
         for offset, record in records:
             headers = dict(record.headers)
@@ -92,7 +93,7 @@ class ServedShop:
             if offset >= self.sent_until:
                 outgoing += [self._outgoing(output, headers) for output in outputs]
             count += 1
-            if process_time() > until:
+            if is_over():
                 break
         return count, outgoing
 

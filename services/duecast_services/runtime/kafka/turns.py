@@ -136,11 +136,25 @@ def _next_records(shops: Sequence[Placed]) -> list[_Batch]:
 
 def _fold(batches: Sequence[_Batch]) -> tuple[list[int], list[Outgoing]]:
     """Fold records in until the round is over. Returns how many each shop took, and what must be sent."""
-    until, counts, outgoing = process_time() + _ROUND_SECONDS, [], []
+    this_round, counts, outgoing = _Round(), [], []
     for (_, shop), records in batches:
-        count, outputs = shop.take(records, until)
+        count, outputs = shop.take(records, this_round.is_over)
         counts.append(count)
         outgoing += outputs
-        if process_time() > until:
+        if this_round.is_over():
             break
     return counts, outgoing
+
+
+class _Round:
+    """A round's CPU time. That clock takes a system call, so it is read only once it could have run out."""
+
+    def __init__(self) -> None:
+        self._until, self._not_before = process_time() + _ROUND_SECONDS, monotonic() + _ROUND_SECONDS
+
+    def is_over(self) -> bool:
+        if monotonic() < self._not_before:
+            return False
+        left = self._until - process_time()
+        self._not_before = monotonic() + left
+        return left <= 0
