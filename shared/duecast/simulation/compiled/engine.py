@@ -200,7 +200,7 @@ class CompiledEngine:
         ):
             for row in range(first, at):
                 center = self.shop.names[steps["center"][row]]
-                found.append(StepEnd(float(steps["ended"][row]), self.name(number), center))
+                found.append(StepEnd(float(steps["need_or_end"][row]), self.name(number), center))
             if at < end:
                 self._untold[number] = at
         return sorted(found, key=lambda one: one.time)

@@ -282,7 +282,7 @@ def _finish(state: State, o: int) -> None:
             state.results.step_times[run.future, order.at - run.first_line_step].end = max(
                 run.now, order.earliest_end
             )
-        step.ended = run.now
+        step.need_or_end = run.now
         remove_load(state, step)
         chance = center.rework_chance
         if chance > 0 and uniform(order.draw_key, current_slot(order) + REWORK) < chance:

@@ -110,7 +110,7 @@ def _set_needs(centers: Records, steps: Records, order: Record) -> None:
     for i in range(order.at, order.end):
         _gate_of(centers, row(steps, i)).need += row(steps, i).share
     for i in range(order.at, order.end):
-        row(steps, i).need = _gate_of(centers, row(steps, i)).need
+        row(steps, i).need_or_end = _gate_of(centers, row(steps, i)).need
 
 
 @inlined
@@ -131,7 +131,7 @@ def _rescue_time(run: Record, centers: Records, steps: Records, order: Record) -
 def _is_oversized(centers: Records, steps: Records, order: Record) -> bool:
     """Whether the order alone exceeds a norm."""
     for i in range(order.at, order.end):
-        if steps[i].need > _gate_of(centers, steps[i]).norm + ROUNDING:
+        if steps[i].need_or_end > _gate_of(centers, steps[i]).norm + ROUNDING:
             return True
     return False
 
@@ -202,9 +202,9 @@ def _release_or_block(state: State, o: int) -> None:
     for i in range(order.at, order.end):
         step = row(state.steps, i)
         gate = row(state.centers, step.center).gate
-        excess = step.need - _room(row(state.centers, gate))
+        excess = step.need_or_end - _room(row(state.centers, gate))
         if excess > worst:
-            blocker, need, worst = gate, step.need, excess
+            blocker, need, worst = gate, step.need_or_end, excess
     if blocker == NONE or run.now >= order.rescue:
         run.pooled -= 1
         _release(state, o)

@@ -260,8 +260,8 @@ STEP = _record(
     first_option=SHORT,  # With alternatives: its own center and then those are
     end_option=SHORT,  # `options[first_option:end_option]`.
     share=FLOAT,  # The load that it counts for (Eq. 5).
-    need=FLOAT,  # The whole order's load at this step's gate.
-    ended=FLOAT,  # When its order left it. It is set only then.
+    # In the pool: the whole order's load at this step's gate. Once it is finished: when its order left it.
+    need_or_end=FLOAT,  # A field for each would slow every future by 4 to 12%.
     begun=SHORT,  # BEGUN, ALONGSIDE or 0. It is set only for the orders of a snapshot.
 )
 
