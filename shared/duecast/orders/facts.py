@@ -75,6 +75,12 @@ class OrderFacts:
         return plan.steps if plan and plan.steps else ()
 
     @property
+    def is_only_an_offer(self) -> bool:
+        """Whether it came in as an offer, and no order of that number has arrived or been imported since."""
+        is_offer = isinstance(self.entry, ev.OfferRequested)
+        return is_offer and not any(fact.id.startswith(ev.IMPORTED_ID) for fact in self.facts)
+
+    @property
     def make_an_order(self) -> bool:
         """Whether they give a routing, or a report of work."""
         return bool(self.steps or self.of(ev.OperationEvent))

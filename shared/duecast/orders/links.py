@@ -29,7 +29,7 @@ class SuggestedLink(Struct):
 
 def awaits_order(known: OrderFacts, order: Order | None) -> bool:
     """Whether this is a confirmed offer of which neither the ERP nor the shop floor has said anything."""
-    return isinstance(known.entry, ev.OfferRequested) and order is not None and order.status == "in_pool"
+    return known.is_only_an_offer and order is not None and order.status == "in_pool"
 
 
 def linked_offer(known: OrderFacts) -> str | None:

@@ -3,6 +3,8 @@ from datetime import UTC, datetime
 import pytest
 
 from duecast.importing.parsing.mapping import make_mapping
+from duecast.orders.links import waiting_offers
+from duecast.orders.order import OrderHistory
 from duecast_services.feeds.folder import FolderFeed
 from tests.importing.sheets import HEAD
 from tests.services.feeds.imported import BASE, DAYS, TROUBLE, VANISHED, DataFolder
@@ -103,3 +105,20 @@ def test_a_folder_feed_closes_vanished_orders_when_told(folder, tmp_path):
         feed.look()
         feed.poll()
     assert folder.orders()["J3"].status == "cancelled"
+
+
+@pytest.mark.parametrize("confirmed", [True, False])
+def test_an_order_takes_the_place_of_the_offer_that_has_its_number(folder, confirmed):
+    steps, before = [{"work_center": "Saw", "hours": 1}], "2025-03-05T13:00:00Z"
+    folder.send(type="offer.requested", time=before, order="J4", steps=steps, expires="2100-01-01T00:00:00Z")
+    if confirmed:
+        folder.send(type="order.agreed", time=before, order="J4", promised="2025-03-28T00:00:00Z")
+    offered = folder.orders()["J4"]
+    folder.add(VANISHED)
+    order = folder.orders()["J4"]
+    assert (order.status, order.expires, order.promised) == ("in_pool", None, offered.promised)
+    with folder.log() as log:
+        assert not waiting_offers(OrderHistory(log.about(log.shops()[0], "J4")), ["J4"])
+    assert folder.add(VANISHED).new_events == 0
+    folder.undo()
+    assert folder.orders()["J4"] == offered

@@ -339,7 +339,7 @@ class EventWriter:
             return
         id = imported_id(traveler.ordered and time, self._key)
         content = traveler.details | {"hindsight": not traveler.has_hours}
-        if entry is None:
+        if entry is None or (stored.is_only_an_offer and not self._keeps_plan):
             for change in filter(is_imported, stored.changes):  # Its components came before it.
                 content.setdefault("needs", stored.detail("needs") or ())
                 self._retract(change)

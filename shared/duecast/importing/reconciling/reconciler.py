@@ -210,7 +210,7 @@ class Reconciler:
         too_new: list[str] = []
         for name, order in sorted(self.open_orders().items(), key=lambda item: name_key(item[0])):
             stored = self.stored(name)
-            is_offer = isinstance(stored.entry, ev.OfferRequested) and order.released is None
+            is_offer = stored.is_only_an_offer and order.released is None
             if name in listed or is_offer:
                 continue
             known = could_be_listed(stored, order, self.scope.last_date, newest)
