@@ -1,7 +1,8 @@
 import pytest
 
 from benchmarks import slips as planting
-from duecast.quoting.slips import replay
+from duecast.quoting.slips import replay, words
+from tests.advising import day_shop
 
 
 @pytest.mark.parametrize("kind", planting.KINDS)
@@ -22,3 +23,8 @@ def test_also_where_the_reports_tell_less(history, kind, monkeypatch):
     monkeypatch.setattr(replay, "_STEPS", 0)
     slip, _ = planting.answer(next(planting.cases(kind, seed=0)), history)
     assert slip.causes[0].kind == kind
+
+
+def test_a_period_that_ends_at_midnight_ends_with_the_day_before():
+    assert words.period(day_shop(), 0, 48) == "from Mon 1 Jan to Tue 2 Jan"
+    assert words.period(day_shop(), 8, 50) == "from Mon 1 Jan 08:00 to Wed 3 Jan 02:00"

@@ -236,7 +236,7 @@ class OwnSurprises:
     def _hold(self, pair: Pair, start: float, end: float) -> None:
         shop, name = self._shop, pair.visit.operation.work_center
         hold = self._surprise("held", pair.visit.order)
-        summary = f"It was on hold from {words.moment(shop, start)} to {words.moment(shop, end)}"
+        summary = f"It was on hold {words.period(shop, start, end)}"
         hold.tell(max(end - start, _NO_CHANGE), start, summary, name)
         self._put_off(hold, pair.place, self._floor.lost(name, start, end), end)
 

@@ -13,6 +13,7 @@ from duecast.quoting.slips.floor_record import FloorRecord, Visit
 from duecast.quoting.slips.own_surprises import most_factor, paired
 from duecast.quoting.slips.surprise import Outage, Surprise
 from duecast.shop.capacity import CapacityChange
+from duecast.shop.clock import to_hours
 from duecast.shop.jobs import Job, Step
 from duecast.shop.shop import Shop
 
@@ -73,8 +74,7 @@ def _share_lost(shop: Shop, change: CapacityChange) -> float:
 
 def _change_words(course: Course, change: CapacityChange, in_force: bool) -> str:
     shop, over = course.shop, change.span[1] <= course.until
-    start, end = (words.moment(shop, time) for time in change.span)
-    when = f"from {start} to {end}" + (f" ({change.reason})" if change.reason else "")
+    when = words.period(shop, *change.span) + (f" ({change.reason})" if change.reason else "")
     if change.open:
         return f"Overtime at {change.work_center} {when} was {'added' if in_force else 'called off'}"
     has, who = "had" if over else "has", change.work_center or "The shop"
@@ -146,11 +146,15 @@ def order_book(course: Course, came: Sequence[Job], expected: Sequence[Sequence[
         return not job.rush, job.priority
 
     own_place = place(Job(own.name, (), priority=priority_of(shop, own), rush=own.rush))
+    in_time = max(course.until, own.due or inf)  # Work whose material comes later is not what makes it late.
 
     def hours_ahead(job: Job) -> float:
         goes_first = place(job) < own_place or not by_date
-        shared = (step for step in job.steps[job.step :] if job.arrival < met.get(step.work_center, -inf))
-        return sum(step.planned for step in shared) if goes_first and job.arrival <= course.until else 0.0
+        ready, hours = job.arrival, 0.0
+        for step in job.steps[job.step :] if goes_first and job.arrival <= course.until else ():
+            ready = max(ready, to_hours(step.not_before)) if step.not_before else ready
+            hours += step.planned if ready < met.get(step.work_center, -inf) and ready <= in_time else 0.0
+        return hours
 
     moved_up = []
     for name, then in course.then.items():

@@ -18,6 +18,12 @@ def moment(shop: Shop, hours: float) -> str:
     return day if f"{at:%H:%M}" in ("00:00", "23:59") else f"{day} {at:%H:%M}"
 
 
+def period(shop: Shop, start: float, end: float) -> str:
+    """Such as "from Mon 8 Jan to Wed 10 Jan". One that ends at midnight ends with the day before."""
+    at_midnight = f"{to_moment(end, shop.zone):%H:%M}" == "00:00" and end > start
+    return f"from {moment(shop, start)} to {moment(shop, end - at_midnight / 60)}"
+
+
 def percent(chance: float) -> str:
     """A chance, which is never rounded to a certainty."""
     if chance > 0.99:
