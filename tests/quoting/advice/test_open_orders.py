@@ -132,3 +132,10 @@ def test_a_changes_effect_is_what_comes_about_once_it_is_in_force():
     shop.tell(*effect.events)
     after = {name: prospect.chance for name, prospect in shop.what_if().before.items()}
     assert after == {stake.order: stake.probability_after for stake in effect.orders}
+
+
+def test_a_sunday_is_worked_for_a_fair_chance_where_nothing_gives_a_safe_one():
+    unsure = day_shop({"Mill": {"actual_spread": 0.3}}, forecasting={"futures": 200})
+    shop = AdvisedShop(unsure, order("WO-1", at(15), steps(Mill=90)))
+    (option,) = advise_order(shop.what_if(), "WO-1").options
+    assert "Sunday" in option.summary and 0.5 < option.on_time_probability < 0.9

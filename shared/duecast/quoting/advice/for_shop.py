@@ -29,7 +29,7 @@ _NO_GAIN, _LEAST_GAIN = 0.02, 0.1  # Promises: between two plans, and of an opti
 
 def advise_shop(what_if: WhatIf, hours: float) -> ShopAdvice:
     """The best few places for so many hours of overtime in the next seven days."""
-    shop, until = what_if.record.state.shop, what_if.now + _WEEK
+    shop, until = what_if.record.state.shop, (what_if.now + _WEEK) // STEP * STEP
     chances = {order.order: order.probability_before for order in what_if.at_stake(what_if.before)}
     options = []
     if min(chances.values(), default=1.0) >= _SURE:

@@ -58,15 +58,15 @@ class OvertimeSearch:
             best = None
         return None if best is None else self._plan(best)
 
-    def most_useful(self) -> Plan:
-        """The customary spells that are worth their hours, though they may not make the date safe."""
+    def most_useful(self, *, at_any_hours: bool) -> Plan:
+        """The spells that are worth their hours, though they may not make the date safe."""
         trials = self._trials
 
         def worth(opened: Opened) -> float:
             plan = self._plan(opened)
             return trials.chance(plan) - _CHANCE_PER_HOUR * plan.overtime_hours
 
-        grown = list(self._grown(self._customary or self._allowed).items())
+        grown = list(self._grown(self._free if at_any_hours else self._customary or self._allowed).items())
         counts = sorted({0, len(grown), *(2**power for power in range(len(grown).bit_length()))})
         first_few = (dict(grown[:count]) for count in counts)
         best = max(filter(self._is_within_limit, first_few), key=worth)
@@ -212,7 +212,7 @@ class OvertimeSearch:
         return self._shortened(opened)
 
     def _shortened(self, opened: Opened) -> Opened:
-        """The plan with each spell as short as it can be, the last first. If futures differ, only that one."""
+        """The plan with each spell as short as can be, the last first. If futures differ, only that one."""
         trials, opened = self._trials, dict(opened)
         for free in list(reversed(opened))[: None if trials.exact else 1]:
             from_start = free.before_shift and not free.after_shift

@@ -107,10 +107,16 @@ class Search:
         if trials.exact or self._worth_showing >= trials.level or cheapest <= _SMALL * lever.cost:
             return None
         base = self._useful(trials.unaided)
-        trials.effort_left = _EFFORT // 2
-        plan = base if trials.holds(base) else OvertimeSearch(trials, base).most_useful()
-        is_cheaper = plan.cost(trials.shop) <= _MUCH_CHEAPER * cheapest
-        return plan if plan.levers and is_cheaper and trials.chance(plan) >= self._worth_showing else None
+        # As for a safe date, odd hours are only for where there is no other way.
+        for at_any_hours in (False, True) if cheapest == inf else (False,):
+            trials.effort_left = _EFFORT // 2
+            plan = base
+            if not trials.holds(base):
+                plan = OvertimeSearch(trials, base).most_useful(at_any_hours=at_any_hours)
+            is_cheaper = plan.cost(trials.shop) <= _MUCH_CHEAPER * cheapest
+            if plan.levers and is_cheaper and trials.chance(plan) >= self._worth_showing:
+                return plan
+        return None
 
     def _checked(self, finder: Finder, plan: Plan) -> Checked:
         """The plan with its real chance. If that falls short, its lever is sized again by the shortfall."""
