@@ -32,7 +32,8 @@ def caveats(state: ShopState, forecast: Forecast, played_from: float) -> list[st
         found.append(f"{len(doubts) - _NAMED_DOUBTS} more orders have such times")
     known = state.shop.holidays_known_until
     if known is not None and to_moment(max(forecast.p90, forecast.earliest), zone).date() > known:
-        found.append(f"no holidays are known after {known}: name the shop's country in its shop file")
+        where = "under Capacity on the page, or in its shop file"
+        found.append(f"no holidays are known after {known}: name the shop's country {where}")
     return found
 
 

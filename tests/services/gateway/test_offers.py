@@ -98,6 +98,9 @@ def test_a_split_delivery_keeps_the_chance_of_its_quote_until_there_is_news(gate
     assert offer["promised_probability"] == quote["on_time_probability"]
     now, then = ([point["probability"] for point in one["chances"]] for one in (offer, quote))
     assert now == then
+    first, last = gateway.get("orders/Q")["deliveries"]
+    assert (first["line"], last["line"], last["due"]) == ("A", "B", gateway.get("orders/Q")["order"]["due"])
+    assert first["due"] < last["due"]
 
 
 def test_offers_are_listed_by_what_has_become_of_them_and_can_be_searched(gateway):

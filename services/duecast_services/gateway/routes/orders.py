@@ -117,6 +117,13 @@ class OperationView(Struct):
     line: str | None
 
 
+class Delivery(Struct):
+    """A line of an order whose lines have dates of their own."""
+
+    line: str
+    due: datetime | None
+
+
 class OrderDetail(Struct):
     """An order with its operations, its latest quote, and its events and decisions."""
 
@@ -128,6 +135,7 @@ class OrderDetail(Struct):
     revision: str  # A change that names it is refused if there has been another since.
     needs: list[str]  # Its components that are still open,
     needed_by: list[str]  # and the open orders of which it is one.
+    deliveries: list[Delivery]
 
 
 @router.get("/orders", **describe(Orders))
@@ -199,6 +207,11 @@ def order_detail(gateway: Context, shop: str, name: str) -> OrderDetail:
         revision=order_revision(history),
         needs=needs,
         needed_by=needed_by,
+        deliveries=[
+            Delivery(line.name, local_time(to_hours(line.requested) if line.requested else order.due, zone))
+            for line in order.lines
+            if any(one.requested for one in order.lines)
+        ],
     )
 
 

@@ -124,7 +124,7 @@ export function planFields(shop, { order, operations }) {
     editable && h("fieldset", h("legend", "Steps that have not begun"), titles, list, add),
     hint(
       editable
-        ? "Only steps with minutes per piece follow the quantity."
+        ? "Only steps with minutes per piece follow the quantity. A finished step is not done again for more pieces: add one for those."
         : "This order has several lines, so its steps cannot be changed.",
     ),
   );

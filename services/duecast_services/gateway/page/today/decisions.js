@@ -183,7 +183,7 @@ export function overtimeCard(shop, review, { carryOut, busy, hoursChoice }) {
             h(
               "p.reason",
               gain < 0.5
-                ? "It is unlikely to save a promise."
+                ? "It is a small gain, of less than one promise."
                 : `It saves about ${count(Math.round(gain), "promise")}.`,
               best.helped.length > 0 && [" It helps ", best.helped.slice(0, 3).map(helped), "."],
               best.endangered.length > 0 && [" It endangers ", best.endangered.slice(0, 3).map(helped), "."],

@@ -68,9 +68,16 @@ function standing(order, { dates }) {
   ]);
 }
 
-function notes({ order, priority_note, needs, needed_by }, shop) {
+function notes({ order, priority_note, needs, needed_by, deliveries }, shop) {
   const links = (names) => names.map((name, index) => [index > 0 && ", ", orderLink(shop, name)]);
+  const delivery = ({ line, due }) => `${line} by ${shop.dates.due(due)}`;
   return [
+    deliveries.length > 0 &&
+      h(
+        "p",
+        `It is delivered in parts: ${deliveries.map(delivery).join("; ")}. `,
+        isOpen(order) && "The chance is that all are on time. Due and Expected are those of the last.",
+      ),
     isOpen(order) && needs.length > 0 && hint("It needs ", links(needs), "."),
     needed_by.length > 0 && hint("It is a component of ", links(needed_by), "."),
     priority_note && hint(sentence(inPlainWords(priority_note, shop.dates))),
