@@ -46,7 +46,7 @@ kafka: install # Fetched once; `cluster` and the tests do it too when they need 
 engine: install # Compiled once, not by each process that a test starts
 	$(BIN)/python -c "from duecast.simulation.compiled.futures import warm_up; warm_up()"
 
-bench: engine ## Every benchmark, which takes over an hour; or some: make bench BENCH="engine serving"
+bench: engine ## Every benchmark, which takes about two hours; or some: make bench BENCH="engine serving"
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --group bench --constraint requirements.lock
 	missed=0; for name in $(BENCH); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || missed=1; done; exit $$missed
 
