@@ -2,7 +2,7 @@
 
 python -m benchmarks.preset [RUNS_WITH_FORECASTS]
 
-Rules alone take seconds for their 100 runs. A run that forecasts every arrival takes 10 to 20 CPU seconds.
+Rules alone take seconds for their 100 runs. A run that forecasts every arrival takes about 25 CPU seconds.
 """
 
 import os
