@@ -1,7 +1,8 @@
 import pytest
 
 from benchmarks import slips as planting
-from duecast.quoting.slips import replay, words
+from duecast.quoting import words
+from duecast.quoting.slips import replay
 from tests.advising import day_shop
 
 

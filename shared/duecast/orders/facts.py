@@ -24,6 +24,11 @@ FRONT_OFFICE = (
 )
 
 
+def is_imported(event: ev.Event) -> bool:
+    """Whether an import wrote this event."""
+    return event.id.startswith(ev.IMPORTED_ID)
+
+
 def is_floor_news(event: ev.OrderEvent) -> bool:
     """Whether an event tells how far the floor has got. A planner's change does not make old data fresh."""
     return not isinstance(event, FRONT_OFFICE) and not event.id.startswith(ev.PLANNER_ID)
@@ -78,7 +83,7 @@ class OrderFacts:
     def is_only_an_offer(self) -> bool:
         """Whether it came in as an offer, and no order of that number has arrived or been imported since."""
         is_offer = isinstance(self.entry, ev.OfferRequested)
-        return is_offer and not any(fact.id.startswith(ev.IMPORTED_ID) for fact in self.facts)
+        return is_offer and not any(map(is_imported, self.facts))
 
     @property
     def make_an_order(self) -> bool:

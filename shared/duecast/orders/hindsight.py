@@ -9,6 +9,7 @@ from itertools import groupby
 from msgspec.structs import replace
 
 from duecast.orders import events as ev
+from duecast.orders.facts import is_imported
 
 _Start = tuple[object, ...]  # What a start has in common with the whole report of its work.
 
@@ -64,7 +65,7 @@ def as_known(events: Sequence[ev.ShopEvent]) -> list[ev.ShopEvent]:
     planned = {e.order for e in events if isinstance(e, ev.OrderArrived) and not (e.replaces or e.hindsight)}
     known: list[ev.ShopEvent] = []
     for event in events:
-        imported = event.id.startswith(ev.IMPORTED_ID)
+        imported = is_imported(event)
         if isinstance(event, ev.OperationFinished) and event.partial and imported and event.order in planned:
             known.append(replace(event, partial=False))
         elif isinstance(event, ev.OrderEvent | ev.CapacityChanged | ev.CapacityRetracted):

@@ -78,7 +78,7 @@ def derive_order(events: Collection[ev.OrderEvent]) -> Order | None:
     of_lines = [line.name for line in lines for _ in line.steps]
     operations = derive_operations([step.sized(quantity) for step in steps], reports, of_lines)
     worked = [at for op in operations for at in (op.start, op.end) if at is not None]
-    releases = [to_hours(release.time) for release in known.facts if type(release) is ev.OrderReleased]
+    releases = [to_hours(release.time) for release in known.of(ev.OrderReleased)]
     released = min(worked + releases, default=None)
     _close_operations(known, operations)
     completed = _completed(known, operations)

@@ -6,6 +6,7 @@ from math import inf
 from msgspec import Struct
 
 from duecast.orders import events as ev
+from duecast.orders.facts import is_imported
 from duecast.orders.time_rule import FAR, News, doubted, latest_confirmed
 
 AllNews = Callable[[], Iterable[ev.OrderEvent]]  # The floor news that still stands, of the remembered orders.
@@ -56,7 +57,7 @@ class ShopClock(Struct):
 
     def _advance(self, event: ev.OrderEvent, time: float) -> None:
         exported = self.exported_until
-        if event.id.startswith(ev.IMPORTED_ID):
+        if is_imported(event):
             if exported is not None:
                 self.exported_until = max(exported, time)
             elif self.time is None or time >= self.time:

@@ -14,7 +14,7 @@ from duecast.errors import DuecastError
 from duecast.orders import events as ev
 from duecast.orders.capacity_log import CapacityLog
 from duecast.orders.correction_log import CorrectionLog
-from duecast.orders.facts import OrderFacts, is_floor_news
+from duecast.orders.facts import OrderFacts, is_floor_news, is_imported
 from duecast.orders.open_jobs import asked_jobs, jobs_of, not_after
 from duecast.orders.operations import Operation
 from duecast.orders.order import Order, check_against_orders, derive_order
@@ -230,7 +230,7 @@ class ShopState:
             order = derive_order([*self._facts(name), event])
             if order and order.work_to is not None:
                 jobs = [jobs[0]._replace(priority=order.work_to)]
-        exported = event.id.startswith(ev.IMPORTED_ID)
+        exported = is_imported(event)
         if isinstance(event, ev.OrderArrived) and (exported or self._memory.clock.exported_until is None):
             return self.snapshot(now, without=name), jobs  # Its sender would have reported any work since.
         return self.last_known(now, without=name), jobs

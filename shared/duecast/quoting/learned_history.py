@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from duecast import limits
 from duecast.orders import events as ev
+from duecast.orders.facts import is_imported
 from duecast.orders.packing import packed, unpacked
 from duecast.quoting.promise import Promise
 
@@ -55,7 +56,7 @@ class LearningReader(Struct):
     def take(self, event: ev.ShopEvent) -> LearnedHistory | None:
         """Note an event that was no repeat. After the last part, returns what was learned."""
         if isinstance(event, ev.OrderArrived):
-            imported = event.id.startswith(ev.IMPORTED_ID) and event.replaces is None
+            imported = is_imported(event) and event.replaces is None
             self.unlearned += imported and (self.first or not event.quote)
         elif isinstance(event, ev.LearningBegan):
             self.learning_id, self.covered, self.pieces = event.id, self.unlearned, []

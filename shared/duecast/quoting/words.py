@@ -31,6 +31,11 @@ def percent(chance: float) -> str:
     return "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
+def counted(count: int, thing: str) -> str:
+    """Such as "1 order" or "3 orders"."""
+    return f"{count} {thing}" + ("" if count == 1 else "s")
+
+
 def listed(names: Sequence[str]) -> str:
     """Such as "A, B and C"."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

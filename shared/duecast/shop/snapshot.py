@@ -22,6 +22,8 @@ from duecast.shop.shop import Shop
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+_LEFT_WHEN_OVERRUN = 0.1  # Of the planned hours, on a step that has used them all and is not finished.
+
 
 class Loads(NamedTuple):
     """Hours of load per work center."""
@@ -192,6 +194,19 @@ class Snapshot:
     def position(self) -> Ints:
         """For each step, its place in the routing, from 0."""
         return np.arange(len(self.center)) - self.first[self.owner]
+
+    def hours_left(self, among: NDArray[np.bool_]) -> Floats:
+        """Each step's planned hours, less the work done ahead of its turn, or on these jobs' present step."""
+        begun = ((self.worked > 0) & among).nonzero()[0]
+        if not (len(begun) or self.alongside):
+            return self.planned
+        ahead = self.worked_alongside
+        steps = np.array([*(self.first[begun] + self.step[begun]), *ahead], np.int64)
+        hours, worked = self.planned.copy(), np.array([*self.worked[begun], *ahead.values()])
+        ratios = np.array([center.actual_ratio for center in self.shop.work_centers.values()])
+        done = worked / ratios[self.center[steps]]
+        hours[steps] = np.where(done < hours[steps], hours[steps] - done, _LEFT_WHEN_OVERRUN * hours[steps])
+        return hours
 
     @cached_property
     def loads(self) -> Loads:

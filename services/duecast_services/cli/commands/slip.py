@@ -18,9 +18,9 @@ def slip(
     json: Json = False,
 ) -> None:
     """Say why an order has slipped since its promise."""
+    from duecast.quoting import words
     from duecast.quoting.risk import prospects
     from duecast.quoting.shop_time import shop_time
-    from duecast.quoting.slips import words
     from duecast.quoting.slips.explaining import Standing
     from duecast.shop.clock import to_hours
     from duecast.storage.slips import Present, read_slip

@@ -11,8 +11,9 @@ from duecast import limits
 from duecast.errors import DuecastError
 from duecast.importing.capacity.meaning import ListedChange
 from duecast.importing.quality import QualityReport
-from duecast.importing.reconciling.stored import imported_id, is_imported
+from duecast.importing.reconciling.stored import imported_id
 from duecast.orders import events as ev
+from duecast.orders.facts import is_imported
 from duecast.shop.capacity import CapacityChange
 from duecast.shop.names import name_key
 

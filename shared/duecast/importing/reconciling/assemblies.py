@@ -6,9 +6,10 @@ from typing import Any
 
 from duecast import limits
 from duecast.importing.quality import QualityReport
-from duecast.importing.reconciling.stored import StoredOrder, is_imported
+from duecast.importing.reconciling.stored import StoredOrder
 from duecast.importing.travelers import Traveler
 from duecast.orders import events as ev
+from duecast.orders.facts import is_imported
 from duecast.shop.names import name_key
 
 Needs = tuple[str, ...]

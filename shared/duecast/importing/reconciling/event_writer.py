@@ -14,11 +14,12 @@ from duecast.importing.reconciling.stored import (
     STATUS_EVENTS,
     StoredOrder,
     imported_id,
-    is_imported,
     is_progress,
 )
 from duecast.importing.travelers import Row, Traveler
 from duecast.orders import events as ev
+from duecast.orders.amendments import next_moment
+from duecast.orders.facts import is_imported
 from duecast.orders.order import derive_order
 from duecast.orders.time_rule import lies_ahead
 from duecast.shop.names import name_key
@@ -363,9 +364,8 @@ class EventWriter:
                 self._correct_arrival(corrected, id)
             rerouted = rerouted and not (wrong and steps == planned)
         if rerouted or redated or details:
-            after_changes = [change.time + timedelta(milliseconds=1) for change in changes]
             due = traveler.due if redated else None
-            self._write_change(steps if rerouted else None, due, max([time, *after_changes]), **details)
+            self._write_change(steps if rerouted else None, due, next_moment(changes, time), **details)
 
     def write_needs(self) -> list[Any]:
         """The events for the components of an order that the export names only as a parent."""
@@ -373,8 +373,7 @@ class EventWriter:
         if entry and not self._takes_a_change("needs"):
             self._correct_arrival(replace(entry, needs=needs), entry.id[:_ARRIVAL_ID_LENGTH])
             return self.events
-        after_changes = [change.time + timedelta(milliseconds=1) for change in self.stored.changes]
-        time = max([entry.time if entry else self.now, *after_changes])
+        time = next_moment(self.stored.changes, entry.time if entry else self.now)
         id = imported_id(time, "needs", self._key, needs)
         self._write(ev.OrderChanged, id, time, needs=needs)
         return self.events

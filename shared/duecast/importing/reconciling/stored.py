@@ -11,7 +11,7 @@ from msgspec.json import encode
 from duecast.importing.parsing.amounts import State
 from duecast.importing.travelers import NO_DATE, ORDER_DETAILS, Row, Traveler, pair_up
 from duecast.orders import events as ev
-from duecast.orders.facts import OrderFacts
+from duecast.orders.facts import OrderFacts, is_imported
 from duecast.shop.names import name_key
 
 STATUS_EVENTS: dict[State, Any] = {
@@ -34,10 +34,6 @@ def imported_id(moment: datetime | None, *content: object) -> str:
     digest = _EMPTY_DIGEST.copy()  # Quicker than making one of this size.
     digest.update(encode(content))
     return f"{ev.IMPORTED_ID}{seconds:09x}{digest.hexdigest()}"
-
-
-def is_imported(event: ev.Event) -> bool:
-    return event.id.startswith(ev.IMPORTED_ID)
 
 
 def is_progress(event: ev.Event) -> bool:

@@ -16,10 +16,11 @@ from duecast.orders.state import ShopState
 from duecast.quoting.advice.answers import Advice, Option
 from duecast.quoting.advice.plan import Plan, Split
 from duecast.quoting.advice.search import Search, least_that_holds, note_on
-from duecast.quoting.advice.summaries import counted, day_of, listed, summary
+from duecast.quoting.advice.summaries import day_of, summary
 from duecast.quoting.advice.trials import Checked, Played, Trials, hours_late, late_at_level
 from duecast.quoting.enquiry import Enquiry
 from duecast.quoting.quote import Quote
+from duecast.quoting.words import counted, listed
 from duecast.shop.clock import end_of_day, to_hours, to_moment
 from duecast.shop.jobs import Job
 from duecast.shop.negotiation import negotiates

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import datetime, time, timedelta
+from datetime import timedelta
 from math import ceil
 from statistics import median
 
 from duecast import limits
+from duecast.orders.capacity_settings import day_start
 from duecast.quoting.advice.answers import Kind
 from duecast.quoting.advice.free_hours import STEP
 from duecast.quoting.advice.plan import OtherCenter, Plan, SoonerMaterial, Spell, crew_timetable
@@ -145,8 +146,7 @@ def _has_begun(job: Job, step: int) -> bool:
 
 def _midnight(shop: Shop, at: float, days: int = 0) -> float:
     """The start of this instant's day in the shop, or of the one so many days later."""
-    day = to_moment(at, shop.zone).date() + timedelta(days=days)
-    return to_hours(datetime.combine(day, time(), shop.zone))
+    return day_start(shop, to_moment(at, shop.zone).date() + timedelta(days=days))
 
 
 def _is_working_day(shop: Shop, timetable: Timetable, at: float) -> bool:

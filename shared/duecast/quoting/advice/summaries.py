@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from duecast.quoting.advice.plan import Plan, Spell, merged
+from duecast.quoting.words import counted, listed
 from duecast.shop.capacity import CapacityChange
 from duecast.shop.clock import to_moment
 from duecast.shop.jobs import Job
@@ -65,14 +66,6 @@ def change_summary(changes: Sequence[CapacityChange], shop: Shop) -> str:
 
 def day_of(moment: datetime) -> str:
     return f"{moment:%A} {moment.day} {moment:%B}"
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count} {thing}" + ("" if count == 1 else "s")
-
-
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _overtime(spells: Sequence[Spell], shop: Shop) -> list[str]:

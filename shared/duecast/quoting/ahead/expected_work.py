@@ -9,7 +9,6 @@ from duecast.shop.snapshot import RUNNING, Floats, Ints, Snapshot
 _STEPS_PLAYED = 160_000  # Over all futures. It bounds the time and the memory.
 _FEWEST_FUTURES = 8
 _EFFORT = 1_500_000
-_LEFT_WHEN_OVERRUN = 0.1  # Of the planned hours, as in the engine.
 
 
 class ExpectedWork:
@@ -24,7 +23,7 @@ class ExpectedWork:
 
         self.snapshot = snapshot
         unfinished = snapshot.position >= snapshot.step[snapshot.owner]
-        stuck, left = snapshot.stuck[snapshot.owner], _hours_left(snapshot)
+        stuck, left = snapshot.stuck[snapshot.owner], snapshot.hours_left(~snapshot.finished)
         self.steps: Ints = np.flatnonzero(unfinished & ~stuck)
         self.held: Floats = np.bincount(
             snapshot.center, left * (unfinished & stuck), len(snapshot.shop.names)
@@ -72,13 +71,3 @@ def _running(snapshot: Snapshot) -> list[int]:
     current = (snapshot.first[:-1] + snapshot.step)[snapshot.stage == RUNNING].tolist()
     later = ((row, one) for row, begun in (snapshot.alongside or {}).items() for one in begun)
     return current + [snapshot.first[row] + one.step for row, one in later if one.running_since is not None]
-
-
-def _hours_left(snapshot: Snapshot) -> Floats:
-    """Each step's planned hours, less the part of them that has been worked."""
-    worked, begun = np.zeros(len(snapshot.center)), ~snapshot.finished
-    worked[(snapshot.first[:-1] + snapshot.step)[begun]] = snapshot.worked[begun]
-    worked[list(snapshot.worked_alongside)] = list(snapshot.worked_alongside.values())
-    ratios = np.array([center.actual_ratio for center in snapshot.shop.work_centers.values()])
-    left = snapshot.planned - worked / ratios[snapshot.center]
-    return np.where(left > 0, left, _LEFT_WHEN_OVERRUN * snapshot.planned)

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from duecast.forecasting.case import LeadClock, last_timetable
 from duecast.forecasting.quantiles import P90, SCORES
+from duecast.quoting import words
 from duecast.quoting.promise import Promise
 from duecast.quoting.quote import Quote
-from duecast.quoting.slips import words
 from duecast.quoting.slips.course import Course
 from duecast.quoting.slips.floor_record import FloorRecord
 from duecast.quoting.slips.own_surprises import OwnSurprises

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from duecast.orders.open_jobs import priority_of
 from duecast.orders.order import Order
-from duecast.quoting.slips import words
+from duecast.quoting import words
 from duecast.quoting.slips.course import Course
 from duecast.quoting.slips.floor_record import FloorRecord, Visit
 from duecast.quoting.slips.slip import CauseKind

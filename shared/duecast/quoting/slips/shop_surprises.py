@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from duecast.orders.open_jobs import priority_of
-from duecast.quoting.slips import words
+from duecast.quoting import words
 from duecast.quoting.slips.course import Course
 from duecast.quoting.slips.floor_record import FloorRecord, Visit
 from duecast.quoting.slips.own_surprises import most_factor, paired
@@ -149,11 +149,13 @@ def order_book(course: Course, came: Sequence[Job], expected: Sequence[Sequence[
     in_time = max(course.until, own.due or inf)  # Work whose material comes later is not what makes it late.
 
     def hours_ahead(job: Job) -> float:
-        goes_first = place(job) < own_place or not by_date
+        if job.arrival > course.until or (by_date and not place(job) < own_place):
+            return 0.0
         ready, hours = job.arrival, 0.0
-        for step in job.steps[job.step :] if goes_first and job.arrival <= course.until else ():
+        for step in job.steps[job.step :]:
             ready = max(ready, to_hours(step.not_before)) if step.not_before else ready
-            hours += step.planned if ready < met.get(step.work_center, -inf) and ready <= in_time else 0.0
+            if ready < met.get(step.work_center, -inf) and ready <= in_time:
+                hours += step.planned
         return hours
 
     moved_up = []
@@ -176,7 +178,7 @@ def order_book(course: Course, came: Sequence[Job], expected: Sequence[Sequence[
     surprise.summary = "Other orders came in than were expected"
     if names:
         surprise.time = _half_way([(job.arrival, hours_ahead(job)) for job in ahead], course.since)
-        count = f"{len(names)} order{'s' * (len(names) > 1)}" + (f" ({rushed} rushed)" if rushed else "")
+        count = words.counted(len(names), "order") + (f" ({rushed} rushed)" if rushed else "")
         verb = "went ahead of it" if by_date or rushed else "came in"
         surprise.summary = (
             f"{count} {verb} with {sum(map(hours_ahead, ahead)):.0f} h of work at its work centers,"

@@ -22,7 +22,6 @@ from duecast.simulation.streams import stream_seed
 HORIZON = 3 * memory.YEAR
 FIRST_FUTURES = 40  # After which `play_futures` may find that it has enough.
 _FEWEST = 20  # A future is cut once it has used this part of a quote's effort.
-_LEFT_WHEN_OVERRUN = 0.1  # Of the planned hours, on a step that has used them all and is not finished.
 _MOST_NEW_STEPS = 200_000  # Bounds the memory of a future.
 _STEPS_PER_THREAD = 2_500  # Less work than this is not worth waking a thread for.
 
@@ -184,20 +183,6 @@ def _with_priority(snapshot: Snapshot, line: Job) -> Job:
     return line._replace(priority=priority)
 
 
-def _hours_left(snapshot: Snapshot) -> Floats:
-    """Each step's planned hours, less what was done on one that now waits, or was begun ahead of its turn."""
-    paused = ((snapshot.worked > 0) & (snapshot.stage != RUNNING)).nonzero()[0]
-    if not (len(paused) or snapshot.alongside):
-        return snapshot.planned
-    ahead = snapshot.worked_alongside
-    steps = np.array([*(snapshot.first[paused] + snapshot.step[paused]), *ahead], np.int64)
-    hours, worked = snapshot.planned.copy(), np.array([*snapshot.worked[paused], *ahead.values()])
-    ratios = np.array([center.actual_ratio for center in snapshot.shop.work_centers.values()])
-    done = worked / ratios[snapshot.center[steps]]
-    hours[steps] = np.where(done < hours[steps], hours[steps] - done, _LEFT_WHEN_OVERRUN * hours[steps])
-    return hours
-
-
 def _linking(snapshot: Snapshot, lines: Sequence[Job], planned: Floats) -> Linking | None:
     """The alternatives and components that still count; None if there are none."""
     count, used = len(snapshot.arrival), len(snapshot.center)
@@ -235,7 +220,7 @@ class _Forecast:
 
     def __post_init__(self) -> None:
         self._all_results = self.results
-        self._planned = _hours_left(self.snapshot)
+        self._planned = self.snapshot.hours_left(self.snapshot.stage != RUNNING)  # The kernel does the rest.
         self._linking = _linking(self.snapshot, self.lines, self._planned)
 
     def play(self, first: int, end: int, threads: int | None) -> None:
